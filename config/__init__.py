@@ -1,0 +1,1 @@
+"""Settings, loaded from TOML and the environment."""

@@ -1,0 +1,9 @@
+"""Alert rules."""
+
+from .section import PlainName, Section
+
+
+class AlertRule(Section):
+    """`[[alerts]]`"""
+
+    name: PlainName

@@ -1,0 +1,104 @@
+"""Settings for the broker, InfluxDB and the page's server."""
+
+import ipaddress
+from typing import Any, Self
+from urllib.parse import unquote, urlsplit
+
+from pydantic import Field, SecretStr, field_validator, model_validator
+
+from .section import Duration, FilePath, PlainName, Section
+
+
+def is_loopback(host: str) -> bool:
+    try:
+        return ipaddress.ip_address(host).is_loopback
+    except ValueError:
+        return host == "localhost"
+
+
+def check_url(url: str, schemes: tuple[str, ...], example: str) -> str:
+    """The URL without a final slash. The error does not repeat it, since it may hold a secret."""
+    try:
+        parts = urlsplit(url)
+        valid = parts.scheme in schemes and parts.hostname and parts.port != 0
+    except ValueError:
+        valid = False
+    if not valid:
+        raise ValueError(f"must be an address like {example}")
+    return url.rstrip("/")
+
+
+class _Login(Section):
+    username: str | None = None
+    password: SecretStr | None = None
+    ca_file: FilePath | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _take_login_from_url(cls, given: Any) -> Any:
+        """Move `user:password@` out of the URL, so that the URL is always safe to show."""
+        url = given.get("url") if isinstance(given, dict) else None
+        if not isinstance(url, str) or "@" not in url or "://" not in url:
+            return given
+        scheme, rest = url.split("://", 1)
+        login, address = rest.rsplit("@", 1)
+        username, _, password = login.partition(":")
+        found = {"username": unquote(username), "password": unquote(password)}
+        return (
+            given | {key: value for key, value in found.items() if value} | {"url": f"{scheme}://{address}"}
+        )
+
+
+class Mqtt(_Login):
+    """`[mqtt]`: a broker by `url`, or else the embedded one on `host` and `port`."""
+
+    url: str | None = None
+    host: str = "127.0.0.1"
+    port: int | None = Field(None, ge=0, le=65535)
+    client_id: PlainName | None = None
+    keepalive: Duration = "15s"
+
+    @field_validator("url")
+    @classmethod
+    def _check_url(cls, url: str | None) -> str | None:
+        return url and check_url(url, ("mqtt", "mqtts"), "mqtt://localhost:1883 or mqtts://host:8883")
+
+    @model_validator(mode="after")
+    def _check_access(self) -> Self:
+        if self.password and not self.username:
+            raise ValueError("a password needs a username")
+        if not self.url and not is_loopback(self.host) and not self.password:
+            raise ValueError(f"the embedded broker listens on {self.host} only with a username and password")
+        if self.ca_file and not (self.url or "").startswith("mqtts:"):
+            raise ValueError("ca_file needs an mqtts:// url; mqtt:// is not encrypted")
+        return self
+
+
+class InfluxDB(_Login):
+    """`[influxdb]`"""
+
+    url: str
+    bucket: str = Field("tuuli", pattern=r"^[^\"\\\x00-\x1f]+$")
+    org: str | None = None
+    token: SecretStr | None = None
+    timeout: Duration = "30s"
+
+    @field_validator("url")
+    @classmethod
+    def _check_url(cls, url: str) -> str:
+        return check_url(url, ("http", "https"), "http://localhost:8086")
+
+
+class Web(Section):
+    """`[web]`: the page, its API, `/healthz` and `/metrics`."""
+
+    host: str = "127.0.0.1"
+    port: int | None = Field(None, ge=0, le=65535)
+    password: SecretStr | None = None
+    tiles: str | None = None
+
+    @model_validator(mode="after")
+    def _check_access(self) -> Self:
+        if not is_loopback(self.host) and not self.password:
+            raise ValueError(f"the page listens on {self.host} only with a password")
+        return self

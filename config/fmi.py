@@ -1,0 +1,9 @@
+"""Settings for FMI's open data service."""
+
+from .section import Section
+
+
+class Fmi(Section):
+    """`[fmi]`"""
+
+    url: str = "https://opendata.fmi.fi/wfs"

@@ -1,0 +1,84 @@
+"""All the settings, as one model."""
+
+import fnmatch
+from functools import cached_property
+from typing import Any
+from zoneinfo import ZoneInfo
+
+from pydantic import Field, field_validator, model_validator
+
+from .alerts import AlertRule
+from .connections import InfluxDB, Mqtt, Web
+from .fmi import Fmi
+from .limits import Limits
+from .names import site_id
+from .section import PlainName, Section, ZoneName
+from .sites import SiteDefaults, SiteSettings
+
+
+class Share(Section):
+    """`[share]`: the sites that this service takes, when several use one broker."""
+
+    name: PlainName
+    sites: tuple[str, ...] = Field(min_length=1)
+
+    def takes(self, site: str) -> bool:
+        return any(fnmatch.fnmatchcase(site, pattern) for pattern in self.sites)
+
+
+class HomeAssistant(Section):
+    """`[homeassistant]`"""
+
+    discovery: bool = False
+    prefix: PlainName = "homeassistant"
+
+
+class Settings(Section):
+    timezone: ZoneName = "UTC"
+    mqtt: Mqtt = Field(default_factory=lambda: Mqtt.model_validate({}))
+    influxdb: InfluxDB | None = None
+    web: Web = Field(default_factory=lambda: Web.model_validate({}))
+    fmi: Fmi = Field(default_factory=lambda: Fmi.model_validate({}))
+    limits: Limits = Field(default_factory=lambda: Limits.model_validate({}))
+    homeassistant: HomeAssistant = Field(default_factory=HomeAssistant)
+    share: Share | None = None
+    defaults: SiteDefaults = Field(default_factory=lambda: SiteDefaults.model_validate({}))
+    sites: dict[str, SiteSettings] = Field(default_factory=dict)
+    alerts: tuple[AlertRule, ...] = ()
+
+    @model_validator(mode="before")
+    @classmethod
+    def _apply_defaults(cls, given: Any) -> Any:
+        if not isinstance(given, dict):
+            return given
+        defaults, sites = given.get("defaults"), given.get("sites")
+        if not isinstance(defaults, dict) or not isinstance(sites, dict):
+            return given
+        merged = {site: defaults | own if isinstance(own, dict) else own for site, own in sites.items()}
+        return given | {"sites": merged}
+
+    @field_validator("sites")
+    @classmethod
+    def _fold_ids(cls, sites: dict[str, SiteSettings]) -> dict[str, SiteSettings]:
+        folded: dict[str, SiteSettings] = {}
+        for key, own in sites.items():
+            site = site_id(key)
+            if site in folded:
+                raise ValueError(f"two sites have the id {site!r}")
+            folded[site] = own if site == key or own.name else own.model_copy(update={"name": key})
+        return folded
+
+    @property
+    def zone(self) -> ZoneInfo:
+        return ZoneInfo(self.timezone)
+
+    def site(self, site: str) -> SiteSettings:
+        """A site's settings; an unknown site gets the defaults."""
+        return self.sites.get(site) or self._unknown_site
+
+    def takes(self, site: str) -> bool:
+        return self.share is None or self.share.takes(site)
+
+    @cached_property
+    def _unknown_site(self) -> SiteSettings:
+        return SiteSettings.model_construct(**dict(self.defaults))

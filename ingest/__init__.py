@@ -1,0 +1,1 @@
+"""Getting data onto MQTT: the messages, the publisher and the sources."""

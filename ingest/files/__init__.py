@@ -1,0 +1,1 @@
+"""Observations, forecasts, loads and power curves from files."""

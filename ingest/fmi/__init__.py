@@ -1,0 +1,1 @@
+"""Observations and forecasts from the Finnish Meteorological Institute's open data."""

@@ -1,0 +1,1 @@
+"""Table definitions, the embedded store and the InfluxDB writer."""

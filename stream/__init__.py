@@ -1,0 +1,1 @@
+"""The service: consume, update a site, alert, announce."""

@@ -1,0 +1,1 @@
+"""The built-in page, its read-only API, health and metrics."""
