@@ -1,0 +1,31 @@
+"""What a user can say about files that do not say it themselves."""
+
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Literal
+
+Label = Literal["start", "end"]
+DateOrder = Literal["dmy", "mdy"]
+DecimalMark = Literal["point", "comma"]
+
+
+@dataclass(frozen=True)
+class FileOptions:
+    """Each field is the command-line option of its name, and wins over what a file says."""
+
+    site: str | None = None
+    stations: Path | None = None
+    timezone: str | None = None
+    """For times that name no zone or offset themselves."""
+    label: Label | None = None
+    rated_mw: float | None = None
+    columns: dict[str, str] = field(default_factory=dict)
+    """Header by role: {"wind_speed": "FF_10"}."""
+    units: dict[str, str] = field(default_factory=dict)
+    """Unit by role: {"power": "MW"}."""
+    model: str | None = None
+    """The forecast's model; else the file's model column, else "published"."""
+    date_order: DateOrder | None = None
+    step_minutes: float | None = None
+    decimal: DecimalMark | None = None
+    encoding: str | None = None
