@@ -1,9 +1,69 @@
 """Settings for FMI's open data service."""
 
-from .section import Section
+from typing import Annotated
+
+from pydantic import AfterValidator, Field, field_validator
+
+from .connections import check_url
+from .names import LEARNED, PERSISTENCE, duration_s
+from .problems import UsageError
+from .section import Duration, PlainName, Section
+
+
+def _between(shortest: str, longest: str) -> AfterValidator:
+    def check(duration: str) -> str:
+        if not duration_s(shortest) <= duration_s(duration) <= duration_s(longest):
+            raise ValueError(f"must be between {shortest} and {longest}")
+        return duration
+
+    return AfterValidator(check)
 
 
 class Fmi(Section):
-    """`[fmi]`"""
+    """`[fmi]`. FMI retires stored queries now and then, so their ids are settings."""
 
     url: str = "https://opendata.fmi.fi/wfs"
+    weather_query: str = Field("fmi::observations::weather::multipointcoverage", min_length=1)
+    radiation_query: str = "fmi::observations::radiation::multipointcoverage"
+    """Empty for no irradiance."""
+    forecasts: dict[PlainName, str] = Field(
+        default_factory=lambda: {
+            "fmi": "fmi::forecast::edited::weather::scandinavia::point::multipointcoverage"
+        }
+    )
+    """The stored query of each model; an empty one is not asked for."""
+
+    interval: Annotated[Duration, _between("1s", "24h")] = "5m"
+    forecast_interval: Annotated[Duration, _between("1s", "24h")] = "15m"
+    forecast_length: Annotated[Duration, _between("1h", "7d")] = "48h"
+    backfill: Duration = "7d"
+    max_catch_up: Duration = "1y"
+    reread: Annotated[Duration, _between("10m", "24h")] = "3h"
+    daily_reread: Annotated[Duration, _between("24h", "7d")] = "3d"
+    timeout: Annotated[Duration, _between("1s", "1h")] = "60s"
+    retry_pause: Annotated[Duration, _between("0s", "10m")] = "2s"
+
+    @field_validator("url")
+    @classmethod
+    def _check_url(cls, url: str) -> str:
+        return check_url(url, ("http", "https"), "https://opendata.fmi.fi/wfs")
+
+    @field_validator("forecasts")
+    @classmethod
+    def _check_forecasts(cls, forecasts: dict[str, str]) -> dict[str, str]:
+        for model, query in forecasts.items():
+            if model in (PERSISTENCE, LEARNED):
+                raise ValueError(f"{model!r} is a built-in model; choose another name")
+            if query.endswith("::simple"):
+                raise ValueError("a ::simple reply has no issue time; use ::multipointcoverage")
+        return {model: query for model, query in forecasts.items() if query}
+
+
+def station_ids(words: list[str], option: str) -> list[int]:
+    """The fmisids that were given to a command's option."""
+    for word in words:
+        if not (word.isascii() and word.isdigit() and len(word) < 10 and int(word) > 0):
+            raise UsageError(
+                f"{option}: {word[:40]!r} is no FMI station id; give numbers, as in 100996,101004"
+            )
+    return list(dict.fromkeys(map(int, words)))
