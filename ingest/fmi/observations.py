@@ -59,12 +59,9 @@ class ObservationPoller:
                 await self._admit(station, end)
         self._rewind_daily(end)
         # Stations that are up to date go first, so that another's long backlog does not hold them up.
-        behind = [
-            [one for one, start in marks.items() if start < end - self._piece_s] for marks in self._next_from
-        ]
-        current = [
-            [one for one, start in marks.items() if start >= end - self._piece_s] for marks in self._next_from
-        ]
+        recent = end - max(duration_s(self._fmi.backfill), 2 * self._piece_s)
+        current = [[one for one, start in marks.items() if start >= recent] for marks in self._next_from]
+        behind = [[one for one, start in marks.items() if start < recent] for marks in self._next_from]
         await self._read_up_to(end, current, self._live)
         await self._read_up_to(end, behind, self._backlog)
 
@@ -87,10 +84,8 @@ class ObservationPoller:
         )
         limit = min(since, end - self._piece_s, end - duration_s(self._fmi.max_catch_up))
         if start < limit:
-            log.warning(
-                "%s: catching up goes back only %s; for the rest, run: tuuli fetch --fmisid %d --from %s --to %s",
-                *(station, self._fmi.max_catch_up, station.fmisid, iso_time(start), iso_time(limit)),
-            )
+            rest = f"tuuli fetch --fmisid {station.fmisid} --from {iso_time(start)} --to {iso_time(limit)}"
+            log.warning("%s: the store is behind by more than fmi.max_catch_up; run: %s", station, rest)
         start = max(start, limit) // STEP_S * STEP_S
         for info in station.infos():
             await self._publisher.send(info)
@@ -109,19 +104,17 @@ class ObservationPoller:
     async def _read_up_to(self, end: int, stations: list[list[Station]], backoffs: list[Backoff]) -> None:
         """Read each query's `stations` from their marks on, always the query that is furthest behind."""
         left = {index: own for index, own in enumerate(stations) if own and backoffs[index].due()}
+        reread_from = end - duration_s(self._fmi.reread)
         while left:
-            start, index = min(
-                (min(self._next_from[index][station] for station in own), index)
-                for index, own in left.items()
-            )
+            start, index = min((self._next_from[index][one], index) for index in left for one in left[index])
+            start = min(start, reread_from)
             marks, until = self._next_from[index], min(start + self._piece_s, end)
-            wanted = [station for station in left[index] if marks[station] < until or until == end]
+            newest = until == end
             with backoffs[index].attempt():
-                for group in groups(wanted):
-                    await self._read(self._queries[index], group, start, until, newest=until == end)
-                    mark = end - duration_s(self._fmi.reread) if until == end else until
-                    marks.update(dict.fromkeys(group, mark))
-            if until == end or backoffs[index].failing:
+                for group in groups([one for one in left[index] if newest or marks[one] < until]):
+                    await self._read(self._queries[index], group, start, until, newest)
+                    marks.update(dict.fromkeys(group, min(until, reread_from)))
+            if newest or backoffs[index].failing:
                 del left[index]
             for refusal in await self._publisher.drain():
                 log.warning("the service refused FMI's data: %s", refusal)

@@ -91,13 +91,17 @@ def printable(text: str, length: int = 300) -> str:
 
 def _columns(body: bytes) -> Iterator[_Column]:
     simple: dict[tuple[Place, str], list[tuple[float, float]]] = defaultdict(list)
+    instants: dict[str, float] = {}
     element = Element("nothing")
     for _, element in iterparse(io.BytesIO(body), forbid_dtd=True):
         element.tag = element.tag.rpartition("}")[2]
+        if element.tag == "TimeInstant":
+            instants[_attribute(element, "id")] = _seconds(_text(element, "timePosition"))
+            continue
         if element.tag == "GridSeriesObservation":
-            yield from _coverage(element)
+            yield from _coverage(element, _result_time(element, instants))
         elif element.tag == "PointTimeSeriesObservation":
-            yield from _time_value_pairs(element)
+            yield from _time_value_pairs(element, _result_time(element, instants))
         elif element.tag == "BsWfsElement":
             if quantity := _QUANTITIES.get(_text(element, "ParameterName").lower()):
                 row = _seconds(_text(element, "Time")), _number(_text(element, "ParameterValue"))
@@ -116,13 +120,12 @@ def _columns(body: bytes) -> Iterator[_Column]:
         yield _Column(place, quantity, *np.array(rows).T)
 
 
-def _coverage(observation: Element) -> Iterator[_Column]:
+def _coverage(observation: Element, issued: int | None) -> Iterator[_Column]:
     fields = [field.get("name", "").lower() for field in observation.iter("field")]
     positions = _table(_text(observation, "positions"), 3)
     values = _table(_text(observation, "doubleOrNilReasonTupleList"), len(fields))
     if len(positions) != len(values):
         raise ValueError(f"{len(positions)} positions for {len(values)} rows of values")
-    issued = _result_time(observation)
     # Rows name their station only by its coordinates, and need not follow the order of the stations.
     for place in _places(observation):
         here = np.hypot(positions[:, 0] - place.latitude, positions[:, 1] - place.longitude) < 2e-6
@@ -131,14 +134,14 @@ def _coverage(observation: Element) -> Iterator[_Column]:
                 yield _Column(place, _QUANTITIES[field], positions[here, 2], values[here, index], issued)
 
 
-def _time_value_pairs(observation: Element) -> Iterator[_Column]:
+def _time_value_pairs(observation: Element, issued: int | None) -> Iterator[_Column]:
     for series in observation.iter("MeasurementTimeseries"):
         if quantity := _QUANTITIES.get(_attribute(series, "id").rpartition("-")[2].lower()):
             pairs = list(series.iter("MeasurementTVP"))
             time = np.array([_seconds(_text(pair, "time")) for pair in pairs])
             values = np.array([_number(_text(pair, "value")) for pair in pairs])
             for place in _places(observation)[:1]:
-                yield _Column(place, quantity, time, values, _result_time(observation))
+                yield _Column(place, quantity, time, values, issued)
 
 
 def _places(observation: Element) -> list[Place]:
@@ -180,11 +183,12 @@ def _table(text: str, width: int) -> Floats:
     return np.array(numbers).reshape(len(rows), width)
 
 
-def _result_time(observation: Element) -> int | None:
+def _result_time(observation: Element, instants: dict[str, float]) -> int | None:
+    """Only a reply's first member spells it out; the others refer to that one."""
     result = observation.find("resultTime")
     if result is None:
         return None
-    time = _seconds(_text(result, "timePosition"))
+    time = instants.get(_attribute(result, "href").removeprefix("#"), _seconds(_text(result, "timePosition")))
     return int(time) if math.isfinite(time) else None
 
 

@@ -78,7 +78,7 @@ class FmiMock:
         self.issued = None
         """When the forecast was published; None for the last whole hour."""
         self.values = {}
-        """(fmisid, parameter, time) or (fmisid, parameter) -> what to report instead: NaN, a number or text."""
+        """(fmisid, parameter, time) or (fmisid, parameter) -> NaN, a number or text to report."""
         self.silent = {}
         """fmisid -> (start, end): the station has no rows in (start, end]."""
         self.retired = set()
