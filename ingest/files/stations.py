@@ -1,22 +1,83 @@
-"""Names and coordinates of stations."""
+"""Names and coordinates of stations, from a table of them."""
 
-import csv
-from functools import cache
+import math
+import re
+from functools import lru_cache
 from pathlib import Path
 
+from ...config.limits import Limits
 from ...config.names import site_id
-from ...config.problems import TuuliError
 from ..batches import SiteInfo
+from .cells import TEXT, number
+from .faults import Unreadable, naming, quoted
+from .headers import read_header
+from .table import Table
+from .text import Text
+
+_NAMES = {
+    "station": "(observation)?station(name)?|site|havaintoasema|asema",
+    "name": "name|nimi",
+    "latitude": "lat(itude)?|leveys(aste)?",
+    "longitude": "lon(gitude)?|long|lng|pituus(aste)?",
+    "fmisid": "fmisid",
+}
 
 
-@cache
 def read_stations(path: Path) -> dict[str, SiteInfo]:
-    try:
-        rows = list(csv.DictReader(path.read_text("utf-8-sig").splitlines()))
-        infos = [
-            SiteInfo(site_id(r["station"]), r["station"], float(r["latitude"]), float(r["longitude"]))
-            for r in rows
-        ]
-    except (OSError, KeyError, ValueError) as error:
-        raise TuuliError(f"{path}: {error}") from None
-    return {info.site: info for info in infos}
+    """By site id. The file is parsed again only when it has changed."""
+    with naming(path):
+        status = path.stat()
+        return _read(path.absolute(), status.st_mtime_ns, status.st_size)
+
+
+def display_name(name: str) -> str:
+    return " ".join("".join(c if c.isprintable() and c != "_" else " " for c in name).split())[:200]
+
+
+def _columns(names: list[str]) -> dict[str, int]:
+    keys = [read_header(i, name).key for i, name in enumerate(names)]
+    return {
+        role: i
+        for role, pattern in _NAMES.items()
+        for i, key in enumerate(keys)
+        if re.fullmatch(pattern, key)
+    }
+
+
+@lru_cache(maxsize=4)
+def _read(path: Path, *_version: int) -> dict[str, SiteInfo]:
+    table = Table(Text(path, Limits.model_validate({})), lambda names: len(_columns(names)))
+    columns = _columns(table.shape.names)
+    if not ({"latitude", "longitude"} <= columns.keys() and columns.keys() & {"station", "name"}):
+        raise Unreadable("the columns station, latitude and longitude are needed", table.shape.header_line)
+    stations = {}
+    for chunk in table.chunks(dict.fromkeys(columns.values(), TEXT)):
+        for line, reason in chunk.bad.first:
+            raise Unreadable(reason, line)
+        for row, line in enumerate(chunk.lines.tolist()):
+            try:
+                info = _station({role: chunk.cells[column].text(row) for role, column in columns.items()})
+            except ValueError as error:
+                raise Unreadable(str(error), line) from None
+            if stations.setdefault(info.site, info) != info:
+                raise Unreadable(f"{quoted(info.site)} is listed twice, differently: keep one", line)
+    return stations
+
+
+def _station(cells: dict[str, str]) -> SiteInfo:
+    station = cells.get("station") or cells.get("name", "")
+    fmisid = cells.get("fmisid", "")
+    return SiteInfo(
+        site_id(station),
+        display_name(cells.get("name") or station),
+        _degrees(cells["latitude"], "latitude", 90),
+        _degrees(cells["longitude"], "longitude", 180),
+        fmisid=int(fmisid) or None if fmisid.isdecimal() else None,
+    )
+
+
+def _degrees(text: str, name: str, limit: int) -> float | None:
+    degrees = number(text.replace(",", ".").removesuffix("°"), "point")
+    if abs(degrees) > limit:
+        raise ValueError(f"{quoted(text)} is no {name}: write decimal degrees, from -{limit} to {limit}")
+    return None if math.isnan(degrees) else degrees

@@ -4,6 +4,8 @@ import re
 import unicodedata
 from typing import NamedTuple
 
+import numpy as np
+
 from ...analytics.arrays import Floats
 
 
@@ -13,11 +15,17 @@ class Unit(NamedTuple):
     factor: float = 1.0
     offset: float = 0.0
 
+    @property
+    def has_thousands(self) -> bool:
+        return self.quantity in (IRRADIANCE, POWER)
+
     def convert(self, values: Floats) -> Floats:
         return values if (self.factor, self.offset) == (1, 0) else values * self.factor + self.offset
 
 
 WIND, TEMPERATURE, IRRADIANCE, POWER = "wind_speed_ms", "temperature_c", "irradiance_wm2", "power_w"
+POSSIBLE = {WIND: (0.0, 75.0), TEMPERATURE: (-90.0, 60.0), IRRADIANCE: (-50.0, 2000.0), POWER: (-1e13, 1e13)}
+"""As in `analytics.steps`, which a reader cannot import without loading the compiler."""
 
 _SPELLINGS = {
     Unit("m/s", WIND): "m/s ms mps ms-1 m/sec meters/second metres/second",
@@ -47,11 +55,28 @@ ROLE_QUANTITIES = {
 ROLES = ("time", *ROLE_QUANTITIES, "issued", "site", "model")
 
 
-def unit_named(text: str, role: str) -> Unit | None:
+def unit_named(text: str, role: str | None = None) -> Unit | None:
     """The unit that `text` spells, if a column of this role can have it."""
-    plain = unicodedata.normalize("NFKC", text.replace("º", "°")).casefold().replace("−", "-")
-    unit = _UNITS.get(re.sub(r"[\s°^*·_.]", "", plain))
-    return unit if unit and unit.quantity in ROLE_QUANTITIES[role] else None
+    plain = unicodedata.normalize("NFKC", text.replace("º", "°")).replace("−", "-").strip("()[] ")
+    if plain == "mW":  # Letter case tells nothing else apart, but this is a billionth of MW.
+        return None
+    unit = _UNITS.get(re.sub(r"[\s°^*·_.]", "", plain.casefold()))
+    return unit if unit and (role is None or unit.quantity in ROLE_QUANTITIES[role]) else None
+
+
+def usual_unit(quantity: str) -> Unit | None:
+    """What a column that names no unit is taken to be in. Power comes in too many sizes to say."""
+    return None if quantity == POWER else next(unit for unit in _SPELLINGS if unit.quantity == quantity)
+
+
+def in_our_unit(values: Floats, unit: Unit) -> Floats:
+    """Loggers' markers and what no sensor can measure become missing, so that they replace no stored value."""
+    converted = unit.convert(values)
+    low, high = POSSIBLE[unit.quantity]
+    possible = (converted >= low) & (converted <= high)
+    if unit.quantity == POWER:
+        possible &= ~np.isin(values, (-999, -9999, -99999))
+    return np.where(possible, converted, np.nan)
 
 
 def unit_names(role: str) -> list[str]:

@@ -1,0 +1,63 @@
+"""What only the values can tell: the decimal mark and the order of day and month.
+
+A file is read ahead for as long as it leaves one open, so that a refusal comes before any batch.
+"""
+
+from collections import Counter
+from collections.abc import Iterator, Mapping, Sequence
+
+from .cells import TEXT, marks_shown
+from .dates import order_shown, stamp_s
+from .faults import Unreadable, quoted
+from .options import DateOrder, DecimalMark
+from .table import Table
+
+
+def decimal_mark(table: Table, has_thousands: Mapping[int, bool], fix: str) -> DecimalMark:
+    """For the columns that are the keys of `has_thousands`. `fix` tells the user how to settle it."""
+    open_case = None
+    for columns in _texts(table, list(has_thousands)):
+        shown = Counter(
+            mark for column, texts in columns.items() for mark in marks_shown(texts, has_thousands[column])
+        )
+        points, commas = shown.pop("point", 0), shown.pop("comma", 0)
+        if points or commas:
+            return "comma" if commas > points else "point"
+        # A file whose cells are parted by commas has no use for points between thousands.
+        unclear = [text for text in shown if "," in text or table.shape.separator in ";\t|"]
+        open_case = open_case or next(iter(unclear), None)
+    if open_case:
+        raise Unreadable(f"{quoted(open_case)} could have decimals or thousands: {fix}")
+    return "point"
+
+
+def date_order(table: Table, columns: Sequence[int], fix: str) -> DateOrder | None:
+    """None where the dates need none, as with the year first or the month in letters."""
+    open_case = None
+    for number, texts in enumerate(_texts(table, columns)):
+        cells = [text for column in texts.values() for text in column]
+        dates = set(filter(None, map(order_shown, cells)))
+        if not dates and not open_case and (number or any(stamp_s(text, None)[0] > 0 for text in cells)):
+            return None
+        orders = Counter(order for order, _ in dates)
+        day_first, month_first = orders["dmy"], orders["mdy"]
+        if day_first > 4 * month_first:
+            return "dmy"
+        if month_first > 4 * day_first:
+            return "mdy"
+        if day_first:
+            examples = (min(text for shown, text in dates if shown == order) for order in ("dmy", "mdy"))
+            raise Unreadable(
+                f"the dates {' and '.join(examples)} disagree on whether day or month is first: {fix}"
+            )
+        open_case = open_case or min((text for _, text in dates), default=None)
+    if open_case and "." not in open_case:  # Nobody writes the month first with dots.
+        raise Unreadable(f"the date {quoted(open_case)} could have the day or the month first: {fix}")
+    return "dmy" if open_case else None
+
+
+def _texts(table: Table, columns: Sequence[int]) -> Iterator[dict[int, list[str]]]:
+    """First the top rows, which nearly always settle it, then chunk by chunk."""
+    yield {column: list({row[column] for row in table.sample}) for column in columns}
+    for chunk in table.chunks(dict.fromkeys(columns, TEXT)):
+        yield {column: cells.distinct[0] for column, cells in chunk.cells.items()}

@@ -1,0 +1,54 @@
+"""What can be wrong with a file, or with some of its rows."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import NamedTuple
+
+from ...config.problems import TuuliError
+
+MAX_BAD_ROWS = 20
+
+
+class Unreadable(Exception):
+    """The cause and what to do about it. `naming` adds the file."""
+
+    def __init__(self, cause: str, line: int | None = None) -> None:
+        super().__init__(cause if line is None else f"line {line}: {cause}")
+
+
+class BadRow(NamedTuple):
+    line: int
+    reason: str
+
+
+@dataclass
+class BadRows:
+    """How many rows were bad, and the first few of them."""
+
+    count: int = 0
+    first: list[BadRow] = field(default_factory=list)
+
+    def add(self, first: list[BadRow], count: int) -> None:
+        self.count += count
+        self.first = sorted(self.first + first)[:MAX_BAD_ROWS]
+
+
+@contextmanager
+def naming(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except Unreadable as error:
+        raise TuuliError(printable(f"{path}: {error}")) from None
+    except OSError as error:
+        raise TuuliError(printable(f"{path}: cannot be read: {error.strerror or error}")) from None
+
+
+def quoted(text: str) -> str:
+    return repr(text[:60] + "…" if len(text) > 60 else text)
+
+
+def printable(text: str) -> str:
+    """One line, with nothing in it that a terminal would obey."""
+    return text if text.isprintable() else "".join(c if c.isprintable() else " " for c in text)

@@ -1,0 +1,74 @@
+"""What was understood of a file."""
+
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from ...config.names import iso_time
+from .faults import BadRow, printable
+from .spacing import step_text
+
+_SHOWN = 5
+
+
+@dataclass
+class Summary:
+    path: Path
+    sites: list[str] = field(default_factory=list)
+    layout: str | None = None
+    form: list[str] = field(default_factory=list)
+    """Encoding, separator, decimal mark and date order, where they are not the plainest."""
+    columns: dict[str, str] = field(default_factory=dict)
+    """Header by role."""
+    units: dict[str, str] = field(default_factory=dict)
+    """The file's unit by role."""
+    timezone: str = ""
+    label: str = ""
+    steps_s: set[int] = field(default_factory=set)
+    first: int | None = None
+    last: int | None = None
+    """The ends of the first and the last interval."""
+    rows: int = 0
+    """Read, which leaves out the skipped."""
+    missing: int = 0
+    """Values that those rows lack, or that are impossible."""
+    absent: int = 0
+    """Steps within the period that have no row."""
+    skipped: int = 0
+    bad_rows: list[BadRow] = field(default_factory=list)
+    """The first few of the skipped."""
+    notes: list[str] = field(default_factory=list)
+
+    def describe(self, previous: "Summary | None" = None) -> str:
+        """A line of figures, a line on how it was read unless the `previous` file had the same, and any faults."""
+        lines = [self._figures()]
+        if previous is None or previous._method() != self._method():
+            lines.append(self._method())
+        lines += self.notes
+        lines += [f"line {line} skipped: {reason}" for line, reason in self.bad_rows[:_SHOWN]]
+        if self.skipped > _SHOWN:
+            more = ", ".join(str(row.line) for row in self.bad_rows[_SHOWN:])
+            lines.append(f"also skipped: line {more}" + ", …" * (self.skipped > len(self.bad_rows)))
+        return "\n  ".join(map(printable, lines))
+
+    def _figures(self) -> str:
+        sites = ", ".join(self.sites[:3]) + (f" and {len(self.sites) - 3} more" if self.sites[3:] else "")
+        parts = [sites, f"{self.rows:,} row{'s' * (self.rows != 1)}"]
+        if self.first is not None and self.last is not None:
+            steps = " and ".join(map(step_text, sorted(self.steps_s)[:3]))
+            parts[-1] += f" of {steps}"
+            parts.append(f"{_minute(self.first)} to {_minute(self.last)} UTC")
+        parts += [f"{self.missing:,} missing", *[f"{self.absent:,} absent"] * (self.absent > 0)]
+        return f"{self.path.name}: {', '.join(parts)}, {self.skipped:,} skipped"
+
+    def _method(self) -> str:
+        details = {"time": f"{self.timezone}, {self.label}", **self.units}
+        columns = [
+            f"{role} = {header}" + (f" [{details[role]}]" if role in details else "")
+            for role, header in self.columns.items()
+        ]
+        form = ", ".join(filter(None, [self.layout, *self.form]))
+        return (f"{form}: " if form else "") + "; ".join(columns)
+
+
+def _minute(time: int) -> str:
+    return iso_time(time)[:16].replace("T", " ")

@@ -1,0 +1,150 @@
+"""The one table reader: any delimited text or workbook, as chunks of cells that know their lines."""
+
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import closing
+from dataclasses import dataclass, field
+from itertools import islice
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.csv
+
+from ...analytics.arrays import Flags, Ints
+from .cells import MISSING, Cells
+from .faults import MAX_BAD_ROWS, BadRow, BadRows
+from .shape import SPACES, TOP_LINES, find_shape, is_blank, split
+from .text import MAX_CELL_LINES, Block, Text
+
+
+@dataclass
+class Chunk:
+    lines: Ints
+    cells: dict[int, Cells]
+    """By column number, from 0."""
+    bad: BadRows = field(default_factory=BadRows)
+
+    def __post_init__(self) -> None:
+        self.good: Flags = np.ones(len(self.lines), np.bool_)
+
+    def reject(self, rows: Flags, reason: Callable[[int], str]) -> None:
+        """Skip these rows. Each is reported once, for the first reason found."""
+        if rows.any():
+            fresh = np.flatnonzero(rows & self.good)
+            self.bad.add(
+                [BadRow(int(self.lines[i]), reason(i)) for i in fresh[:MAX_BAD_ROWS].tolist()], len(fresh)
+            )
+            self.good[fresh] = False
+
+
+class Table:
+    def __init__(self, text: Text, known: Callable[[list[str]], int]) -> None:
+        """`known` counts the names in a row that the caller can use, to tell the header from a title."""
+        self.text = text
+        with closing(text.blocks()) as blocks:
+            self._start = list(islice(blocks, 3))
+        self.is_small = len(self._start) < 3
+        """Then it is held whole, and is read from disk once."""
+        top = _top_lines(b"".join(block.data for block in self._start))
+        self.shape = find_shape(top, known)
+        self.width = len(self.shape.names)
+        rows = (split(line, self.shape.separator) for line in top[self.shape.skip :][:40])
+        self.sample = [row for row in rows if len(row) >= self.width and any(row)]
+
+    def chunks(self, types: Mapping[int, pa.DataType]) -> Iterator[Chunk]:
+        """The given columns, from the first row at each call: as the given types if all cells fit, else as text."""
+        for block in [_joined(self._start)] if self.is_small else self.text.blocks():
+            if (rows := _from_line(block, self.shape.skip + 1)).lines:
+                yield self._regular(rows, types) or self._line_by_line(rows, types)
+
+    def _regular(self, block: Block, types: Mapping[int, pa.DataType]) -> Chunk | None:
+        """Arrow's parser, if each line is exactly one row: only then are the lines known."""
+        data, separator = block.data, self.shape.separator
+        if separator == SPACES or (
+            b'"' in data and (data.count(b'"') % 2 or f'{separator} "'.encode() in data)
+        ):
+            return None
+        names = [str(column) for column in range(self.width)]
+        reading = pyarrow.csv.ReadOptions(use_threads=False, block_size=len(data) + 1, column_names=names)
+        for attempt in (types, dict.fromkeys(types, pa.string())):
+            converting = pyarrow.csv.ConvertOptions(
+                column_types={names[column]: kind for column, kind in attempt.items()},
+                include_columns=[names[column] for column in attempt],
+                null_values=MISSING,
+                check_utf8=False,
+            )
+            try:
+                table = pyarrow.csv.read_csv(
+                    pa.BufferReader(data), reading, pyarrow.csv.ParseOptions(delimiter=separator), converting
+                )
+            except pa.ArrowInvalid:
+                continue
+            # A row of bare separators is blank, not bad.
+            if table.num_rows != block.lines or _has_empty_row(table):
+                return None
+            cells = {column: Cells(table[names[column]].chunk(0)) for column in types}
+            return Chunk(np.arange(block.first_line, block.first_line + block.lines), cells)
+        return None
+
+    def _line_by_line(self, block: Block, types: Mapping[int, pa.DataType]) -> Chunk:
+        lines, rows, bad = [], [], []
+        needed = max((i + 1 for i, name in enumerate(self.shape.names) if name or i in types), default=0)
+        for line, row in self._records(block):
+            if len(row) >= needed and not any(row[self.width :]):
+                lines.append(line)
+                rows.append([row[column] for column in types])
+            else:
+                reason = (
+                    f"{len(row)} cells where the table has {self.width}" if row else "a quote is not closed"
+                )
+                bad.append(BadRow(line, reason.replace("1 cells", "1 cell") if len(row) == 1 else reason))
+        cells = {column: Cells.of([row[i] for row in rows]) for i, column in enumerate(types)}
+        return Chunk(np.array(lines, np.int64), cells, BadRows(len(bad), bad[:MAX_BAD_ROWS]))
+
+    def _records(self, block: Block) -> Iterator[tuple[int, list[str]]]:
+        lines, separator, done = block.data.decode().split("\n"), self.shape.separator, 0
+        for index, line in enumerate(lines):
+            if index < done or is_blank(line):
+                continue
+            row = split(line, separator)
+            if not row:
+                ends = range(index + 1, min(index + MAX_CELL_LINES, len(lines)))
+                end = next((end for end in ends if '"' in lines[end]), index)
+                # Two whole rows with a stray quote each must not pass for one.
+                swallows = any(text.count(separator) >= self.width - 1 for text in lines[index + 1 : end])
+                joined = split(" ".join(lines[index : end + 1]), separator)
+                if len(joined) == self.width and not swallows and lines[end].count('"') % 2:
+                    row, done = joined, end + 1
+            if row != self.shape.names:  # Files that were joined repeat their header.
+                yield block.first_line + index, row
+
+
+def _top_lines(data: bytes) -> list[str]:
+    end = 0
+    for _ in range(TOP_LINES):
+        end = data.find(b"\n", end) + 1 or len(data)
+    return data[:end].decode().split("\n")
+
+
+def _joined(blocks: list[Block]) -> Block:
+    return Block(b"".join(block.data for block in blocks), 1, sum(block.lines for block in blocks))
+
+
+def _from_line(block: Block, line: int) -> Block:
+    """Without the lines before `line`, and without empty lines at the end."""
+    start, end, skipped = 0, len(block.data), min(max(line - block.first_line, 0), block.lines)
+    for _ in range(skipped):
+        start = block.data.index(b"\n", start) + 1
+    while block.data.endswith(b"\n\n", start, end):
+        end -= 1
+    return Block(
+        block.data[start:end], block.first_line + skipped, block.lines - skipped - (len(block.data) - end)
+    )
+
+
+def _has_empty_row(table: pa.Table) -> bool:
+    empty = np.ones(table.num_rows, np.bool_)
+    for column in table.columns:
+        empty &= Cells(column.chunk(0)).empty()
+        if not empty.any():
+            return False
+    return True

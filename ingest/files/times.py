@@ -1,0 +1,133 @@
+"""From a chunk's time columns to UTC."""
+
+from collections.abc import Callable, Hashable
+from datetime import UTC, tzinfo
+from functools import cache
+
+import numpy as np
+import pyarrow as pa
+
+from ...analytics.arrays import DAY_S, MINUTE_S, Flags, Floats, Times
+from .cells import FEW_TEXTS, TEXT, WHOLE, Cells
+from .columns import TimeColumns
+from .dates import clock_s, is_date_and_hour, stamp_s
+from .faults import Unreadable, quoted
+from .options import DateOrder
+from .table import Chunk, Table
+from .zones import RepeatedHour, both_readings, offset_s
+
+FIRST_YEAR, LAST_YEAR = 1850, 2250
+_TYPES = {"time": TEXT, "date": FEW_TEXTS, "clock": FEW_TEXTS, "zone": FEW_TEXTS}
+
+Series = Callable[[int], Hashable]
+"""For a row, whose clock it was: each station goes through the autumn hour on its own."""
+
+
+@cache
+def _month_starts_s() -> Floats:
+    months = np.arange(f"{FIRST_YEAR}-01", f"{LAST_YEAR + 1}-02", dtype="datetime64[M]")
+    return months.astype("datetime64[s]").astype(np.float64)
+
+
+class TimeReader:
+    """Reads one time, given in one column or several, from each row."""
+
+    def __init__(
+        self, table: Table, parts: TimeColumns, zone: tzinfo | None, order: DateOrder | None
+    ) -> None:
+        """`zone` is for the times that state no offset themselves."""
+        self.parts, self.zone, self._order = parts, zone, order
+        self.types = {header.number: _TYPES.get(part, WHOLE) for part, header in parts.items()}
+        self.used_zone = self.used_offsets = False
+        self.repeated_hours: dict[tuple[Hashable, int], RepeatedHour] = {}
+        cells = [row[parts["time"].number] for row in table.sample] if "time" in parts else []
+        self._hours = sum(map(is_date_and_hour, cells)) > 0.8 * len(cells)
+
+    def text(self, chunk: Chunk, row: int) -> str:
+        return quoted(" ".join(chunk.cells[header.number].text(row) for header in self.parts.values()))
+
+    def read(self, chunk: Chunk, series: Series | None, skip: Flags | None = None) -> Times:
+        """Rejects the rows without a readable time, but for those to `skip`, whose time is 0."""
+        local, offset = self._on_the_clock(chunk)
+        starts = _month_starts_s()
+        readable = (local >= starts[0]) & (local < starts[-1])
+        chunk.reject(
+            ~readable if skip is None else ~readable & ~skip,
+            lambda row: f"{self.text(chunk, row)} is no time",
+        )
+        readable &= chunk.good
+        zoneless = readable & np.isnan(offset)
+        self.used_offsets |= bool((readable & ~zoneless).any())
+        if not zoneless.any():
+            return np.where(readable, local - offset, 0).astype(np.int64)
+        time = np.where(readable, local - np.nan_to_num(offset), 0).astype(np.int64)
+        if self.zone is None:
+            if 2 * zoneless.sum() > readable.sum():
+                row = int(zoneless.argmax())
+                cause = f"{self.text(chunk, row)} has no time zone: give --timezone, such as UTC or Europe/Helsinki"
+                raise Unreadable(cause, int(chunk.lines[row]))
+            chunk.reject(zoneless, lambda row: f"{self.text(chunk, row)} has no time zone, unlike the rest")
+            return time
+        self.used_zone = True
+        return time if self.zone is UTC else self._to_utc(chunk, time, zoneless, self.zone, series)
+
+    def _on_the_clock(self, chunk: Chunk) -> tuple[Floats, Floats]:
+        cells = {part: chunk.cells[header.number] for part, header in self.parts.items()}
+        if "time" in cells:
+            local, offset = self._stamps(cells["time"])
+        else:
+            local, offset = _pairs(cells["clock"].parsed(clock_s))
+            if "date" in cells:
+                local = local + self._stamps(cells["date"])[0] // DAY_S * DAY_S
+            else:
+                local = local + _days_s(cells["year"], cells["month"], cells["day"])
+            if "minute" in cells:
+                local = local + _whole(cells["minute"], 0, 59) * MINUTE_S
+        if "zone" in cells:
+            offset = np.where(np.isnan(offset), cells["zone"].parsed(offset_s), offset)
+        return local, offset
+
+    def _stamps(self, cells: Cells) -> tuple[Floats, Floats]:
+        if cells.array.type == TEXT and len(cells.array) and cells.text(0)[4:5] == "-":
+            for zone, offset in (("UTC", 0.0), (None, np.nan)):
+                if (micros := cells.cast(pa.timestamp("us", zone))) is not None:
+                    return np.rint(micros / 1e6), np.full(len(micros), offset)
+        return _pairs(cells.parsed(lambda text: stamp_s(" ".join(text.split()), self._order, self._hours)))
+
+    def _to_utc(self, chunk: Chunk, time: Times, rows: Flags, zone: tzinfo, series: Series | None) -> Times:
+        earlier, later = time.copy(), time.copy()
+        earlier[rows], later[rows] = both_readings(time[rows], zone)
+        chunk.reject(
+            earlier > later, lambda row: f"{self.text(chunk, row)} is in the hour that clocks skip in {zone}"
+        )
+        if series is None:
+            return earlier
+        twice = np.flatnonzero(earlier < later).tolist()
+        if twice and np.sign(np.diff(time[rows])).sum() < 0 and time[rows][0] > time[rows][-1]:
+            twice.reverse()  # The newest row is first.
+        for row in twice:
+            hour = self.repeated_hours.setdefault((series(row), int(time[row]) // DAY_S), RepeatedHour())
+            if hour.is_winter(int(earlier[row])):
+                earlier[row] = later[row]
+        return earlier
+
+
+def _pairs(readings: Floats) -> tuple[Floats, Floats]:
+    first, second = readings.reshape(-1, 2).T
+    return first, second
+
+
+def _whole(cells: Cells, low: int, high: int) -> Floats:
+    values = cells.numbers()
+    values[(values < low) | (values > high) | (values != np.floor(values))] = np.nan
+    return values
+
+
+def _days_s(year: Cells, month: Cells, day: Cells) -> Floats:
+    months = (_whole(year, FIRST_YEAR, LAST_YEAR) - FIRST_YEAR) * 12 + _whole(month, 1, 12) - 1
+    unknown = np.isnan(months)
+    months[unknown] = 0
+    index, starts = months.astype(np.intp), _month_starts_s()
+    days = starts.take(index) + (_whole(day, 1, 31) - 1) * DAY_S
+    days[unknown | (days >= starts[1:].take(index))] = np.nan
+    return days
