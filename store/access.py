@@ -1,0 +1,71 @@
+"""Opening a store for reading, and copying one, whether or not a service is running on it."""
+
+import shutil
+import time
+from collections.abc import Generator
+from contextlib import contextmanager, nullcontext
+from pathlib import Path
+
+import duckdb
+
+from ..config.problems import TuuliError
+from .database import is_locked, plain_reason
+from .format import DATABASE_FILE, version_of
+from .reader import LocalReader, Reader
+from .sharing import ServiceReader, running_service
+
+_PATIENCE_S = 30
+
+
+@contextmanager
+def open_store(folder: Path | str) -> Generator[Reader]:
+    """Read the store in `folder`: through its service if one is running, else from its files."""
+    folder = Path(folder)
+    if not (folder / DATABASE_FILE).exists():
+        raise TuuliError(f"{folder}: no store here. Fill one with `tuuli replay FILE`, or give --store.")
+    opened = _file_or_service(folder)
+    if isinstance(opened, Reader):
+        yield opened
+        return
+    with opened:
+        version_of(opened, folder)
+        yield LocalReader(opened.cursor)
+
+
+def back_up(folder: Path, target: Path) -> None:
+    """Copy the store as of one commit into the new folder `target`, which is then a store itself."""
+    if target.exists() and (not target.is_dir() or any(target.iterdir())):
+        raise TuuliError(f"{target}: exists already; give a new or empty folder")
+    with (
+        open_store(folder) as reader,
+        reader.paused() if isinstance(reader, ServiceReader) else nullcontext(),
+    ):
+        try:
+            target.mkdir(parents=True, exist_ok=True)
+            if (log := folder / f"{DATABASE_FILE}.wal").exists():
+                shutil.copyfile(log, target / log.name)
+            # Named last, so that an interrupted copy cannot pass for a store.
+            Path(shutil.copyfile(folder / DATABASE_FILE, target / "unfinished")).replace(
+                target / DATABASE_FILE
+            )
+        except OSError as error:
+            raise TuuliError(f"{target}: cannot write the backup: {error.strerror}") from None
+
+
+def _file_or_service(folder: Path) -> duckdb.DuckDBPyConnection | Reader:
+    # A service that is starting or stopping holds the file without answering.
+    deadline = time.monotonic() + _PATIENCE_S
+    while True:
+        if service := running_service(folder):
+            return service
+        try:
+            return duckdb.connect(folder / DATABASE_FILE, read_only=True)
+        except duckdb.Error as error:
+            if not is_locked(error):
+                raise TuuliError(f"{folder}: cannot read the store: {plain_reason(error)}") from None
+            if time.monotonic() > deadline:
+                raise TuuliError(
+                    f"{folder}: the store is held by a process that does not answer here. "
+                    "Run this command on the service's machine, in its container and as its user."
+                ) from None
+        time.sleep(0.1)

@@ -1,0 +1,281 @@
+"""The embedded store, as its one writer holds it."""
+
+import threading
+import time
+from collections import defaultdict
+from pathlib import Path
+from typing import Self
+
+import duckdb
+import filelock
+import numpy as np
+import pyarrow as pa
+
+from ..config.problems import TuuliError
+from . import format as store_format
+from .backlog import Backlog
+from .reader import LocalReader, to_rows
+from .schema import Rows, Table, joined
+from .series import Series, Shelf, Span
+from .tables import FORECASTS, TABLES
+
+LOCK_FILE = "service.lock"
+_READER_PATIENCE_S = 30
+_DUCKDB = {
+    # DuckDB would otherwise let its cache grow to most of the machine's memory.
+    "memory_limit": "400MB",
+    # Reports send their SQL to this connection.
+    "enable_external_access": False,
+    "autoinstall_known_extensions": False,
+}
+
+
+class StoreBusyError(TuuliError):
+    """Another service has the store."""
+
+
+class CommitError(TuuliError):
+    """The disk did not take the transaction. Call `Store.reopen`, then do the work again."""
+
+
+class Store(Shelf):
+    """Changes gather in the series and notes, and `commit` writes them all or none.
+
+    One thread works on it; others may use `reader`, and `backlog` while they hold `lock`.
+    """
+
+    def __init__(self, folder: Path) -> None:
+        super().__init__()
+        self.folder = folder
+        self.lock = threading.RLock()
+        self.reader = LocalReader(self._cursor)
+        self._opening = threading.Lock()
+        self._claim = filelock.FileLock(folder / LOCK_FILE, thread_local=False)
+        try:
+            folder.mkdir(parents=True, exist_ok=True)
+            self._claim.acquire(timeout=1)
+            self._open()
+        except filelock.Timeout:
+            raise StoreBusyError(
+                f"{folder}: another tuuli service is already running on this store. "
+                "Stop it first, or give another --store."
+            ) from None
+        except (OSError, duckdb.Error) as error:
+            self._claim.release()
+            raise TuuliError(f"{folder}: cannot open the store: {plain_reason(error)}") from None
+        except BaseException:
+            self._claim.release()
+            raise
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        with self.lock:
+            self._connection.close()
+            self._claim.release()
+
+    def reopen(self) -> None:
+        """Drop everything uncommitted. After a failed write DuckDB may refuse all work until then."""
+        with self.lock, self._opening:
+            self._connection.close()
+            try:
+                self._open()
+            except (OSError, duckdb.Error) as error:
+                raise CommitError(f"{self.folder}: cannot open the store: {plain_reason(error)}") from None
+
+    def load(self, table: Table) -> None:
+        """Read all of a small table into memory with one query, not one for each series."""
+        found = self._read(f"FROM {table.name}_rows ORDER BY series, time")
+        for series in (series for series in self.all_series() if series.table is table):
+            own = slice(*found["series"].searchsorted([series.id, series.id + 1]))
+            series.hold({name: np.array(found[name][own], dtype) for name, dtype in table.dtypes.items()})
+
+    def set_note(self, key: str, value: str | None) -> None:
+        """Keep a small text with the next commit, or with None remove it. Read it back from `notes`."""
+        if self.notes.get(key) != value:
+            self._changed_notes.add(key)
+            if value is None:
+                del self.notes[key]
+            else:
+                self.notes[key] = value
+
+    def commit(self, sites: list[str], save_backlog: bool = False) -> None:
+        """Write what has changed in these sites' series and in the notes, and what InfluxDB lacks of it."""
+        changed = [series for site in sites for series in self.series_of(site) if series.changed]
+        by_table: dict[Table, list[Series]] = defaultdict(list)
+        for series in changed:
+            by_table[series.table].append(series)
+        with self.lock:
+            rewound = [self.backlog.rewind(series) for series in changed]
+            save_backlog = any(rewound) or (save_backlog and self.backlog.unsaved)
+            if not (changed or self._changed_notes or save_backlog):
+                return
+            try:
+                self._connection.begin()
+                self._write_names([series for series in changed if series.id not in self._named])
+                for table, of_table in by_table.items():
+                    self._delete_outdated(table, of_table)
+                    self._append(table, of_table)
+                self._write_notes()
+                if save_backlog:
+                    self.backlog.save(self._connection)
+                self._connection.commit()
+            except _DISK_ERRORS as error:
+                raise CommitError(
+                    f"{self.folder}: cannot write to the store: {plain_reason(error)}"
+                ) from None
+            for series in changed:
+                series.committed()
+                self.backlog.review(series)
+
+    def rows_between(self, series: Series, first: int, last: int) -> Rows:
+        order = "time, issued NULLS FIRST" if series.table is FORECASTS else "time, rowid"
+        found = self._read(f"""
+            SELECT * EXCLUDE (series) FROM {series.table.name}_rows
+            WHERE series = {series.id} AND time BETWEEN {first} AND {last} ORDER BY {order}
+        """)
+        # Compiled loops are specialised on writable arrays, and Arrow's are read-only.
+        return {name: np.array(found[name], dtype) for name, dtype in series.table.dtypes.items()}
+
+    def time_before(self, series: Series, time: int) -> int | None:
+        if not series.stored_span or series.stored_span[0] >= time:
+            return None
+        # Looking nearby first spares a scan of the whole history.
+        last = min(time - 1, series.stored_span[1])
+        for first in (last - 7 * 86400, series.stored_span[0]):
+            found = self._read(f"""
+                SELECT time FROM {series.table.name}_rows
+                WHERE series = {series.id} AND time BETWEEN {first} AND {last} ORDER BY time DESC LIMIT 1
+            """)["time"]
+            if len(found):
+                return int(found[0])
+        return None
+
+    def runs(self, series: Series, first: int, last: int, gap_s: int) -> list[Span]:
+        """The stretches of committed rows between two times that have no gap over `gap_s`."""
+        times = self._read(f"""
+            SELECT time FROM {series.table.name}_rows
+            WHERE series = {series.id} AND time BETWEEN {first} AND {last} ORDER BY time
+        """)["time"]
+        runs = np.split(times, np.flatnonzero(np.diff(times) > gap_s) + 1)
+        return [(int(run[0]), int(run[-1])) for run in runs if len(run)]
+
+    def _read(self, sql: str) -> Rows:
+        try:
+            return to_rows(self._connection.sql(sql).to_arrow_table())
+        except _DISK_ERRORS as error:
+            raise CommitError(f"{self.folder}: cannot read the store: {plain_reason(error)}") from None
+
+    def _cursor(self) -> duckdb.DuckDBPyConnection:
+        with self._opening:
+            return self._connection.cursor()
+
+    def _open(self) -> None:
+        path = self.folder / store_format.DATABASE_FILE
+        if not path.exists():
+            store_format.create(path)
+        self._connection = _connect(path)
+        try:
+            store_format.upgrade(self._connection, self.folder)
+        except TuuliError:
+            self._connection.close()
+            raise
+        spans = {
+            id: (first, last)
+            for name in TABLES
+            for id, first, last in self._connection.execute(
+                f"SELECT series, min(time), max(time) FROM {name}_rows GROUP BY series"
+            ).fetchall()
+        }
+        self._series = {}
+        for id, name, tags in self._connection.execute("FROM series ORDER BY id").fetchall():
+            series = Series(id, TABLES[name], tuple(tags), self, spans.get(id))
+            self._series.setdefault(tags[0], {})[series.table, series.tags] = series
+        self._named = {series.id for series in self.all_series()}
+        self._next_id = max(self._named, default=0) + 1
+        self.notes: dict[str, str] = dict(self._connection.execute("FROM notes").fetchall())
+        self._changed_notes: set[str] = set()
+        self.backlog = Backlog(self._connection, self.all_series())
+
+    def _write_names(self, new: list[Series]) -> None:
+        if new:
+            names = [{"id": series.id, "table": series.table.name, "tags": series.tags} for series in new]
+            self._execute_with(pa.Table.from_pylist(names), "INSERT INTO series FROM given")
+            self._named.update(series.id for series in new)
+
+    def _delete_outdated(self, table: Table, changed: list[Series]) -> None:
+        spans = [
+            (series.id, *series.changed)
+            for series in changed
+            if series.changed and series.stored_span and series.changed[0] <= series.stored_span[1]
+        ]
+        if not spans:
+            return
+        ids, firsts, lasts = np.array(spans).T
+        # The constant bounds let DuckDB skip the row groups that cannot match.
+        self._execute_with(
+            pa.table({"id": ids, "first": firsts, "last": lasts}),
+            f"""DELETE FROM {table.name}_rows USING given
+                WHERE series = given.id AND time BETWEEN given.first AND given.last
+                AND series BETWEEN {ids.min()} AND {ids.max()}
+                AND time BETWEEN {firsts.min()} AND {lasts.max()}""",
+        )
+
+    def _append(self, table: Table, changed: list[Series]) -> None:
+        parts = [series.changed_rows() for series in changed]
+        ids = np.repeat(
+            np.array([series.id for series in changed], np.int32), [len(p["time"]) for p in parts]
+        )
+        if len(ids):
+            rows = joined(*parts)
+            columns = {"series": ids} | {
+                name: pa.array(rows[name], from_pandas=True) for name in table.dtypes
+            }
+            self._execute_with(pa.table(columns), f"INSERT INTO {table.name}_rows FROM given")
+
+    def _write_notes(self) -> None:
+        if self._changed_notes:
+            keys = sorted(self._changed_notes)
+            self._execute_with(
+                pa.table(
+                    {"key": keys, "value": pa.array([self.notes.get(key) for key in keys], pa.string())}
+                ),
+                "DELETE FROM notes WHERE key IN (SELECT key FROM given);"
+                "INSERT INTO notes FROM given WHERE value IS NOT NULL",
+            )
+            self._changed_notes.clear()
+
+    def _execute_with(self, given: pa.Table, sql: str) -> None:
+        self._connection.register("given", given)
+        self._connection.execute(sql)
+        self._connection.unregister("given")
+
+
+_DISK_ERRORS = (duckdb.OperationalError, duckdb.FatalException)
+
+
+def plain_reason(error: Exception) -> str:
+    reason = error.strerror if isinstance(error, OSError) and error.strerror else str(error)
+    return " ".join(reason.split())[:400]
+
+
+def is_locked(error: duckdb.Error) -> bool:
+    return any(
+        words in str(error) for words in ("set lock on file", "already open", "different configuration")
+    )
+
+
+def _connect(path: Path) -> duckdb.DuckDBPyConnection:
+    """Open for writing, after any report that is reading the file."""
+    deadline = time.monotonic() + _READER_PATIENCE_S
+    while True:
+        try:
+            return duckdb.connect(path, config=dict(_DUCKDB))
+        except duckdb.Error as error:
+            if not is_locked(error) or time.monotonic() > deadline:
+                raise
+        time.sleep(0.1)

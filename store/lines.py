@@ -1,0 +1,57 @@
+"""Stored rows as InfluxDB's line protocol. DuckDB does the formatting, outside the GIL."""
+
+import numpy as np
+import pyarrow as pa
+
+from .backlog import Owed
+from .reader import Reader
+from .schema import Field, Table
+
+
+def line_protocol(reader: Reader, table: Table, owed: list[Owed]) -> pa.ChunkedArray:
+    """A line for each owed row of one table, without its unknown fields."""
+    fields = ", ".join(map(_assignment, table.public_fields))
+    # Tags are ids, plain names and durations, so they need no escaping.
+    keys = [
+        ",".join([table.name, *map("=".join, sorted(zip(table.tags, one.series.tags, strict=True)))])
+        for one in owed
+    ]
+    sql = f"""
+        SELECT key || ' ' || concat_ws(',', {fields}) || ' ' || time || chr(10) AS line
+        {_owed_rows(table, owed, "key", "unnest(string_split(?, ' '))")}
+    """
+    return reader.table(sql, [" ".join(keys)])["line"]
+
+
+def count_rows(reader: Reader, table: Table, owed: list[Owed]) -> int:
+    return reader.records(f"SELECT count(*) AS n {_owed_rows(table, owed, 'unused', 'NULL')}")[0]["n"]
+
+
+def as_bytes(lines: pa.ChunkedArray) -> bytes:
+    """The lines end to end, which is how Arrow holds them already."""
+    text = lines.cast(pa.large_string()).combine_chunks()
+    _, offsets, data = text.buffers()
+    first, last = np.frombuffer(offsets, np.int64)[[text.offset, text.offset + len(text)]]
+    return data[first:last].to_pybytes()
+
+
+def _owed_rows(table: Table, owed: list[Owed], extra_name: str, extra: str) -> str:
+    ids, firsts, lasts = [o.series.id for o in owed], [o.first for o in owed], [o.last for o in owed]
+    id, first, last = (
+        f"unnest(string_split('{' '.join(map(str, numbers))}', ' '))::BIGINT"
+        for numbers in (ids, firsts, lasts)
+    )
+    # The constant bounds let DuckDB skip the row groups that cannot match.
+    return f"""
+        FROM {table.name}_rows
+        JOIN (SELECT {id} AS id, {first} AS first, {last} AS last, {extra} AS {extra_name}) owed
+            ON series = owed.id AND time BETWEEN owed.first AND owed.last
+        WHERE series BETWEEN {min(ids)} AND {max(ids)} AND time BETWEEN {min(firsts)} AND {max(lasts)}
+    """
+
+
+def _assignment(field: Field) -> str:
+    """SQL for `name=value`, which is NULL where the value is."""
+    if field.kind == "text":
+        return rf"""'{field.name}="' || replace(replace("{field.name}", '\', '\\'), '"', '\"') || '"'"""
+    return f"""'{field.name}=' || "{field.name}" {"" if field.kind == "float" else "|| 'i'"}"""

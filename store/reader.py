@@ -1,0 +1,52 @@
+"""Reading a store with SQL, wherever it is: in this process, in a file, or behind a running service."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any
+
+import duckdb
+import numpy as np
+import pyarrow as pa
+
+from .schema import Rows
+
+BATCH_ROWS = 100_000
+
+
+class Reader(ABC):
+    """Each table is a view under its own name, with `time` in Unix seconds and NULL for unknown."""
+
+    @abstractmethod
+    def batches(self, sql: str, parameters: Sequence[Any] = ()) -> Iterator[pa.RecordBatch]:
+        """The result in pieces; always at least one, so that an empty result has its columns."""
+
+    def table(self, sql: str, parameters: Sequence[Any] = ()) -> pa.Table:
+        return pa.Table.from_batches(self.batches(sql, parameters))
+
+    def records(self, sql: str, parameters: Sequence[Any] = ()) -> list[dict[str, Any]]:
+        return self.table(sql, parameters).to_pylist()
+
+    def columns(self, sql: str, parameters: Sequence[Any] = ()) -> Rows:
+        """The result as arrays, with NaN for an unknown number."""
+        return to_rows(self.table(sql, parameters))
+
+    def note(self, key: str) -> str | None:
+        found = self.records("SELECT value FROM notes WHERE key = ?", [key])
+        return found[0]["value"] if found else None
+
+
+class LocalReader(Reader):
+    """Safe to share between threads: each query gets a cursor of its own."""
+
+    def __init__(self, cursor: Callable[[], duckdb.DuckDBPyConnection]) -> None:
+        self._cursor = cursor
+
+    def batches(self, sql: str, parameters: Sequence[Any] = ()) -> Iterator[pa.RecordBatch]:
+        with self._cursor() as cursor:
+            result = cursor.sql(sql, params=list(parameters)).to_arrow_reader(BATCH_ROWS)
+            yield pa.RecordBatch.from_pylist([], schema=result.schema)
+            yield from result
+
+
+def to_rows(table: pa.Table) -> Rows:
+    return {name: np.asarray(table[name]) for name in table.column_names}

@@ -1,0 +1,181 @@
+"""One series as the service works on it: its recent rows in memory, and what has changed in them."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from .schema import Rows, Table, joined, select
+
+BEGINNING = -(2**40)
+"""Earlier than any row."""
+
+Span = tuple[int, int]
+"""The first and last time of a stretch."""
+
+_SPARE_ROWS = 64
+_MOST_ROWS = 20_000
+
+
+def hull(one: Span | None, other: Span) -> Span:
+    return other if one is None else (min(one[0], other[0]), max(one[1], other[1]))
+
+
+class Series:
+    """Reads see uncommitted changes. The arrays that they return must not be written to."""
+
+    def __init__(
+        self, id: int, table: Table, tags: tuple[str, ...], stored: "Shelf", span: Span | None
+    ) -> None:
+        self.id, self.table, self.tags = id, table, tags
+        self.stored_span = span
+        """Every committed row lies within this."""
+        self.changed: Span | None = None
+        """Where the rows differ from the committed ones."""
+        self.erased: Span | None = None
+        """Where a public value has since turned unknown, which InfluxDB would not learn from a write."""
+        self._stored = stored
+        self._tail = table.no_rows()
+        self._tail_from = BEGINNING if span is None else span[1] + 1
+        self._keep_s = 0
+
+    def read(self, since: int, back_s: int = 0) -> Rows:
+        """The rows from `back_s` before `since` on.
+
+        That much is kept in memory from now on, so the same read for the next step needs no query.
+        """
+        self._keep_s = max(self._keep_s, back_s)
+        self._load_from(since - back_s)
+        return select(self._tail, slice(self._tail["time"].searchsorted(since - back_s), None))
+
+    def last_before(self, time: int) -> Rows:
+        """The newest row before `time`, or no row."""
+        if not (len(self._tail["time"]) and self._tail["time"][0] < time) and self._tail_from > BEGINNING:
+            previous = self._stored.time_before(self, min(time, self._tail_from))
+            self._load_from(BEGINNING if previous is None else previous)
+        end = int(self._tail["time"].searchsorted(time))
+        return select(self._tail, slice(max(end - 1, 0), end))
+
+    @property
+    def newest(self) -> int | None:
+        time = self._tail["time"] if len(self._tail["time"]) else self.last_before(-BEGINNING)["time"]
+        return int(time[-1]) if len(time) else None
+
+    def replace(self, since: int, rows: Rows) -> int | None:
+        """Make `rows` the rows from `since` on. Returns the first time at which that changes anything."""
+        rows = {name: np.ascontiguousarray(rows[name], dtype) for name, dtype in self.table.dtypes.items()}
+        self._load_from(since)
+        cut = self._tail["time"].searchsorted(since)
+        old = select(self._tail, slice(cut, None))
+        span = _difference(old, rows)
+        if span is None:
+            return None
+        if len(old["time"]) and span[0] <= old["time"][-1] and (erased := self._erased(old, rows)):
+            self.erased = hull(self.erased, erased)
+        self.changed = hull(self.changed, span)
+        self._tail = joined(select(self._tail, slice(cut)), rows)
+        return span[0]
+
+    def changed_rows(self) -> Rows:
+        first, last = self.changed or (0, -1)
+        time = self._tail["time"]
+        return select(self._tail, slice(time.searchsorted(first), time.searchsorted(last, side="right")))
+
+    def hold(self, rows: Rows) -> None:
+        """Take these as all its rows."""
+        self._tail, self._tail_from = rows, BEGINNING
+
+    def committed(self) -> None:
+        if self.changed:
+            self.stored_span = hull(self.stored_span, self.changed)
+        self.changed = self.erased = None
+
+    def forget_before(self, time: int) -> None:
+        """Free the committed rows that reads from `time` on will not reach."""
+        times = self._tail["time"]
+        if len(times) <= _SPARE_ROWS:
+            return
+        # One earlier row stays, for `last_before`.
+        first = max(int(times.searchsorted(time - self._keep_s)) - 1, len(times) - _MOST_ROWS)
+        if first >= _SPARE_ROWS:
+            self._tail_from = int(times[first])
+            first = times.searchsorted(self._tail_from)
+            self._tail = {name: column[first:].copy() for name, column in self._tail.items()}
+
+    def _load_from(self, time: int) -> None:
+        if time >= self._tail_from:
+            return
+        if self.stored_span and self.stored_span[0] < self._tail_from:
+            self._tail = joined(self._stored.rows_between(self, time, self._tail_from - 1), self._tail)
+        self._tail_from = time if self.stored_span and self.stored_span[0] < time else BEGINNING
+
+    def _erased(self, old: Rows, new: Rows) -> Span | None:
+        fields = self.table.public_fields
+        if not fields:
+            return None
+        lost = np.ones(len(old["time"]), dtype=bool)
+        if len(new["time"]):
+            match = np.minimum(new["time"].searchsorted(old["time"]), len(new["time"]) - 1)
+            lost = new["time"][match] != old["time"]
+            for name in (field.name for field in fields if field.kind == "float"):
+                lost |= np.isnan(new[name][match]) & ~np.isnan(old[name])
+        times = old["time"][lost]
+        return (int(times[0]), int(times[-1])) if len(times) else None
+
+
+class Shelf:
+    """The series of some sites, in memory alone. `Store` backs them with a file."""
+
+    def __init__(self) -> None:
+        self._series: dict[str, dict[tuple[Table, tuple[str, ...]], Series]] = {}
+        self._next_id = 1
+
+    def series(self, table: Table, *tags: str) -> Series:
+        of_site = self._series.setdefault(tags[0], {})
+        series = of_site.get((table, tags))
+        if series is None:
+            series = of_site[table, tags] = Series(self._next_id, table, tags, self, None)
+            self._next_id += 1
+        return series
+
+    def series_of(self, site: str) -> list[Series]:
+        return list(self._series.get(site, {}).values())
+
+    def all_series(self) -> Iterator[Series]:
+        return (series for site in list(self._series) for series in self.series_of(site))
+
+    @property
+    def sites(self) -> list[str]:
+        return sorted(self._series)
+
+    def rows_between(self, series: Series, first: int, last: int) -> Rows:
+        """The committed rows of a series between two times, both included."""
+        return series.table.no_rows()
+
+    def time_before(self, series: Series, time: int) -> int | None:
+        """The time of its last committed row before `time`."""
+        return None
+
+
+def _difference(old: Rows, new: Rows) -> Span | None:
+    """The stretch of time outside which the two hold the same rows."""
+    old_time, new_time = old["time"], new["time"]
+    shared = min(len(old_time), len(new_time))
+    head = _equal_rows(old, new, slice(shared)) if shared else 0
+    if head == len(old_time) == len(new_time):
+        return None
+    rest = shared - head
+    tail = _equal_rows(old, new, slice(-1, -rest - 1, -1)) if rest else 0
+    parts = [time[head : len(time) - tail] for time in (old_time, new_time)]
+    return min(int(part[0]) for part in parts if len(part)), max(int(part[-1]) for part in parts if len(part))
+
+
+def _equal_rows(old: Rows, new: Rows, part: slice) -> int:
+    """How many rows at the start of `part` are the same in both, unknown being equal to unknown."""
+    count = len(old["time"][part])
+    for name, column in old.items():
+        before, after = column[part], new[name][part]
+        if before.tobytes() != after.tobytes():
+            differs = (before != after) & ((before == before) | (after == after))
+            if differs.any():
+                count = min(count, int(differs.argmax()))
+    return count

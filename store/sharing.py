@@ -1,0 +1,168 @@
+"""Reading a store that a running service holds.
+
+DuckDB lets only one process open the file, so the service answers queries on a loopback port. Its
+card in the store's folder has the port and a secret: whoever may read the folder may ask.
+
+A request is a line of JSON. The reply is a line of JSON, the rows as an Arrow stream, and another
+line of JSON, without which the reply was cut short.
+"""
+
+import hmac
+import json
+import os
+import secrets
+import socket
+import socketserver
+import threading
+from collections.abc import Generator, Iterator, Sequence
+from contextlib import AbstractContextManager, contextmanager, suppress
+from dataclasses import asdict, dataclass
+from io import BufferedIOBase
+from pathlib import Path
+from typing import Any
+
+import duckdb
+import pyarrow as pa
+
+from ..config.problems import TuuliError
+from .reader import Reader
+
+CARD_FILE = "service.json"
+_LONGEST_REQUEST = 8_000_000
+_LONGEST_PAUSE_S = 3600
+
+
+@dataclass(frozen=True)
+class Card:
+    """How to reach the service that holds a store."""
+
+    port: int
+    secret: str
+    broker: str
+
+
+class ServiceReader(Reader):
+    def __init__(self, card: Card) -> None:
+        self.card = card
+
+    def batches(self, sql: str, parameters: Sequence[Any] = ()) -> Iterator[pa.RecordBatch]:
+        with self._request({"sql": sql, "parameters": list(parameters)}) as reply:
+            yield from pa.ipc.open_stream(reply)
+            _expect_success(reply)
+
+    @contextmanager
+    def paused(self) -> Generator[None]:
+        """Keep the service from committing, so that its files can be copied."""
+        with self._request({"pause": True}) as reply:
+            yield
+            reply.write(b"\n")
+            reply.flush()
+            _expect_success(reply)
+
+    @contextmanager
+    def _request(self, request: dict[str, Any], timeout_s: float | None = None) -> Generator[BufferedIOBase]:
+        try:
+            with (
+                socket.create_connection(("127.0.0.1", self.card.port), timeout_s) as link,
+                link.makefile("rwb") as stream,
+            ):
+                stream.write(json.dumps({"secret": self.card.secret} | request).encode() + b"\n")
+                stream.flush()
+                _expect_success(stream)
+                yield stream
+        except (ConnectionError, TimeoutError, pa.ArrowInvalid) as error:
+            raise TuuliError(
+                f"the service that holds the store stopped answering ({error}); try again"
+            ) from None
+
+    def answers(self) -> bool:
+        with suppress(TuuliError, ValueError), self._request({}, timeout_s=10):
+            return True
+        return False
+
+
+def running_service(folder: Path) -> ServiceReader | None:
+    """The service on this store. A card that a killed one left behind does not count."""
+    try:
+        reader = ServiceReader(Card(**json.loads((folder / CARD_FILE).read_text())))
+    except (OSError, ValueError, TypeError):
+        return None
+    return reader if reader.answers() else None
+
+
+@contextmanager
+def shared(
+    folder: Path, reader: Reader, commits: AbstractContextManager[Any], broker: str
+) -> Generator[None]:
+    """Answer other processes' queries for the duration."""
+    secret = secrets.token_hex(24)
+
+    class Handler(socketserver.StreamRequestHandler):
+        timeout = _LONGEST_PAUSE_S
+        disable_nagle_algorithm = True
+
+        def handle(self) -> None:
+            with suppress(OSError, ValueError, TypeError, KeyError):
+                request = json.loads(self.rfile.readline(_LONGEST_REQUEST))
+                if not hmac.compare_digest(request["secret"], secret):
+                    _send_status(self.wfile, "wrong secret")
+                elif "sql" in request:
+                    _answer(reader, request["sql"], request["parameters"], self.wfile)
+                elif "pause" in request:
+                    with commits:
+                        _send_status(self.wfile)
+                        self.rfile.readline()
+                        _send_status(self.wfile)
+                else:
+                    _send_status(self.wfile)
+
+    with socketserver.ThreadingTCPServer(("127.0.0.1", 0), Handler) as server:
+        server.daemon_threads = True
+        threading.Thread(target=server.serve_forever, args=(0.05,), daemon=True).start()
+        try:
+            _write_card(folder / CARD_FILE, Card(server.server_address[1], secret, broker))
+            yield
+        finally:
+            (folder / CARD_FILE).unlink(missing_ok=True)
+            server.shutdown()
+
+
+def _write_card(path: Path, card: Card) -> None:
+    try:
+        path.unlink(missing_ok=True)
+        with os.fdopen(os.open(path, os.O_WRONLY | os.O_CREAT | os.O_EXCL, 0o640), "w") as file:
+            json.dump(asdict(card), file)
+    except OSError as error:
+        raise TuuliError(f"{path}: cannot write: {error.strerror}") from None
+
+
+def _answer(reader: Reader, sql: str, parameters: list[Any], out: BufferedIOBase) -> None:
+    try:
+        with duckdb.connect() as parser:
+            kinds = [statement.type for statement in parser.extract_statements(sql)]
+        if kinds != [duckdb.StatementType.SELECT]:
+            _send_status(out, "only a single SELECT is answered")
+            return
+        batches = reader.batches(sql, parameters)
+        first = next(batches)
+        _send_status(out)
+        with pa.ipc.new_stream(out, first.schema) as writer:
+            writer.write_batch(first)
+            for batch in batches:
+                writer.write_batch(batch)
+    except (duckdb.Error, pa.ArrowException) as error:
+        _send_status(out, str(error))
+    else:
+        _send_status(out)
+
+
+def _send_status(out: BufferedIOBase, error: str | None = None) -> None:
+    out.write(json.dumps({"error": error}).encode() + b"\n")
+
+
+def _expect_success(reply: BufferedIOBase) -> None:
+    line = reply.readline(_LONGEST_REQUEST)
+    if not line:
+        raise ConnectionError("the reply was cut short")
+    if error := json.loads(line)["error"]:
+        raise TuuliError(f"the service that holds the store could not answer: {error}")
