@@ -15,9 +15,14 @@ def local_seconds(time: Times, zone: tzinfo) -> Times:
     """What the clocks of `zone` show at each time, as seconds since 1970."""
     if len(time) == 0:
         return time
-    blocks = range(int(time.min()) // _BLOCK_S, int(time.max()) // _BLOCK_S + 1)
-    changes, offsets = np.array([change for block in blocks for change in _offset_changes(zone, block)]).T
+    changes, offsets = np.array(utc_offsets(zone, int(time.min()), int(time.max()))).T
     return time + offsets[changes.searchsorted(time, side="right") - 1]
+
+
+def utc_offsets(zone: tzinfo, first: int, last: int) -> list[tuple[int, int]]:
+    """(from when, UTC offset in seconds), in order, covering at least the times from `first` to `last`."""
+    blocks = range(first // _BLOCK_S, last // _BLOCK_S + 1)
+    return [change for block in blocks for change in _offset_changes(zone, block)]
 
 
 def hour_of_day(end: Times, zone: tzinfo) -> Ints:

@@ -1,9 +1,112 @@
 """Alert rules."""
 
-from .section import PlainName, Section
+import fnmatch
+import math
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import BeforeValidator, Field, SecretStr, field_validator, model_validator
+
+from ..analytics.arrays import Floats
+from .names import AS_GIVEN, LEARNED, PERSISTENCE, PUBLISHED, duration_s, site_id
+from .section import Duration, PlainName, Section
+from .sites import SiteDefaults
+
+SILENCE = "silence_minutes"
+BATTERY = "battery_pct"
+ERROR_METRICS = ("rmse_pu", "mape_pct", "mpe_pct")
+_OneOrMore = BeforeValidator(lambda given: [given] if isinstance(given, str) else given)
 
 
 class AlertRule(Section):
     """`[[alerts]]`"""
 
     name: PlainName
+    metric: Literal["rmse_pu", "mape_pct", "mpe_pct", "battery_pct", "silence_minutes"]
+    model: PlainName = PUBLISHED
+    horizon: str = AS_GIVEN
+    window: Duration | None = None
+    above: float | None = None
+    below: float | None = None
+    clear: float | None = None
+    lasting: Duration = Field("0m", alias="for")
+    sites: Annotated[tuple[str, ...], _OneOrMore] = ()
+    notify: Annotated[tuple[SecretStr, ...], _OneOrMore] = ()
+
+    @field_validator("horizon")
+    @classmethod
+    def _check_horizon(cls, horizon: str) -> str:
+        if horizon != AS_GIVEN:
+            duration_s(horizon)
+        return horizon
+
+    @field_validator("sites")
+    @classmethod
+    def _fold_ids(cls, sites: tuple[str, ...]) -> tuple[str, ...]:
+        return tuple(site if "*" in site or "?" in site else site_id(site) for site in sites)
+
+    @model_validator(mode="after")
+    def _check_levels(self) -> Self:
+        side, other = ("below", "above") if self.falls else ("above", "below")
+        if getattr(self, side) is None or getattr(self, other) is not None:
+            raise ValueError(f"a rule on {self.metric} takes `{side}`, and not `{other}`")
+        if self.clear_level < self.level if self.falls else self.clear_level > self.level:
+            raise ValueError(f"clear = {self.clear:g} must not be {side} `{side}` = {self.level:g}")
+        if not self.falls and self.clear_level <= 0:
+            raise ValueError(f"{self.metric} never falls below 0, so `above` and `clear` must be over 0")
+        unused = {"model", "horizon", "window"} & self.model_fields_set
+        if unused and self.metric not in ERROR_METRICS:
+            raise ValueError(f"a rule on {self.metric} takes no `{min(unused)}`")
+        if self.model in (PERSISTENCE, LEARNED) and self.horizon == AS_GIVEN:
+            raise ValueError(f'model {self.model!r} needs a horizon, such as "1h"')
+        return self
+
+    @property
+    def falls(self) -> bool:
+        """Whether low values are the bad ones."""
+        return self.metric == BATTERY
+
+    @property
+    def level(self) -> float:
+        return (self.below if self.falls else self.above) or 0.0
+
+    @property
+    def clear_level(self) -> float:
+        return self.level if self.clear is None else self.clear
+
+    @property
+    def field(self) -> str:
+        """The stored field that the metric comes from."""
+        return "battery_wh" if self.metric == BATTERY else self.metric
+
+    def values(self, field: Floats, capacity_wh: float) -> Floats:
+        """The metric from that field: the size of MPE, and the battery's level as a percentage."""
+        return 100 * field / (capacity_wh or math.nan) if self.metric == BATTERY else abs(field)
+
+    def applies_to(self, site: str) -> bool:
+        return not self.sites or any(fnmatch.fnmatchcase(site, pattern) for pattern in self.sites)
+
+    def scores_in(self, horizons: tuple[str, ...], windows: tuple[str, ...]) -> tuple[str | None, str | None]:
+        """The rule's horizon and window as a site spells them; None for one that it lacks."""
+        horizon = AS_GIVEN if self.horizon == AS_GIVEN else _same_length(self.horizon, horizons)
+        return horizon, _same_length(self.window or windows[0], windows)
+
+    def check_against(self, site: SiteDefaults, place: str) -> None:
+        if self.metric not in ERROR_METRICS:
+            return
+        horizon, window = self.scores_in(site.horizons, site.windows)
+        if horizon is None:
+            known = ", ".join((*site.horizons, AS_GIVEN))
+            raise ValueError(
+                f"rule {self.name!r}: horizon {self.horizon} is not scored in {place}: use {known}"
+            )
+        if window is None:
+            known = ", ".join(site.windows)
+            raise ValueError(f"rule {self.name!r}: window {self.window} is not kept in {place}: use {known}")
+
+    def stored(self) -> dict[str, Any]:
+        """What decides when it fires; the addresses are secrets, and stay out of the store."""
+        return self.model_dump(by_alias=True, exclude_defaults=True, exclude={"notify", "sites"})
+
+
+def _same_length(duration: str, among: tuple[str, ...]) -> str | None:
+    return next((known for known in among if duration_s(known) == duration_s(duration)), None)

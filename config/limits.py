@@ -16,6 +16,8 @@ class Limits(Section):
     past: Duration = "100y"
     future: Duration = "24h"
     forecast_future: Duration = "400d"
+    live: Duration = "24h"
+    """Older observations are history: they notify no one."""
 
     line_bytes: int = Field(100_000, ge=100)
     expanded_bytes: int = Field(4_000_000_000, ge=1000)

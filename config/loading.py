@@ -13,14 +13,11 @@ from pydantic_core import ErrorDetails
 from .problems import UsageError, did_you_mean
 from .settings import Settings
 
-DEFAULT_FILE = Path("tuuli.toml")
 _PREFIX = "TUULI_"
 
 
-def load_settings(path: Path | None = None, overrides: dict[str, Any] | None = None) -> Settings:
-    """Read `path`, or tuuli.toml if there is one. The environment wins over it, and `overrides` over both."""
-    if path is None and DEFAULT_FILE.exists():
-        path = DEFAULT_FILE
+def load_settings(path: Path | None, overrides: dict[str, Any] | None = None) -> Settings:
+    """Read the file, if any. The environment wins over it, and `overrides` over both."""
     text = _read_text(path) if path else ""
     try:
         from_file = tomllib.loads(text)

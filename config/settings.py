@@ -5,7 +5,7 @@ from functools import cached_property
 from typing import Any
 from zoneinfo import ZoneInfo
 
-from pydantic import Field, field_validator, model_validator
+from pydantic import Field, ValidationInfo, field_validator, model_validator
 
 from .alerts import AlertRule
 from .connections import InfluxDB, Mqtt, Web
@@ -67,6 +67,20 @@ class Settings(Section):
                 raise ValueError(f"two sites have the id {site!r}")
             folded[site] = own if site == key or own.name else own.model_copy(update={"name": key})
         return folded
+
+    @field_validator("alerts")
+    @classmethod
+    def _check_rules(cls, rules: tuple[AlertRule, ...], info: ValidationInfo) -> tuple[AlertRule, ...]:
+        names = [rule.name for rule in rules]
+        sites: dict[str, SiteSettings] = info.data.get("sites", {})
+        for rule in rules:
+            if names.count(rule.name) > 1:
+                raise ValueError(f"two rules are named {rule.name!r}")
+            for site in filter(rule.applies_to, sites):
+                rule.check_against(sites[site], f"[sites.{site}]")
+            if "defaults" in info.data and not (rule.sites and set(rule.sites) <= sites.keys()):
+                rule.check_against(info.data["defaults"], "[defaults]")
+        return rules
 
     @property
     def zone(self) -> ZoneInfo:

@@ -1,0 +1,27 @@
+"""The MQTT topics."""
+
+INPUTS = "tuuli/in/#"
+REJECTED = "tuuli/rejected"
+STATUS = "tuuli/status"
+ALERTS = "tuuli/out/+/alert/+"
+
+
+def input_topic(site: str, kind: str) -> str:
+    return f"tuuli/in/{site}/{kind}"
+
+
+def state_topic(site: str) -> str:
+    return f"tuuli/out/{site}/state"
+
+
+def alert_topic(site: str, rule: str) -> str:
+    return f"tuuli/out/{site}/alert/{rule}"
+
+
+def receipt_topic(sender: str) -> str:
+    return f"tuuli/receipt/{sender}"
+
+
+def status_topic(share: str | None) -> str:
+    """Services that share a broker each have their own."""
+    return STATUS if share is None else f"{STATUS}/{share}"
