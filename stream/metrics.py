@@ -1,0 +1,37 @@
+"""What the service counts, for Prometheus."""
+
+import time
+from collections.abc import Callable, Iterator
+
+from prometheus_client import CollectorRegistry, Counter, Histogram, ProcessCollector
+from prometheus_client.core import GaugeMetricFamily
+from prometheus_client.registry import Collector
+
+
+class Metrics(Collector):
+    def __init__(self, backlog_rows: Callable[[], int] | None, healthy: Callable[[], bool]) -> None:
+        self.registry = registry = CollectorRegistry()
+        self.messages = Counter("tuuli_messages", "Messages handled.", registry=registry)
+        self.refusals = Counter("tuuli_refusals", "Messages refused, whole or in part.", registry=registry)
+        self.rows = Counter("tuuli_rows", "Observations and forecast values received.", registry=registry)
+        self.commit_seconds = Histogram(
+            "tuuli_commit_seconds", "From taking a group of messages to its commit.", registry=registry
+        )
+        self.newest: dict[str, int] = {}
+        """By site, the time of its newest observation."""
+        self._backlog_rows, self._healthy = backlog_rows, healthy
+        ProcessCollector(registry=registry)
+        registry.register(self)
+
+    def collect(self) -> Iterator[GaugeMetricFamily]:
+        yield GaugeMetricFamily("tuuli_healthy", "1 while subscribed and able to commit.", self._healthy())
+        age = GaugeMetricFamily(
+            "tuuli_data_age_seconds", "Age of a site's newest observation.", labels=["site"]
+        )
+        for site, newest in list(self.newest.items()):
+            age.add_metric([site], time.time() - newest)
+        yield age
+        if self._backlog_rows:
+            yield GaugeMetricFamily(
+                "tuuli_influxdb_backlog_rows", "Rows that InfluxDB lacks.", self._backlog_rows()
+            )

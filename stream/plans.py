@@ -1,0 +1,86 @@
+"""Resolving settings into plans: turbines and loads by name or from their files."""
+
+import csv
+import importlib.util
+from collections import Counter
+from functools import cache
+from pathlib import Path
+
+from ..analytics.arrays import DAY_S
+from ..analytics.loads import BUILT_IN_LOADS, Load
+from ..analytics.turbines import CurveTurbine, SmallTurbine, Turbine
+from ..config.plan import Plan
+from ..config.problems import TuuliError, UsageError, did_you_mean
+from ..config.settings import Settings
+from ..config.sites import HEATING, SMALL, LoadFile, SiteDefaults
+
+
+class Plans:
+    """Every file is read here and now, so that a wrong one stops the start and not a message."""
+
+    def __init__(self, settings: Settings) -> None:
+        self._timezone = settings.timezone
+        self._turbine, self._load = cache(_turbine), cache(_load)
+        self._default = self._resolve(settings.defaults, "defaults")
+        self._own = {site: self._resolve(own, f"sites.{site}") for site, own in settings.sites.items()}
+
+    def __getitem__(self, site: str) -> Plan:
+        return self._own.get(site, self._default)
+
+    def _resolve(self, site: SiteDefaults, place: str) -> Plan:
+        key = "turbine"
+        try:
+            turbine = self._turbine(site.turbine)
+            key = "loads"
+            loads = tuple(map(self._load, site.loads))
+            for name, count in Counter(load.name for load in loads).items():
+                if count > 1:
+                    raise UsageError(f"two loads are named {name!r}")
+            key = "demand"
+            demand = None if site.demand == HEATING else _daily(self._load(site.demand))
+        except TuuliError as error:
+            raise UsageError(f"{place}.{key}: {error}") from None
+        resolved = {"timezone": self._timezone, "turbine": turbine, "loads": loads, "demand": demand}
+        return Plan(**{name: getattr(site, name, None) for name in Plan.model_fields} | resolved)  # pyright: ignore[reportArgumentType]
+
+
+def _turbine(name: str) -> Turbine:
+    if name == SMALL:
+        return SmallTurbine()
+    if Path(name).is_file():
+        from ..ingest.files import read_curve
+
+        return read_curve(Path(name))
+    curves = _catalogue()
+    if name not in curves:
+        hint = did_you_mean(name, [*curves, SMALL], cutoff=0.4)
+        raise UsageError(f"{name!r} is neither a turbine of windpowerlib, 'small', nor a file{hint}")
+    return curves[name]
+
+
+@cache
+def _catalogue() -> dict[str, CurveTurbine]:
+    """The curves that windpowerlib ships. Its table is read directly, as importing it takes a second."""
+    package = importlib.util.find_spec("windpowerlib")
+    assert package and package.origin
+    with (Path(package.origin).parent / "oedb" / "power_curves.csv").open(newline="") as file:
+        (_, *speeds), *rows = csv.reader(file)
+    curves = {}
+    for name, *powers in rows:
+        points = [(float(speed), float(power)) for speed, power in zip(speeds, powers, strict=True) if power]
+        curves[name] = CurveTurbine(*zip(*points, strict=True))
+    return curves
+
+
+def _load(given: str | LoadFile) -> Load:
+    if isinstance(given, str):
+        return BUILT_IN_LOADS[given]
+    from ..ingest.files import read_load
+
+    return read_load(given.file, given.step_minutes, given.name)
+
+
+def _daily(load: Load) -> Load:
+    if load.duration_s != DAY_S:
+        raise UsageError(f"{load.name!r} lasts {load.duration_s / 3600:g} hours, but a demand must last 24")
+    return load
