@@ -11,6 +11,7 @@ from ..config.problems import UsageError
 if TYPE_CHECKING:
     from ..config.settings import Settings
 
+DEFAULT_CONFIG = Path("tuuli.toml")
 DEFAULT_STORE = Path("tuuli-data")
 
 
@@ -46,12 +47,13 @@ HtmlOption = Annotated[
 def settings_from(config: Path | None, broker: str | None = None, port: int | None = None) -> "Settings":
     from ..config.loading import load_settings
 
-    overrides: dict[str, Any] = {}
-    if broker is not None:
-        overrides["mqtt"] = {"url": broker}
-    if port is not None:
-        overrides["web"] = {"port": port}
-    return load_settings(config, overrides)
+    path = config or (DEFAULT_CONFIG if DEFAULT_CONFIG.exists() else None)
+    return load_settings(path, overrides(broker, port))
+
+
+def overrides(broker: str | None, port: int | None) -> dict[str, Any]:
+    given = {"mqtt": {"url": broker}, "web": {"port": port}}
+    return {section: keys for section, keys in given.items() if None not in keys.values()}
 
 
 def words(given: list[str] | None) -> list[str]:

@@ -1,0 +1,6 @@
+"""`tuuli errors`"""
+
+
+def errors() -> None:
+    """Forecast errors."""
+    raise NotImplementedError

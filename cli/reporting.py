@@ -1,0 +1,44 @@
+"""What the report commands share."""
+
+import contextlib
+import sys
+from collections.abc import Generator, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from .options import Format, settings_from, words
+
+if TYPE_CHECKING:
+    from ..reports.output import Record
+    from ..reports.selection import Selection
+    from ..store.reader import Reader
+
+
+@contextlib.contextmanager
+def opened(
+    store: Path, sites: list[str] | None, start: str | None, end: str | None, config: Path | None = None
+) -> Generator[tuple["Reader", "Selection"]]:
+    """The store and the part of it that was asked for. Its time zone holds unless `config` sets one."""
+    from ..reports.selection import select
+    from ..store.access import open_store
+
+    settings = settings_from(config) if config else None
+    zone = settings.zone if settings and "timezone" in settings.model_fields_set else None
+    with open_store(store) as reader:
+        selection = select(reader, words(sites), start, end, zone)
+        if any(site.source == "generated" for site in selection.sites.values()):
+            warn("This is generated weather, not measurements.")
+        yield reader, selection
+
+
+def show(records: "Sequence[Record]", form: Format, keys: Sequence[str] = (), if_none: str = "") -> None:
+    from ..reports.output import render
+
+    sys.stdout.write(render(records, form, keys))
+    sys.stdout.flush()
+    if not records:
+        warn(if_none or "No rows for these sites and this period.")
+
+
+def warn(text: str) -> None:
+    print(text, file=sys.stderr)

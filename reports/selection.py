@@ -1,0 +1,119 @@
+"""Which sites and which period a report is about."""
+
+import itertools
+from collections.abc import Iterable
+from dataclasses import dataclass
+from datetime import tzinfo
+from functools import cached_property, lru_cache
+from zoneinfo import ZoneInfo
+
+from ..analytics.local_time import utc_offsets
+from ..config.names import parse_time, site_id
+from ..config.plan import Plan
+from ..config.problems import UsageError, did_you_mean
+from ..store.reader import Reader
+
+
+@dataclass(frozen=True)
+class StoredSite:
+    """A site's row in the store."""
+
+    site: str
+    name: str
+    latitude: float | None
+    longitude: float | None
+    rated_w: float | None
+    step_s: int
+    metered: bool
+    source: str | None
+    plan_json: str
+    rules_json: str
+
+    @cached_property
+    def plan(self) -> Plan:
+        return _plan(self.plan_json)
+
+
+@dataclass(frozen=True)
+class Selection:
+    """The steps of `sites` that end after `start` and no later than `end`; None leaves that side open."""
+
+    sites: dict[str, StoredSite]
+    zone: tzinfo
+    start: int | None = None
+    end: int | None = None
+
+    @property
+    def where(self) -> str:
+        """The condition in SQL. It can hold no user's text: ids come from the store and times are numbers."""
+        sites = ", ".join(f"'{site_id(site)}'" for site in self.sites)
+        conditions = [f"site IN ({sites})" if sites else "false"]
+        conditions += [f"time > {int(self.start)}"] if self.start is not None else []
+        conditions += [f"time <= {int(self.end)}"] if self.end is not None else []
+        return " AND ".join(conditions)
+
+    def only(self, *sites: str) -> "Selection":
+        return Selection({site: self.sites[site] for site in sites}, self.zone, self.start, self.end)
+
+    def group_sql(self, by: str, first: int, last: int) -> str:
+        """SQL for the local `hour` (0 to 23) or `month` (1 to 12) of rows between two times."""
+        offsets = utc_offsets(self.zone, first - 1, last)
+        cases = [
+            f"WHEN time <= {since} THEN {before}"
+            for (_, before), (since, after) in itertools.pairwise(offsets)
+            if before != after
+        ]
+        offset = f"CASE {' '.join(cases)} ELSE {offsets[-1][1]} END" if cases else offsets[-1][1]
+        if by == "hour":
+            # Whole days are added, since SQL's division rounds the times before 1970 the wrong way.
+            return f"((time + {86400 * 400_000 - 1} + {offset}) // 3600 % 24)"
+        return f"month(make_timestamp((time - 1 + {offset}) * 1000000))"
+
+
+def select(
+    reader: Reader,
+    sites: Iterable[str] = (),
+    start: str | None = None,
+    end: str | None = None,
+    zone: tzinfo | None = None,
+) -> Selection:
+    """Sites by id or name (all if none is given), and times in ISO 8601, bare ones in the store's zone."""
+    zone = zone or ZoneInfo(reader.note("timezone") or "UTC")
+    stored = stored_sites(reader)
+    chosen = {site: stored[site] for site in sorted({_known_site(name, stored) for name in sites})}
+    first, last = _time(start, "--from", zone), _time(end, "--to", zone)
+    if first is not None and last is not None and first >= last:
+        raise UsageError(f"--from {start} is not before --to {end}")
+    return Selection(chosen or stored, zone, first, last)
+
+
+def stored_sites(reader: Reader) -> dict[str, StoredSite]:
+    records = reader.records("""
+        SELECT site, name, latitude, longitude, rated_w, step_s, metered > 0 AS metered, source,
+            plan AS plan_json, rules AS rules_json
+        FROM sites ORDER BY site
+    """)
+    return {record["site"]: StoredSite(**record) for record in records}
+
+
+def _known_site(name: str, stored: dict[str, StoredSite]) -> str:
+    try:
+        site = site_id(name)
+    except ValueError as error:
+        raise UsageError(f"--site: {error}") from None
+    if site not in stored:
+        containing = [known for known in stored if site in known]
+        raise UsageError(f"--site: the store has no site {site!r}{did_you_mean(site, containing or stored)}")
+    return site
+
+
+def _time(text: str | None, option: str, zone: tzinfo) -> int | None:
+    try:
+        return None if text is None else parse_time(text, zone)
+    except ValueError as error:
+        raise UsageError(f"{option}: {error}") from None
+
+
+@lru_cache(maxsize=256)
+def _plan(text: str) -> Plan:
+    return Plan.model_validate_json(text)
