@@ -3,7 +3,7 @@
 Changing one changes the store's format: add a migration in `format.py`.
 """
 
-from . import learning_tables
+from . import learning_tables, summary_tables
 from .schema import Field, Table
 
 _QUANTITIES = ("wind_speed_ms", "temperature_c", "irradiance_wm2", "power_w")
@@ -101,6 +101,7 @@ TABLES = {
         OUTLOOK,
         ALERTS,
         *learning_tables.TABLES,
+        *summary_tables.TABLES,
     )
 }
 PUBLIC_TABLES = {name: table for name, table in TABLES.items() if table.public_fields}

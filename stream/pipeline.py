@@ -3,7 +3,7 @@
 from ..store.series import BEGINNING
 from ..store.tables import ALERTS, BALANCE
 from .site import Site, earliest
-from .stages import alerts, balance, errors, learned, outlook, starts
+from .stages import alerts, balance, errors, learned, outlook, starts, summaries
 
 
 def recompute(site: Site) -> None:
@@ -27,6 +27,8 @@ def recompute(site: Site) -> None:
     if site.plan.learn and learn_from is not None:
         learned.update(site, learn_from)
         outlook.update(site, learn_from)
+    if learn_from is not None:
+        summaries.update(site, learn_from)
 
     if afresh:
         wanted = {rule.name for rule in site.rules}
