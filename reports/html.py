@@ -1,0 +1,142 @@
+"""Self-contained reports: one HTML file with a conclusion, plots, tables and assumptions."""
+
+import json
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from html import escape
+from importlib.resources import files
+from pathlib import Path
+from string import Template
+from typing import Any
+
+import plotly.graph_objects as go
+from plotly.offline import get_plotlyjs
+
+from ..config.problems import TuuliError
+from .output import Record, render
+from .selection import StoredSite
+
+COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000")
+"""Okabe and Ito's palette, which stays distinct under colour blindness. Traces take them in turn."""
+INK, GREY = "#1f2933", "#8793a0"
+
+_CREDITS = {
+    "fmi": "Weather data: Finnish Meteorological Institute, CC BY 4.0.",
+    "generated": "This is generated weather, not measurements.",
+}
+_AXIS = {
+    "gridcolor": "#e7ebef",
+    "zerolinecolor": GREY,
+    "zerolinewidth": 1,
+    "automargin": True,
+    "title": {"standoff": 8},
+}
+_STYLE = {
+    "layout": {
+        "colorway": COLOURS,
+        "colorscale": {"sequential": "Viridis"},
+        "font": {"family": "system-ui, sans-serif", "size": 13, "color": INK},
+        "margin": {"l": 10, "r": 10, "t": 10, "b": 10},
+        "legend": {"orientation": "h", "x": 0, "y": 1.02, "yanchor": "bottom"},
+        "hoverlabel": {"namelength": -1},
+        "xaxis": _AXIS,
+        "yaxis": _AXIS,
+    }
+}
+
+
+@dataclass(frozen=True)
+class Table:
+    title: str
+    records: Sequence[Record]
+    note: str = ""
+
+
+@dataclass(frozen=True)
+class Plot:
+    """Every text in the figure is shown as written, but for `hovertemplate`, which is plotly's markup."""
+
+    title: str
+    figure: go.Figure
+    note: str = ""
+
+
+def figure(x_title: str, y_title: str, traces: Iterable[Any] = (), **layout: Any) -> go.Figure:
+    """A figure in the reports' style. `layout` is plotly's, such as `yaxis_tickformat=".0%"`."""
+    styled = go.Figure(list(traces), {"template": _STYLE})
+    return styled.update_layout(xaxis_title_text=x_title, yaxis_title_text=y_title, **layout)
+
+
+def write_report(
+    path: Path,
+    title: str,
+    conclusion: str,
+    parts: Sequence[Plot | Table],
+    assumptions: Sequence[str] = (),
+    sites: Iterable[StoredSite] = (),
+) -> None:
+    """Write a page that needs no network. All text is plain, and the sources of `sites` are credited."""
+    sources = {site.source for site in sites}
+    sections = [_section(part.title, part.note, _body(part)) for part in parts]
+    if assumptions:
+        items = "".join(f"<li>{escape(assumption)}</li>" for assumption in assumptions)
+        sections.append(_section("Assumptions", "", f"<ul>{items}</ul>"))
+    page = Template(_asset("report.html")).substitute(
+        title=escape(title),
+        warning=f'<p class="warning">{_CREDITS["generated"]}</p>' if "generated" in sources else "",
+        conclusion=escape(conclusion),
+        sections="\n".join(sections),
+        credits=" ".join(credit for source, credit in _CREDITS.items() if source in sources),
+        style=_asset("report.css"),
+        plotly=get_plotlyjs() if any(isinstance(part, Plot) for part in parts) else "",
+    )
+    try:
+        path.write_text(page, encoding="utf-8")
+    except OSError as error:
+        raise TuuliError(
+            f"--html: cannot write {path}: {error.strerror}; name a file in a folder that you can write to"
+        ) from None
+
+
+def _asset(name: str) -> str:
+    return files(__package__).joinpath(name).read_text(encoding="utf-8")
+
+
+def _section(title: str, note: str, body: str) -> str:
+    note = f'<p class="note">{escape(note)}</p>' if note else ""
+    return f"<section><h2>{escape(title)}</h2>{note}{body}</section>"
+
+
+def _body(part: Plot | Table) -> str:
+    if isinstance(part, Table):
+        return _table(part.records) if part.records else "<p>No rows.</p>"
+    # With no "<" left, nothing in the data can end the script element.
+    data = json.dumps(_literal(json.loads(str(part.figure.to_json())))).replace("<", "\\u003c")
+    return (
+        f'<div class="plot" role="figure" aria-label="{escape(part.title)}"></div>'
+        f'<script type="application/json">{data}</script>'
+    )
+
+
+def _literal(value: Any) -> Any:
+    """plotly reads tags, links among them, in any label."""
+    if isinstance(value, dict):
+        return {key: item if key == "hovertemplate" else _literal(item) for key, item in value.items()}
+    if isinstance(value, list):
+        return [_literal(item) for item in value]
+    return escape(value, quote=False) if isinstance(value, str) else value
+
+
+def _table(records: Sequence[Record]) -> str:
+    columns = []
+    for key in records[0]:
+        # Rendered a column at a time, so that numbers read as they do in the terminal.
+        head, *cells = render([{key: record[key]} for record in records], "table").splitlines()
+        kind = ' class="text"' if any(isinstance(record[key], str) for record in records) else ""
+        columns.append(
+            [f'<th scope="col"{kind}>{escape(head.strip()).replace("_", "_<wbr>")}</th>']
+            + [f"<td{kind}>{escape(cell.strip())}</td>" for cell in cells]
+        )
+    header, *rows = (f"<tr>{''.join(row)}</tr>" for row in zip(*columns, strict=True))
+    table = f"<table><thead>{header}</thead><tbody>{''.join(rows)}</tbody></table>"
+    return f'<div class="scroll" tabindex="0">{table}</div>'
