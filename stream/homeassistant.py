@@ -57,7 +57,12 @@ def messages(settings: Settings, site: Site, state: dict[str, Any], again: bool)
 
 def _entities(site: Site, state: dict[str, Any]) -> list[_Entity]:
     entities = [
-        _Entity("power", "Wind power", state["wind_w"], _MEASURED | {"device_class": "power", "unit_of_measurement": "W"}),
+        _Entity(
+            "power",
+            "Wind power",
+            state["wind_w"],
+            _MEASURED | {"device_class": "power", "unit_of_measurement": "W"},
+        ),
         _Entity("battery", "Battery", state["battery_pct"], _PERCENT | {"device_class": "battery"}),
         _Entity("forecast_error", "Forecast error", _percent(_rmse_pu(site, state)), _PERCENT),
     ]
@@ -73,12 +78,17 @@ def _load_entities(load: str, outlook: dict[str, Any]) -> list[_Entity]:
     return [
         _Entity(f"{key}_start_now", f"{load} start now", go, {}, "binary_sensor"),
         _Entity(f"{key}_probability", f"{load} probability", _percent(outlook.get("probability")), _PERCENT),
-        _Entity(f"{key}_next_start", f"{load} next good start", outlook.get("next_start"), {"device_class": "timestamp"}),
+        _Entity(
+            f"{key}_next_start",
+            f"{load} next good start",
+            outlook.get("next_start"),
+            {"device_class": "timestamp"},
+        ),
     ]
 
 
 def _rmse_pu(site: Site, state: dict[str, Any]) -> float | None:
-    """Of the site's own forecast, at its first horizon and window, unless that has not been scored of late."""
+    """Of the site's own forecast, at its first horizon and window, if that was scored of late."""
     plan = site.plan
     wanted = (LEARNED if plan.learn else PERSISTENCE, *plan.horizons[:1], plan.windows[0])
     for row in state["errors"]:
@@ -113,7 +123,9 @@ def _discovery(settings: Settings, site: Site, entities: list[_Entity]) -> list[
     # An empty message removes the entities of a load that the site no longer judges.
     present = {entity.key for entity in entities}
     former = (entity for series in site.all_series(OUTLOOK) for entity in _load_entities(series.tags[1], {}))
-    return found + [Outgoing(topic(entity), b"", retain=True) for entity in former if entity.key not in present]
+    return found + [
+        Outgoing(topic(entity), b"", retain=True) for entity in former if entity.key not in present
+    ]
 
 
 def _values_topic(site: Site) -> str:

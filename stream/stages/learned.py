@@ -33,7 +33,9 @@ def update(site: Site, since: int) -> None:
         scorer = Scorer(site, since)
         for horizon in site.plan.horizons:
             made = site.series(LEARNED_POWER, horizon).read(since)
-            scorer.score(LEARNED, horizon, made["time"], np.full(len(made["time"]), interval_s), made["power_w"])
+            scorer.score(
+                LEARNED, horizon, made["time"], np.full(len(made["time"]), interval_s), made["power_w"]
+            )
 
 
 def _forecast(site: Site, horizon: str, first: int) -> None:

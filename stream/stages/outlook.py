@@ -96,7 +96,7 @@ class _Judge:
         self._beliefs.save()
 
     def _now(self, rows: Ints) -> Floats:
-        """The probability for the start after each of these steps, by the forecast too where it covers the run."""
+        """The probability for the start after each of these steps, using a forecast that covers the run."""
         load, step_s = self._load, self._site.step_s
         features = outlook.history_features(self._time, self._margin, step_s)
         past = np.flatnonzero(self._measured & self._is_case(outlook.stride_s(load, step_s)))
@@ -124,7 +124,9 @@ class _Judge:
         then = values_at(asked, self._time[measured], self._margin[measured])
         features = next_start.later_features(self._forecasts, asked, begin, then, load)
         cases = Cases(begin + self._run_s, features, self._outcomes(begin))
-        self._beliefs.answer("later", next_start.later_model(load, step_s), cases, Questions(begin[:0], features[:0]))
+        self._beliefs.answer(
+            "later", next_start.later_model(load, step_s), cases, Questions(begin[:0], features[:0])
+        )
         if not len(time):
             return next_start.NextStarts(*np.empty((3, 0)))
         weights, confidence = self._beliefs.weights_before("later", time), self._site.plan.confidence
