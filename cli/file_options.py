@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option
 
-from ..config.problems import UsageError, did_you_mean
+from ..config.problems import TuuliError, UsageError, did_you_mean
 
 if TYPE_CHECKING:
     from ..ingest.files import FileOptions
@@ -78,13 +78,14 @@ def file_options(
     from ..config.names import site_id
     from ..ingest.batches import MAX_STEP_MINUTES
     from ..ingest.files import FileOptions
+    from ..ingest.files.rows import model_name
     from ..ingest.files.stations import read_stations
     from ..ingest.files.units import ROLE_QUANTITIES, ROLES, unit_named, unit_names
     from ..ingest.files.zones import zone_named
 
     _check("--site", site, site_id)
     _check("--timezone", timezone, zone_named)
-    _check("--model", model, _check_model)
+    _check("--model", model, model_name)
     _check("--encoding", encoding, _check_encoding)
     if rated_mw is not None and not 0 < rated_mw < math.inf:
         raise UsageError(f"--rated-mw: {rated_mw:g} is no power above 0")
@@ -113,8 +114,6 @@ def file_options(
 
 
 def _check(option: str, given: Any, check: Callable[[Any], object]) -> None:
-    from ..config.problems import TuuliError
-
     try:
         if given is not None:
             check(given)
@@ -122,17 +121,10 @@ def _check(option: str, given: Any, check: Callable[[Any], object]) -> None:
         raise UsageError(f"{option}: {error}") from None
 
 
-def _check_model(name: str) -> None:
-    from ..config.names import LEARNED, PERSISTENCE, plain_name
-
-    if plain_name(name) in (PERSISTENCE, LEARNED):
-        raise ValueError(f"{name!r} is the name of a built-in model: choose another")
-
-
 def _check_encoding(name: str) -> None:
     try:
-        "a".encode(name)
-    except LookupError:
+        b"\0\0\0\0".decode(name)
+    except (LookupError, UnicodeError):
         raise ValueError(f"{name!r} is no text encoding: write it like utf-8 or cp1257") from None
 
 

@@ -18,7 +18,7 @@ from ...analytics.arrays import Flags, Floats, Ints
 from .options import DecimalMark
 from .units import Unit, unit_named
 
-TEXT, NUMBER, WHOLE = pa.string(), pa.float64(), pa.int32()
+TEXT, NUMBER, WHOLE, CLOCK = pa.string(), pa.float64(), pa.int32(), pa.time32("s")
 FEW_TEXTS = pa.dictionary(pa.int32(), pa.string())
 BAD = math.inf
 """In parsed cells: neither a value nor a missing one."""
@@ -90,11 +90,23 @@ class Cells:
             array = self.array if self.array.type == kind else self.array.cast(kind)
         except pa.ArrowInvalid:
             return None
-        dtype = {NUMBER: np.float64, WHOLE: np.int32}.get(kind, np.int64)
+        dtype = {NUMBER: np.float64, WHOLE: np.int32, CLOCK: np.int32}.get(kind, np.int64)
         values = _values(array, dtype).astype(np.float64)
         if array.null_count:
             values[_nulls(array)] = np.nan
         return values
+
+    def changes(self) -> Flags:
+        """For each cell but the first, whether it may differ from the one before."""
+        codes = self.distinct[1] if self.is_text else _values(self.array, np.int32)
+        changed = codes[1:] != codes[:-1]
+        if self.array.null_count:
+            changed |= np.diff(_nulls(self.array))
+        return changed
+
+    def at(self, rows: Ints) -> "Cells":
+        index = pa.Array.from_buffers(pa.int64(), len(rows), [None, pa.py_buffer(rows)])
+        return Cells(self.array.take(index))
 
     def numbers(self, mark: DecimalMark = "point", unit: Unit | None = None) -> Floats:
         """NaN where a cell is missing, and BAD where it is no number."""

@@ -143,7 +143,7 @@ class _Choice:
         return self._with_zone(parts), None
 
     def _with_zone(self, parts: list[Header]) -> TimeColumns:
-        zones = {"zone": zone for zone in self._having("zone")[:1]}
+        zones = dict(zip(["zone"], self._having("zone"), strict=False))
         return dict(zip(_TIME_FORMS[len(parts)], parts, strict=True)) | zones
 
     def _time_parts(self) -> list[Header]:
@@ -167,7 +167,7 @@ class _Choice:
 
     def _is_clock(self, header: Header) -> bool:
         cells = [row[header.number] for row in self.table.sample]
-        return 2 * sum(map(is_clock, cells[:9])) >= len(cells[:9])
+        return 2 * sum(map(is_clock, cells[:9])) > len(cells[:9])
 
     def unit(self, role: str, header: Header, layout: Layout) -> tuple[Unit, bool]:
         """And whether it is only assumed."""

@@ -22,9 +22,9 @@ _CLOCK = re.compile(
     r"(\d\d?)(?:[:.](\d\d)(?:[:.](\d\d(?:[.,]\d+)?))?)? ?([ap]\.?m\.?)? ?([a-z+−-].*)?", re.IGNORECASE
 )
 _COMPACT_CLOCK = re.compile(r"(\d\d?)(\d\d)(\d\d)?()([a-z+-].*)?", re.IGNORECASE)
+_WEEKDAY = r"(?:(?:[a-z]+day|mon|tue|wed|thu|fri|sat|sun),? )?"
 _DATE = re.compile(
-    r"(?:[a-z]+day,? |(?:mon|tue|wed|thu|fri|sat|sun),? )?(\d{1,4}|[a-z]{3,9})[ ./-]+(\d\d?|[a-z]{3,9})[ ./,-]+(\d{1,4})\.?",
-    re.IGNORECASE,
+    _WEEKDAY + r"(\d{1,4}|[a-z]{3,9})[ ./-]+(\d\d?|[a-z]{3,9})[ ./,-]+(\d{1,4})\.?", re.IGNORECASE
 )
 _STAMP = re.compile(
     rf"(?P<date>{_DATE.pattern}|(?:19|20)\d{{6}})(?:(?:[T ,_:]+|(?<=^\d{{8}}))(?:klo )?(?P<clock>\d.*))?",
@@ -63,8 +63,10 @@ def _date_s(text: str, order: DateOrder | None) -> float:
         year, month, day = first, second, third
     elif first.isalpha() or (order == "mdy" and second.isdigit()):
         month, day, year = first, second, third
-    else:
+    elif order or second.isalpha() or "." in text:
         day, month, year = first, second, third
+    else:
+        return math.nan
     try:
         century = {2: 1900 if int(year) >= 69 else 2000, 4: 0}[len(year)]
         number = int(month) if month.isdigit() else _MONTH_NUMBERS[month.lower()]

@@ -39,6 +39,8 @@ def date_order(table: Table, columns: Sequence[int], fix: str) -> DateOrder | No
         dates = set(filter(None, map(order_shown, cells)))
         if not dates and not open_case and (number or any(stamp_s(text, None)[0] > 0 for text in cells)):
             return None
+        if number == 0:
+            continue  # One mistyped date among the top rows would outvote the rest.
         orders = Counter(order for order, _ in dates)
         day_first, month_first = orders["dmy"], orders["mdy"]
         if day_first > 4 * month_first:

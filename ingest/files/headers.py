@@ -14,12 +14,14 @@ from .units import POWER, ROLE_QUANTITIES, WIND, Unit, unit_named
 from .zones import offset_s
 
 _MEASURES = {
-    "wind_speed": "wind|winds?speed|windspd|windvelocity|ws|wspd|(keski)?tuulennopeus|vindhastighet|tuulekiirus"
-    "|windgeschwindigkeit",
-    "temperature": "(air|ambient|outdoor|outside|drybulb)?temp(eratur|erature)?|airt|t2m|(ilman)?lampotilan?"
-    "|lufttemperatur|ohutemperatuur",
-    "irradiance": "(global|solar)?(hori[sz]ontal|solar)?(irradiance|radiation)|ghi|kokonaissateily(vaakapinnalle)?",
-    "power": "wind|(wind|lv)?(active)?(power(output|generation|production)?|generation|production|output)|teho",
+    "wind_speed": "wind|winds?speed|windspd|windvelocity|ws|wspd"
+    "|(keski)?tuulennopeus|vindhastighet|tuulekiirus|windgeschwindigkeit",
+    "temperature": "(air|ambient|outdoor|outside|drybulb)?temp(eratur|erature)?|airt|t2m"
+    "|(ilman)?lampotilan?|lufttemperatur|ohutemperatuur",
+    "irradiance": "(global|solar)?(hori[sz]ontal|solar)?(irradiance|radiation)|ghi"
+    "|kokonaissateily(vaakapinnalle)?",
+    "power": "wind|(wind|lv)?(active)?(power(output|generation|production)?|generation|production|output)"
+    "|teho",
 }
 _OTHERS = {
     "time": "time|timestamp|date(and)?time|unixtime|epoch|validtime|aika|aikaleima|klo|kellonaika|tid",
@@ -83,25 +85,19 @@ def read_header(number: int, text: str, below: tuple[str, ...] = ()) -> Header:
     """`below` are the cells between the header and the values: a unit, or how the logger sampled."""
     text = " ".join(text.split())[:200]
     plain = unicodedata.normalize("NFKC", text.replace("º", "°"))
+    found = _ZONE.search(" ".join([plain, *below]))
+    zone = found[0].upper() if found and not math.isnan(offset_s(found[0])) else None
     name = fold(_ZONE.sub("", _BRACKETS.sub("", plain)))
-    if roles := {
-        role
-        for role, names in _OTHERS.items()
-        if re.fullmatch(names, _LOCAL.sub("", name) or "time" * bool(name))
-    }:
-        found = _ZONE.search(" ".join([plain, *below]))
-        zone = found[0].upper() if found and not math.isnan(offset_s(found[0])) else None
-        return Header(
-            number, text, name, frozenset(roles), zone=zone, is_local=bool(_LOCAL.search(fold(plain)))
-        )
+    bare = _LOCAL.sub("", name) or ("time" if name or zone else "")
+    if roles := {role for role, names in _OTHERS.items() if re.fullmatch(names, bare)}:
+        is_local = _LOCAL.search(fold(plain)) is not None
+        return Header(number, text, name, frozenset(roles), zone=zone, is_local=is_local)
     key, unit, odd_unit = _name_and_unit(plain, below)
     if not any(_NOT_THE_MEAN.match(cell) for cell in (*below, odd_unit or "")):
         roles = _measures(key, unit)
         if _FORECAST.search(key + fold(odd_unit or "")):
             rest = _FORECAST.sub("", key) or "wind"
             roles = {"forecast"} if _measures(rest, unit) & {"wind_speed", "power"} else set()
-    found = _ZONE.search(plain)
-    zone = found[0].upper() if found and not math.isnan(offset_s(found[0])) else None
     return Header(number, text, key, frozenset(roles), unit, odd_unit, zone)
 
 

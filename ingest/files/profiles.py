@@ -87,10 +87,12 @@ def _given_step_s(step_minutes: float, shown_s: int | None) -> int:
 
 
 def _json_load(content: str) -> list[float]:
+    if not content.strip():
+        raise Unreadable("the file is empty")
     try:
         values = json.loads(content, parse_int=float)
     except json.JSONDecodeError as error:
-        raise Unreadable(f"not valid JSON: {error.msg}", error.lineno) from None
+        raise Unreadable(f"not a JSON list such as [70, 2250, 70]: {error.msg}", error.lineno) from None
     except RecursionError:
         values = None
     if not isinstance(values, list) or not values:

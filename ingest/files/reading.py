@@ -9,7 +9,7 @@ import numpy as np
 
 from ...analytics.arrays import DAY_S, HOUR_S, MINUTE_S, Ints, Times
 from ...config.limits import Limits
-from ...config.names import site_id
+from ...config.names import iso_time, site_id
 from ..batches import QUANTITIES, Batch, Forecasts, Observations, SiteInfo
 from .columns import choose_columns, known_names
 from .faults import Unreadable, naming
@@ -70,6 +70,7 @@ class _Batcher:
         self._newest: dict[tuple[int, int], int] = {}
         self._has_values = np.zeros(len(self.measures), np.bool_)
         self._repeats = 0
+        self._repeat_lines: list[int] = []
 
     def batches(self, rows: Rows) -> Iterator[Batch]:
         lacking = np.isnan(rows.values)
@@ -91,7 +92,7 @@ class _Batcher:
         options, spelling = self.options, self.reader.sites.spellings[number]
         site = site_id(options.site or spelling)
         stations = read_stations(options.stations) if options.stations else {}
-        listed = stations.get(site) or stations.get(site_id(spelling))
+        listed = stations.get(site) or stations.get(self.reader.sites.ids[number])
         if options.stations and not listed and len(self.summary.notes) < 3:
             self.summary.notes.append(
                 f"{site} is not in {options.stations.name}, so it has no coordinates from there"
@@ -107,8 +108,10 @@ class _Batcher:
 
     def _row_steps_s(self, rows: Rows) -> Ints:
         series, spacing = (int(rows.site[0]), int(rows.model[0])), Spacing.of(rows.time)
-        if rows.issued is None:
-            self._repeats += len(rows.time) - len(spacing.time)
+        if rows.issued is None and len(spacing.time) < len(rows.time):
+            again = np.delete(rows.line, np.unique(rows.time, return_index=True)[1])
+            self._repeats += len(again)
+            self._repeat_lines = sorted(self._repeat_lines + again[:5].tolist())[:5]
         if self.options.step_minutes:
             steps_s = np.full(len(rows.time), round(self.options.step_minutes * MINUTE_S))
         elif rows.step_s is not None and rows.step_s.all():
@@ -132,7 +135,8 @@ class _Batcher:
         if step_s is None and self.is_ours:  # As in a message.
             step_s = HOUR_S if self.measures[0].is_forecast else 10 * MINUTE_S
         if step_s is None:
-            raise Unreadable("a single time shows no step: give --step-minutes")
+            others = "".join(f" (line {line}: {reason})" for line, reason in self.reader.bad.first[:1])
+            raise Unreadable(f"only one time could be read{others}, which shows no step: give --step-minutes")
         if step_s > MAX_STEP_S:
             raise Unreadable(
                 f"the rows are {step_text(step_s)} apart, and a step may be at most 3 h: get finer data, "
@@ -142,7 +146,7 @@ class _Batcher:
         starts, steps_s = spacing.runs()
         if (steps_s == step_s).all():
             return np.full(len(time), step_s)
-        # Power is a mean over the whole step, which publishers do change. Weather is a short sample, however rare.
+        # Power is a mean over the whole step, which publishers do change; weather is a short sample.
         if self.stated_label == "start":
             return steps_s[np.maximum(starts.searchsorted(time, "right") - 1, 0)]
         if any(measure.unit.quantity == POWER for measure in self.measures):
@@ -194,32 +198,23 @@ class _Batcher:
         for measure, has_values in zip(self.measures, self._has_values, strict=True):
             role = measure.role + " forecast" * (measure.is_forecast and measure.role != "forecast")
             summary.columns[role] = measure.header.title
-            summary.units[role] = measure.unit.name + " assumed" * measure.is_assumed
+            summary.units[role] = measure.unit.name + " (assumed)" * measure.is_assumed
             if not has_values:
                 summary.notes.append(f"{measure.header.title} has no possible value in any row")
         others = {"site": columns.site, "model": columns.model, "issued": columns.issued}
         summary.columns |= {role: header.title for role, header in others.items() if header}
-        zones = [str(reader.time.zone)] * reader.time.used_zone + [
-            "zone as written"
-        ] * reader.time.used_offsets
-        summary.timezone = " or ".join(zones)
+        summary.timezone = " and ".join(sorted(reader.time.zones_used))
         is_instant = all(m.is_forecast and m.unit.quantity == WIND for m in self.measures)
-        summary.label = (
-            f"interval {self.stated_label}s"
-            if self.stated_label
-            else "instants"
-            if is_instant
-            else "interval ends" + " assumed" * (not self.is_ours)
-        )
-        if days := sorted(
-            {day for (_, day), hour in reader.time.repeated_hours.items() if not hour.has_winter}
-        ):
-            dates = ", ".join(f"{datetime.fromtimestamp(day * DAY_S, UTC):%Y-%m-%d}" for day in days[:5])
+        usual = "instants" if is_instant else "interval ends" + " (assumed)" * (not self.is_ours)
+        summary.label = f"interval {self.stated_label}s" if self.stated_label else usual
+        if days := {day for (_, day), hour in reader.time.repeated_hours.items() if not hour.has_winter}:
+            dates = ", ".join(iso_time(day * DAY_S)[:10] for day in sorted(days)[:5])
             summary.notes.append(
-                f"the hour that clocks repeat on {dates} is there once: read as summer time, with a gap after it"
+                f"the hour that clocks repeat on {dates} is there once: read as summer time, then a gap"
             )
         if self._repeats:
-            summary.notes.append(f"{self._repeats:,} rows repeat an earlier row's time: the later values win")
+            first = ", ".join(map(str, self._repeat_lines)) + ", …" * (self._repeats > 5)
+            summary.notes.append(f"an earlier time comes again at line {first}: the later values win")
 
 
 def _grouped(rows: Rows, keys: Ints) -> Iterator[Rows]:

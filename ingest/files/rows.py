@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass, fields
 from datetime import tzinfo
 from functools import partial
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
@@ -18,7 +18,7 @@ from .evidence import date_order, decimal_mark
 from .faults import BadRows, Unreadable, quoted
 from .finding import bare_name
 from .headers import Header
-from .options import FileOptions
+from .options import DateOrder, DecimalMark, FileOptions
 from .spacing import MAX_STEP_S
 from .table import Chunk, Table
 from .times import Series, TimeReader
@@ -33,6 +33,7 @@ _BLANK, _INVALID = -1, -2
 class Rows:
     """Only good ones. Times are UTC, but still mark whichever end of the interval the file labels."""
 
+    line: Ints
     time: Times
     values: Floats
     """A row of this for each measure."""
@@ -44,7 +45,8 @@ class Rows:
 
     def where(self, index: Flags | Ints) -> Self:
         arrays = (getattr(self, field.name) for field in fields(self))
-        return type(self)(*(None if array is None else array[..., index] for array in arrays))
+        parts: list[Any] = [None if array is None else array[..., index] for array in arrays]
+        return type(self)(*parts)
 
 
 class Names:
@@ -61,7 +63,7 @@ class Names:
         if key not in self._numbers:
             if len(self.ids) == self._limit:
                 raise Unreadable(
-                    f"more than {self._limit:,} {self._what}s: check the column, or raise limits.{self._what}s"
+                    f"over {self._limit:,} {self._what}s: check the column, or raise limits.{self._what}s"
                 )
             self._numbers[key] = len(self.ids)
             self.ids.append(key)
@@ -81,6 +83,21 @@ class Names:
         return numbers[index]
 
 
+def _site_of(name: str) -> str:
+    try:
+        return site_id(name)
+    except ValueError as error:
+        raise ValueError(f"{error}: give --site") from None
+
+
+def _station_key(name: str) -> str:
+    """With --site, a station's name need only be told from others, whatever its script."""
+    try:
+        return site_id(name)
+    except ValueError:
+        return name
+
+
 def model_name(name: str) -> str:
     if plain_name(name) in (PERSISTENCE, LEARNED):
         raise ValueError(f"{name!r} is the name of a built-in model: choose another")
@@ -91,17 +108,17 @@ class RowReader:
     def __init__(self, table: Table, columns: Columns, options: FileOptions, limits: Limits) -> None:
         self.table, self.columns, self.options, self.limits = table, columns, options, limits
         self.sites, self.models = (
-            Names("site", site_id, limits.sites),
+            Names("site", _station_key if options.site else _site_of, limits.sites),
             Names("model", model_name, limits.models),
         )
         self.bad = BadRows()
         thousands = {measure.header.number: measure.unit.has_thousands for measure in columns.measures}
-        self.mark = options.decimal or decimal_mark(
+        self.mark: DecimalMark = options.decimal or decimal_mark(
             table, thousands, "give --decimal point or --decimal comma"
         )
         stamps = [columns.time.get("time"), columns.time.get("date"), columns.start, columns.issued]
         dated = [header.number for header in stamps if header]
-        self.order = options.date_order
+        self.order: DateOrder | None = options.date_order
         if dated and not self.order:
             self.order = date_order(table, dated, "give --date-order dmy or --date-order mdy")
         self.time = self._time_reader(columns.time)
@@ -151,7 +168,9 @@ class RowReader:
             latest = clock.time() + duration_s(self.limits.future)
             chunk.reject(issued > latest, lambda _: "the issue time is in the future (limits.future)")
         step_s = self._steps_s(chunk, time, series)
-        return Rows(time, values, self._sites(chunk, values), self._models(chunk), issued, step_s)
+        return Rows(
+            chunk.lines, time, values, self._sites(chunk, values), self._models(chunk), issued, step_s
+        )
 
     def _values(self, chunk: Chunk, measure: Measure) -> Floats:
         cells, title = chunk.cells[measure.header.number], quoted(measure.header.title)
@@ -199,7 +218,7 @@ class RowReader:
             try:
                 sites.number(self.options.site or bare_name(self.table.text.path))
             except ValueError as error:
-                raise Unreadable(f"{error}: give --site") from None
+                raise Unreadable(str(error)) from None
         if len(sites.ids) < 2:
             return np.zeros(len(numbers), np.int64)
         if self.options.site:
@@ -223,7 +242,7 @@ class RowReader:
 
 
 def _series(chunk: Chunk, headers: list[Header], row: int) -> tuple[str, ...]:
-    """The cells that tell a row's series from the others. Where FMI has "-" for the station, an earlier row's."""
+    """The cells that tell a row's series from others; an earlier row's where FMI has "-" for the station."""
     for earlier in range(row, max(row - 200, -1), -1):
         texts = tuple(chunk.cells[header.number].text(earlier) for header in headers)
         if "-" not in texts:

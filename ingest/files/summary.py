@@ -39,7 +39,7 @@ class Summary:
     notes: list[str] = field(default_factory=list)
 
     def describe(self, previous: "Summary | None" = None) -> str:
-        """A line of figures, a line on how it was read unless the `previous` file had the same, and any faults."""
+        """A line of figures, one on how it was read unless the `previous` file had the same, and faults."""
         lines = [self._figures()]
         if previous is None or previous._method() != self._method():
             lines.append(self._method())
@@ -61,11 +61,12 @@ class Summary:
         return f"{self.path.name}: {', '.join(parts)}, {self.skipped:,} skipped"
 
     def _method(self) -> str:
-        details = {"time": f"{self.timezone}, {self.label}", **self.units}
-        columns = [
-            f"{role} = {header}" + (f" [{details[role]}]" if role in details else "")
-            for role, header in self.columns.items()
-        ]
+        columns = []
+        for role, header in self.columns.items():
+            unit = self.units.get(role, "")
+            is_shown = f"({unit})" in header or f"[{unit}]" in header
+            columns.append(f"{role} = {header}" + (f", in {unit}" if unit and not is_shown else ""))
+        columns.insert(1, f"{self.timezone}, {self.label}")
         form = ", ".join(filter(None, [self.layout, *self.form]))
         return (f"{form}: " if form else "") + "; ".join(columns)
 

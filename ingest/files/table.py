@@ -51,7 +51,7 @@ class Table:
         self.sample = [row for row in rows if len(row) >= self.width and any(row)]
 
     def chunks(self, types: Mapping[int, pa.DataType]) -> Iterator[Chunk]:
-        """The given columns, from the first row at each call: as the given types if all cells fit, else as text."""
+        """Some columns, from the first row at each call: of these types if all cells fit, else as text."""
         for block in [_joined(self._start)] if self.is_small else self.text.blocks():
             if (rows := _from_line(block, self.shape.skip + 1)).lines:
                 yield self._regular(rows, types) or self._line_by_line(rows, types)

@@ -1,13 +1,12 @@
 """A file as blocks of whole lines in UTF-8, however it was packed and encoded."""
 
 import codecs
-import gzip
 import re
 import zlib
 from collections.abc import Generator, Iterable, Iterator
 from itertools import chain
 from pathlib import Path
-from typing import NamedTuple
+from typing import BinaryIO, NamedTuple
 
 import numpy as np
 
@@ -75,12 +74,7 @@ class Text:
 
                 yield from self._bounded(sheet_as_csv(file, self._limits, self.remarks, BLOCK_BYTES))
             elif start.startswith(b"\x1f\x8b"):
-                try:
-                    with gzip.open(file) as unpacked:
-                        pieces = iter(lambda: unpacked.read(BLOCK_BYTES), b"")
-                        yield from self._recoded(self._bounded(pieces))
-                except (EOFError, zlib.error, gzip.BadGzipFile):
-                    raise Unreadable("the gzip data is damaged or cut short: fetch it again") from None
+                yield from self._recoded(self._bounded(_gunzipped(file)))
             else:
                 yield from self._recoded(iter(lambda: file.read(BLOCK_BYTES), b""))
 
@@ -119,20 +113,15 @@ class Text:
 
     def _as_utf8(self, data: bytes, line: int) -> bytes:
         """Bytes that are not UTF-8 are read one by one as Windows-1252, as edits on two systems mix them."""
-        try:
-            data.decode()
-        except UnicodeDecodeError:
-            text = data.decode(errors="surrogateescape")
-        else:
+        if _is_utf8(data):
             return data
-        # Western words never have four accented letters in a row; other scripts have little else.
-        if word := re.search(
-            rb"[\x80-\xff]{4,}", re.sub("[^\0-\x7f\udc80-\udcff]", "", text).encode(errors="surrogateescape")
-        ):
-            line += data.count(b"\n", 0, max(data.find(word[0]), 0))
-            raise Unreadable("the text is neither UTF-8 nor Windows-1252: give its --encoding", line)
+        # Western words lack these bytes, and four accented letters in a row; other scripts abound in them.
+        for word in re.finditer(rb"[\x80-\xff]+", data):
+            if re.search(rb".{4}|[\x81\x83\x8d\x8f\x90\x9d]", word[0]) and not _is_utf8(word[0]):
+                line += data.count(b"\n", 0, word.start())
+                raise Unreadable("the text is neither UTF-8 nor Windows-1252: give its --encoding", line)
         self.remarks["Windows-1252"] = None
-        return re.sub("[\udc80-\udcff]", _windows_letter, text).encode()
+        return re.sub("[\udc80-\udcff]", _windows_letter, data.decode(errors="surrogateescape")).encode()
 
     def _check_lines(self, data: bytes, line: int) -> None:
         start, limit = 0, self._limits.line_bytes
@@ -144,6 +133,26 @@ class Text:
             start = end + 1
 
 
+def _gunzipped(file: BinaryIO) -> Iterator[bytes]:
+    """The gzip module takes the GIL back for every 8 kB; this does so once a block."""
+    damaged = Unreadable("the gzip data is damaged or cut short: fetch the file again")
+    packed = file.read(BLOCK_BYTES)
+    while packed:
+        member = zlib.decompressobj(zlib.MAX_WBITS | 16)
+        while not member.eof:
+            packed = packed or file.read(BLOCK_BYTES)
+            try:
+                piece = member.decompress(packed, BLOCK_BYTES)
+            except zlib.error:
+                raise damaged from None
+            if piece:
+                yield piece
+            elif not (packed or member.eof):
+                raise damaged
+            packed = member.unconsumed_tail
+        packed = (member.unused_data or file.read(BLOCK_BYTES)).lstrip(b"\0")
+
+
 def _evident_encoding(start: bytes) -> str | None:
     for mark, encoding in _MARKS:
         if start.startswith(mark):
@@ -153,6 +162,14 @@ def _evident_encoding(start: bytes) -> str | None:
     if max(even, odd) > pairs / 2 > min(even, odd):
         return "utf-16-le" if odd > even else "utf-16-be"
     return None
+
+
+def _is_utf8(data: bytes) -> bool:
+    try:
+        data.decode()
+    except UnicodeDecodeError:
+        return False
+    return True
 
 
 def _windows_letter(match: re.Match[str]) -> str:

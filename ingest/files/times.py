@@ -8,7 +8,7 @@ import numpy as np
 import pyarrow as pa
 
 from ...analytics.arrays import DAY_S, MINUTE_S, Flags, Floats, Times
-from .cells import FEW_TEXTS, TEXT, WHOLE, Cells
+from .cells import CLOCK, FEW_TEXTS, TEXT, WHOLE, Cells
 from .columns import TimeColumns
 from .dates import clock_s, is_date_and_hour, stamp_s
 from .faults import Unreadable, quoted
@@ -17,7 +17,7 @@ from .table import Chunk, Table
 from .zones import RepeatedHour, both_readings, offset_s
 
 FIRST_YEAR, LAST_YEAR = 1850, 2250
-_TYPES = {"time": TEXT, "date": FEW_TEXTS, "clock": FEW_TEXTS, "zone": FEW_TEXTS}
+_TYPES = {"time": TEXT, "date": FEW_TEXTS, "clock": CLOCK, "zone": FEW_TEXTS}
 
 Series = Callable[[int], Hashable]
 """For a row, whose clock it was: each station goes through the autumn hour on its own."""
@@ -36,15 +36,16 @@ class TimeReader:
         self, table: Table, parts: TimeColumns, zone: tzinfo | None, order: DateOrder | None
     ) -> None:
         """`zone` is for the times that state no offset themselves."""
-        self.parts, self.zone, self._order = parts, zone, order
+        self.parts, self.zone = parts, zone
+        self._order: DateOrder | None = order
         self.types = {header.number: _TYPES.get(part, WHOLE) for part, header in parts.items()}
-        self.used_zone = self.used_offsets = False
+        self.zones_used: set[str] = set()
         self.repeated_hours: dict[tuple[Hashable, int], RepeatedHour] = {}
         cells = [row[parts["time"].number] for row in table.sample] if "time" in parts else []
         self._hours = sum(map(is_date_and_hour, cells)) > 0.8 * len(cells)
 
     def text(self, chunk: Chunk, row: int) -> str:
-        return quoted(" ".join(chunk.cells[header.number].text(row) for header in self.parts.values()))
+        return quoted(" ".join(chunk.cells[h.number].text(row) for h in self.parts.values()).strip())
 
     def read(self, chunk: Chunk, series: Series | None, skip: Flags | None = None) -> Times:
         """Rejects the rows without a readable time, but for those to `skip`, whose time is 0."""
@@ -57,18 +58,20 @@ class TimeReader:
         )
         readable &= chunk.good
         zoneless = readable & np.isnan(offset)
-        self.used_offsets |= bool((readable & ~zoneless).any())
+        if (stated := offset[readable & ~zoneless]).size:
+            self.zones_used.add("the offsets given" if stated.any() else "UTC")
         if not zoneless.any():
             return np.where(readable, local - offset, 0).astype(np.int64)
         time = np.where(readable, local - np.nan_to_num(offset), 0).astype(np.int64)
         if self.zone is None:
             if 2 * zoneless.sum() > readable.sum():
                 row = int(zoneless.argmax())
-                cause = f"{self.text(chunk, row)} has no time zone: give --timezone, such as UTC or Europe/Helsinki"
+                fix = "give --timezone, such as UTC or Europe/Helsinki"
+                cause = f"{self.text(chunk, row)} has no time zone: {fix}"
                 raise Unreadable(cause, int(chunk.lines[row]))
             chunk.reject(zoneless, lambda row: f"{self.text(chunk, row)} has no time zone, unlike the rest")
             return time
-        self.used_zone = True
+        self.zones_used.add(str(self.zone))
         return time if self.zone is UTC else self._to_utc(chunk, time, zoneless, self.zone, series)
 
     def _on_the_clock(self, chunk: Chunk) -> tuple[Floats, Floats]:
@@ -76,7 +79,7 @@ class TimeReader:
         if "time" in cells:
             local, offset = self._stamps(cells["time"])
         else:
-            local, offset = _pairs(cells["clock"].parsed(clock_s))
+            local, offset = _clocks(cells["clock"])
             if "date" in cells:
                 local = local + self._stamps(cells["date"])[0] // DAY_S * DAY_S
             else:
@@ -117,6 +120,12 @@ def _pairs(readings: Floats) -> tuple[Floats, Floats]:
     return first, second
 
 
+def _clocks(cells: Cells) -> tuple[Floats, Floats]:
+    if cells.is_text:
+        return _pairs(cells.parsed(clock_s))
+    return cells.numbers(), np.full(len(cells.array), np.nan)
+
+
 def _whole(cells: Cells, low: int, high: int) -> Floats:
     values = cells.numbers()
     values[(values < low) | (values > high) | (values != np.floor(values))] = np.nan
@@ -124,10 +133,14 @@ def _whole(cells: Cells, low: int, high: int) -> Floats:
 
 
 def _days_s(year: Cells, month: Cells, day: Cells) -> Floats:
+    """Worked out once for each run of rows with the same date."""
+    rows = len(day.array)
+    firsts = np.flatnonzero(np.append(True, year.changes() | month.changes() | day.changes())[:rows])
+    year, month, day = year.at(firsts), month.at(firsts), day.at(firsts)
     months = (_whole(year, FIRST_YEAR, LAST_YEAR) - FIRST_YEAR) * 12 + _whole(month, 1, 12) - 1
     unknown = np.isnan(months)
     months[unknown] = 0
     index, starts = months.astype(np.intp), _month_starts_s()
     days = starts.take(index) + (_whole(day, 1, 31) - 1) * DAY_S
     days[unknown | (days >= starts[1:].take(index))] = np.nan
-    return days
+    return np.repeat(days, np.diff(firsts, append=rows))

@@ -70,7 +70,7 @@ def usual_unit(quantity: str) -> Unit | None:
 
 
 def in_our_unit(values: Floats, unit: Unit) -> Floats:
-    """Loggers' markers and what no sensor can measure become missing, so that they replace no stored value."""
+    """Loggers' markers and what no sensor can measure become missing, and so replace no stored value."""
     converted = unit.convert(values)
     low, high = POSSIBLE[unit.quantity]
     possible = (converted >= low) & (converted <= high)
