@@ -16,8 +16,10 @@ def peak_cut(
         Literal["clip", "exclude"],
         Option(help="Limit both series to the level, or drop the intervals whose actual power is above it."),
     ] = "clip",
-    model: Annotated[str | None, Option(metavar="NAME", help="Which forecast.")] = None,
-    horizon: Annotated[str | None, Option(metavar="H", help="Which horizon: 24h or as-given.")] = None,
+    model: Annotated[str | None, Option(metavar="NAME", help="Which forecast; else the one sent in.")] = None,
+    horizon: Annotated[
+        str | None, Option(metavar="H", help="Which horizon; else the nearest to 24h.")
+    ] = None,
     sites: common.SitesOption = None,
     start: common.FromOption = None,
     end: common.ToOption = None,
@@ -35,4 +37,9 @@ def peak_cut(
     if html:
         study.write_html(html, result)
     show(result.records, form, study.KEYS)
-    warn(result.conclusion)
+    if result.warning:
+        warn(result.warning)
+    if form == common.Format.TABLE:
+        print(f"\n{result.conclusion}")
+    else:
+        warn(result.conclusion)

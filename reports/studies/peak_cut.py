@@ -1,0 +1,203 @@
+"""What cutting the peaks of production costs in energy and gains in forecast error (Toom 2012, table 4.1)."""
+
+import math
+import statistics
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import groupby
+from pathlib import Path
+from typing import TYPE_CHECKING, Literal
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ...analytics.arrays import Floats
+from ...config.problems import TuuliError, UsageError
+from ...store.reader import Reader
+from ..errors import day_ahead, errors, forecast_name, pairs, rated_power_hint, why_none
+from ..output import Record
+from ..selection import Selection, StoredSite
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+Mode = Literal["clip", "exclude"]
+
+LEVEL_KEYS = ("level_pu", "n", "mean_pu", "energy_share", "rmse_pu", "mape_pct", "mpe_pct")
+KEYS = ("site", "model", "horizon", *LEVEL_KEYS)
+
+_HIGHEST_PU = 2
+_METHODS = {
+    "clip": "Actual and forecast power are both limited to the level, as if the plant were held to it.",
+    "exclude": "Intervals whose actual power is above the level are dropped whole, as in Toom's table 4.1.",
+}
+
+
+def peak_cut(
+    actual_w: ArrayLike,
+    forecast_w: ArrayLike,
+    rated_w: float,
+    levels_pu: Sequence[float],
+    mode: Mode = "clip",
+    max_percent_error: float = 300.0,
+) -> "pd.DataFrame":
+    """A row for each level, from the powers of equally long intervals. Pairs with a NaN are left out."""
+    import pandas as pd
+
+    _check(levels_pu, mode)
+    actual, forecast = np.asarray(actual_w, np.float64), np.asarray(forecast_w, np.float64)
+    if actual.ndim != 1 or actual.shape != forecast.shape:
+        raise UsageError("actual_w and forecast_w must be lists of the same length")
+    if not 0 < rated_w < math.inf:
+        raise UsageError(f"rated_w must be above 0, not {rated_w}")
+    known = np.isfinite(actual + forecast)
+    series = _Series(actual[known], forecast[known], np.ones(known.sum()), rated_w, max_percent_error)
+    return pd.DataFrame([series.cut(level, mode) for level in levels_pu], columns=list(LEVEL_KEYS))
+
+
+@dataclass(frozen=True)
+class Study:
+    mode: Mode
+    records: list[Record]
+    uncut: list[Record]
+    """A row for each site, with nothing cut."""
+    sites: list[StoredSite]
+    warning: str
+
+    @property
+    def conclusion(self) -> str:
+        """What the deepest cut does."""
+        known = [row for row in self.records if math.isfinite(row["rmse_pu"] + row["energy_share"])]
+        if not known:
+            return "There is no production under any of these levels to compare."
+        level_pu = min(record["level_pu"] for record in known)
+        cut = [record for record in known if record["level_pu"] == level_pu]
+        sites = {record["site"] for record in cut}
+        before = statistics.fmean(record["rmse_pu"] for record in self.uncut if record["site"] in sites)
+        after, kept = (statistics.fmean(record[key] for record in cut) for key in ("rmse_pu", "energy_share"))
+        if len(cut) == 1:
+            [name] = (site.name for site in self.sites if site.site in sites)
+            where, whose = f"At {name}", f"the RMSE of {forecast_name(cut[0])}"
+        else:
+            where, whose = f"On average over {len(cut)} sites", "the forecast's RMSE"
+        action = "clipping production at" if self.mode == "clip" else "leaving out the intervals above"
+        change = (
+            f"leaves {whose} at {after:.4f} pu"
+            if f"{before:.4f}" == f"{after:.4f}"
+            else f"{'lowers' if after < before else 'raises'} {whose} from {before:.4f} to {after:.4f} pu"
+        )
+        return f"{where}, {action} {level_pu:g} pu keeps {kept:.1%} of the energy and {change}."
+
+
+def study(
+    reader: Reader,
+    selection: Selection,
+    levels_pu: Sequence[float],
+    mode: Mode = "clip",
+    model: str | None = None,
+    horizon: str | None = None,
+) -> Study:
+    """Cut each site's production at each level. Its forecast is the day-ahead one unless another is named."""
+    _check(levels_pu, mode)
+    scored = errors(reader, selection, [model] if model else [], [horizon] if horizon else [])
+    if not scored:
+        raise TuuliError(why_none(reader, selection))
+    chosen = [day_ahead(of_site)[0] for _, of_site in groupby(scored, lambda record: record["site"])]
+    records, uncut, sites = [], [], []
+    for record in chosen:
+        site = selection.sites[record["site"]]
+        if site.rated_w is None:
+            continue
+        rows = pairs(reader, selection, record)
+        series = _Series(
+            rows["actual_w"],
+            rows["forecast_w"],
+            rows["span_s"].astype(np.float64),
+            site.rated_w,
+            site.plan.max_percent_error,
+        )
+        head = {key: record[key] for key in ("site", "model", "horizon")}
+        records += [head | series.cut(level, mode) for level in dict.fromkeys(levels_pu)]
+        uncut.append(head | series.cut(math.inf, mode))
+        sites.append(site)
+    hint = rated_power_hint([selection.sites[record["site"]] for record in chosen])
+    if not sites:
+        raise UsageError(f"the levels are shares of rated power. {hint}")
+    return Study(mode, records, uncut, sites, hint and f"Left out: {hint}")
+
+
+def write_html(path: Path, result: Study) -> None:
+    import plotly.graph_objects as go
+
+    from ..html import COLOURS, GREY, Plot, Table, figure, write_report
+
+    def plot(key: str, y_title: str, **layout: object) -> go.Figure:
+        few = len(result.sites) <= len(COLOURS)
+        drawn = figure("Level, share of rated power", y_title, yaxis_rangemode="tozero", **layout)
+        for site in result.sites:
+            rows = [record for record in result.records if record["site"] == site.site]
+            rows.sort(key=lambda record: record["level_pu"])
+            drawn.add_scatter(
+                x=[record["level_pu"] for record in rows],
+                y=[record[key] for record in rows],
+                name=site.name,
+                mode="lines+markers" if few or len(rows) == 1 else "lines",
+                line={} if few else {"color": GREY, "width": 0.7},
+            )
+        return drawn.update_layout(showlegend=few and len(result.sites) > 1)
+
+    uncut = [{key: value for key, value in row.items() if key != "level_pu"} for row in result.uncut]
+    parts = [
+        Plot("Energy kept", plot("energy_share", "Share of the uncut energy", yaxis_tickformat=".0%")),
+        Plot("Forecast error", plot("rmse_pu", "RMSE, pu")),
+        Table("At each level", result.records),
+        Table("With nothing cut", uncut),
+    ]
+    assumptions = [
+        _METHODS[result.mode],
+        "pu is a share of the site's whole rated power, also after a cut.",
+        "Only intervals with both a forecast and a measurement count, for energy as well as for errors.",
+        *filter(None, [result.warning]),
+    ]
+    write_report(path, "Peak cutting", result.conclusion, parts, assumptions, result.sites)
+
+
+@dataclass(frozen=True)
+class _Series:
+    actual_w: Floats
+    forecast_w: Floats
+    span_s: Floats
+    rated_w: float
+    max_percent: float
+
+    def cut(self, level_pu: float, mode: Mode) -> Record:
+        limit_w = level_pu * self.rated_w
+        kept = self.actual_w <= limit_w if mode == "exclude" else slice(None)
+        actual_w, forecast_w, span_s = self.actual_w[kept], self.forecast_w[kept], self.span_s[kept]
+        if mode == "clip":
+            actual_w, forecast_w = np.minimum(actual_w, limit_w), np.minimum(forecast_w, limit_w)
+        error_w = actual_w - forecast_w
+        percent = 100 * error_w[actual_w > 0] / actual_w[actual_w > 0]
+        percent = percent[np.abs(percent) <= self.max_percent]
+        energy_ws = np.sum(actual_w * span_s)
+        return {
+            "level_pu": level_pu,
+            "n": len(error_w),
+            "mean_pu": _ratio(energy_ws, span_s.sum()) / self.rated_w,
+            "energy_share": _ratio(energy_ws, np.sum(self.actual_w * self.span_s)),
+            "rmse_pu": math.sqrt(_ratio(np.sum(error_w**2), len(error_w))) / self.rated_w,
+            "mape_pct": _ratio(np.abs(percent).sum(), len(percent)),
+            "mpe_pct": _ratio(percent.sum(), len(percent)),
+        }
+
+
+def _ratio(part: float, whole: float) -> float:
+    return float(part / whole) if whole > 0 else math.nan
+
+
+def _check(levels_pu: Sequence[float], mode: str) -> None:
+    if mode not in _METHODS:
+        raise UsageError(f"--mode: {mode!r} is neither clip nor exclude")
+    for level in levels_pu:
+        if not 0 < level <= _HIGHEST_PU:
+            raise UsageError(f"--levels: {level:g} is no share of rated power above 0; write 90% as 0.9")
