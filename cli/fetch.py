@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Option
 
-from ..config.names import iso_time, parse_time
+from ..config.names import duration_s, iso_time, parse_time
 from ..config.problems import TuuliError, UsageError
 from .options import DEFAULT_STORE, BrokerOption, ConfigOption, StoreOption, ToOption, settings_from, words
 
@@ -44,14 +44,12 @@ def fetch(
     async def work() -> None:
         done.append(await _fetch(settings, store, fmisids, period, force))
 
-    run_until_stopped(work())
-    if not done:
+    if not run_until_stopped(work(), stopped_status=1):
         raise TuuliError("stopped before the end; run the same command again to resume")
     _report(done[0], period)
 
 
 def _period(start: str, end: str | None, settings: "Settings") -> tuple[int, int]:
-    from ..config.names import duration_s
     from ..ingest.fmi.client import STEP_S
 
     def moment(text: str, option: str) -> int:
@@ -66,9 +64,7 @@ def _period(start: str, end: str | None, settings: "Settings") -> tuple[int, int
         raise UsageError(f"--from: {start} is further back than limits.past, {settings.limits.past}")
     first, last = first // STEP_S * STEP_S, last // STEP_S * STEP_S
     if first >= last:
-        raise UsageError(
-            f"--from: {start} must be at least 10 minutes before {'now' if first + STEP_S > now else '--to'}"
-        )
+        raise UsageError(f"--from: {start} must be at least 10 minutes before --to, and in the past")
     return first, last
 
 
@@ -92,7 +88,7 @@ async def _fetch(
                     settings, fmisids, *period, publisher, force=force, on_piece=lambda: progress.advance(bar)
                 )
             except FmiError as error:
-                raise TuuliError(f"{error}. What came before is stored: run again to resume") from None
+                raise TuuliError(f"{error}; run the same command again to resume") from None
 
 
 def _report(fetched: "Fetched", period: tuple[int, int]) -> None:

@@ -32,7 +32,7 @@ def poll(
         raise UsageError("no broker to publish to: give --broker mqtt://host:1883, or use tuuli serve --fmi")
 
     async def work() -> None:
-        async with Publisher(settings.mqtt) as publisher:
+        async with Publisher(settings.mqtt, limits=settings.limits) as publisher:
             await poll_forever(settings, fmisids, publisher)
 
     run_until_stopped(work())

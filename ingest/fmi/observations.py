@@ -1,5 +1,6 @@
 """Keeping the stations' observations current: backfill, catch-up and re-reading."""
 
+import asyncio
 import logging
 from collections.abc import Sequence
 
@@ -15,6 +16,8 @@ from .pace import Backoff
 from .stations import Station, Stations, match
 
 log = logging.getLogger(__name__)
+
+_SILENCE_S = 20
 
 
 def resume_from(held: Holdings, now: int, fmi: Fmi) -> int:
@@ -76,12 +79,8 @@ class ObservationPoller:
 
     async def _admit(self, station: Station, end: int) -> None:
         since = end - duration_s(self._fmi.backfill)
-        start = min(
-            [
-                resume_from(await self._publisher.ask(site, since, end), end, self._fmi)
-                for site in station.sites
-            ]
-        )
+        holdings = [await self._ask(site, since, end) for site in station.sites]
+        start = min(resume_from(held, end, self._fmi) for held in holdings)
         limit = min(since, end - self._piece_s, end - duration_s(self._fmi.max_catch_up))
         if start < limit:
             rest = f"tuuli fetch --fmisid {station.fmisid} --from {iso_time(start)} --to {iso_time(limit)}"
@@ -92,6 +91,14 @@ class ObservationPoller:
         for marks in self._next_from:
             marks[station] = start
         log.info("%s: reading from %s into %s", station, iso_time(start), ", ".join(station.sites))
+
+    async def _ask(self, site: str, start: int, end: int) -> Holdings:
+        text = "waiting for the service to say what it holds of %s; is `tuuli serve` running on this broker?"
+        reminder = asyncio.get_running_loop().call_later(_SILENCE_S, log.warning, text, site)
+        try:
+            return await self._publisher.ask(site, start, end)
+        finally:
+            reminder.cancel()
 
     def _rewind_daily(self, end: int) -> None:
         if self._reread_at is None:
