@@ -2,34 +2,65 @@
 
 import asyncio
 import contextlib
+import mimetypes
 import socket
 from collections.abc import AsyncGenerator, Generator
+from importlib.util import find_spec
+from pathlib import Path
 
 import uvicorn
-from fastapi import FastAPI, Response
-from fastapi.responses import JSONResponse
+from fastapi import FastAPI, Request, Response
+from fastapi.exceptions import RequestValidationError
+from fastapi.responses import FileResponse, JSONResponse
+from fastapi.staticfiles import StaticFiles
 from prometheus_client import CONTENT_TYPE_LATEST, generate_latest
+from starlette.types import ASGIApp
 
 from ..config.connections import Web
+from .access import Guard, refusal
+from .answers import json_reply
+from .api import api
 from .monitor import Monitor
 
 DEFAULT_PORT = 8080
+_STATIC = Path(__file__).with_name("static")
 
 
-def create_app(monitor: Monitor, settings: Web) -> FastAPI:
+def create_app(monitor: Monitor, settings: Web) -> ASGIApp:
     app = FastAPI(openapi_url=None)
 
     @app.get("/healthz")
-    async def health() -> Response:
+    async def health(request: Request) -> Response:
         problems = monitor.problems()
-        body = {"healthy": not problems, "problems": problems, "warnings": monitor.warnings()}
+        details = {"problems": problems, "warnings": monitor.warnings()}
+        body = {"healthy": not problems} | ({} if refusal(request.headers, settings) else details)
         return JSONResponse(body, 503 if problems else 200)
 
     @app.get("/metrics")
     def metrics() -> Response:
         return Response(generate_latest(monitor.metrics.registry), media_type=CONTENT_TYPE_LATEST)
 
-    return app
+    @app.get("/")
+    async def page() -> Response:
+        return FileResponse(_STATIC / "index.html")
+
+    @app.get("/plotly.js")
+    def plotly() -> Response:
+        package = find_spec("plotly")
+        assert package and package.origin, "plotly is a dependency"
+        script = Path(package.origin).parent / "package_data" / "plotly.min.js"
+        return FileResponse(script, headers={"Cache-Control": "private, max-age=86400"})
+
+    @app.exception_handler(RequestValidationError)
+    async def wrong_parameter(_: Request, error: RequestValidationError) -> Response:
+        first = error.errors()[0]
+        return json_reply({"error": f"{first['loc'][-1]}: {first['msg'].lower()}"}, 400)
+
+    # Windows may have .js registered as plain text, which browsers refuse to run as a module.
+    mimetypes.add_type("text/javascript", ".js")
+    app.include_router(api(monitor, settings))
+    app.mount("/static", StaticFiles(directory=_STATIC))
+    return Guard(app, settings)
 
 
 class _Server(uvicorn.Server):

@@ -1,0 +1,126 @@
+"""What a store holds, and where each site stands now."""
+
+import json
+from collections import defaultdict
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from ..analytics.arrays import DAY_S, HOUR_S
+from ..analytics.outlook import fresh_for_s
+from ..config.alerts import AlertRule
+from ..store.reader import Reader
+from ..store.tables import BALANCE
+from .output import Record
+from .selection import Selection, StoredSite
+
+Spans = dict[str, tuple[int, int]]
+"""By site, when its first step began and its newest ended. A site with no step is left out."""
+
+
+def spans(reader: Reader, selection: Selection, now: int) -> Spans:
+    """A step dated in the future must not pass for the present, so it counts only where there is no other."""
+    found = reader.records(f"""
+        SELECT site, min(time) AS first, max(time) AS last FROM balance WHERE {selection.where} GROUP BY site
+    """)
+    result = {}
+    for row in found:
+        site, first, last = row["site"], row["first"], row["last"]
+        step_s = selection.sites[site].step_s
+        if first <= now + step_s < last:
+            past = replace(selection.only(site), end=now + step_s)
+            last = reader.records(f"SELECT max(time) AS last FROM balance WHERE {past.where}")[0]["last"]
+        result[site] = first - step_s, last
+    return result
+
+
+def catalogue(selection: Selection, held: Spans) -> list[Record]:
+    """Each site's facts, and the period that it holds."""
+    return [_facts(site, held.get(site.site, (None, None))) for site in selection.sites.values()]
+
+
+def newest(reader: Reader, selection: Selection, held: Spans) -> list[Record]:
+    """Each site's newest step, its newest decided start of each load, and its last day's hourly power."""
+    held = {site: span for site, span in held.items() if site in selection.sites}
+    if not held:
+        return []
+    names = ", ".join(field.name for field in BALANCE.fields)
+    ages = _recent("balance", held, DAY_S)
+    steps = reader.records(f"SELECT site, time, {names} FROM {ages} WHERE age_s = 0 ORDER BY site")
+    longest_s = max((load.duration_s for s in selection.sites.values() for load in s.plan.loads), default=0)
+    starts = defaultdict(dict)
+    for row in reader.records(f"""
+        SELECT site, load, max(time) AS time, arg_max(useful, time) AS useful
+        FROM {_recent("starts", held, longest_s + DAY_S)} GROUP BY ALL
+    """):
+        starts[row["site"]][row["load"]] = {"time": row["time"], "useful": row["useful"]}
+    hourly = reader.table(f"SELECT site, age_s // {HOUR_S} AS age, avg(wind_w) FROM {ages} GROUP BY ALL")
+    days = _by_hour(hourly)
+    return [step | {"starts": starts[step["site"]], "last_day_w": days[step["site"]]} for step in steps]
+
+
+def firing(reader: Reader, selection: Selection) -> list[Record]:
+    """The alerts that have not cleared, the newest first, each with its rule."""
+    found = reader.records(f"""
+        SELECT site, rule, max(time) AS fired, arg_max_null(value, time) AS value
+        FROM alerts WHERE {selection.where} GROUP BY ALL
+        HAVING arg_max(firing, time) = 1 ORDER BY fired DESC, site, rule
+    """)
+    return [
+        row | rule_terms(rule)
+        for row in found
+        for rule in stored_rules(selection.sites[row["site"]])
+        if rule.name == row["rule"]
+    ]
+
+
+def stored_rules(site: StoredSite) -> list[AlertRule]:
+    return [AlertRule.model_validate(rule) for rule in json.loads(site.rules_json)]
+
+
+def rule_terms(rule: AlertRule) -> Record:
+    return {"metric": rule.metric, "model": rule.model, "horizon": rule.horizon, "level": rule.level}
+
+
+def _facts(site: StoredSite, span: tuple[int | None, int | None]) -> Record:
+    plan = site.plan
+    return {
+        "site": site.site,
+        "name": site.name,
+        "latitude": site.latitude,
+        "longitude": site.longitude,
+        "source": site.source,
+        "first": span[0],
+        "last": span[1],
+        "step_s": site.step_s,
+        "fresh_s": fresh_for_s(site.step_s),
+        "rated_w": site.rated_w,
+        "metered": site.metered,
+        "hub_height_m": plan.hub_height_m,
+        "battery_wh": plan.battery_wh,
+        "pv_kw": plan.pv_kw,
+        "has_grid": plan.grid_kw > 0,
+        "demand": plan.demand.name if plan.demand else "heating",
+        "loads": [load.name for load in plan.loads],
+        "learn": plan.learn,
+        "confidence": plan.confidence,
+    }
+
+
+def _recent(table: str, held: Spans, back_s: int) -> str:
+    """SQL for the rows less than `back_s` older than their site's newest step, with that age."""
+    lasts = ", ".join(f"('{site}', {last})" for site, (_, last) in held.items())
+    oldest = min(last for _, last in held.values()) - back_s
+    return f"""(
+        SELECT *, last - time AS age_s FROM {table} JOIN (VALUES {lasts}) AS newest(site, last) USING (site)
+        WHERE time > {oldest} AND time > last - {back_s} AND time <= last
+    )"""
+
+
+def _by_hour(hourly: pa.Table) -> dict[str, Any]:
+    days: dict[str, Any] = defaultdict(lambda: np.full(24, np.nan))
+    for site, age, mean_w in zip(*hourly.to_pydict().values(), strict=True):
+        days[site][23 - age] = round(mean_w, 1)
+    return days

@@ -1,0 +1,77 @@
+"""The routes under /api. They only read, and take names, times and numbers, never SQL."""
+
+import secrets
+import time
+from typing import Annotated
+
+from fastapi import APIRouter, Query, Request, Response
+
+from ..config.connections import Web
+from . import land, questions
+from .answers import Answers, json_reply
+from .monitor import Monitor
+from .questions import Scope
+
+_From = Annotated[str | None, Query(alias="from")]
+_Longitude = Annotated[int, Query(ge=-180, le=180)]
+_Latitude = Annotated[int, Query(ge=-90, le=90)]
+
+
+def api(monitor: Monitor, settings: Web) -> APIRouter:
+    router, answers = APIRouter(prefix="/api"), Answers(monitor)
+    # The count of commits starts again with the service, and an open page must notice that.
+    run = secrets.token_hex(4)
+
+    @router.get("/status")
+    async def status() -> Response:
+        health = {"problems": monitor.problems(), "warnings": monitor.warnings()}
+        return json_reply({"version": f"{run}-{monitor.version}", "now": int(time.time())} | health)
+
+    @router.get("/sites")
+    async def sites(request: Request) -> Response:
+        return await answers.to(request, lambda: questions.sites(monitor.reader) | {"tiles": settings.tiles})
+
+    @router.get("/now")
+    async def now(request: Request, site: str | None = None) -> Response:
+        return await answers.to(request, lambda: questions.now(monitor.reader, site))
+
+    @router.get("/history")
+    async def history(
+        request: Request,
+        site: str,
+        start: _From = None,
+        to: str | None = None,
+        model: str | None = None,
+        horizon: str | None = None,
+    ) -> Response:
+        scope = Scope(site, start, to)
+        return await answers.to(request, lambda: questions.history(monitor.reader, scope, model, horizon))
+
+    @router.get("/errors")
+    async def errors(
+        request: Request, site: str, start: _From = None, to: str | None = None, window: str | None = None
+    ) -> Response:
+        scope = Scope(site, start, to)
+        return await answers.to(request, lambda: questions.errors(monitor.reader, scope, window))
+
+    @router.get("/atlas")
+    async def atlas(
+        request: Request,
+        site: str | None = None,
+        start: _From = None,
+        to: str | None = None,
+        load: str | None = None,
+        capacity_wh: Annotated[float | None, Query(ge=0, allow_inf_nan=False)] = None,
+    ) -> Response:
+        scope = Scope(site, start, to)
+        return await answers.to(request, lambda: questions.atlas(monitor.reader, scope, load, capacity_wh))
+
+    @router.get("/land")
+    async def shores(
+        request: Request, west: _Longitude, south: _Latitude, east: _Longitude, north: _Latitude
+    ) -> Response:
+        if west >= east or south >= north:
+            return json_reply({"error": "west must be less than east, and south less than north"}, 400)
+        return await answers.to(request, lambda: land.outlines(west, south, east, north))
+
+    return router

@@ -1,0 +1,28 @@
+// Saving what a chart or table shows.
+
+import { current } from "./address.js";
+import { byId, h } from "./dom.js";
+
+/** `rows` gives flat objects when the button is pressed. Unknown is an empty cell. */
+export function csvButton(title, rows) {
+  const save = () => {
+    const href = URL.createObjectURL(new Blob([text(rows())], { type: "text/csv;charset=utf-8" }));
+    const words = ["tuuli", !byId("generated").hidden && "generated", current().params.site, title].filter(Boolean);
+    h("a", { href, download: `${words.join(" ").toLowerCase().replace(/\W+/g, "-")}.csv` }).click();
+    setTimeout(() => URL.revokeObjectURL(href), 60_000);
+  };
+  return h("button.quiet.csv", { onclick: save, "aria-label": `Download as CSV: ${title}` }, "CSV");
+}
+
+function text(rows) {
+  const keys = [...new Set(rows.flatMap(Object.keys))];
+  const lines = [keys, ...rows.map((row) => keys.map((key) => row[key]))];
+  return lines.map((line) => `${line.map(cell).join(",")}\n`).join("");
+}
+
+function cell(value) {
+  if (typeof value !== "string") return value ?? "";
+  // A spreadsheet would run text that starts like this as a formula.
+  const inert = /^[=+\-@\t\r]/.test(value) ? `'${value}` : value;
+  return /[",;\n\r]/.test(inert) ? `"${inert.replaceAll('"', '""')}"` : inert;
+}

@@ -1,0 +1,54 @@
+// Numbers with their units. Unknown is a dash, never zero.
+
+export const UNKNOWN = "–";
+
+const formats = new Map();
+
+export function number(value, decimals = 0, fewest = decimals) {
+  if (value == null) return UNKNOWN;
+  const key = `${fewest}-${decimals}`;
+  const options = { minimumFractionDigits: fewest, maximumFractionDigits: decimals, signDisplay: "negative" };
+  if (!formats.has(key)) formats.set(key, new Intl.NumberFormat("en", options));
+  return formats.get(key).format(value).replace("-", "−");
+}
+
+const withUnit = (unit, decimals, factor = 1) => (value) =>
+  value == null ? UNKNOWN : `${number(value * factor, decimals)}${unit}`;
+
+const prefixed = (unit) => (value) => {
+  if (value == null) return UNKNOWN;
+  const rounded = Number(value.toPrecision(3));
+  const power = Math.min(Math.max(Math.floor(Math.log10(Math.abs(rounded)) / 3), 0), 4);
+  return `${number(rounded / 1000 ** power, power ? 2 : 0, 0)} ${["", "k", "M", "G", "T"][power]}${unit}`;
+};
+
+export const watts = prefixed("W");
+export const wattHours = prefixed("Wh");
+export const speed = withUnit(" m/s", 1);
+export const perUnit = withUnit(" pu", 3);
+export const percent = withUnit("%", 1);
+export const share = withUnit("%", 0, 100);
+
+/** Never rounded to all or nothing. */
+export function fineShare(value) {
+  if (value > 0 && value < 0.0005) return "<0.1%";
+  return value >= 0.9995 && value < 1 ? ">99.9%" : percent(value == null ? null : 100 * value);
+}
+
+/** Rounded down, so that what falls short of the confidence never reads as reaching it. */
+export const chance = (value) => (value == null ? UNKNOWN : `${Math.floor(Math.round(value * 1000) / 10)}%`);
+
+export const ratio = (part, whole) => (part != null && whole ? part / whole : null);
+export const count = (n, noun) => `${number(n)} ${noun}${n === 1 ? "" : "s"}`;
+export const capital = (text) => text.charAt(0).toUpperCase() + text.slice(1);
+
+export function duration(seconds) {
+  const units = [["year", 365 * 86400, 2], ["day", 86400, 2], ["hour", 3600, 2], ["minute", 60, 0]];
+  const [unit, length] = units.find(([, size, from]) => seconds >= size * from || seconds === size);
+  return count(Math.floor(seconds / length), unit);
+}
+
+export const age = (seconds) => (seconds < 60 ? "just now" : `${duration(seconds).replace(/minutes?/, "min")} ago`);
+
+export const forecastName = ({ model, horizon }) =>
+  `${model}, ${horizon === "as-given" ? "as given" : `${horizon} ahead`}`;

@@ -1,0 +1,53 @@
+// What surrounds every view: the tabs, the state of the connection, and the credits.
+
+import { link } from "./address.js";
+import { hour } from "./clock.js";
+import { byId, h, refill } from "./dom.js";
+import { capital } from "./format.js";
+
+export const TITLES = { operations: "Operations", site: "Site", errors: "Forecast errors", atlas: "Atlas" };
+
+export function showTabs({ view, params: { site, from, to, last } }) {
+  const tab = ([name, title]) => {
+    const href = link(name, name === "operations" ? {} : { site, from, to, last });
+    return h("a", { href, "aria-current": name === view && "page", "data-key": name }, title);
+  };
+  refill(byId("views"), Object.entries(TITLES).map(tab));
+}
+
+/** `status` is the last that the service gave, and `failure` why the view could not be brought up to date. */
+export function showState({ status, lost, failure }) {
+  const notice = (title, text) => h("p.notice", h("strong", title), " ", text);
+  const since = status ? `What you see is from ${hour(status.now)}. ` : "";
+  const troubles = lost || !status ? [] : [
+    ...status.problems.map((text) => notice("The service is not ready.", `${capital(text)}.`)),
+    ...status.warnings.map((text) => notice("An output is failing.", `${capital(text)}.`)),
+  ];
+  refill(
+    byId("notices"),
+    lost && notice("The connection to tuuli is lost.", `${since}The page keeps trying.`),
+    !lost && failure && notice("This cannot be shown.", [`${capital(failure)}${failure.endsWith("?") ? "" : "."} `, h("a", { href: link("operations") }, "See all sites")]),
+    troubles,
+  );
+  refill(byId("connection"), lost ? "Not connected" : "Connected");
+  document.body.classList.toggle("lost", lost);
+}
+
+export function showCredits({ sites, timezone }) {
+  const sources = new Set(sites.map((site) => site.source));
+  const outside = (href, text) => h("a", { href, rel: "noreferrer" }, text);
+  const fmi = [
+    "Weather data: ",
+    outside("https://en.ilmatieteenlaitos.fi/open-data", "Finnish Meteorological Institute"),
+    ", ",
+    outside("https://creativecommons.org/licenses/by/4.0/", "CC BY 4.0"),
+    ".",
+  ];
+  byId("generated").hidden = !sources.has("generated");
+  refill(
+    byId("credits"),
+    sources.has("fmi") && h("span", fmi),
+    sources.has("generated") && h("span", "Generated weather is made up by tuuli, and was not measured anywhere."),
+    h("span", `Times are in ${timezone}. A dash means unknown.`),
+  );
+}

@@ -1,0 +1,107 @@
+// Every site's newest state, with firing alerts first.
+
+import { link, note } from "../address.js";
+import { get } from "../api.js";
+import { iso, moment, near } from "../clock.js";
+import { csvButton } from "../csv.js";
+import { fill, h, refill } from "../dom.js";
+import { count, number, ratio, share, UNKNOWN, watts } from "../format.js";
+import { heading, menu, stat } from "../parts.js";
+import { advice, isFresh, presentAt, ruleTerms } from "./present.js";
+import { siteCard } from "./site-card.js";
+
+const MOST_CARDS = 24;
+const KEY =
+  "Wind is at the hub. The bars are hourly power over the last 24 hours, against rated power. " +
+  "✓ and ✕ tell whether the newest decided start would have run on wind alone.";
+const ORDERS = {
+  name: ["Name", () => 0],
+  power: ["Most power", ({ step }) => -(step?.wind_w ?? -Infinity)],
+  wind: ["Most wind", ({ step }) => -(step?.hub_wind_ms ?? -Infinity)],
+  battery: ["Lowest battery", ({ site, step }) => ratio(step?.battery_wh, site.battery_wh) ?? Infinity],
+  age: ["Oldest data", ({ site }) => site.last ?? -Infinity],
+};
+
+export function operationsView() {
+  let entries, now, order;
+  const [head, stats, firing, list, sorting] = [h("div"), h("dl.stats"), h("ul.alerts", { "aria-label": "Firing alerts" }), h("div.sites"), h("div")];
+  const search = h("input", { type: "search", placeholder: "Name", oninput: () => (note({ find: search.value }), drawList()) });
+  const controls = h("div.controls", h("label.field", h("span", "Find"), search), sorting, csvButton("Sites", () => listed().map(record)));
+  const element = h("div.view", h("div.bar", head, controls), firing, stats, list, h("p.remark", KEY));
+
+  function listed() {
+    const plain = (text) => text.normalize("NFD").replace(/\p{M}/gu, "").toLowerCase();
+    const rank = ORDERS[order][1];
+    return entries
+      .filter(({ site }) => plain(`${site.name} ${site.site}`).includes(plain(search.value.trim())))
+      .sort((a, b) => Math.sign(b.alerts.length) - Math.sign(a.alerts.length) || rank(a) - rank(b) || 0);
+  }
+
+  function drawList() {
+    const cards = listed().map((entry) => siteCard(entry, now));
+    fill(list, cards.length ? cards : h("p.none", "No site has such a name."));
+    list.classList.toggle("many", entries.length > MOST_CARDS);
+  }
+
+  async function update({ sites, params, signal, show, ...context }) {
+    const found = await get("now", {}, signal);
+    const of = (site) => (row) => row.site === site.site;
+    entries = sites.map((site) => {
+      const step = found.sites.find(of(site));
+      return { site: { ...site, last: step?.time }, step, outlooks: found.outlooks.filter(of(site)), alerts: found.alerts.filter(of(site)) };
+    });
+    [now, order] = [context.now, Object.hasOwn(ORDERS, params.order) ? params.order : "name"];
+    if (document.activeElement !== search) search.value = params.find ?? "";
+    fill(head, heading("Operations", summary(entries, now)));
+    refill(sorting, menu("Order", "order", Object.entries(ORDERS).map(([value, [text]]) => [value, text]), order));
+    fill(firing, entries.flatMap(({ site, alerts }) => alerts.map((alert) => alertLine(site, alert, now))));
+    fill(stats, totals(entries, found.alerts, now));
+    drawList();
+    show();
+  }
+
+  return { element, update };
+}
+
+function summary(entries, now) {
+  const newest = Math.max(...entries.map(({ site }) => site.last ?? -Infinity));
+  if (newest === -Infinity) return "No site has an observation yet.";
+  if (entries.some(({ site }) => isFresh(site, now))) return `The newest step of each site, as of ${moment(Math.min(newest, now))}.`;
+  return [`Nothing is arriving now. These are the last known steps, up to ${moment(newest)}; `, h("a", { href: link("atlas") }, "the atlas"), " shows the whole period."];
+}
+
+function totals(entries, alerts, now) {
+  const fresh = entries.filter(({ site }) => isFresh(site, now));
+  const sum = (value) => (fresh.length ? fresh.reduce((total, entry) => total + value(entry), 0) : null);
+  const power = sum(({ step }) => step.wind_w);
+  const used = fresh.every(({ site }) => site.rated_w) ? ratio(power, sum(({ site }) => site.rated_w)) : null;
+  const load = entries.find(({ site }) => site.learn)?.site.loads[0];
+  const kinds = entries.map(({ site, outlooks }) => advice(site, outlooks.find((one) => one.load === load), now).kind);
+  const [go, known] = [kinds.filter((kind) => kind === "go").length, kinds.filter((kind) => kind !== "unknown").length];
+  return [
+    stat("Reporting", `${number(fresh.length)} of ${count(entries.length, "site")}`),
+    stat("Wind power now", watts(power), used != null && `${share(used)} of rated`),
+    load && stat(`Can start the ${load}`, known ? `${number(go)} of ${count(known, "site")}` : UNKNOWN),
+    stat("Alerts", `${number(alerts.length)} firing`),
+  ];
+}
+
+function alertLine(site, alert, now) {
+  const { onErrors, format, text } = ruleTerms(alert);
+  const href = onErrors ? link("errors", { site: site.site, horizon: alert.horizon }) : link("site", { site: site.site });
+  const when = `Fired ${near(alert.fired, presentAt(site, now))} at ${format(alert.value)}`;
+  return h("li", h("a", { href, "data-key": `${site.site} ${alert.rule}` }, h("strong", site.name), h("span", `${alert.rule}: ${text}`), h("span.when", when)));
+}
+
+function record({ site, step, outlooks, alerts }) {
+  const { starts = {}, last_day_w, time, ...values } = step ?? {};
+  return {
+    site: site.site,
+    name: site.name,
+    time: time && iso(time),
+    ...values,
+    ...Object.fromEntries(Object.entries(starts).map(([load, { useful }]) => [`${load}_useful`, useful])),
+    ...Object.fromEntries(outlooks.map(({ load, probability }) => [`${load}_probability`, probability])),
+    alerts: alerts.map(({ rule }) => rule).join(" "),
+  };
+}
