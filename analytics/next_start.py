@@ -8,18 +8,19 @@ import numpy as np
 
 from .arrays import DAY_S, HOUR_S, MINUTE_S, Floats, Ints, Times
 from .compiled import compiled
-from .known_forecasts import Forecast
+from .known_forecasts import Forecast, forecast_over
 from .learning import Model, Weight
 from .loads import Load
 from .outlook import SEASONAL, STEADY, run_features, stated, steady_odds
 from .trailing import COSINE, SINE
 
-LEADS_S = tuple(hours * HOUR_S for hours in (1, 3, 8, 24, 48, 120))
+LEADS_S = tuple(hours * HOUR_S for hours in (0, 1, 3, 8, 20, 44, 120))
 """How far ahead the model practises."""
 FARTHEST_S = 10 * DAY_S
 PRESENT_FADES_S = 12 * HOUR_S
+LEAD_IN_S = 7 * HOUR_S
 
-_FEATURES = 9
+_FEATURES = 12
 
 
 class NextStarts(NamedTuple):
@@ -39,7 +40,9 @@ def spacing_s(step_s: int) -> int:
 def later_model(load: Load, step_s: int) -> Model:
     odds = Weight(steady_odds(load, step_s) / 2, 1.0, SEASONAL)
     daily = Weight(0.0, 0.5, SEASONAL)
-    others = (Weight(prior, 1.5, STEADY) for prior in (2.5, 1.0, 0.0, -1.5, -0.5, 0.5))
+    # Strong forecast wind is to be trusted for a day or two, but not for a week.
+    near, far, present = (3.0, 1.0, 0.5), (-1.0, -1.5, -0.5, 0.5), (0.25, 0.5)
+    others = (Weight(prior, 1.5, STEADY) for prior in (*near, *far, *present))
     # A forecast errs for hours on end, and at every lead alike.
     case_weight = min(spacing_s(step_s) / max(load.duration_s / 2, 2 * HOUR_S), 1.0) / 3
     cases_per_day = len(LEADS_S) * DAY_S / spacing_s(step_s)
@@ -50,7 +53,7 @@ def later_features(
     forecasts: Sequence[Forecast], asked: Times, begin: Times, margin: Floats, load: Load
 ) -> Floats:
     """A row for each run from `begin`, judged at `asked`, when the margin was `margin`."""
-    return _describe_all(asked, begin, margin, run_features(forecasts, asked, begin, load))
+    return _describe_all(asked, begin, margin, _runs(forecasts, asked, begin, load))
 
 
 def next_starts(
@@ -80,7 +83,7 @@ def next_starts(
     count = np.maximum(latest - earliest + 1, 0)
     ends = np.cumsum(count)
     begin = (np.repeat(earliest - (ends - count), count) + np.arange(ends[-1])) * every_s
-    runs = run_features(forecasts, np.repeat(asked[first], count), begin, load)
+    runs = _runs(forecasts, np.repeat(asked[first], count), begin, load)
 
     wait_s, probability, reach_s = _search(
         asked, margin, weights, (ends - count)[edition], ends[edition], begin, runs, confidence
@@ -88,21 +91,36 @@ def next_starts(
     return NextStarts(wait_s, stated(probability), reach_s)
 
 
+def _runs(forecasts: Sequence[Forecast], asked: Times, begin: Times, load: Load) -> Floats:
+    """The forecast's lowest and mean margin over each run, and its mean over the hours that lead up to it.
+
+    The first good start lies where the wind is forecast to rise, and a rise may come late.
+    """
+    lowest, mean, first = run_features(forecasts, asked, begin, load).T
+    before = forecast_over(forecasts, asked, begin - LEAD_IN_S, LEAD_IN_S - HOUR_S, 4)
+    return np.column_stack((lowest, mean, sum(np.where(np.isnan(before), first, before)) / 4))
+
+
 @compiled
-def _describe(row: Floats, asked: int, begin: int, margin: float, lowest: float, mean: float) -> None:
-    """1; time of day; the forecast's lowest and mean margin; distance; those two times it; the present."""
+def _describe(row: Floats, asked: int, begin: int, margin: float, run: Floats) -> None:
+    """1; the time of day; the run's margins; its distance, and each margin times it; the present, fading."""
+    lowest, mean, before = run[0], run[1], run[2]
     lead_s, minute = begin - asked, begin % DAY_S // MINUTE_S
     distance = lead_s / (lead_s + DAY_S)
-    row[0], row[1], row[2], row[3], row[4] = 1.0, SINE[minute], COSINE[minute], lowest, mean
-    row[5], row[6], row[7] = distance, distance * lowest, distance * mean
-    row[8] = margin * (1 - lead_s / PRESENT_FADES_S) if lead_s < PRESENT_FADES_S else 0.0
+    row[0], row[1], row[2] = 1.0, SINE[minute], COSINE[minute]
+    row[3], row[4], row[5] = lowest, mean, before
+    row[6], row[7], row[8], row[9] = distance, distance * lowest, distance * mean, distance * before
+    row[10] = row[11] = 0.0
+    if lead_s < PRESENT_FADES_S:
+        fade = 1 - lead_s / PRESENT_FADES_S
+        row[10], row[11] = margin * fade, margin * fade * HOUR_S / (lead_s + HOUR_S)
 
 
 @compiled
 def _describe_all(asked: Times, begin: Times, margin: Floats, runs: Floats) -> Floats:
     features = np.empty((len(asked), _FEATURES))
     for i in range(len(asked)):
-        _describe(features[i], asked[i], begin[i], margin[i], runs[i, 0], runs[i, 1])
+        _describe(features[i], asked[i], begin[i], margin[i], runs[i])
     return features
 
 
@@ -128,10 +146,11 @@ def _search(
                 continue
             reach_s[i] = lead_s
             if np.isnan(wait_s[i]):
-                _describe(row, asked[i], begin[run], margin[i], runs[run, 0], runs[run, 1])
+                _describe(row, asked[i], begin[run], margin[i], runs[run])
                 odds = 0.0
                 for feature in range(_FEATURES):
                     odds += weights[i, feature] * row[feature]
-                if (chance := 1 / (1 + np.exp(-odds))) >= confidence:
+                chance = 1 / (1 + np.exp(-odds))
+                if chance >= confidence:
                     wait_s[i], probability[i] = lead_s, chance
     return wait_s, probability, reach_s

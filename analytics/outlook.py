@@ -44,8 +44,10 @@ def history_model(load: Load, step_s: int) -> Model:
 def weather_model(load: Load, step_s: int) -> Model:
     # The longer the run, the more of the judgement passes from the present to the forecast.
     trust = 1 - math.exp(-load.duration_s / (4 * HOUR_S))
-    history = _history_weights(steady_odds(load, step_s), _slope(load, step_s) * (1 - trust))
-    lowest, mean, at_start = (Weight(prior, 1.5, STEADY) for prior in (4 * trust, 1.0, -1.0))
+    history = _history_weights(
+        steady_odds(load, step_s) * (1 - trust / 2), _slope(load, step_s) * (1 - trust)
+    )
+    lowest, mean, at_start = (Weight(prior, 1.5, STEADY) for prior in (3.5 * trust, 1.0, trust - 1))
     return _model(load, step_s, (*history, lowest, mean, at_start))
 
 
@@ -117,6 +119,15 @@ def run_features(forecasts: Sequence[Forecast], asked: Times, begin: Times, load
     points = min(max(load.duration_s // HOUR_S + 1, 3), 49)
     margins = forecast_over(forecasts, asked, begin, load.duration_s, points)
     return np.column_stack((margins.min(axis=0), sum(margins) / points, margins[0]))
+
+
+def tempered(probability: Floats, load: Load) -> Floats:
+    """Pull a hopeful answer towards even odds, by the chance that the weather turns during the run.
+
+    That is about one day in ten, and the site's history gives no warning of it.
+    """
+    turns = 1 - math.exp(-load.duration_s / (10 * DAY_S))
+    return probability - turns * np.maximum(probability - 0.5, 0.0)
 
 
 def stated(probability: Floats) -> Floats:

@@ -74,7 +74,7 @@ class _Judge:
             self._margin = power_margin(steps["wind_w"], least_w)
         else:
             self._margin = wind_margin(steps["hub_wind_ms"], site.turbine, least_w)
-        weather = weather_from(site, after, self._run_s)
+        weather = weather_from(site, after, self._run_s + next_start.LEAD_IN_S)
         self._forecasts: list[Forecast] = [
             *(f._replace(value=wind_margin(f.value, site.turbine, least_w)) for f in weather.hub_wind_ms),
             *(f._replace(value=power_margin(f.value, least_w)) for f in weather.power_w),
@@ -104,6 +104,7 @@ class _Judge:
         cases = Cases(begin + self._run_s, features.take(past, axis=0), self._outcomes(begin))
         questions = Questions(asked, features.take(rows, axis=0))
         probability = self._beliefs.answer("history", outlook.history_model(load, step_s), cases, questions)
+        probability = outlook.tempered(probability, load)
         if not self._forecasts:
             return probability
 
