@@ -3,6 +3,7 @@
 A file is read ahead for as long as it leaves one open, so that a refusal comes before any batch.
 """
 
+import math
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 
@@ -35,12 +36,12 @@ def date_order(table: Table, columns: Sequence[int], fix: str) -> DateOrder | No
     """None where the dates need none, as with the year first or the month in letters."""
     open_case = None
     for number, texts in enumerate(_texts(table, columns)):
-        cells = [text for column in texts.values() for text in column]
-        dates = set(filter(None, map(order_shown, cells)))
-        if not dates and not open_case and (number or any(stamp_s(text, None)[0] > 0 for text in cells)):
+        # Each column on its own: an ISO issue time says nothing about the dates beside it.
+        if not open_case and all(map(_needs_no_order, texts.values())):
             return None
         if number == 0:
             continue  # One mistyped date among the top rows would outvote the rest.
+        dates = {shown for column in texts.values() for shown in map(order_shown, column) if shown}
         orders = Counter(order for order, _ in dates)
         day_first, month_first = orders["dmy"], orders["mdy"]
         if day_first > 4 * month_first:
@@ -56,6 +57,11 @@ def date_order(table: Table, columns: Sequence[int], fix: str) -> DateOrder | No
     if open_case and "." not in open_case:  # Nobody writes the month first with dots.
         raise Unreadable(f"the date {quoted(open_case)} could have the day or the month first: {fix}")
     return "dmy" if open_case else None
+
+
+def _needs_no_order(texts: list[str]) -> bool:
+    plain = sum(not order_shown(text) and not math.isnan(stamp_s(text, None)[0]) for text in texts[:50])
+    return plain > sum(order_shown(text) is not None for text in texts[:50])
 
 
 def _texts(table: Table, columns: Sequence[int]) -> Iterator[dict[int, list[str]]]:

@@ -126,7 +126,7 @@ def _name_and_unit(text: str, below: tuple[str, ...]) -> tuple[str, Unit | None,
 def _without_unit(name: str) -> tuple[str, Unit | None]:
     """For units outside brackets: wind_speed_ms, "Wind speed in km/h", WS_ms_Avg, WindSpeedMPH."""
     words = [word for word in re.split(r"[\s_,]+", name) if word not in ("", "/", "in")]
-    for start in range(1 if len(words) > 1 else 0, len(words)):
+    for start in range(0 if len(words) == 1 and words[0].upper().endswith("W") else 1, len(words)):
         for end in range(min(start + 2, len(words)), start, -1):
             if unit := unit_named("".join(words[start:end])):
                 return "".join(words[:start] + words[end:]), unit

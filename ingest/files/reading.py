@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ...analytics.arrays import DAY_S, HOUR_S, MINUTE_S, Ints, Times
+from ...analytics.arrays import DAY_S, HOUR_S, MINUTE_S, Ints
 from ...config.limits import Limits
 from ...config.names import iso_time, site_id
 from ..batches import QUANTITIES, Batch, Forecasts, Observations, SiteInfo
@@ -117,7 +117,7 @@ class _Batcher:
         elif rows.step_s is not None and rows.step_s.all():
             steps_s = rows.step_s
         else:
-            steps_s = self._evident_steps_s(series, rows.time, spacing)
+            steps_s = self._evident_steps_s(series, rows, spacing)
             if rows.step_s is not None:
                 steps_s = np.where(rows.step_s > 0, rows.step_s, steps_s)
         longest_s = int(steps_s.max())
@@ -127,8 +127,8 @@ class _Batcher:
         self._newest[series] = int(spacing.time[-1])
         return steps_s
 
-    def _evident_steps_s(self, series: tuple[int, int], time: Times, spacing: Spacing) -> Ints:
-        step_s, known_s = spacing.usual_s(), self._steps_s.get(series)
+    def _evident_steps_s(self, series: tuple[int, int], rows: Rows, spacing: Spacing) -> Ints:
+        time, step_s, known_s = rows.time, spacing.usual_s(), self._steps_s.get(series)
         is_cut = not self.reader.table.is_small and len(spacing.time) < FIRM_ROWS
         if step_s is None or is_cut or (known_s and step_s > MAX_STEP_S):
             step_s = known_s or next(iter(self._steps_s.values()), step_s)
@@ -149,7 +149,7 @@ class _Batcher:
         # Power is a mean over the whole step, which publishers do change; weather is a short sample.
         if self.stated_label == "start":
             return steps_s[np.maximum(starts.searchsorted(time, "right") - 1, 0)]
-        if any(measure.unit.quantity == POWER for measure in self.measures):
+        if np.isfinite(rows.values[[measure.unit.quantity == POWER for measure in self.measures]]).any():
             return steps_s[np.maximum(starts.searchsorted(time, "left") - 1, 0)]
         return np.full(len(time), min(step_s, int(steps_s.min())))
 
@@ -195,12 +195,12 @@ class _Batcher:
         ]
         times = filter(None, [columns.start, *columns.time.values()])
         summary.columns = {"time": " + ".join(header.title for header in times)}
-        for measure, has_values in zip(self.measures, self._has_values, strict=True):
+        for measure in self.measures:
             role = measure.role + " forecast" * (measure.is_forecast and measure.role != "forecast")
             summary.columns[role] = measure.header.title
             summary.units[role] = measure.unit.name + " (assumed)" * measure.is_assumed
-            if not has_values:
-                summary.notes.append(f"{measure.header.title} has no possible value in any row")
+        if empty := [self.measures[i].header.title for i in np.flatnonzero(~self._has_values)]:
+            summary.notes.append(f"no row has a possible value for {', '.join(empty)}")
         others = {"site": columns.site, "model": columns.model, "issued": columns.issued}
         summary.columns |= {role: header.title for role, header in others.items() if header}
         summary.timezone = " and ".join(sorted(reader.time.zones_used))

@@ -1,5 +1,6 @@
 """The one table reader: any delimited text or workbook, as chunks of cells that know their lines."""
 
+import re
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import closing
 from dataclasses import dataclass, field
@@ -10,7 +11,7 @@ import pyarrow as pa
 import pyarrow.csv
 
 from ...analytics.arrays import Flags, Ints
-from .cells import MISSING, Cells
+from .cells import FEW_TEXTS, MISSING, TEXT, Cells
 from .faults import MAX_BAD_ROWS, BadRow, BadRows
 from .shape import SPACES, TOP_LINES, find_shape, is_blank, split
 from .text import MAX_CELL_LINES, Block, Text
@@ -46,6 +47,7 @@ class Table:
         """Then it is held whole, and is read from disk once."""
         top = _top_lines(b"".join(block.data for block in self._start))
         self.shape = find_shape(top, known)
+        self._header = top[self.shape.header_line - 1].encode() if self.shape.header_line else b"\0"
         self.width = len(self.shape.names)
         rows = (split(line, self.shape.separator) for line in top[self.shape.skip :][:40])
         self.sample = [row for row in rows if len(row) >= self.width and any(row)]
@@ -65,7 +67,9 @@ class Table:
             return None
         names = [str(column) for column in range(self.width)]
         reading = pyarrow.csv.ReadOptions(use_threads=False, block_size=len(data) + 1, column_names=names)
-        for attempt in (types, dict.fromkeys(types, pa.string())):
+        for attempt in (types, dict.fromkeys(types, TEXT)):
+            if all(kind in (TEXT, FEW_TEXTS) for kind in attempt.values()) and self._header in data:
+                return None
             converting = pyarrow.csv.ConvertOptions(
                 column_types={names[column]: kind for column, kind in attempt.items()},
                 include_columns=[names[column] for column in attempt],
@@ -78,7 +82,7 @@ class Table:
                 )
             except pa.ArrowInvalid:
                 continue
-            # A row of bare separators is blank, not bad.
+            # Blank rows and a repeated header are not bad rows: the slower way leaves them out.
             if table.num_rows != block.lines or _has_empty_row(table):
                 return None
             cells = {column: Cells(table[names[column]].chunk(0)) for column in types}
@@ -111,8 +115,9 @@ class Table:
                 end = next((end for end in ends if '"' in lines[end]), index)
                 # Two whole rows with a stray quote each must not pass for one.
                 swallows = any(text.count(separator) >= self.width - 1 for text in lines[index + 1 : end])
+                closes = re.match(f'([^"]|"")*"( *$|{re.escape(separator)})', lines[end])
                 joined = split(" ".join(lines[index : end + 1]), separator)
-                if len(joined) == self.width and not swallows and lines[end].count('"') % 2:
+                if len(joined) == self.width and not swallows and closes:
                     row, done = joined, end + 1
             if row != self.shape.names:  # Files that were joined repeat their header.
                 yield block.first_line + index, row

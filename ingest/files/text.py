@@ -136,21 +136,26 @@ class Text:
 def _gunzipped(file: BinaryIO) -> Iterator[bytes]:
     """The gzip module takes the GIL back for every 8 kB; this does so once a block."""
     damaged = Unreadable("the gzip data is damaged or cut short: fetch the file again")
-    packed = file.read(BLOCK_BYTES)
+    packed, held = file.read(BLOCK_BYTES), []
+    room = BLOCK_BYTES
     while packed:
         member = zlib.decompressobj(zlib.MAX_WBITS | 16)
         while not member.eof:
             packed = packed or file.read(BLOCK_BYTES)
             try:
-                piece = member.decompress(packed, BLOCK_BYTES)
+                piece = member.decompress(packed, room)
             except zlib.error:
                 raise damaged from None
-            if piece:
-                yield piece
-            elif not (packed or member.eof):
+            if not (piece or packed or member.eof):
                 raise damaged
+            # Files joined after packing have many short members, which must not each become a block.
+            held.append(piece)
+            if (room := room - len(piece)) == 0:
+                yield b"".join(held)
+                held, room = [], BLOCK_BYTES
             packed = member.unconsumed_tail
         packed = (member.unused_data or file.read(BLOCK_BYTES)).lstrip(b"\0")
+    yield b"".join(held)
 
 
 def _evident_encoding(start: bytes) -> str | None:
