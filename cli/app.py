@@ -1,5 +1,6 @@
 """The `tuuli` command."""
 
+import contextlib
 import os
 import sys
 from typing import Annotated
@@ -10,6 +11,7 @@ from ..config.problems import TuuliError, UsageError
 from .alerts import alerts
 from .atlas import atlas
 from .backup import backup
+from .batch import batch
 from .check import check
 from .demo import demo
 from .errors import errors
@@ -30,6 +32,7 @@ for command in (
     replay,
     fetch,
     poll,
+    batch,
     atlas,
     errors,
     alerts,
@@ -62,10 +65,17 @@ def _describe(
 
 
 def main() -> None:
+    status = 0
     try:
         app(prog_name="tuuli")
+    except SystemExit as leaving:
+        status = int(leaving.code or 0)
     except TuuliError as error:
         print(f"tuuli: {error}", file=sys.stderr)
-        sys.exit(2 if isinstance(error, UsageError) else 1)
-    except BrokenPipeError:
-        os._exit(0)
+        status = 2 if isinstance(error, UsageError) else 1
+    with contextlib.suppress(BrokenPipeError):
+        sys.stdout.flush()
+    if "distributed" in sys.modules:
+        sys.exit(status)
+    # Everything of ours is closed. Tearing down numba and DuckDB object by object can take seconds.
+    os._exit(status)

@@ -8,6 +8,7 @@ from collections.abc import AsyncGenerator
 from pathlib import Path
 
 from ..config.connections import Mqtt
+from ..config.names import duration_s
 from ..config.problems import TuuliError
 from ..config.settings import Settings
 from ..ingest.publisher import Publisher, service_is_online
@@ -16,7 +17,6 @@ from ..store.sharing import running_service
 log = logging.getLogger(__name__)
 
 _SERVICE_PATIENCE_S = 120
-_INFLUXDB_PATIENCE_S = 20
 
 
 @contextlib.asynccontextmanager
@@ -35,7 +35,9 @@ async def delivery(settings: Settings, store: Path) -> AsyncGenerator[Publisher]
         refusals = await publisher.drain()
         for refusal in refusals:
             log.error("Refused %s", refusal)
-        await _wait_for_influxdb(publisher)
+        await _wait_for_influxdb(
+            publisher, duration_s(settings.influxdb.timeout) if settings.influxdb else 30
+        )
         if refusals:
             raise TuuliError(f"the service refused rows; first {refusals[0]}")
 
@@ -64,14 +66,14 @@ async def _service(settings: Settings, store: Path) -> AsyncGenerator[Mqtt]:
         await service.ready()
 
 
-async def _wait_for_influxdb(publisher: Publisher) -> None:
+async def _wait_for_influxdb(publisher: Publisher, patience_s: float) -> None:
     told, started = False, time.monotonic()
     for site in sorted(publisher.sites):
         working_at = time.monotonic()
         while (holdings := await publisher.ask(site)).influxdb_pending:
             if not holdings.influxdb_problem:
                 working_at = time.monotonic()
-            elif time.monotonic() - working_at > _INFLUXDB_PATIENCE_S:
+            elif time.monotonic() - working_at > patience_s:
                 raise TuuliError(
                     f"{holdings.influxdb_problem}. Every row is in the store, and InfluxDB gets them "
                     "from the service, or the next replay, once it works."

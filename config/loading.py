@@ -29,7 +29,7 @@ def load_settings(path: Path | None, overrides: dict[str, Any] | None = None) ->
         return Settings.model_validate(given, context={"folder": path.parent if path else Path()})
     except ValidationError as error:
         first = error.errors()[0]
-        keys = [*first["loc"], *([first.get("ctx", {})["key"]] if first["type"] == "unknown_key" else [])]
+        keys = [*first["loc"], *([first.get("ctx", {})["key"]] if first["type"] == "bad_key" else [])]
         if _holds(overrides or {}, keys):
             place = "the command line"
         elif _holds(from_environment, keys) or not path:

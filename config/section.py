@@ -1,5 +1,6 @@
 """What every section of the settings shares."""
 
+from functools import cache
 from pathlib import Path
 from typing import Annotated, Any
 from zoneinfo import ZoneInfo, available_timezones
@@ -19,12 +20,23 @@ class Section(BaseModel):
     @model_validator(mode="before")
     @classmethod
     def _refuse_unknown_keys(cls, given: Any) -> Any:
-        known = [field.alias or name for name, field in cls.model_fields.items()]
-        for key in given if isinstance(given, dict) else ():
+        known = _types_by_key(cls)
+        for key, value in given.items() if isinstance(given, dict) else ():
+            if isinstance(value, bool) and key in known and _is_number(known[key]):
+                raise PydanticCustomError("bad_key", "should be a number", {"key": key})
             if key not in known:
                 hint = did_you_mean(key.lower(), known)
-                raise PydanticCustomError("unknown_key", "unknown key{hint}", {"key": key, "hint": hint})
+                raise PydanticCustomError("bad_key", "unknown key{hint}", {"key": key, "hint": hint})
         return given
+
+
+@cache
+def _types_by_key(section: type[Section]) -> dict[str, Any]:
+    return {field.alias or name: field.annotation for name, field in section.model_fields.items()}
+
+
+def _is_number(annotation: Any) -> bool:
+    return annotation in (int, float, int | None, float | None)
 
 
 def beside_settings(path: str | Path, info: ValidationInfo) -> Path:

@@ -28,6 +28,7 @@ from .messages import (
 )
 
 _MILLISECONDS = 10**11  # as seconds this is the year 5138, as milliseconds 1973
+_YEAR_100 = -59_011_459_200
 _MOST_BAD_VALUES = 1000
 _NOT_STRUCTURE = bytes(set(range(256)) - set(b'"[]{}'))
 _WHOLE_SECONDS = TypeAdapter(list[int], config={"strict": True})
@@ -92,10 +93,11 @@ class _Rows:
         for row in np.flatnonzero(early | late).tolist():
             if row > 0 and self._bad:
                 self.mark(row, "")
-            elif abs(int(time[row])) >= _MILLISECONDS or time[row] < -(10**10):
+            elif abs(int(time[row])) >= _MILLISECONDS:
                 self.mark(row, f"{key}: {time[row]} looks like milliseconds; give Unix seconds")
             elif early[row]:
-                self.mark(row, f"{key}: {iso_time(time[row])} is over {past} in the past (limits.past)")
+                shown = iso_time(time[row]) if time[row] > _YEAR_100 else time[row]
+                self.mark(row, f"{key}: {shown} is over {past} in the past (limits.past)")
             else:
                 self.mark(
                     row, f"{key}: {iso_time(time[row])} is over {future} in the future (limits.{ahead})"
@@ -201,7 +203,7 @@ def _validate(schema: type[Message], fields: dict[str, Any], rows: _Rows) -> Mes
                     rows.mark(row, f"{key}: {plain_cause(problem)}")
                     fields[key][row] = None
                 case place:
-                    unknown = [problem.get("ctx", {})["key"][:40]] if problem["type"] == "unknown_key" else []
+                    unknown = [problem.get("ctx", {})["key"][:40]] if problem["type"] == "bad_key" else []
                     key = ".".join(part for part in (*place, *unknown) if isinstance(part, str))
                     raise RefusedError(f"{key}: {plain_cause(problem)}") from None
     return schema.model_validate(fields)

@@ -21,6 +21,7 @@ from ..config.problems import TuuliError, UsageError
 
 _IN_FLIGHT = 5000
 _NEVER_EXPIRES = 0xFFFFFFFF
+_REFUSED = 128
 _BAD_LOGIN = (134, 135)
 
 # The clients log each failure that they also raise; callers report it once, in their own words.
@@ -62,7 +63,7 @@ class Link:
         if retained_once and self._protocol is aiomqtt.ProtocolVersion.V5:
             how = {"options": SubscribeOptions(qos, retainHandling=SubscribeOptions.RETAIN_SEND_IF_NEW_SUB)}
         codes: Sequence[Any] = await self._client.subscribe(topic, **how)
-        if any(code.is_failure for code in codes):
+        if any(code >= _REFUSED for code in codes):
             raise BrokerError(
                 f"the broker at {self.url} does not allow subscribing to {topic}; check its ACL"
             )

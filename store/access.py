@@ -10,7 +10,7 @@ import duckdb
 
 from ..config.problems import TuuliError
 from .database import is_locked, plain_reason
-from .format import DATABASE_FILE, version_of
+from .format import DATABASE_FILE, NOTES_FILE, version_of
 from .reader import LocalReader, Reader
 from .sharing import ServiceReader, running_service
 
@@ -21,9 +21,14 @@ _PATIENCE_S = 30
 def open_store(folder: Path | str) -> Generator[Reader]:
     """Read the store in `folder`: through its service if one is running, else from its files."""
     folder = Path(folder)
-    if not (folder / DATABASE_FILE).exists():
+    if (folder / DATABASE_FILE).exists():
+        opened = _file_or_service(folder)
+    elif (folder / NOTES_FILE).exists():
+        from .parquet import connect
+
+        opened = connect(folder)
+    else:
         raise TuuliError(f"{folder}: no store here. Fill one with `tuuli replay FILE`, or give --store.")
-    opened = _file_or_service(folder)
     if isinstance(opened, Reader):
         yield opened
         return
@@ -34,6 +39,8 @@ def open_store(folder: Path | str) -> Generator[Reader]:
 
 def back_up(folder: Path, target: Path) -> None:
     """Copy the store as of one commit into the new folder `target`, which is then a store itself."""
+    if (folder / NOTES_FILE).exists():
+        raise TuuliError(f"{folder}: is plain Parquet from `tuuli batch`; copy it with any tool")
     if target.exists() and (not target.is_dir() or any(target.iterdir())):
         raise TuuliError(f"{target}: exists already; give a new or empty folder")
     with (

@@ -15,6 +15,8 @@ from .tables import TABLES
 
 FORMAT_VERSION = 1
 DATABASE_FILE = "tuuli.duckdb"
+NOTES_FILE = "notes.parquet"
+"""Marks a folder that `tuuli batch` wrote."""
 
 MIGRATIONS: dict[int, Callable[[duckdb.DuckDBPyConnection], None]] = {}
 """By the version that each upgrades from."""
@@ -22,6 +24,8 @@ MIGRATIONS: dict[int, Callable[[duckdb.DuckDBPyConnection], None]] = {}
 
 def create(path: Path) -> None:
     """Make an empty store, under another name first so that a crash leaves no half of one."""
+    if path.with_name(NOTES_FILE).exists():
+        raise TuuliError(f"{path.parent}: was written by `tuuli batch`, and only reports can use it")
     draft = path.with_suffix(".new")
     for leftover in (draft, draft.with_suffix(".new.wal")):
         leftover.unlink(missing_ok=True)

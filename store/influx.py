@@ -35,7 +35,7 @@ class Influx:
         elif settings.password:
             login = f"{settings.username}:{settings.password.get_secret_value()}"
             self._headers["Authorization"] = urllib3.make_headers(basic_auth=login)["authorization"]
-        self._client = InfluxDBClient(
+        self._client: Any = InfluxDBClient(
             settings.url,
             timeout=duration_s(settings.timeout) * 1000,
             ssl_ca_cert=settings.ca_file and str(settings.ca_file),

@@ -3,6 +3,7 @@
 import csv
 import importlib.util
 from collections import Counter
+from collections.abc import Callable
 from functools import cache
 from pathlib import Path
 
@@ -20,7 +21,8 @@ class Plans:
 
     def __init__(self, settings: Settings) -> None:
         self._timezone = settings.timezone
-        self._turbine, self._load = cache(_turbine), cache(_load)
+        self._turbine = cache(_turbine)
+        self._load: Callable[[str | LoadFile], Load] = cache(_load)
         self._default = self._resolve(settings.defaults, "defaults")
         self._own = {site: self._resolve(own, f"sites.{site}") for site, own in settings.sites.items()}
 

@@ -26,7 +26,7 @@ def site_state(site: Site) -> dict[str, Any] | None:
     if not len(step):
         return None
     now = int(step[0])
-    state = {"site": site.id, "name": site.name} | _newest(site.series(BALANCE), now)
+    state: dict[str, Any] = {"site": site.id, "name": site.name} | _newest(site.series(BALANCE), now)
     capacity_wh = site.plan.battery_wh
     state["battery_pct"] = 100 * state["battery_wh"] / capacity_wh if capacity_wh else None
     state["starts"] = {s.tags[1]: row for s in site.all_series(STARTS) if (row := _newest(s, now))}

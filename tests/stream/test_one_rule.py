@@ -1,0 +1,137 @@
+"""Results are a pure function of the stored inputs and the settings."""
+
+import tempfile
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pytest
+from hypothesis import Phase, given, settings
+from hypothesis import strategies as st
+
+from support.stores import T0, assert_same, contents, fill, wind
+from tuuli.ingest.batches import Forecasts, Observations, SiteInfo
+from tuuli.ingest.generated import generate
+
+SETTINGS = """
+    timezone = "Europe/Helsinki"
+    [defaults]
+    turbine = "small"
+    hub_height_m = 30
+    battery_wh = 4000
+    round_trip = 0.8
+    horizons = ["1h", "6h"]
+    windows = ["3h", "24h"]
+    [[alerts]]
+    name = "low"
+    metric = "battery_pct"
+    below = 20
+    clear = 40
+    for = "30m"
+    [[alerts]]
+    name = "off"
+    metric = "rmse_pu"
+    model = "weather"
+    horizon = "1h"
+    window = "3h"
+    above = 0.1
+    clear = 0.06
+    for = "2h"
+"""
+END = T0 + 4 * 86400
+
+
+def inputs(random, kind):
+    """Four days with gaps of every length; no two batches hold the same value."""
+    weather = generate(f"seed {random.integers(1000)}", T0, END + 3 * 86400, mean_ms=6.5)
+    weather.observed[:] = random.random(len(weather.time)) > 0.05
+    for length in (17, 18, 19, 40):
+        weather.observed[(first := random.integers(500)) : first + length] = False
+    observed = replace(weather.observations(T0, END), site="roof")
+    speed, warmth = ({key: observed.values[key]} for key in ("wind_speed_ms", "temperature_c"))
+    hourly = np.flatnonzero(observed.time % 3600 == 0)
+    batches = [replace(observed, values=warmth, step_minutes=60).rows(hourly)]
+    if kind == "coarse first":
+        batches.append(replace(observed, values=speed, step_minutes=60).rows(hourly[:40]))
+        batches.append(replace(observed, values=speed).rows(slice(hourly[39] + 1, None)))
+    else:
+        jitter = random.integers(-500, 1, len(observed.time)) * (kind == "off grid")
+        batches.append(replace(observed, time=observed.time + jitter, values=speed))
+    quarters = T0 + 900 * np.arange(1, 380)
+    if kind == "metered":
+        power = {"power_w": np.where(random.random(379) < 0.1, np.nan, random.uniform(-50, 2500, 379))}
+        batches.append(Observations("roof", quarters, power, 15))
+    batches.append(replace(weather.forecasts(np.arange(T0, END, 6 * 3600)), site="roof", step_minutes=None))
+    batches.append(
+        Forecasts("roof", "published", quarters, "power_w", random.uniform(0, 2500, 379), None, 15)
+    )
+    return batches
+
+
+def scattered(random, batches, in_order):
+    pieces = []
+    for batch in batches:
+        rows = (
+            np.arange(len(batch.time))
+            if in_order or random.random() < 0.6
+            else random.permutation(len(batch.time))
+        )
+        pieces += [
+            batch.rows(some)
+            for some in np.split(rows, np.sort(random.integers(0, len(rows), 9)))
+            if len(some)
+        ]
+    if in_order:
+        return sorted(pieces, key=lambda piece: piece.time[0])
+    pieces += [pieces[i] for i in random.integers(0, len(pieces), 8)]
+    return [pieces[i] for i in random.permutation(len(pieces))]
+
+
+@pytest.mark.parametrize("kind", ["plain", "off grid", "coarse first", "metered"])
+@settings(max_examples=3, phases=[Phase.generate])
+@given(seed=st.integers(0, 10**6), in_order=st.booleans(), heating=st.booleans())
+def test_any_split_order_repetition_and_restart_gives_the_results_of_one_batch(kind, seed, in_order, heating):
+    random = np.random.default_rng(seed)
+    toml = (
+        SETTINGS.replace("[defaults]", '[defaults]\ndemand = "heating"\nheating_kw = 1')
+        if heating
+        else SETTINGS
+    )
+    batches, info = inputs(random, kind), SiteInfo("roof", rated_w=3000)
+    pieces = scattered(random, batches, in_order)
+    pieces.insert(random.integers(len(pieces)), info)
+    groups = [pieces[first : first + 2] for first in range(0, len(pieces), 2)]
+    with tempfile.TemporaryDirectory() as scratch:
+        whole, parts = Path(scratch, "whole"), Path(scratch, "parts")
+        fill(whole, [info, *batches], settings=toml)
+        restart = random.integers(len(groups))
+        fill(parts, *groups[:restart], settings=toml)
+        fill(parts, *groups[restart:], settings=toml)
+        expected = contents(whole)
+        assert_same(contents(parts), expected)
+    assert all(len(expected[table]["time"]) for table in ("balance", "starts", "errors", "alerts"))
+
+
+def test_live_observations_one_by_one_give_the_results_of_a_replay(tmp_path):
+    _, speed, *forecasts = inputs(np.random.default_rng(1), "plain")
+    fill(tmp_path / "whole", [speed, *forecasts], settings=SETTINGS)
+    singles = [speed.rows(slice(row, row + 1)) for row in range(300, len(speed.time))]
+    fill(tmp_path / "live", [speed.rows(slice(300)), *forecasts], *singles, settings=SETTINGS)
+    assert_same(contents(tmp_path / "live"), contents(tmp_path / "whole"))
+
+
+def test_a_correction_leaves_no_trace_of_the_value_it_replaces(tmp_path):
+    _, speed, *forecasts = inputs(np.random.default_rng(2), "plain")
+    wrong = replace(speed.rows(slice(100, 130)), values={"wind_speed_ms": np.zeros(30)}, step_minutes=5)
+    fill(tmp_path / "corrected", [speed, *forecasts], wrong, speed.rows(slice(100, 130)), settings=SETTINGS)
+    fill(tmp_path / "right", [speed, *forecasts], settings=SETTINGS)
+    corrected, right = contents(tmp_path / "corrected"), contents(tmp_path / "right")
+    assert_same(corrected, right)
+
+
+def test_changed_settings_give_what_a_fresh_store_would_hold(tmp_path):
+    batches = [*inputs(np.random.default_rng(3), "plain"), wind([5, 6, 7], site="other")]
+    after = "[defaults]\nloads = ['dishwasher']\nhorizons = ['2h']\n[sites.roof]\nmax_gap = '20m'"
+    fill(tmp_path / "changed", batches, settings=SETTINGS)
+    fill(tmp_path / "changed", settings=after)
+    assert_same(contents(tmp_path / "changed"), contents(fill(tmp_path / "fresh", batches, settings=after)))

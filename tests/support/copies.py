@@ -1,0 +1,27 @@
+"""Holding InfluxDB against the store."""
+
+from datetime import datetime
+
+from tuuli.store.tables import PUBLIC_TABLES
+
+from .commands import rows
+
+
+def assert_influxdb_equals_export(influxdb, store):
+    compared = 0
+    for name, table in PUBLIC_TABLES.items():
+        exported = [
+            _known(row | {"time": int(datetime.fromisoformat(row["time"]).timestamp())})
+            for row in rows("export", name, "--store", store)
+        ]
+        copied = [_known(row) for row in influxdb.query(f'SELECT * FROM "{name}"')]
+        copied.sort(key=lambda row: [row[key] for key in (*table.tags, "time")])
+        assert len(copied) == len(exported), name
+        for copy, row in zip(copied, exported, strict=True):
+            assert copy == row, name
+        compared += len(exported)
+    assert compared
+
+
+def _known(row):
+    return {key: value for key, value in row.items() if value is not None}
