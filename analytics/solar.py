@@ -11,6 +11,7 @@ ALBEDO = 0.2
 _RATED_WM2 = 1000.0
 _SET_ZENITH = np.radians(90.833)
 """Where the sun's upper edge, lifted by refraction, meets the horizon."""
+_PARALLAX = np.radians(8.794 / 3600)
 _BLOCK_DAYS = 256
 
 
@@ -47,6 +48,7 @@ def pv_power_w(
     declination, hour_angle = _sun(middle, longitude)
     zenith = solarposition.solar_zenith_analytical(place, hour_angle, declination)
     azimuth = solarposition.solar_azimuth_analytical(place, hour_angle, declination, zenith)
+    zenith = zenith + _PARALLAX * np.sin(zenith)
     moment = middle.astype("datetime64[s]")
     day = (moment - moment.astype("datetime64[Y]")).astype(np.int64) // DAY_S + 1
 

@@ -1,0 +1,60 @@
+"""The wind study's report."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+import plotly.graph_objects as go
+
+from ...analytics.weibull import Weibull
+from ..html import COLOURS, GREY, Plot, Table, figure, write_report
+from .wind import Climate
+
+_METHOD = (
+    "The Weibull distribution is fitted by maximum likelihood to the measured speeds at the sensor's height. "
+    "Calms (0 m/s) are left out of the fit and given as calm_share."
+)
+
+
+def write_page(path: Path, climates: Sequence[Climate], conclusion: str) -> None:
+    best = climates[0]
+    parts = [_distribution(best)] if len(best.speed_shares) else []
+    parts += [_duration(climates)]
+    table = Table("Sites", [climate.row for climate in climates])
+    assumptions = dict.fromkeys([_METHOD, *(text for climate in climates for text in climate.assumptions)])
+    title = f"The wind at {best.site.name if len(climates) == 1 else f'{len(climates)} sites'}"
+    parts = [table, *parts] if len(climates) <= 20 else [*parts, table]
+    write_report(path, title, conclusion, parts, list(assumptions), [climate.site for climate in climates])
+
+
+def _distribution(climate: Climate) -> Plot:
+    row, edges = climate.row, np.arange(len(climate.speed_shares) + 1.0)
+    below = Weibull(row["weibull_k"], row["weibull_scale_ms"]).share_below(edges) * (1 - row["calm_share"])
+    middles = (edges[:-1] + 0.5).tolist()
+    traces = [
+        go.Bar(x=middles, y=climate.speed_shares.tolist(), name="Measured"),
+        go.Scatter(
+            x=middles, y=np.diff(below).tolist(), name="Weibull fit", mode="lines", line_shape="spline"
+        ),
+    ]
+    plot = figure("Wind speed at the sensor, m/s", "Share of the time", traces, yaxis_tickformat=".0%")
+    return Plot(f"Wind speeds at {climate.site.name}", plot)
+
+
+def _duration(climates: Sequence[Climate]) -> Plot:
+    few = len(climates) <= len(COLOURS)
+    is_rated = any(climate.row["capacity_factor"] >= 0 for climate in climates)
+    key, y_title = ("power_pu", "Share of rated power") if is_rated else ("power_w", "Power, W")
+    traces = [
+        go.Scatter(
+            x=[row["time_share"] for row in climate.duration],
+            y=[row[key] for row in climate.duration],
+            name=climate.site.name,
+            mode="lines",
+            line={} if few or not place else {"color": GREY, "width": 0.5},
+            showlegend=few or not place,
+        )
+        for place, climate in enumerate(climates)
+    ]
+    plot = figure("Share of the time", y_title, traces, xaxis_tickformat=".0%")
+    return Plot("Duration curve", plot, "How much of the time each power is reached or exceeded.")
