@@ -5,6 +5,8 @@ import numpy as np
 from .arrays import HOUR_S, Floats, Ints, Times
 from .compiled import compiled
 
+WIDEST_SPACING_S = 6 * HOUR_S
+
 
 @compiled
 def interval_means(end: Times, span_s: Ints, time: Times, measured_w: Floats, step_s: int) -> Floats:
@@ -42,6 +44,17 @@ def interval_ends(time: Times, interval_s: int) -> Times:
     """The ends of the whole intervals, counted from 1970, in which the ascending `time` has a step."""
     ends = -(-time // interval_s) * interval_s
     return ends[np.concatenate(([True], ends[1:] != ends[:-1]))] if len(ends) else ends
+
+
+def spacing_s(time: Times) -> Ints:
+    """How far apart ascending instants are meant to be, judged at each from the two before it.
+
+    The shorter of the two gaps counts, so that a missing instant is not taken for a wider spacing.
+    With no instant in the `WIDEST_SPACING_S` before it, an hour is assumed.
+    """
+    gaps_s = np.full(len(time) + 1, WIDEST_SPACING_S + 1)
+    gaps_s[2:] = time[1:] - time[:-1]
+    return np.where(gaps_s[1:] <= WIDEST_SPACING_S, np.minimum(gaps_s[1:], gaps_s[:-1]), HOUR_S)
 
 
 def newest_issued(time: Times, issued: Times, horizon_s: int) -> Ints:

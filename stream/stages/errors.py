@@ -2,9 +2,16 @@
 
 import numpy as np
 
-from ...analytics.arrays import DAY_S, HOUR_S, Floats, Ints, Times
+from ...analytics.arrays import DAY_S, Floats, Ints, Times
 from ...analytics.errors import rolling_errors
-from ...analytics.pairing import interval_ends, interval_means, newest_issued, persistence_interval_s
+from ...analytics.pairing import (
+    WIDEST_SPACING_S,
+    interval_ends,
+    interval_means,
+    newest_issued,
+    persistence_interval_s,
+    spacing_s,
+)
 from ...config.names import AS_GIVEN, PERSISTENCE, duration_s
 from ...ingest.batches import MAX_STEP_MINUTES
 from ...store.schema import Rows, joined, select
@@ -57,7 +64,7 @@ class Scorer:
         reference_w = (
             np.full(len(end), np.nan) if is_reference else self.persistence_w(end, length_s, horizon)
         )
-        pairs = dict(zip(_PAIR, (end, actual_w, forecast_w, reference_w, span_s), strict=True))
+        pairs: Rows = dict(zip(_PAIR, (end, actual_w, forecast_w, reference_w, span_s), strict=True))
         pairs = select(pairs, ~np.isnan(actual_w + forecast_w))
         for window in self._site.plan.windows:
             self._roll(model, horizon, window, pairs)
@@ -101,7 +108,7 @@ def update(site: Site, since: int | None) -> None:
         first = earliest(since, site.changes.forecasts.get(model))
         if first is None or first > newest:
             continue
-        forecasts = series.read(first, back_s=_LONGEST_S)
+        forecasts = series.read(first, back_s=2 * WIDEST_SPACING_S)
         time = forecasts["time"]
         due = time.searchsorted(newest, side="right")
         if due > time.searchsorted(first):
@@ -131,7 +138,5 @@ def _score_rows(site: Site, scorer: Scorer, model: str, horizon: str, rows: Rows
     time, step_s = rows["time"], rows["step_s"]
     modelled_w = site.turbine.power_w(site.plan.hub_wind_ms(rows["wind_speed_ms"]))
     forecast_w = np.where(np.isnan(rows["power_w"]), modelled_w, rows["power_w"])
-    # An instant whose spacing was not given stands for the time since the one before it.
-    gap_s = np.diff(time, prepend=BEGINNING)
-    span_s = np.where(step_s > 0, step_s, np.where(gap_s <= _LONGEST_S, gap_s, HOUR_S))
+    span_s = step_s if step_s.all() else np.where(step_s > 0, step_s, spacing_s(time))
     scorer.score(model, horizon, time, np.where(rows["instant"], site.step_s, step_s), forecast_w, span_s)
