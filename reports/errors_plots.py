@@ -99,8 +99,9 @@ def _read(reader: Reader, selection: Selection, site: StoredSite, record: Record
     """The pairs, and the rolling errors in watts, which the store has only per unit."""
     window_s, start = duration_s(site.plan.windows[0]), selection.start
     rows = pairs(reader, replace(selection, start=None if start is None else start - window_s), record)
-    columns = (rows[name].copy() for name in ("time", "span_s", "actual_w", "forecast_w"))
-    rolling = rolling_errors(*columns, window_s, site.plan.max_percent_error)._asdict()  # pyright: ignore
+    # Copied, since the compiled loop is specialised on writable arrays and Arrow's are read-only.
+    columns = {name: column.copy() for name, column in rows.items()}
+    rolling = rolling_errors(**columns, window_s=window_s, max_percent=site.plan.max_percent_error)._asdict()
     period = slice(None if start is None else rows["time"].searchsorted(start, side="right"), None)
     return select(rows, period), select(rolling, period)
 
@@ -121,8 +122,10 @@ def _against_time(forecasts: list[_Forecast], unit_w: float, unit: str) -> Plot:
     lead = forecasts[0].pairs
     x, y = _in_time(lead, lead["actual_w"] / unit_w)
     traces = [
-        go.Scatter(x=x, y=y.astype(np.float32), name="actual", line={"color": INK, "width": 1.3}),
         *(one.line(*_in_time(one.pairs, one.pairs["forecast_w"] / unit_w)) for one in forecasts),
+        go.Scatter(
+            x=x, y=y.astype(np.float32), name="actual", line={"color": INK, "width": 1.3}, legendrank=1
+        ),
     ]
     drawn = figure("Time, UTC", f"Power, {unit}", traces, hovermode="x unified", yaxis_hoverformat=",.4~r")
     first, last = lead["time"][[0, -1]]
@@ -130,6 +133,7 @@ def _against_time(forecasts: list[_Forecast], unit_w: float, unit: str) -> Plot:
         return Plot("Actual against forecast", drawn)
     drawn.update_layout(
         height=440,
+        margin_b=40,
         xaxis_range=_dates(np.array([last - _FIRST_VIEW_S, last])),
         xaxis_rangeslider={"visible": True, "thickness": 0.12},
     )
@@ -177,16 +181,27 @@ def _by_power(forecasts: list[_Forecast], max_percent: float, unit_w: float, uni
     # A share of the time, so that forecasts scored over different periods line up.
     shares = [rows["hours"] / (rows["hours"][-1] + rows["width_h"][0] / 2) for rows in averages]
     power = (averages[0]["actual_w"] / unit_w).astype(np.float32)
-    traces = [go.Scatter(x=shares[0], y=power, name="actual power", line={"color": GREY, "dash": "dash"})]
+    dashed = {"color": GREY, "dash": "dash"}
+    traces = [
+        go.Scatter(x=shares[0].astype(np.float32), y=power, name="actual power", line=dashed, yaxis="y3")
+    ]
     for one, share, rows in zip(forecasts, shares, averages, strict=True):
         metrics = rows["rmse_w"] / unit_w, rows["mape_pct"], rows["mpe_pct"]
         traces += _error_lines(one, *((share.astype(np.float32), values) for values in metrics))
-    drawn = _two_panels("Intervals, by rising power", f"RMSE and power, {unit}", traces)
+    drawn = _two_panels("Intervals, by rising power", f"RMSE, {unit}", traces)
+    beside = {
+        "overlaying": "y",
+        "side": "right",
+        "rangemode": "tozero",
+        "showgrid": False,
+        "tickmode": "auto",
+    }
+    drawn.update_layout(xaxis_tickformat=".0%", yaxis3=beside | {"title": {"text": f"Power, {unit}"}})
     note = (
         f"The intervals in order of actual power, with a {averages[0]['width_h'][0]:.3g}-hour moving average "
         "of their errors. The paler line is MPE."
     )
-    return Plot("Errors sorted by power", drawn.update_layout(xaxis_tickformat=".0%"), note)
+    return Plot("Errors sorted by power", drawn, note)
 
 
 def _by_horizon(records: list[Record], colours: dict[str, str], unit_w: float, unit: str) -> Plot:

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import groupby
 from pathlib import Path
-from typing import TYPE_CHECKING, Literal
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike
 from ...analytics.arrays import Floats
 from ...config.problems import TuuliError, UsageError
 from ...store.reader import Reader
-from ..errors import day_ahead, errors, forecast_name, pairs, rated_power_hint, why_none
+from ..errors import day_ahead, errors, pairs, rated_power_hint, why_none
 from ..output import Record
 from ..selection import Selection, StoredSite
 
@@ -75,18 +75,16 @@ class Study:
         sites = {record["site"] for record in cut}
         before = statistics.fmean(record["rmse_pu"] for record in self.uncut if record["site"] in sites)
         after, kept = (statistics.fmean(record[key] for record in cut) for key in ("rmse_pu", "energy_share"))
-        if len(cut) == 1:
-            [name] = (site.name for site in self.sites if site.site in sites)
-            where, whose = f"At {name}", f"the RMSE of {forecast_name(cut[0])}"
-        else:
-            where, whose = f"On average over {len(cut)} sites", "the forecast's RMSE"
+        names = [site.name for site in self.sites if site.site in sites]
+        where = f"At {names[0]}" if len(names) == 1 else f"On average over {len(names)} sites"
         action = "clipping production at" if self.mode == "clip" else "leaving out the intervals above"
-        change = (
-            f"leaves {whose} at {after:.4f} pu"
-            if f"{before:.4f}" == f"{after:.4f}"
-            else f"{'lowers' if after < before else 'raises'} {whose} from {before:.4f} to {after:.4f} pu"
+        was, now = f"{before:.4f}", f"{after:.4f}"
+        verb = "leaves" if was == now else "lowers" if after < before else "raises"
+        change = f"at {now}" if was == now else f"from {was} to {now}"
+        return (
+            f"{where}, {action} {level_pu:g} pu keeps {kept:.1%} of the energy "
+            f"and {verb} the forecast's RMSE {change} pu."
         )
-        return f"{where}, {action} {level_pu:g} pu keeps {kept:.1%} of the energy and {change}."
 
 
 def study(
@@ -131,7 +129,7 @@ def write_html(path: Path, result: Study) -> None:
 
     from ..html import COLOURS, GREY, Plot, Table, figure, write_report
 
-    def plot(key: str, y_title: str, **layout: object) -> go.Figure:
+    def plot(key: str, y_title: str, **layout: Any) -> go.Figure:
         few = len(result.sites) <= len(COLOURS)
         drawn = figure("Level, share of rated power", y_title, yaxis_rangemode="tozero", **layout)
         for site in result.sites:
