@@ -30,7 +30,8 @@ class Guard:
                 headers.setdefault("Cache-Control", "no-cache, private")
             await send(message)
 
-        refused = None if scope["path"] == "/healthz" else refusal(Headers(scope=scope), self._settings)
+        is_open = scope["type"] == "lifespan" or scope["path"] == "/healthz"
+        refused = None if is_open else refusal(Headers(scope=scope), self._settings)
         await (refused or self._app)(scope, receive, with_headers)
 
 

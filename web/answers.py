@@ -2,6 +2,7 @@
 
 import asyncio
 import logging
+import re
 import time
 from collections import OrderedDict
 from collections.abc import Callable
@@ -38,15 +39,7 @@ class Answers:
                     body = self._kept.get(key) or await asyncio.to_thread(lambda: _encoded(question()))
         except UsageError as error:
             # The reports name a command's options, which are the parameters here.
-            return json_reply(
-                {
-                    "error": str(error)
-                    .replace("--from", "from")
-                    .replace("--to", "to")
-                    .replace("--site", "site")
-                },
-                400,
-            )
+            return json_reply({"error": re.sub(r"--(from|to|site)\b", r"\1", str(error))}, 400)
         except (duckdb.OperationalError, duckdb.FatalException) as error:
             log.debug("Cannot answer %s: %s", request.url.path, error)
             return json_reply({"error": "the store cannot be read just now; see /healthz"}, 503)

@@ -5,7 +5,7 @@ import { card } from "../parts.js";
 import { colour } from "../theme.js";
 import { cursor } from "./cursor.js";
 
-/** A sample of a series for a legend: `kind` is line, dashed, dotted, area, ring or dot. */
+/** A sample of a series for a legend: `kind` is one of those in charts.css. */
 export const key = (name, kind = "line") => h(`i.key.${kind}`, { style: { "--key": `var(--${name})` } });
 
 /**

@@ -18,7 +18,7 @@ export function field(buckets, columns, name, label, ink) {
 }
 
 /**
- * Lines of `series` over `period`. `shades` are {label, colour, opacity, spans}, `filled` counts the filled
+ * Lines of `series` over `period`. `shades` are {label, colour, hatched, spans}, `filled` counts the filled
  * steps in each bucket of the first series, and `levels` are {label, value, colour}.
  */
 export const timeline = ({ period, series, format, least, shades = [], levels = [], filled, about, none }) => (width) => {
@@ -27,6 +27,7 @@ export const timeline = ({ period, series, format, least, shades = [], levels = 
   const marks = filled?.some(Boolean) && filledMarks(series[0], filled, y, width);
   const drawn = shades.filter((shade) => shade.spans.length);
   const sample = ({ ink }) => key(ink.colour, ink.dash);
+  const swatch = ({ colour, hatched }) => key(colour, hatched ? "hatched" : "area");
   const under = (s) => {
     if (s.high && !s.ink.plain) return band(middles(s), s.low, s.high, s.ink.colour, 0.2, s.bucket_s);
     return s.ink.area ? band(middles(s), s.values.map(() => 0), s.values, s.ink.colour, 0.12) : [];
@@ -38,7 +39,7 @@ export const timeline = ({ period, series, format, least, shades = [], levels = 
     about,
     none: !series.some((s) => s.values.some((value) => value != null)) && (none ?? "Nothing is known of this period."),
     traces: [
-      ...drawn.flatMap((shade) => shading(shade.spans, y.range, (period.to - period.from) / width, shade.colour, shade.opacity)),
+      ...drawn.flatMap((shade) => shading(shade, y.range, (period.to - period.from) / width)),
       ...series.flatMap(under),
       ...levels.flatMap(({ value, colour }) => line([period.from, period.to], [value, value], { colour, width: 0.7 })),
       ...series.toReversed().flatMap((s) => line(middles(s), s.values, { width: s.values.length > width / 2 ? 1.2 : 1.7, ...s.ink })),
@@ -49,13 +50,13 @@ export const timeline = ({ period, series, format, least, shades = [], levels = 
       series[0]?.high && [key(series[0].ink.colour, "area"), "Lowest to highest"],
       marks && marks.legend,
       ...levels.map(({ label, colour }) => [key(colour, "thin"), label]),
-      ...drawn.map((shade) => [key(shade.colour, "area"), shade.label]),
+      ...drawn.map((shade) => [swatch(shade), shade.label]),
     ],
     read: (i) => [
       bucketName(period, finest, i),
       ...series.map((s) => [s.label, reading(s, bucketAt(s, finest.time[i])), sample(s)]),
       filled?.[i] > 0 && ["Filled steps", number(filled[i])],
-      ...drawn.map((shade) => shade.spans.some(([from, to]) => from < finest.time[i] && to > finest.time[i] - finest.bucket_s) && [shade.label, "", key(shade.colour, "area")]),
+      ...drawn.map((shade) => shade.spans.some(([from, to]) => from < finest.time[i] && to > finest.time[i] - finest.bucket_s) && [shade.label, "", swatch(shade)]),
     ],
     rows: () => byTime([
       ...series.flatMap((s) => [[s, s.name, s.values], ...(s.high ? [[s, `${s.name}_min`, s.low], [s, `${s.name}_max`, s.high]] : [])]),
@@ -92,7 +93,7 @@ export const startLanes = ({ period, starts, about }) => (width) => {
 /** Rings on the filled steps where there is room, and else ticks along the foot of the chart. */
 function filledMarks(series, filled, { range }, width) {
   const x = middles(series);
-  if (!series.high && x.length < width) {
+  if (!series.high && x.length < width / 2.5) {
     const values = series.values.map((value, i) => (filled[i] ? value : null));
     return { traces: dots(x, values, "ink", 5, true), legend: [key("ink", "ring"), "Filled step"] };
   }

@@ -24,10 +24,11 @@ export function band(x, low, high, name, opacity, width = 0) {
   return areas(outlines, colour(name, opacity));
 }
 
-/** Stretches of the x axis, each at least `least` wide, over the whole of `range`. */
-export function shading(spans, [bottom, top], least, name, opacity) {
+/** Stretches of the x axis, each at least `least` wide, from the bottom to the top. */
+export function shading({ spans, colour: name, hatched }, [bottom, top], least) {
   const box = ([from, to]) => [[from, bottom], [from, top], [Math.max(to, from + least), top], [Math.max(to, from + least), bottom]];
-  return areas(spans.map(box), colour(name, opacity));
+  const hatching = { shape: "/", size: 6, solidity: 0.18, fgcolor: colour(name), fgopacity: 0.55, bgcolor: colour(name, 0.08) };
+  return areas(spans.map(box), colour(name, 0.14)).map((trace) => ({ ...trace, ...(hatched && { fillpattern: hatching }) }));
 }
 
 export const bars = (x, y, name) => [{ type: "bar", x, y, width: 0.72, marker: { color: colour(name), cornerradius: 2 } }];

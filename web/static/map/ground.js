@@ -32,7 +32,7 @@ export function graticule({ project, scale, bounds, centre }, width, height) {
   const meridian = (longitude) => {
     const points = along(south, north).map((latitude) => project(longitude, latitude));
     const x = crossing(points, 1, height - 8);
-    return [points, x > 40 && x < width - 24 && svg("text", { x: x + 4, y: height - 8 }, name(longitude, "EW"))];
+    return [points, x > 40 && x < width - 48 && svg("text", { x: x + 4, y: height - 8 }, name(longitude, "EW"))];
   };
   const parallel = (latitude) => {
     const points = along(west, east).map((longitude) => project(longitude, latitude));

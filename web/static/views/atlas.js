@@ -22,7 +22,7 @@ export function atlasView() {
   const slider = h("input", { type: "range", min: 0, "aria-label": "Battery", oninput: () => slide(slider.valueAsNumber) });
   const map = siteMap((site) => go({ site: site === current().params.site ? null : site }));
   const mapCard = card("Useful fraction", () => rows, map.element);
-  const [curve, hours, months] = [chart("Against battery size"), chart("By hour", "low"), chart("By month", "low")];
+  const [curve, hours, months] = [chart("Against battery size", "inset"), chart("By hour", "low"), chart("By month", "low")];
   const ranking = tableCard("Sites, best first", [
     ["Site", (row) => h("a", { href: changed({ site: row.site }), "data-key": row.site, "aria-current": row.site === shown.site && "true" }, row.name)],
     ["Useful fraction", (row) => h("span.ranked", h("span.gauge", h("i", { style: { width: `${100 * row.fraction}%` } })), fineShare(row.fraction))],

@@ -80,7 +80,7 @@ export function errorsView() {
         none: metric === "rmse_pu" && !site.rated_w ? "This needs the site's rated power: set rated_kw." : "Too little was scored in this period to fill half a window.",
         series: shown.map((one) => ({ ...field(one, one, metric, forecastName(one), ink(one)), name: `${one.model}_${one.horizon}_${metric}` })),
         levels: [...rules].map(([rule, value]) => ({ label: `Limit of ${rule}`, value, colour: "alarm" })),
-        shades: [{ label: "Alert firing", colour: "alarm", opacity: 0.14, spans: firings.filter(isShown).map((alert) => [alert.fired, alert.cleared ?? found.to]) }],
+        shades: [{ label: "Alert firing", colour: "alarm", spans: firings.filter(isShown).map((alert) => [alert.fired, alert.cleared ?? found.to]) }],
       }));
     });
     return site.name;

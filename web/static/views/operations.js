@@ -13,7 +13,8 @@ import { siteCard } from "./site-card.js";
 const MOST_CARDS = 24;
 const KEY =
   "Wind is at the hub. The bars are hourly power over the last 24 hours, against rated power. " +
-  "✓ and ✕ tell whether the newest decided start would have run on wind alone.";
+  "✓ and ✕ tell whether the newest decided start would have run on wind alone; " +
+  "a percentage beside advice is the chance that a start now will.";
 const ORDERS = {
   name: ["Name", () => 0],
   power: ["Most power", ({ step }) => -(step?.wind_w ?? -Infinity)],

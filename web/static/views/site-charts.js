@@ -7,7 +7,7 @@ import { loadInk } from "./track-record.js";
 export function siteCharts(site, history) {
   const { balance, totals, forecast } = history;
   const of = (name, label, ink) => field(history, balance, name, label, ink);
-  const shades = [{ label: "No data", colour: "gap", opacity: 0.22, spans: history.gaps }];
+  const shades = [{ label: "No data", colour: "gap", hatched: true, spans: history.gaps }];
   const plot = (about, format, least, series, more = {}) =>
     timeline({ period: history, about, format, least, series: series.filter(Boolean), shades, ...more });
   const demand = site.demand === "heating" ? "Heating demand" : `Demand (${site.demand})`;

@@ -37,7 +37,7 @@ export function siteView() {
     fill(outlooks, site.learn && site.loads.map((load) => outlookCard(site, load, newest, now)));
     fill(present, presentStats(site, step));
     present.classList.toggle("stale", !isFresh(site, now));
-    fill(pastHead, h("h2", interval(history.from, history.to)), h("p", `${thinning(site, history)} Drag over a chart to zoom.`));
+    fill(pastHead, h("h2", interval(history.from, history.to)), h("p", thinning(site, history), h("span.with-mouse", " Drag over a chart to zoom.")));
     refill(controls, span.controls(history));
     fill(totals, periodStats(site, history));
     show();
@@ -98,7 +98,7 @@ function periodStats(site, { totals, from, to }) {
     site.pv_kw > 0 && stat("Solar energy", wattHours(totals.pv_wh), partly),
     site.has_grid && stat("Imported", wattHours(totals.import_wh), partly),
     stat("Unserved", wattHours(totals.unserved_wh), partly || (totals.load_wh > 0 && `${fineShare(ratio(totals.unserved_wh, totals.load_wh))} of demand`)),
-    stat("Measured", part(totals.steps - totals.filled), `${part(totals.filled)} filled, ${part(steps - totals.steps)} unknown`),
+    stat("Measured", part(totals.steps - totals.filled), totals.steps - totals.filled < steps && `${part(totals.filled)} filled, ${part(steps - totals.steps)} unknown`),
   ];
 }
 

@@ -22,7 +22,7 @@ const ABOUT =
   "“the wind holds”. Failed is the share of advised starts that ran out of power; kept, that of useful starts which were advised.";
 
 export function trackRecord() {
-  const [scores, calibration] = [tableCard("Track record", COLUMNS), chart("Promise and outcome")];
+  const [scores, calibration] = [tableCard("Track record", COLUMNS), chart("Promise and outcome", "inset")];
   const draw = (record, loads) => {
     scores.draw(record.scores, ABOUT);
     calibration.draw(() => describe(record.calibration, loads));
