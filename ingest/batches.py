@@ -65,7 +65,7 @@ class Holdings:
     """The service's answer to a question about a site."""
 
     newest: int | None
-    """The time of its newest observation."""
+    """The time of its newest ten-minute wind or temperature."""
     spans: list[tuple[int, int]]
     """First and last time of each run with no gap over 3 hours, within the period asked about."""
     influxdb_pending: bool

@@ -5,8 +5,8 @@ import contextlib
 import logging
 import socket
 import ssl
-from collections.abc import AsyncGenerator, AsyncIterator, Sequence
-from typing import Any, NamedTuple
+from collections.abc import AsyncGenerator, AsyncIterator, Awaitable, Sequence
+from typing import Any, NamedTuple, TypeVar
 from urllib.parse import urlsplit
 
 import aiomqtt
@@ -18,6 +18,8 @@ from paho.mqtt.subscribeoptions import SubscribeOptions
 from ..config.connections import Mqtt
 from ..config.names import duration_s
 from ..config.problems import TuuliError, UsageError
+
+T = TypeVar("T")
 
 _IN_FLIGHT = 5000
 _NEVER_EXPIRES = 0xFFFFFFFF
@@ -62,7 +64,7 @@ class Link:
         how: dict[str, Any] = {"qos": qos}
         if retained_once and self._protocol is aiomqtt.ProtocolVersion.V5:
             how = {"options": SubscribeOptions(qos, retainHandling=SubscribeOptions.RETAIN_SEND_IF_NEW_SUB)}
-        codes: Sequence[Any] = await self._client.subscribe(topic, **how)
+        codes: Sequence[Any] = await _cancellable(self._client.subscribe(topic, **how))
         if any(code >= _REFUSED for code in codes):
             raise BrokerError(
                 f"the broker at {self.url} does not allow subscribing to {topic}; check its ACL"
@@ -87,9 +89,8 @@ class Link:
         """Publish, and wait until the broker has them all. It acknowledges in order."""
         for message in messages[:-1]:
             self.post(message)
-        await self._client.publish(
-            messages[-1].topic, messages[-1].payload, qos=1, retain=messages[-1].retain
-        )
+        topic, payload, retain = messages[-1]
+        await _cancellable(self._client.publish(topic, payload, qos=1, retain=retain))
 
     async def close(self) -> None:
         self._open = False
@@ -97,7 +98,7 @@ class Link:
             # A silent link would keep a polite goodbye waiting.
             with contextlib.suppress(aiomqtt.MqttError, TimeoutError):
                 async with asyncio.timeout(0.5):
-                    await self._client.__aexit__(None, None, None)
+                    await _cancellable(self._client.__aexit__(None, None, None))
         finally:
             if isinstance(link := self._paho.socket(), socket.socket):
                 with contextlib.suppress(OSError):
@@ -158,7 +159,10 @@ async def _open(
     )
     link = Link(client, url, protocol)
     try:
-        await client.__aenter__()
+        await _cancellable(client.__aenter__())
+    except asyncio.CancelledError:
+        await link.close()
+        raise
     except aiomqtt.MqttError as error:
         await link.close()
         if isinstance(error, aiomqtt.MqttCodeError) and error.rc in _BAD_LOGIN:
@@ -171,6 +175,18 @@ async def _open(
         ) from None
     client.timeout = 60
     return link
+
+
+async def _cancellable(call: Awaitable[T]) -> T:
+    """aiomqtt waits with `wait_for`, which in Python 3.11 swallows a cancellation that meets its result."""
+    task = asyncio.current_task()
+    assert task
+    requests = task.cancelling()
+    try:
+        return await call
+    finally:
+        if task.cancelling() > requests:
+            raise asyncio.CancelledError
 
 
 def _tls(settings: Mqtt) -> ssl.SSLContext:

@@ -16,7 +16,7 @@ from . import format as store_format
 from .backlog import Backlog
 from .reader import LocalReader, to_rows
 from .schema import Rows, Table, joined
-from .series import Series, Shelf, Span
+from .series import Series, Shelf
 from .tables import FORECASTS, TABLES
 
 LOCK_FILE = "service.lock"
@@ -154,15 +154,6 @@ class Store(Shelf):
             if len(found):
                 return int(found[0])
         return None
-
-    def runs(self, series: Series, first: int, last: int, gap_s: int) -> list[Span]:
-        """The stretches of committed rows between two times that have no gap over `gap_s`."""
-        times = self._read(f"""
-            SELECT time FROM {series.table.name}_rows
-            WHERE series = {series.id} AND time BETWEEN {first} AND {last} ORDER BY time
-        """)["time"]
-        runs = np.split(times, np.flatnonzero(np.diff(times) > gap_s) + 1)
-        return [(int(run[0]), int(run[-1])) for run in runs if len(run)]
 
     def _read(self, sql: str) -> Rows:
         try:

@@ -19,6 +19,7 @@ from ..store.tables import OBSERVATIONS
 from . import homeassistant
 from .alerting import Silence, notify
 from .engine import Engine
+from .holdings import holdings
 from .outbox import Courier
 from .plans import Plans
 from .site import Site
@@ -26,7 +27,6 @@ from .state import alert_messages, site_state, state_message
 
 _CHORE_S = 0.03
 _SAVE_BACKLOG_S = 5
-_RUN_GAP_S = 3 * 3600
 
 
 @dataclass
@@ -159,9 +159,6 @@ class Intake:
 
     def _holdings(self, id: str, query: QueryMessage, pending: bool) -> dict[str, Any]:
         site, mirror = self.engine.sites.get(id), self._mirror
-        spans = []
-        if site and query.start is not None and query.end is not None:
-            spans = self._store.runs(site.series(OBSERVATIONS), query.start, query.end, _RUN_GAP_S)
+        held = holdings(site, self._store.reader, query) if site else {"newest": None, "spans": []}
         problem = mirror and (mirror.problem if pending else mirror.refusals.get(id))
-        newest = site and site.series(OBSERVATIONS).newest
-        return {"newest": newest, "spans": spans, "influxdb_pending": pending, "influxdb_problem": problem}
+        return held | {"influxdb_pending": pending, "influxdb_problem": problem}

@@ -74,11 +74,13 @@ def test_a_bad_file_is_named_and_the_others_are_stored(tmp_path):
 
 
 def test_rows_that_the_service_refuses_fail_the_replay(tmp_path):
-    (tmp_path / "roof.csv").write_text(
-        "time,wind_speed_ms\n2021-01-01T00:10Z,5\n2021-01-01T00:20Z,6\n2099-01-01T00:20Z,6\n"
-    )
-    assert "limits.future" in tuuli("replay", "roof.csv", status=1).stderr
-    assert len(rows("export", "observations")) == 2
+    (tmp_path / "tuuli.toml").write_text("[limits]\nsites = 1")
+    for site in ("barn", "roof"):
+        (tmp_path / f"{site}.csv").write_text(
+            "time,wind_speed_ms\n2021-01-01T00:10Z,5\n2021-01-01T00:20Z,6\n"
+        )
+    assert "limits.sites" in tuuli("replay", "barn.csv", "roof.csv", status=1).stderr
+    assert [row["site"] for row in rows("export", "observations")] == ["barn", "barn"]
 
 
 def test_a_dry_run_describes_and_stores_nothing(tmp_path):

@@ -1,5 +1,6 @@
 import asyncio
 import subprocess
+import time
 
 import numpy as np
 import pytest
@@ -40,12 +41,15 @@ def test_a_burst_far_over_a_stock_mosquittos_queue_loses_nothing(mosquitto, tmp_
         async with Publisher(mqtt(mosquitto.url), 60) as publisher:
             for step in range(8000):
                 await publisher.send(wind([step % 20], step))
+            await publisher.send(wind([1], 9000, quantity="power_w"))
             assert await publisher.drain() == []
             return await publisher.ask("roof", T0, T0 + 10**8)
 
     with Serve(tmp_path, broker=mosquitto) as service:
         holdings = asyncio.run(burst())
-        assert [row["wind_speed_ms"] for row in service.export("observations")] == list(np.arange(8000) % 20)
+        assert [row["wind_speed_ms"] for row in service.export("observations")[:-1]] == list(
+            np.arange(8000) % 20
+        )
     assert (holdings.newest, holdings.spans) == (T0 + 600 * 7999, [(T0, T0 + 600 * 7999)])
 
 
@@ -59,6 +63,21 @@ def test_a_correction_waits_for_the_receipt_of_what_it_corrects(mosquitto):
         with pytest.raises(TuuliError, match=r"no service on .* has confirmed tuuli/in/roof/observation"):
             asyncio.run(correct())
         assert [sent["wind_speed_ms"] for sent in watcher.received("tuuli/in/roof/observation")] == [[1, 1]]
+
+
+def test_a_publisher_can_be_left_at_any_moment_of_connecting(mosquitto):
+    async def leave_after(turns):
+        async with Publisher(mqtt(mosquitto.url)):
+            for _ in range(turns):
+                time.sleep(0.001)
+                await asyncio.sleep(0)
+        return any("_stay_connected" in repr(task) for task in asyncio.all_tasks())
+
+    async def leave_at_every_moment():
+        async with asyncio.timeout(60):
+            return [await leave_after(turns) for turns in range(40)]
+
+    assert not any(asyncio.run(leave_at_every_moment()))
 
 
 def test_tls_is_verified_and_the_login_is_used(tmp_path):
