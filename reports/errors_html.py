@@ -46,14 +46,13 @@ def _conclusion(of_site: dict[str, list[Record]]) -> str:
         return "No forecast has been scored for these sites and this period."
     if len(best) == 1:
         return _verdict(best[0], len({record["model"] for records in of_site.values() for record in records}))
-    wins = ", ".join(f"{model} at {n}" for model, n in Counter(row["model"] for row in best).most_common())
-    text = f"Of {len(best)} sites, the best forecast nearest to a day ahead was {wins}."
+    counts = Counter(record["model"] for record in best).most_common()
+    wins = ", ".join(f"{model} at {n} site{'s' * (n > 1)}" for model, n in counts)
+    text = f"Nearest to a day ahead, the best forecast is {wins}."
     if known := [record["rmse_pu"] for record in best if record["rmse_pu"] is not None]:
         low, high = f"{min(known):.3f}", f"{max(known):.3f}"
         spread = low if low == high else f"{low} to {high}"
-        text += (
-            f" Its RMSE was {spread} pu{'' if len(known) == len(best) else ' where rated power is known'}."
-        )
+        text += f" Its RMSE is {spread} pu{'' if len(known) == len(best) else ' where rated power is known'}."
     return text
 
 

@@ -173,3 +173,10 @@ def test_errors_sorted_by_power_are_averaged_over_100_hours(span_s, width):
     np.testing.assert_allclose(found["rmse_w"], 0.1 * np.sqrt(np.mean(windows**2, axis=1)))
     np.testing.assert_allclose(found["mpe_pct"], -10)
     np.testing.assert_allclose(found["actual_w"], np.median(windows, axis=1), atol=0.5)
+
+
+def test_a_report_on_several_sites_counts_where_each_forecast_is_best(store, tmp_path):
+    quick("errors", "--store", store, "--horizon", "1h", "--html", tmp_path / "sites.html")
+    page = (tmp_path / "sites.html").read_text("utf-8")
+    assert "the best forecast is near at 3 sites. Its RMSE is 0.017 to 0.160 pu where rated power is" in page
+    assert page.count('<div class="plot"') == 3 * 4
