@@ -83,7 +83,7 @@ def replay(store: Path, paths: list[Path], learn: bool) -> tuple[float, float]:
 
 
 def generated(folder: Path, forecasts: bool) -> Path:
-    """A year at four sites. No archive of real forecasts is at hand, so this shows only that they are used."""
+    """A year at four sites. Its forecasts are made up, so this shows only that they are put to use."""
     with Store(folder) as store:
         engine = Engine(Settings.model_validate({"defaults": {"learn": True}}), store)
         for mean_ms in (3, 4, 5, 7):
@@ -134,7 +134,8 @@ def starts(reader: Reader, start: str | None, end: str | None, targets: bool) ->
 def later_starts(reader: Reader) -> None:
     for row in reader.records("""
         SELECT n.load, avg(n.probability) AS promised, avg(useful) AS outcome
-        FROM next_starts n JOIN starts s ON (s.site, s.load, s.time) = (n.site, n.load, n.time + wait_s::BIGINT + 600)
+        FROM next_starts n
+        JOIN starts s ON (s.site, s.load, s.time) = (n.site, n.load, n.time + wait_s::BIGINT + 600)
         WHERE wait_s > 0 GROUP BY ALL ORDER BY ALL
     """):
         show(f"{row['load']}: next good starts useful, {row['promised']:.3f} promised", row["outcome"])

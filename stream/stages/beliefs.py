@@ -12,6 +12,7 @@ import numpy as np
 
 from ...analytics.arrays import DAY_S, HOUR_S, Flags, Floats, Times
 from ...analytics.learning import Cases, Model, Questions, learn
+from ...analytics.pairing import interval_ends
 from ...store.learning_tables import BELIEFS
 from ...store.schema import joined, select
 from ...store.series import BEGINNING
@@ -37,8 +38,9 @@ class Beliefs:
     def go_through(self, time: Times) -> None:
         """Say at which ascending times there is data. Those up to `after` are passed over."""
         time = time[time.searchsorted(self.after, side="right") :]
-        self._stops = np.union1d(_starts(time, _EVERY_S), _starts(time, _ONE_KEPT_S))
-        self._stops = self._stops[self._stops >= self.after]
+        often = interval_ends(time, _EVERY_S) - _EVERY_S
+        seldom = often // _ONE_KEPT_S * _ONE_KEPT_S
+        self._stops = np.union1d(often, seldom[seldom >= self.after])
 
     def answer(self, name: str, model: Model, cases: Cases, questions: Questions) -> Floats:
         belief = _unpacked(self._resumed[name], len(model.weights)) if name in self._resumed else model.prior
@@ -76,11 +78,6 @@ class Beliefs:
             if not np.array_equal(beliefs[stop], model.prior)
         }
         return json.dumps(self._resumed | learned, sort_keys=True)
-
-
-def _starts(time: Times, period_s: int) -> Times:
-    starts = (time - 1) // period_s * period_s
-    return starts[np.diff(starts, prepend=BEGINNING) != 0]
 
 
 def _packed(belief: Floats) -> str:
