@@ -1,0 +1,85 @@
+"""Forecast errors: the rolling metrics by model and horizon, with alert periods shaded."""
+
+from grafana_foundation_sdk.builders.timeseries import Panel
+from grafana_foundation_sdk.models import units
+from grafana_foundation_sdk.models.dashboard import Dashboard
+
+from ..store.tables import ALERTS, ERRORS
+from .frame import one_of, some_of, view
+from .panels import ORANGE, chart, look, ordered, organized, table, worded
+from .queries import INTERVAL, PERIOD, UNTIL, Query, over, select
+
+_CHOSEN = ("site", "model", "horizon", "window")
+_SHADE = {"lineWidth": 0, "fillOpacity": 18, "lineInterpolation": "stepAfter", "showPoints": "never"}
+
+
+def errors() -> Dashboard:
+    newest = {"pairs": "last(n)", "RMSE": "rmse_pu", "MAPE": "mape_pct", "MPE": "mpe_pct"}
+    latest = (
+        table(
+            "Newest window",
+            "The errors of each model and horizon over the last window that was scored in the time range.",
+            select(ERRORS, newest, when=PERIOD, chosen=_CHOSEN, by=["model", "horizon"]),
+        )
+        .with_transformation(organized(Time="until"))
+        .with_transformation(ordered("model", "horizon", *newest, "until"))
+        .override_by_name("RMSE", look(unit=units.PercentUnit, decimals=1))
+        .override_by_regexp("MA?PE", look(unit=units.Percent, decimals=1))
+    )
+    return view(
+        "errors",
+        "Forecast errors",
+        "How wrong each forecast has been, over a rolling window.",
+        "now-7d",
+        [
+            one_of(ERRORS, "site"),
+            some_of(ERRORS, "model", ["site"]),
+            some_of(ERRORS, "horizon", ["site", "model"]),
+            one_of(ERRORS, "window", ["site"]),
+            some_of(ALERTS, "rule", ["site"]),
+        ],
+        [
+            _rolling(
+                "RMSE", "Root mean square error, as a share of rated power", "rmse_pu", units.PercentUnit
+            ),
+            _rolling(
+                "MAPE", "Mean absolute error, in percent of the actual power", "mape_pct", units.Percent
+            ),
+            _rolling(
+                "MPE", "Mean percentage error, negative for too high a forecast", "mpe_pct", units.Percent
+            ),
+            latest,
+        ],
+    )
+
+
+def _rolling(title: str, meaning: str, field: str, unit: str) -> Panel:
+    metric = select(
+        ERRORS, {title: f"mean({field})"}, when=PERIOD, chosen=_CHOSEN, by=[INTERVAL, "model", "horizon"]
+    )
+    states = worded(("ok", ORANGE), ("firing", ORANGE))
+    shade = look(ORANGE, _SHADE | {"axisPlacement": "hidden"}, unit="none", min=0, max=1, mappings=states)
+    return chart(
+        title,
+        f"{meaning}; shaded while one of the chosen alert rules was firing.",
+        unit,
+        Query(metric, alias="$tag_model $tag_horizon"),
+        Query(_firing(), alias="alert $tag_rule"),
+    ).override_by_query("B", shade)
+
+
+def _firing() -> str:
+    """1 in each interval in which a rule fired at all.
+
+    Only changes are stored, and `fill` sees nothing before a query's range, so the range starts earlier.
+    """
+    earlier = f"time > ${{__from}}ms - 90d AND {UNTIL}"
+    by_step = select(
+        ALERTS,
+        {"firing": "last(firing)"},
+        when=earlier,
+        chosen=["site", "rule"],
+        by=["time(10m)", "rule"],
+        fill="previous",
+    )
+    return over(by_step, {"firing": 'max("firing")'}, where=earlier, by=[INTERVAL, '"rule"'], fill="none")

@@ -1,0 +1,83 @@
+"""Operations: the firing alerts, then every site's newest values."""
+
+from grafana_foundation_sdk.models import units
+from grafana_foundation_sdk.models.dashboard import Dashboard
+
+from ..store.tables import ALERTS, BALANCE, SITES, STARTS
+from .frame import SITE_URL, one_of, view
+from .outlook import ADVICE, newest_outlook
+from .panels import (
+    BLUE,
+    GREY,
+    ORANGE,
+    descending,
+    joined_by_site,
+    link,
+    look,
+    ordered,
+    organized,
+    table,
+    worded,
+)
+from .queries import UNTIL, over, select
+
+_COLOURED = {"cellOptions": {"type": "color-text"}}
+_FORTNIGHT_MS = 14 * 86_400_000
+
+
+def operations() -> Dashboard:
+    # With one selector, InfluxQL gives that row's time and its other fields.
+    states = select(ALERTS, {"firing": "last(firing)", "value": "value"}, when=UNTIL, by=["site", "rule"])
+    alerts = (
+        table(
+            "Firing alerts",
+            "The rules that are firing at the end of the time range, with the value that set each off.",
+            over(states, {"value": '"value"'}, where='"firing" = 1', by=['"site"', '"rule"']),
+        )
+        .height(6)
+        .no_value("No alert is firing")
+        .with_transformation(organized(Time="since"))
+        .with_transformation(ordered("site", "rule", "since", "value"))
+        .sort_by(descending("since"))
+        .override_by_name("site", look(links=link("Open the site", SITE_URL)))
+        .override_by_name("rule", look(ORANGE, _COLOURED))
+    )
+
+    newest = {"power": "last(wind_w)", "hub wind": "hub_wind_ms", "battery": "battery_wh"}
+    useful = {"last decided start": "last(useful)"}
+    around = link(
+        "Open the site at this time", f"{SITE_URL}&time=${{__value.raw}}&time.window={_FORTNIGHT_MS}"
+    )
+    sites = (
+        table(
+            "Sites",
+            "Each site's newest step by the end of the time range, however old; those with alerts first.",
+            select(SITES, {"name": "name"}, by=["site"]),
+            over(states, {"alerts": 'sum("firing")'}, by=['"site"']),
+            select(BALANCE, newest, when=UNTIL, by=["site"]),
+            select(STARTS, useful, when=UNTIL, chosen=["load"], by=["site"]),
+            newest_outlook({"start now": "last(go)"}, chosen=["load"], by=["site"]),
+        )
+        .height(18)
+        .transformations(
+            [
+                *(organized("Time", query=query) for query in "ABDE"),
+                organized(query="C", Time="newest data"),
+                joined_by_site("outer"),
+                ordered("site", "name", "alerts", "newest data", *newest, *useful, "start now"),
+            ]
+        )
+        .sort_by(descending("alerts"))
+        .override_by_name("site", look(links=link("Open the site", SITE_URL)))
+        .override_by_name("alerts", look(ORANGE, _COLOURED, mappings=worded(("none", GREY))))
+        .override_by_name("newest data", look(unit="dateTimeFromNow", links=around))
+        .override_by_name("power", look(unit=units.Watt))
+        .override_by_name("hub wind", look(unit=units.MetersPerSecond, decimals=1))
+        .override_by_name("battery", look(unit=units.WattHour))
+        .override_by_name(
+            "last decided start", look(None, _COLOURED, mappings=worded(("failed", ORANGE), ("useful", BLUE)))
+        )
+        .override_by_name("start now", look(None, _COLOURED, mappings=ADVICE))
+    )
+    sentence = "The firing alerts, and every site's newest wind, power, battery and start."
+    return view("operations", "Operations", sentence, "now-24h", [one_of(STARTS, "load")], [alerts, sites])

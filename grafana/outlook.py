@@ -1,0 +1,103 @@
+"""Outlook: whether to start now, and how such answers have turned out."""
+
+from collections.abc import Iterable, Mapping
+
+from grafana_foundation_sdk.models import units
+from grafana_foundation_sdk.models.dashboard import Dashboard
+
+from ..store.learning_tables import NEXT_STARTS, OUTLOOK_SCORES
+from ..store.schema import Table
+from ..store.tables import OUTLOOK, STARTS
+from .frame import one_of, view
+from .panels import BLUE, GREY, ORANGE, chart, figures, look, organized, table, worded
+from .queries import INTERVAL, PERIOD, UNTIL, Query, over, select
+
+ADVICE = worded(("wait", ORANGE), ("go", BLUE))
+
+_CHOSEN = ("site", "load")
+_FRESH = f"time > ${{__to}}ms - 30m AND {UNTIL}"
+
+
+def newest_outlook(
+    columns: Mapping[str, str], chosen: Iterable[str] = _CHOSEN, by: Iterable[str] = (), of: Table = OUTLOOK
+) -> str:
+    """Only from the last half hour of the time range, so that a silent site shows no lingering yes."""
+    return select(of, columns, when=_FRESH, chosen=chosen, by=by)
+
+
+def outlook() -> Dashboard:
+    now = figures(
+        "Start now?",
+        "The advice, and the probability that a start now runs on wind alone; unknown without fresh data.",
+        units.PercentUnit,
+        Query(newest_outlook({"probability": "last(probability)", "advice": "go"})),
+    ).override_by_name("advice", look(mappings=ADVICE))
+    ahead = {"looked ahead": "last(reach_s)", "wait": "wait_s", "probability": "probability"}
+    later = (
+        figures(
+            "Next good start",
+            "How long after the newest step the forecast next promises a useful start, if within its reach.",
+            units.Seconds,
+            Query(newest_outlook(ahead, of=NEXT_STARTS)),
+        )
+        .override_by_name("wait", look(noValue="none in reach", mappings=worded(("now", BLUE))))
+        .override_by_name("probability", look(unit=units.PercentUnit, noValue="–"))
+    )
+
+    def means(source: Table, columns: Mapping[str, str]) -> Query:
+        return Query(select(source, columns, when=PERIOD, chosen=_CHOSEN, by=[INTERVAL]))
+
+    history = (
+        chart(
+            "Probability and outcome",
+            "The probability that was given beforehand, over the share of starts that turned out useful.",
+            units.PercentUnit,
+            means(OUTLOOK, {"probability": "mean(probability)"}),
+            means(STARTS, {"useful": "mean(useful)"}),
+        )
+        .max(1)
+        .override_by_name("probability", look(BLUE, {"lineWidth": 2}))
+        .override_by_name("useful", look(GREY, {"fillOpacity": 25, "lineInterpolation": "stepBefore"}))
+    )
+
+    brier = {"outlook": ("squared_error", "n"), "the wind holds": ("naive_wrong", "n")}
+    scores = figures(
+        "Brier score",
+        "The mean squared error of the probability, and of assuming that the wind holds; lower is better.",
+        units.Number,
+        *(_ratio(label, f'"{top}" / "{bottom}"', bottom) for label, (top, bottom) in brier.items()),
+    ).decimals(4)
+    record = figures(
+        "Track record",
+        "Over finished UTC days: the gain in Brier score, and what following the advice would have given.",
+        units.PercentUnit,
+        _ratio("skill", '1 - "squared_error" / "naive_wrong"', "naive_wrong"),
+        _ratio("advised starts that failed", '"failed" / "advised"', "advised"),
+        _ratio("useful starts kept", '("advised" - "failed") / "useful"', "useful"),
+    ).decimals(1)
+    tenths = {"starts": "sum(n)", "promised": "sum(promised) / sum(n)", "useful": "sum(useful) / sum(n)"}
+    calibration = (
+        table(
+            "Calibration",
+            "For each tenth of probability, the mean that was promised and the share that turned out useful.",
+            select(OUTLOOK_SCORES, tenths, when=PERIOD, chosen=_CHOSEN, by=["tenth"]),
+        )
+        .height(12)
+        .with_transformation(organized("Time", tenth="probability from"))
+        .override_by_regexp("promised|useful", look(unit=units.PercentUnit, decimals=1))
+    )
+    return view(
+        "outlook",
+        "Outlook",
+        "Whether to start a load now, and the track record of that answer, at sites with learn = true.",
+        "now-7d",
+        [one_of(OUTLOOK, "site"), one_of(OUTLOOK, "load", ["site"])],
+        [now.span(12), later.span(12), history, scores.span(9), record.span(15), calibration],
+    )
+
+
+def _ratio(label: str, expression: str, divisor: str) -> Query:
+    """An expression of summed scores, with no row where InfluxQL would make 0 of a division by 0."""
+    names = [field.name for field in OUTLOOK_SCORES.fields if f'"{field.name}"' in expression]
+    sums = select(OUTLOOK_SCORES, {name: f"sum({name})" for name in names}, when=PERIOD, chosen=_CHOSEN)
+    return Query(over(sums, {label: expression}, where=f'"{divisor}" > 0'))

@@ -1,0 +1,104 @@
+"""Site: one site's wind, energy flows, starts and forecasts over time."""
+
+from collections.abc import Mapping
+
+from grafana_foundation_sdk.builders.timeseries import Panel
+from grafana_foundation_sdk.models import units
+from grafana_foundation_sdk.models.dashboard import Dashboard, DashboardRangeMapOptions, RangeMap
+from grafana_foundation_sdk.models.dashboard import ValueMappingResult as Result
+
+from ..store.tables import BALANCE, ERRORS, SITES, STARTS
+from .frame import one_of, view
+from .panels import BLUE, GREY, ORANGE, PURPLE, YELLOW, chart, look, timeline, worded
+from .queries import INTERVAL, PERIOD, Query, select
+
+_COLOURS = {
+    **dict.fromkeys(("mean", "wind", "level"), BLUE),
+    **dict.fromkeys(("peak", "lowest", "surplus"), GREY),
+    **{"solar": YELLOW, "demand": "text", "grid import": PURPLE, "unserved": ORANGE},
+}
+
+
+def site() -> Dashboard:
+    wind = _balance(
+        "Wind at the hub",
+        "The wind at hub height; dots mark steps that were filled in across a short gap.",
+        units.MetersPerSecond,
+        {"mean": "mean(hub_wind_ms)", "peak": "max(hub_wind_ms)"},
+        marked="hub_wind_ms",
+    )
+    power = _balance(
+        "Power",
+        "What the turbine and any solar panels give; dots mark steps that were filled in across a short gap.",
+        units.Watt,
+        {"wind": "mean(wind_w)", "solar": "mean(pv_w)"},
+        marked="wind_w",
+    )
+    battery = _balance(
+        "Battery",
+        "The energy in the rolling battery, and its lowest level within each interval.",
+        units.WattHour,
+        {"level": "mean(battery_wh)", "lowest": "min(battery_wh)"},
+    )
+    demand = _balance(
+        "Demand, grid import and unserved energy",
+        "The demand (a daily load, or heating), what the grid gave of it, and what nothing covered.",
+        units.Watt,
+        {"demand": "mean(load_w)", "grid import": "mean(import_w)", "unserved": "mean(unserved_w)"},
+    )
+    surplus = _balance(
+        "Surplus",
+        "Power left over once the demand is met and the battery is full.",
+        units.Watt,
+        {"surplus": "mean(surplus_w)"},
+    )
+
+    useful = select(STARTS, {"useful": "mean(useful)"}, when=PERIOD, chosen=["site"], by=[INTERVAL, "load"])
+    mixed = RangeMap(DashboardRangeMapOptions(0, 1, Result("some useful", GREY, index=2)))
+    starts = timeline(
+        "Useful starts",
+        "Whether each load could have started on wind alone; blank where that is not decided.",
+        [*worded(("failed", ORANGE), ("useful", BLUE)), mixed],
+        Query(useful, alias="$tag_load"),
+    )
+
+    actual = select(
+        BALANCE, {"actual": "mean(wind_w)"}, when=PERIOD, chosen=["site"], where="filled = 0", by=[INTERVAL]
+    )
+    forecast = select(
+        ERRORS, {"power": "mean(forecast_w)"}, when=PERIOD, chosen=["site", "horizon"], by=[INTERVAL, "model"]
+    )
+    forecasts = (
+        chart(
+            "Forecast against actual",
+            "The measured power, and what each model forecast for it at the chosen horizon.",
+            units.Watt,
+            Query(actual),
+            Query(forecast, alias="$tag_model"),
+        )
+        .override_by_query("A", look("text"))
+        .override_by_query("B", look(None, {"lineInterpolation": "stepBefore"}))
+    )
+    return view(
+        "site",
+        "Site",
+        "One site's wind, power, battery, starts and forecasts.",
+        "now-7d",
+        [one_of(SITES, "site"), one_of(ERRORS, "horizon", ["site"])],
+        [wind.span(12), power.span(12), starts, battery.span(8), demand.span(8), surplus.span(8), forecasts],
+    )
+
+
+def _balance(title: str, sentence: str, unit: str, columns: Mapping[str, str], marked: str = "") -> Panel:
+    queries = [Query(select(BALANCE, columns, when=PERIOD, chosen=["site"], by=[INTERVAL]))]
+    if marked:
+        filled = {"filled": f"mean({marked})"}
+        queries.append(
+            Query(select(BALANCE, filled, when=PERIOD, chosen=["site"], where="filled = 1", by=[INTERVAL]))
+        )
+    panel = chart(title, sentence, unit, *queries)
+    for label in columns:
+        panel.override_by_name(label, look(_COLOURS[label]))
+    if marked:
+        panel.override_by_name("filled", look(ORANGE, {"drawStyle": "points", "pointSize": 5}))
+    return panel

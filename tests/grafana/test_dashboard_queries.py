@@ -1,0 +1,268 @@
+"""Every query of the dashboards, on a real InfluxDB that holds real weather."""
+
+from datetime import UTC, datetime
+from types import SimpleNamespace
+from zoneinfo import ZoneInfo
+
+import numpy as np
+import pytest
+import yaml
+
+from support.commands import rows
+from support.dashboards import DASHBOARDS, Viewer, mirror
+from support.data import ROOT, shared
+from support.servers import InfluxDB
+from support.stores import T0, fill, from_file
+from tuuli.ingest.batches import Forecasts, Observations
+from tuuli.store.summary_tables import USEFUL_AT_WH
+
+DAY_S = 86400
+HARMAJA, HAAPASAARI, ROOMASSAARE = "helsinki_harmaja", "kotka_haapasaari", "roomassaare"
+SETTINGS = """
+timezone = "Europe/Helsinki"
+[defaults]
+horizons = ["24h"]
+[sites.kotka_haapasaari]
+learn = true
+battery_wh = 700
+[sites.roomassaare]
+latitude = 58.218
+longitude = 22.506
+turbine = "small"
+rated_kw = 2.5
+hub_height_m = 30
+pv_kw = 4.12
+demand = "heating"
+grid_kw = 1
+[[alerts]]
+name = "day-ahead"
+metric = "rmse_pu"
+model = "persistence"
+horizon = "24h"
+above = 0.45
+clear = 0.3
+"""
+
+
+def local(text):
+    return int(datetime.fromisoformat(text).replace(tzinfo=ZoneInfo("Europe/Helsinki")).timestamp())
+
+
+SPRING = local("2021-01-01"), local("2021-04-10")
+
+
+def until(batches, end):
+    return [b.rows(np.flatnonzero(b.time <= end)) if isinstance(b, Observations) else b for b in batches]
+
+
+def forecast_of(batches, end):
+    """A weather forecast, issued daily for the next two days, that is the real wind and a swinging error."""
+    time = np.concatenate([batch.time for batch in batches if isinstance(batch, Observations)])
+    wind = np.concatenate([b.values["wind_speed_ms"] for b in batches if isinstance(b, Observations)])
+    known = ~np.isnan(wind)
+    issued = np.repeat(np.arange(T0, end, DAY_S), 48)
+    ahead = issued + np.tile(np.arange(1, 49), len(issued) // 48) * 3600
+    values = np.abs(np.interp(ahead, time[known], wind[known]) + np.sin(ahead / 9000 + issued))
+    return Forecasts(HAAPASAARI, "fmi", ahead, "wind_speed_ms", values, issued, 60, instant=True)
+
+
+@pytest.fixture(scope="module")
+def replayed(tmp_path_factory):
+    """A whole year, a spring with gaps that learns, and an hourly site with solar panels and heating."""
+    folder, stations = tmp_path_factory.mktemp("grafana"), shared("data/fmi-stations.csv")
+    harmaja, haapasaari = (
+        from_file(shared(f"data/fmi-2021/{name}.csv.gz"), stations=stations)
+        for name in ("Helsinki_Harmaja", "Kotka_Haapasaari")
+    )
+    columns = {"wind_speed": "10min_avg_wind_speed", "irradiance": "H_avg_radiation", "time": "DateTime"}
+    path = shared("data/weather-years/estonia_roomassaare_2024.csv")
+    roomassaare = from_file(path, site=ROOMASSAARE, timezone="UTC", columns=columns)
+    store = fill(
+        folder / "store",
+        harmaja,
+        [*until(haapasaari, SPRING[1]), forecast_of(haapasaari, SPRING[1])],
+        until(roomassaare, local("2024-03-01")),
+        settings=SETTINGS,
+    )
+    with InfluxDB(folder) as influxdb:
+        mirror(store, influxdb)
+        yield SimpleNamespace(
+            influxdb=influxdb,
+            view=lambda *given, **chosen: Viewer(influxdb, *given, **chosen),
+            report=lambda *arguments: rows(*arguments, "--store", store),
+        )
+
+
+def iso(time):
+    return datetime.fromtimestamp(time, UTC).isoformat()
+
+
+def seconds(text):
+    return int(datetime.fromisoformat(text).timestamp())
+
+
+def period(start, end):
+    return "--from", iso(start), "--to", iso(end)
+
+
+def longest_alert(replayed):
+    alerts = [row for row in replayed.report("alerts", "--site", HAAPASAARI) if row["cleared"]]
+    spans = [(seconds(row["fired"]), seconds(row["cleared"])) for row in alerts]
+    return max(spans, key=lambda span: span[1] - span[0])
+
+
+def test_every_variable_offers_values_and_every_query_gives_a_value_in_each_column(replayed):
+    firing_at = longest_alert(replayed)[0] + 3600
+    year = T0, T0 + 365 * DAY_S
+    views = {
+        "operations": replayed.view("operations", T0, firing_at),
+        "site": replayed.view("site", *SPRING, "6h", site=HAAPASAARI),
+        "errors": replayed.view("errors", *SPRING, "6h", site=HAAPASAARI),
+        "outlook": replayed.view("outlook", *SPRING, "6h"),
+        "atlas": replayed.view("atlas", *year),
+    }
+    assert views.keys() == DASHBOARDS.keys()
+    for name, view in views.items():
+        assert all(view.offered.values()), name
+        for title in view.panels:
+            for result in view.results(title):
+                assert result, (name, title)
+                for column in result[0]:
+                    assert any(row[column] is not None for row in result), (name, title, column)
+
+
+@pytest.mark.parametrize(
+    ("load", "battery_wh", "start", "end"),
+    [
+        ("dishwasher", None, "2020-01-01", "2025-01-01"),
+        ("house", 2500, "2020-01-01", "2025-01-01"),
+        # These end with the day before, and the day of, a clock change.
+        ("dishwasher", 200, "2021-02-03", "2021-03-28"),
+        ("house", None, "2021-03-28", "2021-03-29"),
+    ],
+)
+def test_the_atlas_equals_the_command(replayed, load, battery_wh, start, end):
+    span, battery = (local(start), local(end)), USEFUL_AT_WH.get(battery_wh, "useful")
+    view = replayed.view("atlas", *span, load=load, battery=battery)
+    own = ["atlas", "--load", load, *period(*span)]
+    command = own + ["--capacity-wh", battery_wh] * bool(battery_wh)
+
+    def pooled(report, key, label):
+        sums = {}
+        for row in report:
+            sums[label(row[key])] = sums.get(label(row[key]), 0) + np.array([row["useful"], row["decided"]])
+        return pytest.approx({key: useful / decided for key, (useful, decided) in sums.items() if decided})
+
+    expected = {row["site"]: row for row in replayed.report(*command)}
+    counts = {site: (row["useful"], row["decided"]) for site, row in view.by_site("Sites").items()}
+    assert counts == {site: (row["useful"], row["decided"]) for site, row in expected.items()}
+    dots = view.by_site("Map")
+    assert (dots[HARMAJA]["latitude"], dots[HARMAJA]["longitude"]) == pytest.approx(
+        (60.105, 24.975), abs=1e-3
+    )
+    fractions = [row["fraction"] for row in expected.values()]
+    assert [dots[site]["fraction"] for site in expected] == pytest.approx(fractions)
+    spread = {"lowest": min(fractions), "mean": np.mean(fractions), "highest": max(fractions)}
+    assert view.figures("Useful fraction over the sites") == pytest.approx(spread)
+
+    sizes = replayed.report(*own, "--capacity-wh", ",".join(map(str, USEFUL_AT_WH)))
+    assert view.figures("By battery size") == pooled(sizes, "capacity_wh", "{:.0f} Wh".format)
+    months = replayed.report(*command, "--by", "month")
+    assert view.figures("By month") == pooled(
+        months, "month", lambda n: f"{datetime(2021, n, 1, tzinfo=UTC):%b}"
+    )
+    hours = replayed.report(*own, "--by", "hour")
+    assert view.figures("By hour, with each site's own battery") == pooled(hours, "hour", "{:02}".format)
+
+
+def test_the_atlas_can_be_narrowed_to_some_sites(replayed):
+    view = replayed.view("atlas", T0, T0 + 2000 * DAY_S, site=[HARMAJA, ROOMASSAARE])
+    assert view.by_site("Sites").keys() == {HARMAJA, ROOMASSAARE}
+
+
+def test_operations_shows_each_sites_newest_step_however_old_and_no_stale_advice(replayed):
+    later = replayed.view("operations", T0 + 1999 * DAY_S, T0 + 2000 * DAY_S)
+    names, _, steps, _, advice = later.results("Sites")
+    assert {row["site"]: row["name"] for row in names}[HARMAJA] == "Helsinki Harmaja"
+    last = replayed.report("export", "balance", "--site", HAAPASAARI, "--from", "2021-04-09")[-1]
+    shown = {"power": last["wind_w"], "hub wind": last["hub_wind_ms"], "battery": last["battery_wh"]}
+    assert {"site": HAAPASAARI, "time": SPRING[1]} | shown in steps
+    assert len(steps) == 3
+    assert advice == []
+
+
+def test_an_alert_shows_and_is_shaded_exactly_while_it_fires_even_if_it_began_before_the_range(replayed):
+    fired, cleared = longest_alert(replayed)
+
+    def firing(at):
+        view = replayed.view("operations", at - 3600, at)
+        listed = [(r["rule"], r["time"]) for r in view.results("Firing alerts")[0] if r["site"] == HAAPASAARI]
+        return listed, view.by_site("Sites")[HAAPASAARI]["alerts"]
+
+    assert firing(cleared - 600) == ([("day-ahead", fired)], 1)
+    assert firing(cleared) == ([], 0)
+    start = fired + 3600
+    _, shade = replayed.view("errors", start, cleared + 1800, site=HAAPASAARI).results("RMSE")
+    shaded = [row["time"] for row in shade if row["firing"] and row["time"] >= start]
+    assert shaded == list(range(start, cleared, 600))
+
+
+def test_gaps_stay_empty_and_filled_steps_are_marked(replayed):
+    steps = replayed.report("export", "balance", "--site", HAAPASAARI)
+    power, filled = replayed.view("site", *SPRING, site=HAAPASAARI).results("Power")
+    drawn = {row["time"]: row["wind"] for row in power if row["wind"] is not None}
+    assert drawn == {seconds(step["time"]): step["wind_w"] for step in steps}
+    assert any(row["wind"] is None for row in power if min(drawn) < row["time"] < max(drawn))
+    marked = [row["time"] for row in filled if row["filled"] is not None]
+    assert marked == [seconds(step["time"]) for step in steps if step["filled"]] != []
+
+
+def test_a_hybrid_site_shows_solar_heating_demand_grid_import_unserved_energy_and_surplus(replayed):
+    span = local("2024-02-01"), local("2024-03-01")
+    view = replayed.view("site", *span, site=ROOMASSAARE)
+    steps = replayed.report("export", "balance", "--site", ROOMASSAARE, *period(*span))
+    demand = "Demand, grid import and unserved energy"
+    for title, label, field in [
+        ("Power", "solar", "pv_w"),
+        (demand, "demand", "load_w"),
+        (demand, "grid import", "import_w"),
+        (demand, "unserved", "unserved_w"),
+        ("Surplus", "surplus", "surplus_w"),
+        ("Battery", "level", "battery_wh"),
+    ]:
+        total = sum(row[label] or 0 for row in view.results(title)[0])
+        assert 0 < total == pytest.approx(sum(step[field] or 0 for step in steps)), label
+
+
+def test_the_outlook_and_its_track_record_equal_the_command(replayed):
+    span = T0 + 31 * DAY_S, T0 + 90 * DAY_S
+    view = replayed.view("outlook", *span, load="dishwasher")
+    command = "outlook", "--load", "dishwasher", *period(*span)
+    [now], [score] = replayed.report(*command), replayed.report(*command, "--score")
+    assert view.figures("Start now?") == {"probability": now["probability"], "advice": now["go"]}
+    assert view.figures("Next good start")["wait"] == seconds(now["next_start"]) - span[1]
+    assert view.figures("Brier score") | view.figures("Track record") == pytest.approx(
+        {
+            "outlook": score["brier"],
+            "the wind holds": score["naive_brier"],
+            "skill": score["skill"],
+            "advised starts that failed": score["failed_share"],
+            "useful starts kept": score["kept_share"],
+        }
+    )
+    shown = [
+        (float(r["tenth"]), r["starts"], r["promised"], r["useful"]) for r in view.results("Calibration")[0]
+    ]
+    tenths = [
+        (r["tenth"], r["n"], r["promised"], r["outcome"]) for r in replayed.report(*command, "--calibration")
+    ]
+    np.testing.assert_allclose(shown, tenths)
+
+
+def test_the_alert_rule_gets_a_series_for_each_weather_forecast(replayed):
+    [group] = yaml.safe_load((ROOT / "grafana/provisioning/alerting/rmse.yaml").read_text())["groups"]
+    query = group["rules"][0]["data"][0]
+    recent = f"time >= {SPRING[1] - query['relativeTimeRange']['from']}s and time <= {SPRING[1]}s"
+    found = replayed.influxdb.query(query["model"]["query"].replace("$timeFilter", recent))
+    assert {(row["site"], row["model"], row["horizon"]) for row in found} == {(HAAPASAARI, "fmi", "24h")}
+    assert all(0 < row["rmse_pu"] < 1 for row in found)
