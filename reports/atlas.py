@@ -127,7 +127,7 @@ class _Period:
 
         reach = replace(self.selection.only(site.site), end=self.end + load.duration_s - 1)
         steps = self.reader.columns(f"SELECT time, wind_w FROM balance WHERE {reach.where} ORDER BY time")
-        time, required = required_wh(steps["time"], steps["wind_w"].copy(), site.step_s, load)
+        time, required = required_wh(steps["time"], steps["wind_w"], site.step_s, load)
         time, required = time[time <= self.end], required[time <= self.end]
         chosen = [slice(None), *(is_useful(required, level) for level in levels)]
         cells = self._cells(time)

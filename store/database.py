@@ -92,7 +92,7 @@ class Store(Shelf):
         found = self._read(f"FROM {table.name}_rows ORDER BY series, time")
         for series in (series for series in self.all_series() if series.table is table):
             own = slice(*found["series"].searchsorted([series.id, series.id + 1]))
-            series.hold({name: np.array(found[name][own], dtype) for name, dtype in table.dtypes.items()})
+            series.hold({name: found[name][own] for name in table.dtypes})
 
     def set_note(self, key: str, value: str | None) -> None:
         """Keep a small text with the next commit, or with None remove it. Read it back from `notes`."""
@@ -134,12 +134,10 @@ class Store(Shelf):
 
     def rows_between(self, series: Series, first: int, last: int) -> Rows:
         order = "time, issued NULLS FIRST" if series.table is FORECASTS else "time, rowid"
-        found = self._read(f"""
+        return self._read(f"""
             SELECT * EXCLUDE (series) FROM {series.table.name}_rows
             WHERE series = {series.id} AND time BETWEEN {first} AND {last} ORDER BY {order}
         """)
-        # Compiled loops are specialised on writable arrays, and Arrow's are read-only.
-        return {name: np.array(found[name], dtype) for name, dtype in series.table.dtypes.items()}
 
     def time_before(self, series: Series, time: int) -> int | None:
         if not series.stored_span or series.stored_span[0] >= time:

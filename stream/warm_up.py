@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..config.settings import Settings
-from ..ingest.batches import Observations, SiteInfo
+from ..ingest.batches import Forecasts, Observations, SiteInfo
 from ..store.series import Shelf
 from .inputs import merge
 from .pipeline import recompute
@@ -21,4 +21,5 @@ def warm_up(settings: Settings, plans: Plans) -> None:
         site = Site(id, Shelf(), settings, plans[id])
         merge(site, SiteInfo(id, latitude=60, longitude=25))
         merge(site, Observations(id, time, {"wind_speed_ms": wave, "irradiance_wm2": wave}))
+        merge(site, Forecasts(id, "any", time, "wind_speed_ms", wave, np.full(_STEPS, time[0]), instant=True))
         recompute(site)

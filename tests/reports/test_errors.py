@@ -125,7 +125,7 @@ def test_a_plain_report_loads_neither_plots_nor_the_compiler(store):
     script = (
         "import sys; from tuuli.cli.app import app;"
         f"app(['errors', '--by', 'hour', '--store', {str(store)!r}], standalone_mode=False);"
-        "sys.exit(' '.join({'plotly', 'numba'} & set(sys.modules)) or 0)"
+        "sys.exit(' '.join({'plotly', 'numba', 'pandas'} & set(sys.modules)) or 0)"
     )
     done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
     assert (done.returncode, "harmaja" in done.stdout) == (0, True), done.stderr
