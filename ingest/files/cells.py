@@ -19,7 +19,6 @@ from .options import DecimalMark
 from .units import Unit, unit_named
 
 TEXT, NUMBER, WHOLE, CLOCK = pa.string(), pa.float64(), pa.int32(), pa.time32("s")
-FEW_TEXTS = pa.dictionary(pa.int32(), pa.string())
 BAD = math.inf
 """In parsed cells: neither a value nor a missing one."""
 
@@ -52,7 +51,7 @@ class Cells:
 
     def __init__(self, array: Any) -> None:
         self.array = array
-        self.is_text = array.type in (TEXT, FEW_TEXTS)
+        self.is_text = array.type == TEXT
 
     @classmethod
     def of(cls, texts: list[str]) -> "Cells":
@@ -68,21 +67,38 @@ class Cells:
     @cached_property
     def distinct(self) -> tuple[list[str], Ints]:
         """The different texts, trimmed, and which of them each cell has."""
-        encoded = self.array if self.array.type == FEW_TEXTS else self.array.dictionary_encode()
+        if self._is_constant():
+            return [self.text(0)], np.zeros(len(self.array), np.int64)
+        encoded = self.array.dictionary_encode()
         texts = [text.strip() for text in encoded.dictionary.to_pylist()]
         return texts, _values(encoded.indices, np.int32)
+
+    def _is_constant(self) -> bool:
+        """As a station or a zone mostly is. Comparing bytes is far quicker than hashing each cell."""
+        ends = self._ends()
+        if (
+            len(ends) < 2
+            or not ends[1]
+            or ends[-1] != int(ends[1]) * len(self.array)
+            or (np.diff(ends) != ends[1]).any()
+        ):
+            return False
+        data = self.array.buffers()[2]
+        return data[: ends[-1] - ends[1]].equals(data[ends[1] : ends[-1]])
+
+    def _ends(self) -> Any:
+        return np.frombuffer(self.array.buffers()[1], np.int32, len(self.array) + 1)
 
     def parsed(self, parse: Callable[[str], Any]) -> Floats:
         """Dates, clock times and readings repeat, so each different text is parsed once."""
         texts, index = self.distinct
-        return np.array([parse(text) for text in texts], np.float64).take(index, axis=0)
+        values = np.array([parse(text) for text in texts], np.float64)
+        return values.repeat(len(index), axis=0) if len(texts) == 1 else values.take(index, axis=0)
 
     def empty(self) -> Flags:
         if not self.is_text:
             return _nulls(self.array)
-        if self.array.type == FEW_TEXTS:
-            return self.parsed(bool) == 0
-        return np.diff(np.frombuffer(self.array.buffers()[1], np.int32, len(self.array) + 1)) == 0
+        return np.diff(self._ends()) == 0
 
     def cast(self, kind: pa.DataType) -> Floats | None:
         """Every cell as Arrow reads that type, if it can read them all."""

@@ -12,7 +12,7 @@ import numpy as np
 from ...analytics.arrays import MINUTE_S, Flags, Floats, Ints, Times
 from ...config.limits import Limits
 from ...config.names import LEARNED, PERSISTENCE, PUBLISHED, duration_s, plain_name, site_id
-from .cells import FEW_TEXTS, NUMBER, TEXT, Cells, is_missing
+from .cells import NUMBER, TEXT, Cells, is_missing
 from .columns import Columns, Measure, TimeColumns
 from .evidence import date_order, decimal_mark
 from .faults import BadRows, Unreadable, quoted
@@ -141,9 +141,7 @@ class RowReader:
     def __iter__(self) -> Iterator[Rows]:
         columns = self.columns
         types = {m.header.number: NUMBER if self.mark == "point" else TEXT for m in columns.measures}
-        types |= {
-            header.number: FEW_TEXTS for header in (columns.site, columns.model, columns.step) if header
-        }
+        types |= {header.number: TEXT for header in (columns.site, columns.model, columns.step) if header}
         for reader in filter(None, (self._issued, self._start, self.time)):
             types |= reader.types
         for chunk in self.table.chunks(types):

@@ -11,7 +11,7 @@ import pyarrow as pa
 import pyarrow.csv
 
 from ...analytics.arrays import Flags, Ints
-from .cells import FEW_TEXTS, MISSING, TEXT, Cells
+from .cells import MISSING, TEXT, Cells
 from .faults import MAX_BAD_ROWS, BadRow, BadRows
 from .shape import SPACES, TOP_LINES, find_shape, is_blank, split
 from .text import MAX_CELL_LINES, Block, Text
@@ -49,7 +49,7 @@ class Table:
         self.shape = find_shape(top, known)
         self._header = top[self.shape.header_line - 1].encode() if self.shape.header_line else b"\0"
         self.width = len(self.shape.names)
-        rows = (split(line, self.shape.separator) for line in top[self.shape.skip :][:40])
+        rows = (split(line, self.shape.separator) for line in top[self.shape.skip :][:20])
         self.sample = [row for row in rows if len(row) >= self.width and any(row)]
 
     def chunks(self, types: Mapping[int, pa.DataType]) -> Iterator[Chunk]:
@@ -60,15 +60,16 @@ class Table:
 
     def _regular(self, block: Block, types: Mapping[int, pa.DataType]) -> Chunk | None:
         """Arrow's parser, if each line is exactly one row: only then are the lines known."""
-        data, separator = block.data, self.shape.separator
+        data, separator, has_quotes = block.data, self.shape.separator, b'"' in block.data
         if separator == SPACES or (
-            b'"' in data and (data.count(b'"') % 2 or f'{separator} "'.encode() in data)
+            has_quotes and (data.count(b'"') % 2 or f'{separator} "'.encode() in data)
         ):
             return None
         names = [str(column) for column in range(self.width)]
         reading = pyarrow.csv.ReadOptions(use_threads=False, block_size=len(data) + 1, column_names=names)
+        parsing = pyarrow.csv.ParseOptions(delimiter=separator, quote_char='"' if has_quotes else False)
         for attempt in (types, dict.fromkeys(types, TEXT)):
-            if all(kind in (TEXT, FEW_TEXTS) for kind in attempt.values()) and self._header in data:
+            if all(kind == TEXT for kind in attempt.values()) and self._header in data:
                 return None
             converting = pyarrow.csv.ConvertOptions(
                 column_types={names[column]: kind for column, kind in attempt.items()},
@@ -77,9 +78,7 @@ class Table:
                 check_utf8=False,
             )
             try:
-                table = pyarrow.csv.read_csv(
-                    pa.BufferReader(data), reading, pyarrow.csv.ParseOptions(delimiter=separator), converting
-                )
+                table = pyarrow.csv.read_csv(pa.BufferReader(data), reading, parsing, converting)
             except pa.ArrowInvalid:
                 continue
             # Blank rows and a repeated header are not bad rows: the slower way leaves them out.
@@ -147,9 +146,6 @@ def _from_line(block: Block, line: int) -> Block:
 
 
 def _has_empty_row(table: pa.Table) -> bool:
-    empty = np.ones(table.num_rows, np.bool_)
-    for column in table.columns:
-        empty &= Cells(column.chunk(0)).empty()
-        if not empty.any():
-            return False
-    return True
+    if any(column.type != TEXT and not column.null_count for column in table.columns):
+        return False
+    return bool(np.all([Cells(column.chunk(0)).empty() for column in table.columns], axis=0).any())

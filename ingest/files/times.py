@@ -8,7 +8,7 @@ import numpy as np
 import pyarrow as pa
 
 from ...analytics.arrays import DAY_S, MINUTE_S, Flags, Floats, Times
-from .cells import CLOCK, FEW_TEXTS, TEXT, WHOLE, Cells
+from .cells import CLOCK, TEXT, WHOLE, Cells
 from .columns import TimeColumns
 from .dates import clock_s, is_date_and_hour, stamp_s
 from .faults import Unreadable, quoted
@@ -17,7 +17,7 @@ from .table import Chunk, Table
 from .zones import RepeatedHour, both_readings, offset_s
 
 FIRST_YEAR, LAST_YEAR = 1850, 2250
-_TYPES = {"time": TEXT, "date": FEW_TEXTS, "clock": CLOCK, "zone": FEW_TEXTS}
+_TYPES = {"time": TEXT, "date": TEXT, "clock": CLOCK, "zone": TEXT}
 
 Series = Callable[[int], Hashable]
 """For a row, whose clock it was: each station goes through the autumn hour on its own."""
@@ -57,6 +57,9 @@ class TimeReader:
             lambda row: f"{self.text(chunk, row)} is no time",
         )
         readable &= chunk.good
+        if readable.all() and not offset.any():
+            self.zones_used.add("UTC")
+            return local.astype(np.int64)
         zoneless = readable & np.isnan(offset)
         if (stated := offset[readable & ~zoneless]).size:
             self.zones_used.add("the offsets given" if stated.any() else "UTC")
@@ -91,10 +94,11 @@ class TimeReader:
         return local, offset
 
     def _stamps(self, cells: Cells) -> tuple[Floats, Floats]:
-        if cells.array.type == TEXT and len(cells.array) and cells.text(0)[4:5] == "-":
-            for zone, offset in (("UTC", 0.0), (None, np.nan)):
-                if (micros := cells.cast(pa.timestamp("us", zone))) is not None:
-                    return np.rint(micros / 1e6), np.full(len(micros), offset)
+        # A cast that fails is slow, so the first cell is tried alone.
+        for zone, offset in (("UTC", 0.0), (None, np.nan)):
+            kind = pa.timestamp("us", zone)
+            if Cells(cells.array[:1]).cast(kind) is not None and (micros := cells.cast(kind)) is not None:
+                return np.rint(micros / 1e6), np.full(len(micros), offset)
         return _pairs(cells.parsed(lambda text: stamp_s(" ".join(text.split()), self._order, self._hours)))
 
     def _to_utc(self, chunk: Chunk, time: Times, rows: Flags, zone: tzinfo, series: Series | None) -> Times:
