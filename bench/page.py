@@ -17,6 +17,7 @@ from collections.abc import Generator
 from pathlib import Path
 
 import httpx
+import psutil
 from playwright.sync_api import Page, sync_playwright
 
 DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
@@ -48,12 +49,23 @@ _SLIDE = f"""async (slider, rung) => {{
 def main() -> None:
     with tempfile.TemporaryDirectory() as scratch:
         store = Path(sys.argv[1]).resolve() if len(sys.argv) > 1 else replayed(Path(scratch))
-        with served(store, scratch) as url, sync_playwright() as playwright:
+        with served(store, scratch) as (url, service), sync_playwright() as playwright:
             browser = playwright.chromium.launch(executable_path=shutil.which("chromium"), args=QUIET)
-            measure(browser.new_page(viewport={"width": 1440, "height": 900}), url)
+            measure(browser.new_page(viewport={"width": 1440, "height": 900}), url, service)
 
 
-def measure(page: Page, url: str) -> None:
+def measure(page: Page, url: str, service: psutil.Process) -> None:
+    devtools = page.context.new_cdp_session(page)
+    devtools.send("Performance.enable", {"timeDomain": "threadTicks"})
+
+    def cpu_s() -> float:
+        metrics = {one["name"]: one["value"] for one in devtools.send("Performance.getMetrics")["metrics"]}
+        return metrics["ProcessTime"] + sum(service.cpu_times()[:2])
+
+    def visit(address: str) -> tuple[float, float]:
+        before_s = cpu_s()
+        return page.evaluate(_VISIT, address), cpu_s() - before_s
+
     sites = [site["site"] for site in httpx.get(f"{url}/api/sites", timeout=60).json()["sites"]]
     began = time.perf_counter()
     page.goto(f"{url}/#/site?site={sites[0]}&last=365d")
@@ -62,17 +74,18 @@ def measure(page: Page, url: str) -> None:
 
     # Each round is another site, so that no answer is reused.
     rounds = [
-        [page.evaluate(_VISIT, f"#/site?site={site}&last={days}d") for days in (7, 365)]
+        [*visit(f"#/site?site={site}&last=7d"), *visit(f"#/site?site={site}&last=365d")]
         for site in sites[-ROUNDS:]
     ]
-    week_s, year_s = map(statistics.median, zip(*rounds, strict=True))
-    atlas_s = page.evaluate(_VISIT, "#/atlas")
+    week_s, _, year_s, year_cpu_s = map(statistics.median, zip(*rounds, strict=True))
+    atlas_s, atlas_cpu_s = visit("#/atlas")
     slide_s = statistics.median(page.get_by_role("slider").evaluate(_SLIDE, rung) for rung in range(ROUNDS))
 
     print(f"a site's year, from the click to the paint: {year_s:.2f} s (target: under 1 s)")
+    print(f"  processor time of the page and the service together: {year_cpu_s:.2f} s")
     print(f"  its week: {week_s:.2f} s, so 52 times the data takes {year_s / week_s:.1f} times as long")
     print(f"  as the first page of a new browser, which must load plotly.js: {cold_s:.2f} s")
-    print(f"the atlas of {len(sites)} sites: {atlas_s:.2f} s")
+    print(f"the atlas of {len(sites)} sites: {atlas_s:.2f} s, and {atlas_cpu_s:.2f} s of processor time")
     print(f"  a move of its slider: {slide_s:.3f} s, {atlas_s / slide_s:.0f} times as fast as asking again")
 
 
@@ -91,7 +104,7 @@ def replayed(scratch: Path) -> Path:
 
 
 @contextlib.contextmanager
-def served(store: Path, folder: str) -> Generator[str]:
+def served(store: Path, folder: str) -> Generator[tuple[str, psutil.Process]]:
     with socket.create_server(("127.0.0.1", 0)) as probe:
         port = probe.getsockname()[1]
     url = f"http://127.0.0.1:{port}"
@@ -102,7 +115,7 @@ def served(store: Path, folder: str) -> Generator[str]:
                 if service.poll() is not None:
                     sys.exit("the service did not start")
                 time.sleep(0.2)
-            yield url
+            yield url, psutil.Process(service.pid)
         finally:
             service.terminate()
 

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from ..analytics.arrays import HOUR_S
 from ..config.alerts import ERROR_METRICS
 from ..config.names import LEARNED, PERSISTENCE, parse_time
 from ..store.reader import Reader
@@ -31,7 +32,7 @@ def balance(reader: Reader, selection: Selection) -> Record:
             for load in site.plan.loads
         }
 
-    energies = ", ".join(f"sum({flow}) * {site.step_s / 3600} AS {flow}h" for flow in _FLOWS)
+    energies = ", ".join(f"sum({flow}) * {site.step_s} / {HOUR_S} AS {flow}h" for flow in _FLOWS)
     [totals] = reader.records(f"""
         SELECT count(*) AS steps, count(*) FILTER (filled = 1) AS filled, avg(hub_wind_ms) AS hub_wind_ms,
             avg(wind_w) AS wind_w, count(unserved_w) AS balanced, {energies}

@@ -2,9 +2,11 @@
 
 import asyncio
 import contextlib
+import gzip
 import mimetypes
 import socket
 from collections.abc import AsyncGenerator, Generator
+from functools import cache
 from importlib.util import find_spec
 from pathlib import Path
 
@@ -45,11 +47,11 @@ def create_app(monitor: Monitor, settings: Web) -> ASGIApp:
         return FileResponse(_STATIC / "index.html")
 
     @app.get("/plotly.js")
-    def plotly() -> Response:
-        package = find_spec("plotly")
-        assert package and package.origin, "plotly is a dependency"
-        script = Path(package.origin).parent / "package_data" / "plotly.min.js"
-        return FileResponse(script, headers={"Cache-Control": "private, max-age=86400"})
+    def plotly(request: Request) -> Response:
+        headers = {"Cache-Control": "private, max-age=86400", "Vary": "Accept-Encoding"}
+        if "gzip" not in request.headers.get("accept-encoding", ""):
+            return FileResponse(_plotly_path(), headers=headers)
+        return Response(_plotly_gzip(), 200, headers | {"Content-Encoding": "gzip"}, "text/javascript")
 
     @app.exception_handler(RequestValidationError)
     async def wrong_parameter(_: Request, error: RequestValidationError) -> Response:
@@ -61,6 +63,18 @@ def create_app(monitor: Monitor, settings: Web) -> ASGIApp:
     app.include_router(api(monitor, settings))
     app.mount("/static", StaticFiles(directory=_STATIC))
     return Guard(app, settings)
+
+
+def _plotly_path() -> Path:
+    package = find_spec("plotly")
+    assert package and package.origin, "plotly is a dependency"
+    return Path(package.origin).parent / "package_data" / "plotly.min.js"
+
+
+@cache
+def _plotly_gzip() -> bytes:
+    """A third of its 5 MB, which matters to a phone."""
+    return gzip.compress(_plotly_path().read_bytes(), 3)
 
 
 class _Server(uvicorn.Server):

@@ -103,7 +103,6 @@ def test_operations_puts_alerts_first_and_gives_no_advice_from_old_data(visit):
 def test_fmi_is_credited_and_generated_weather_is_marked(visit):
     page = visit("operations")
     expect(page.locator("footer")).to_contain_text("Finnish Meteorological Institute, CC BY 4.0")
-    expect(page.locator("#generated")).to_be_visible()
     expect(page.locator(".site[data-key=cabin] .name")).to_have_text("Cabin (generated)")
 
 

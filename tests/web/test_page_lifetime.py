@@ -51,7 +51,10 @@ def test_the_page_says_what_to_do_next_and_when_it_has_lost_the_service(tmp_path
             page.get_by_role("link", name="Atlas").click()
             expect(page.locator("main")).to_contain_text("1 site cannot be shown without coordinates")
             with page.expect_response(re.compile(r"\.png$")):
-                sensor.publish("tuuli/in/roof/info", {"latitude": 60.2, "longitude": 24.9})
+                sensor.publish(
+                    "tuuli/in/roof/info", {"latitude": 60.2, "longitude": 24.9, "source": "generated"}
+                )
+        expect(page.get_by_text("Generated weather", exact=True)).to_be_visible()
 
         # The tile under the dot is the one that holds Helsinki.
         under = page.locator(".map [data-site=roof]").evaluate("""dot => {

@@ -8,7 +8,10 @@ let offsets;
 
 export function setZone(timeZone) {
   if (offsets?.zone === timeZone) return;
-  offsets = { zone: timeZone, names: new Intl.DateTimeFormat("en", { timeZone, timeZoneName: "longOffset" }) };
+  offsets = {
+    zone: timeZone,
+    names: new Intl.DateTimeFormat("en", { timeZone, timeZoneName: "longOffset" }),
+  };
 }
 
 function offset(time) {

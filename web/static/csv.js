@@ -7,7 +7,8 @@ import { byId, h } from "./dom.js";
 export function csvButton(title, rows) {
   const save = () => {
     const href = URL.createObjectURL(new Blob([text(rows())], { type: "text/csv;charset=utf-8" }));
-    const words = ["tuuli", !byId("generated").hidden && "generated", current().params.site, title].filter(Boolean);
+    const generated = !byId("generated").hidden || document.title.includes("(generated)");
+    const words = ["tuuli", generated && "generated", current().params.site, title].filter(Boolean);
     h("a", { href, download: `${words.join(" ").toLowerCase().replace(/\W+/g, "-")}.csv` }).click();
     setTimeout(() => URL.revokeObjectURL(href), 60_000);
   };

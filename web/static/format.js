@@ -12,8 +12,10 @@ export function number(value, decimals = 0, fewest = decimals) {
   return formats.get(key).format(value).replace("-", "−");
 }
 
-const withUnit = (unit, decimals, factor = 1) => (value) =>
-  value == null ? UNKNOWN : `${number(value * factor, decimals)}${unit}`;
+const withUnit =
+  (unit, decimals, factor = 1) =>
+  (value) =>
+    value == null ? UNKNOWN : `${number(value * factor, decimals)}${unit}`;
 
 const prefixed = (unit) => (value) => {
   if (value == null) return UNKNOWN;
@@ -43,12 +45,18 @@ export const count = (n, noun) => `${number(n)} ${noun}${n === 1 ? "" : "s"}`;
 export const capital = (text) => text.charAt(0).toUpperCase() + text.slice(1);
 
 export function duration(seconds) {
-  const units = [["year", 365 * 86400, 2], ["day", 86400, 2], ["hour", 3600, 2], ["minute", 60, 0]];
+  const units = [
+    ["year", 365 * 86400, 2],
+    ["day", 86400, 2],
+    ["hour", 3600, 2],
+    ["minute", 60, 0],
+  ];
   const [unit, length] = units.find(([, size, from]) => seconds >= size * from || seconds === size);
   return count(Math.floor(seconds / length), unit);
 }
 
-export const age = (seconds) => (seconds < 60 ? "just now" : `${duration(seconds).replace(/minutes?/, "min")} ago`);
+export const age = (seconds) =>
+  seconds < 60 ? "just now" : `${duration(seconds).replace(/minutes?/, "min")} ago`;
 
 export const forecastName = ({ model, horizon }) =>
   `${model}, ${horizon === "as-given" ? "as given" : `${horizon} ahead`}`;

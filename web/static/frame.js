@@ -19,14 +19,22 @@ export function showTabs({ view, params: { site, from, to, last } }) {
 export function showState({ status, lost, failure }) {
   const notice = (title, text) => h("p.notice", h("strong", title), " ", text);
   const since = status ? `What you see is from ${hour(status.now)}. ` : "";
-  const troubles = lost || !status ? [] : [
-    ...status.problems.map((text) => notice("The service is not ready.", `${capital(text)}.`)),
-    ...status.warnings.map((text) => notice("An output is failing.", `${capital(text)}.`)),
-  ];
+  const troubles =
+    lost || !status
+      ? []
+      : [
+          ...status.problems.map((text) => notice("The service is not ready.", `${capital(text)}.`)),
+          ...status.warnings.map((text) => notice("An output is failing.", `${capital(text)}.`)),
+        ];
   refill(
     byId("notices"),
     lost && notice("The connection to tuuli is lost.", `${since}The page keeps trying.`),
-    !lost && failure && notice("This cannot be shown.", [`${capital(failure)}${failure.endsWith("?") ? "" : "."} `, h("a", { href: link("operations") }, "See all sites")]),
+    !lost &&
+      failure &&
+      notice("This cannot be shown.", [
+        `${capital(failure)}${failure.endsWith("?") ? "" : "."} `,
+        h("a", { href: link("operations") }, "See all sites"),
+      ]),
     troubles,
   );
   refill(byId("connection"), lost ? "Not connected" : "Connected");
@@ -43,11 +51,13 @@ export function showCredits({ sites, timezone }) {
     outside("https://creativecommons.org/licenses/by/4.0/", "CC BY 4.0"),
     ".",
   ];
-  byId("generated").hidden = !sources.has("generated");
+  // Among real sites, a generated one has the word in its name instead.
+  byId("generated").hidden = !sources.has("generated") || sources.size > 1;
   refill(
     byId("credits"),
     sources.has("fmi") && h("span", fmi),
-    sources.has("generated") && h("span", "Generated weather is made up by tuuli, and was not measured anywhere."),
+    sources.has("generated") &&
+      h("span", "Generated weather is made up by tuuli, and was not measured anywhere."),
     h("span", `Times are in ${timezone}. A dash means unknown.`),
   );
 }

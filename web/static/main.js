@@ -13,7 +13,13 @@ import { errorsView } from "./views/errors.js";
 import { operationsView } from "./views/operations.js";
 import { siteView } from "./views/site.js";
 
-const VIEWS = { operations: operationsView, site: siteView, errors: errorsView, atlas: atlasView, empty: emptyView };
+const VIEWS = {
+  operations: operationsView,
+  site: siteView,
+  errors: errorsView,
+  atlas: atlasView,
+  empty: emptyView,
+};
 const POLL_MS = 1500;
 const PATIENCE_MS = 10_000;
 // Data grows old without any commit.
@@ -39,7 +45,13 @@ async function draw() {
     if (!Object.hasOwn(TITLES, address.view)) throw new Refusal(`there is no view called “${address.view}”`);
     const name = store.sites.length ? address.view : "empty";
     const view = (views[name] ??= VIEWS[name]());
-    const subject = await view.update({ ...store, now, params: address.params, signal: own.signal, show: () => show(view) });
+    const subject = await view.update({
+      ...store,
+      now,
+      params: address.params,
+      signal: own.signal,
+      show: () => show(view),
+    });
     document.title = [subject, TITLES[address.view], "tuuli"].filter(Boolean).join(" · ");
     state.failure = null;
   } catch (error) {
@@ -50,7 +62,11 @@ async function draw() {
     if (!(error instanceof Refusal)) console.warn(error);
   }
   if (own.signal.aborted) return;
-  Object.assign(drawn, { version: state.failure ? null : version, at: performance.now(), tookMs: performance.now() - began });
+  Object.assign(drawn, {
+    version: state.failure ? null : version,
+    at: performance.now(),
+    tookMs: performance.now() - began,
+  });
   drawing = main.ariaBusy = null;
   showState(state);
 }

@@ -12,18 +12,36 @@ export function amount(text) {
   return h("span.amount", digits ? [digits, h("small", unit)] : text);
 }
 
-export const stat = (label, value, note) => h("div.stat", h("dt", label), h("dd", amount(value), note && h("p", note)));
+export const stat = (label, value, note) =>
+  h("div.stat", h("dt", label), h("dd", amount(value), note && h("p", note)));
+
+export const gauge = (part) =>
+  part == null ? h("span.gauge.unknown") : h("span.gauge", h("i", { style: { width: `${100 * part}%` } }));
 
 /** A menu that sets the address's `key`. `options` are [value, text]. */
 export function menu(label, key, options, chosen, onchange = (value) => go({ [key]: value })) {
   const items = options.map(([value, text]) => h("option", { value, selected: value === chosen }, text));
-  return h("label.field", h("span", label), h("select", { "data-key": key, "aria-label": label, onchange: (event) => onchange(event.target.value) }, items));
+  return h(
+    "label.field",
+    h("span", label),
+    h(
+      "select",
+      { "data-key": key, "aria-label": label, onchange: (event) => onchange(event.target.value) },
+      items,
+    ),
+  );
 }
 
 export function siteMenu(sites, chosen) {
   // The next site may have other forecasts and windows.
   const choose = (site) => go({ site, model: null, window: null });
-  return menu("Site", "site", sites.map(({ site, name }) => [site, name]), chosen, choose);
+  return menu(
+    "Site",
+    "site",
+    sites.map(({ site, name }) => [site, name]),
+    chosen,
+    choose,
+  );
 }
 
 /** A row of links, one of which is on. `options` are [text, changes to the address, whether on]. */
@@ -37,7 +55,12 @@ export function switches(label, options) {
 /** A titled box whose content can be saved as CSV. */
 export function card(title, rows, ...content) {
   const [about, extra] = [h("p.about"), h("div.extra")];
-  const element = h("section.card", { "aria-label": title }, h("header", h("h2", title), extra, csvButton(title, rows), about), content);
+  const element = h(
+    "section.card",
+    { "aria-label": title },
+    h("header", h("h2", title), extra, csvButton(title, rows), about),
+    content,
+  );
   return { element, about, extra };
 }
 
@@ -48,11 +71,18 @@ export function tableCard(title, columns, named = 1) {
   const box = card(title, () => shown, body);
   const kind = (place) => (place < named ? "" : ".number");
   const head = () => columns.map(([text, , title], i) => h(`th${kind(i)}`, { scope: "col", title }, text));
-  const line = (row) => h("tr", columns.map(([, cell], i) => h(`td${kind(i)}`, cell(row))));
+  const line = (row) =>
+    h(
+      "tr",
+      columns.map(([, cell], i) => h(`td${kind(i)}`, cell(row))),
+    );
   const draw = (rows, about, none = "Nothing in this period.") => {
     shown = rows;
     fill(box.about, about);
-    fill(body, rows.length ? h("table", h("thead", h("tr", head())), h("tbody", rows.map(line))) : h("p.none", none));
+    fill(
+      body,
+      rows.length ? h("table", h("thead", h("tr", head())), h("tbody", rows.map(line))) : h("p.none", none),
+    );
   };
   return { element: box.element, draw };
 }

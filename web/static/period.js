@@ -5,14 +5,24 @@ import { DAY_S, days, iso, isoDay } from "./clock.js";
 import { h } from "./dom.js";
 import { switches } from "./parts.js";
 
-const SPANS = [["Day", "1d"], ["Week", "7d"], ["Month", "30d"], ["Year", "365d"], ["All", "all"]];
+const SPANS = [
+  ["Day", "1d"],
+  ["Week", "7d"],
+  ["Month", "30d"],
+  ["Year", "365d"],
+  ["All", "all"],
+];
 
 /** `held` is the {first, last} of the data, and `usual` the span shown unless the address names one. */
 export function period(params, held, usual) {
   const fixed = params.from || params.to;
   const last = fixed ? null : /^(\d{1,5}d|all)$/.test(params.last) ? params.last : usual;
-  const earliest = last && last !== "all" ? Math.max(held.last - parseInt(last) * DAY_S, held.first) : held.first;
-  const asked = held.last == null || fixed ? { from: params.from, to: params.to } : { from: iso(earliest), to: iso(held.last) };
+  const earliest =
+    last && last !== "all" ? Math.max(held.last - parseInt(last) * DAY_S, held.first) : held.first;
+  const asked =
+    held.last == null || fixed
+      ? { from: params.from, to: params.to }
+      : { from: iso(earliest), to: iso(held.last) };
   return { asked, controls: (shown) => controls(last, shown) };
 }
 
@@ -24,7 +34,15 @@ export const zoomTo = (from, to) => go({ from: iso(from), to: iso(to), last: nul
 function controls(last, { from, to }) {
   const spans = SPANS.map(([text, span]) => [text, { last: span, from: null, to: null }, span === last]);
   const inputs = ["First day", "Last day"].map((label, i) =>
-    h("input", { type: "date", value: isoDay(days(from, to)[i]), min: "1900-01-01", max: "2199-12-30", required: true, "aria-label": label, "data-key": label }),
+    h("input", {
+      type: "date",
+      value: isoDay(days(from, to)[i]),
+      min: "1900-01-01",
+      max: "2199-12-30",
+      required: true,
+      "aria-label": label,
+      "data-key": label,
+    }),
   );
   const choose = () => {
     const [first, final] = inputs.map((input) => input.value);
@@ -39,5 +57,8 @@ function controls(last, { from, to }) {
     onchange: () => typing || choose(),
     onfocusout: () => inputs.some((input) => input.value !== input.defaultValue) && choose(),
   };
-  return [switches("Period", spans), h("div.field", h("span", "Dates"), h("div.dates", events, inputs[0], "–", inputs[1]))];
+  return [
+    switches("Period", spans),
+    h("div.field", h("span", "Dates"), h("div.dates", events, inputs[0], "–", inputs[1])),
+  ];
 }

@@ -27,7 +27,10 @@ function apply() {
   root.dataset.theme = localStorage.getItem("theme") ?? (system.matches ? "dark" : "light");
   const label = `Use the ${root.dataset.theme === "dark" ? "light" : "dark"} theme`;
   const half = svg("path", { d: "M8 2a6 6 0 0 1 0 12z", fill: "currentColor" });
-  const button = fill(byId("theme"), svg("svg.icon", { viewBox: "0 0 16 16" }, svg("circle", { cx: 8, cy: 8, r: 6 }), half));
+  const button = fill(
+    byId("theme"),
+    svg("svg.icon", { viewBox: "0 0 16 16" }, svg("circle", { cx: 8, cy: 8, r: 6 }), half),
+  );
   button.title = button.ariaLabel = label;
   dispatchEvent(new Event("themechange"));
 }

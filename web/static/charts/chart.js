@@ -15,7 +15,12 @@ export const key = (name, kind = "line") => h(`i.key.${kind}`, { style: { "--key
 export function chart(title, kind = "") {
   let describe, shown, drawnWidth;
   const reader = cursor(title, () => shown);
-  const [canvas, legend, lanes, none] = [h("div.canvas", { "aria-hidden": "true" }), h("ul.legend"), h("div.lanes"), h("p.none")];
+  const [canvas, legend, lanes, none] = [
+    h("div.canvas", { "aria-hidden": "true" }),
+    h("ul.legend"),
+    h("div.lanes"),
+    h("p.none"),
+  ];
   const plot = h(`div.plot.${kind}`, canvas, lanes, reader.element);
   const box = card(title, () => shown.rows(), plot, none, legend);
 
@@ -26,20 +31,40 @@ export function chart(title, kind = "") {
     const area = reader.element;
     shown = describe(area.offsetWidth);
     plot.style.setProperty("--lanes", shown.lanes?.length ?? 0);
-    fill(lanes, shown.lanes?.map((name) => h("span", name)));
+    fill(
+      lanes,
+      shown.lanes?.map((name) => h("span", name)),
+    );
     const [width, height] = [plot.clientWidth, plot.clientHeight];
-    const margin = { l: area.offsetLeft, t: area.offsetTop, r: width - area.offsetLeft - area.offsetWidth, b: height - area.offsetTop - area.offsetHeight, pad: 5, autoexpand: false };
+    const margin = {
+      l: area.offsetLeft,
+      t: area.offsetTop,
+      r: width - area.offsetLeft - area.offsetWidth,
+      b: height - area.offsetTop - area.offsetHeight,
+      pad: 5,
+      autoexpand: false,
+    };
     fill(box.about, shown.about);
     fill(none, shown.none);
     plot.hidden = legend.hidden = Boolean(shown.none);
     none.hidden = !shown.none;
     if (shown.none) return;
-    fill(legend, shown.legend.filter(Boolean).map((entry) => h("li", entry)));
-    window.Plotly.react(canvas, shown.traces, { width, height, margin, ...layout(shown) }, { staticPlot: true });
+    fill(
+      legend,
+      shown.legend.filter(Boolean).map((entry) => h("li", entry)),
+    );
+    window.Plotly.react(
+      canvas,
+      shown.traces,
+      { width, height, margin, ...layout(shown) },
+      { staticPlot: true },
+    );
     reader.refresh();
   }
 
-  new ResizeObserver(() => box.element.offsetWidth !== drawnWidth && requestAnimationFrame(redraw)).observe(box.element);
+  new ResizeObserver(() => box.element.offsetWidth !== drawnWidth && requestAnimationFrame(redraw)).observe(
+    box.element,
+  );
   addEventListener("themechange", redraw);
   return {
     element: box.element,

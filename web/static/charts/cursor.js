@@ -6,12 +6,23 @@ const LEAST_DRAG_PX = 8;
 
 /** `shown()` gives what the chart has drawn: {x, points, read(i), pick(i), zoom(from, to)}. */
 export function cursor(label, shown) {
-  const [rule, choice, tip] = [h("div.rule", { hidden: true }), h("div.choice", { hidden: true }), h("div.tip", { hidden: true, "aria-live": "polite" })];
-  const element = h("div.cursor", { tabindex: 0, role: "group", "aria-label": `${label}: arrow keys read the values` }, choice, rule, tip);
+  const [rule, choice, tip] = [
+    h("div.rule", { hidden: true }),
+    h("div.choice", { hidden: true }),
+    h("div.tip", { hidden: true, "aria-live": "polite" }),
+  ];
+  const element = h(
+    "div.cursor",
+    { tabindex: 0, role: "group", "aria-label": `${label}: arrow keys read the values` },
+    choice,
+    rule,
+    tip,
+  );
   let index = null;
   let dragFrom = null;
 
-  const place = (event) => Math.min(Math.max((event.clientX - element.getBoundingClientRect().left) / element.clientWidth, 0), 1);
+  const place = (event) =>
+    Math.min(Math.max((event.clientX - element.getBoundingClientRect().left) / element.clientWidth, 0), 1);
   const valueAt = (part) => shown().x.range[0] + part * (shown().x.range[1] - shown().x.range[0]);
 
   function point(at) {
@@ -21,7 +32,11 @@ export function cursor(label, shown) {
     if (index == null) return;
     const part = Math.min(Math.max((points[index] - x.range[0]) / (x.range[1] - x.range[0]), 0), 1);
     const [title, ...rows] = read(index);
-    fill(tip, h("strong", title), rows.filter(Boolean).map(([name, text, key]) => h("p", key, name, h("b", text))));
+    fill(
+      tip,
+      h("strong", title),
+      rows.filter(Boolean).map(([name, text, key]) => h("p", key, name, h("b", text))),
+    );
     const left = part * element.clientWidth;
     rule.style.left = `${left}px`;
     const beside = part > 0.5 ? left - tip.offsetWidth - 12 : left + 12;
@@ -31,9 +46,15 @@ export function cursor(label, shown) {
   function follow(event) {
     const [part, { points }] = [place(event), shown()];
     const value = valueAt(part);
-    point(points.reduce((best, at, i) => (Math.abs(at - value) < Math.abs(points[best] - value) ? i : best), 0));
+    point(
+      points.reduce((best, at, i) => (Math.abs(at - value) < Math.abs(points[best] - value) ? i : best), 0),
+    );
     choice.hidden = dragFrom == null;
-    if (dragFrom != null) Object.assign(choice.style, { left: `${100 * Math.min(part, dragFrom)}%`, width: `${100 * Math.abs(part - dragFrom)}%` });
+    if (dragFrom != null)
+      Object.assign(choice.style, {
+        left: `${100 * Math.min(part, dragFrom)}%`,
+        width: `${100 * Math.abs(part - dragFrom)}%`,
+      });
   }
 
   const listeners = {
@@ -56,7 +77,9 @@ export function cursor(label, shown) {
     keydown(event) {
       const last = shown().points.length - 1;
       const [from, stride] = [index ?? last + 1, event.shiftKey ? 10 : 1];
-      const to = { ArrowLeft: from - stride, ArrowRight: from + stride, Home: 0, End: last, Escape: null }[event.key];
+      const to = { ArrowLeft: from - stride, ArrowRight: from + stride, Home: 0, End: last, Escape: null }[
+        event.key
+      ];
       if (event.key === "Enter" && index != null) shown().pick?.(index);
       if (to === undefined || event.altKey || event.metaKey) return;
       event.preventDefault();

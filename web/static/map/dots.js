@@ -4,7 +4,7 @@ import { h, svg } from "../dom.js";
 import { share } from "../format.js";
 
 const STOPS = 5;
-export const LEAST_COVERAGE = 0.9;
+const LEAST_COVERAGE = 0.9;
 
 /** Along theme.css's ramp, which runs from weak to strong in lightness too. */
 function shade(fraction) {
@@ -23,10 +23,16 @@ export function dot({ fraction, coverage }, largest, attributes) {
 
 export function dotLegend(rows, largest) {
   const side = 2 * largest + 4;
-  const entry = (sample, text) => h("li", svg("svg", { width: side, height: side }, dot(sample, largest, { cx: side / 2, cy: side / 2 })), text);
+  const entry = (sample, text) =>
+    h(
+      "li",
+      svg("svg", { width: side, height: side }, dot(sample, largest, { cx: side / 2, cy: side / 2 })),
+      text,
+    );
   return [
     [0.1, 0.25, 0.5, 0.75, 1].map((fraction) => entry({ fraction }, share(fraction))),
-    rows.some((row) => row.fraction != null && row.coverage < LEAST_COVERAGE) && entry({ fraction: 0.5, coverage: 0 }, `Under ${share(LEAST_COVERAGE)} measured`),
+    rows.some((row) => row.fraction != null && row.coverage < LEAST_COVERAGE) &&
+      entry({ fraction: 0.5, coverage: 0 }, `Under ${share(LEAST_COVERAGE)} measured`),
     rows.some((row) => row.fraction == null) && entry({ fraction: null }, "Unknown"),
   ];
 }

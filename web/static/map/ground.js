@@ -14,12 +14,22 @@ export function tiles(template, { project, scale }, width, height) {
   const worldPx = 2 * Math.PI * scale;
   const z = Math.min(Math.max(Math.round(Math.log2(worldPx / TILE_PX)), 0), MOST_TILE_ZOOM);
   const [size, [left, top]] = [worldPx / 2 ** z, project(0, 0).map((middle) => middle - worldPx / 2)];
-  const visible = (edge, length) => between(Math.max(Math.floor(-edge / size), 0), Math.min((length - edge) / size, 2 ** z - 1), 1);
+  const visible = (edge, length) =>
+    between(Math.max(Math.floor(-edge / size), 0), Math.min((length - edge) / size, 2 ** z - 1), 1);
   const tile = (x, y) => {
     const href = template.replace("{z}", z).replace("{x}", x).replace("{y}", y);
-    return svg("image", { href, x: left + x * size, y: top + y * size, width: size + 0.5, height: size + 0.5 });
+    return svg("image", {
+      href,
+      x: left + x * size,
+      y: top + y * size,
+      width: size + 0.5,
+      height: size + 0.5,
+    });
   };
-  return svg("g.tiles", visible(left, width).map((x) => visible(top, height).map((y) => tile(x, y))));
+  return svg(
+    "g.tiles",
+    visible(left, width).map((x) => visible(top, height).map((y) => tile(x, y))),
+  );
 }
 
 /** Meridians named along the bottom, and parallels along the left. */
@@ -32,7 +42,10 @@ export function graticule({ project, scale, bounds, centre }, width, height) {
   const meridian = (longitude) => {
     const points = along(south, north).map((latitude) => project(longitude, latitude));
     const x = crossing(points, 1, height - 8);
-    return [points, x > 40 && x < width - 48 && svg("text", { x: x + 4, y: height - 8 }, name(longitude, "EW"))];
+    return [
+      points,
+      x > 40 && x < width - 48 && svg("text", { x: x + 4, y: height - 8 }, name(longitude, "EW")),
+    ];
   };
   const parallel = (latitude) => {
     const points = along(west, east).map((longitude) => project(longitude, latitude));
@@ -43,7 +56,11 @@ export function graticule({ project, scale, bounds, centre }, width, height) {
     ...between(west, east, spacing(degreePx)).map(meridian),
     ...between(south, north, spacing(degreePx / Math.cos((centre[1] * Math.PI) / 180))).map(parallel),
   ];
-  return svg("g.graticule", svg("path", { d: lines.map(([points]) => path(points)).join("") }), lines.map(([, label]) => label));
+  return svg(
+    "g.graticule",
+    svg("path", { d: lines.map(([points]) => path(points)).join("") }),
+    lines.map(([, label]) => label),
+  );
 }
 
 /** The multiples of `step` from one value to another. */

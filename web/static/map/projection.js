@@ -2,10 +2,9 @@
 
 const RADIANS = Math.PI / 180;
 const WIDE_DEGREES = 40;
-const LEAST_RADIANS = 3 * RADIANS;
-export const MOST_LATITUDE = 85;
+const MOST_LATITUDE = 85;
 
-export function mercator(longitude, latitude) {
+function mercator(longitude, latitude) {
   const limited = Math.min(Math.max(latitude, -MOST_LATITUDE), MOST_LATITUDE);
   return [longitude * RADIANS, -Math.asinh(Math.tan(limited * RADIANS))];
 }
@@ -28,17 +27,25 @@ function cone(centreLongitude, centreLatitude) {
 export function fit(places, width, height, { zoom, shift }, forTiles) {
   const extent = (values) => [Math.min(...values), Math.max(...values)];
   const middle = ([low, high]) => (low + high) / 2;
-  const [longitudes, latitudes] = ["longitude", "latitude"].map((side) => extent(places.map((place) => place[side])));
+  const [longitudes, latitudes] = ["longitude", "latitude"].map((side) =>
+    extent(places.map((place) => place[side])),
+  );
   const centre = [middle(longitudes), middle(latitudes)];
   const isWide = Math.max(longitudes[1] - longitudes[0], latitudes[1] - latitudes[0]) > WIDE_DEGREES;
   const plane = forTiles || isWide || Math.abs(centre[1]) < 10 ? mercator : cone(...centre);
 
   const points = places.map((place) => plane(place.longitude, place.latitude));
   const [xs, ys] = [0, 1].map((side) => extent(points.map((point) => point[side])));
-  const whole = 0.86 * Math.min(width / Math.max(xs[1] - xs[0], LEAST_RADIANS), height / Math.max(ys[1] - ys[0], LEAST_RADIANS));
+  // A lone site is shown in its country, and close ones no larger than the shores can bear.
+  const least = (places.length > 1 ? 2 : 8) * RADIANS;
+  const whole =
+    0.86 * Math.min(width / Math.max(xs[1] - xs[0], least), height / Math.max(ys[1] - ys[0], least));
   const project = (longitude, latitude) => {
     const [x, y] = plane(longitude, latitude);
-    return [width / 2 + zoom * (whole * (x - middle(xs)) - shift[0]), height / 2 + zoom * (whole * (y - middle(ys)) - shift[1])];
+    return [
+      width / 2 + zoom * (whole * (x - middle(xs)) - shift[0]),
+      height / 2 + zoom * (whole * (y - middle(ys)) - shift[1]),
+    ];
   };
 
   // Generous, and in round steps, so that the box is covered and a small change of size asks for nothing new.

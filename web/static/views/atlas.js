@@ -8,32 +8,78 @@ import { interval } from "../clock.js";
 import { fill, h, refill } from "../dom.js";
 import { capital, count, fineShare, number, ratio, wattHours } from "../format.js";
 import { siteMap } from "../map/map.js";
-import { card, heading, menu, stat, switches, tableCard } from "../parts.js";
+import { card, gauge, heading, menu, stat, switches, tableCard } from "../parts.js";
 import { period } from "../period.js";
 import { batteryCurve, calendarBars, spread } from "./atlas-charts.js";
 
-const BASES = [["decided", "Decided starts"], ["period", "All steps"]];
+const BASES = [
+  ["decided", "Decided starts"],
+  ["period", "All steps"],
+];
 // Browsers refuse a flood of changes to the address.
 const NOTE_AFTER_MS = 150;
 
 export function atlasView() {
   let shown, rows, noting, redrawing;
   const [head, controls, stats, size] = [h("div"), h("div.controls"), h("dl.stats"), h("output")];
-  const slider = h("input", { type: "range", min: 0, "aria-label": "Battery", oninput: () => slide(slider.valueAsNumber) });
+  const slider = h("input", {
+    type: "range",
+    min: 0,
+    "aria-label": "Battery",
+    oninput: () => slide(slider.valueAsNumber),
+  });
   const map = siteMap((site) => go({ site: site === current().params.site ? null : site }));
   const mapCard = card("Useful fraction", () => rows, map.element);
-  const [curve, hours, months] = [chart("Against battery size", "inset"), chart("By hour", "low"), chart("By month", "low")];
+  const [curve, hours, months] = [
+    chart("Against battery size", "inset"),
+    chart("By hour", "low"),
+    chart("By month", "low"),
+  ];
   const ranking = tableCard("Sites, best first", [
-    ["Site", (row) => h("a", { href: changed({ site: row.site }), "data-key": row.site, "aria-current": row.site === shown.site && "true" }, row.name)],
-    ["Useful fraction", (row) => h("span.ranked", h("span.gauge", h("i", { style: { width: `${100 * row.fraction}%` } })), fineShare(row.fraction))],
+    [
+      "Site",
+      (row) =>
+        h(
+          "a",
+          {
+            href: changed({ site: row.site }),
+            "data-key": row.site,
+            "aria-current": row.site === shown.site && "true",
+          },
+          row.name,
+        ),
+    ],
+    ["Useful fraction", (row) => h("span.ranked", gauge(row.fraction), fineShare(row.fraction))],
     ["Useful", (row) => number(row.useful)],
     ["Decided", (row) => number(row.decided)],
     ["Measured", (row) => fineShare(row.coverage), "The share of the period's steps that were measured"],
-    ["", (row) => h("a", { href: link("site", { ...shown.period, site: row.site }), "data-key": `open ${row.site}`, "aria-label": `History of ${row.name}` }, "History")],
+    [
+      "",
+      (row) =>
+        h(
+          "a",
+          {
+            href: link("site", { ...shown.period, site: row.site }),
+            "data-key": `open ${row.site}`,
+            "aria-label": `History of ${row.name}`,
+          },
+          "History",
+        ),
+    ],
   ]);
   mapCard.element.classList.add("map-card");
-  const side = h("div.side", h("section.card.sizing", h("label.slider", h("span", "Battery"), size, slider), stats), curve.element, h("div.pair", hours.element, months.element));
-  const element = h("div.view", h("div.bar", head, controls), h("div.atlas", mapCard.element, side), ranking.element);
+  const side = h(
+    "div.side",
+    h("section.card.sizing", h("label.slider", h("span", "Battery"), size, slider), stats),
+    curve.element,
+    h("div.pair", hours.element, months.element),
+  );
+  const element = h(
+    "div.view",
+    h("div.bar", head, controls),
+    h("div.atlas", mapCard.element, side),
+    ranking.element,
+  );
 
   function slide(rung) {
     slider.value = shown.rung = rung;
@@ -54,15 +100,33 @@ export function atlasView() {
     const capacity = all.capacities_wh[rung];
     rows = all.sites
       .map((tally) => {
-        const { site, name, latitude, longitude } = sites.get(tally.site) ?? { site: tally.site, name: tally.site };
+        const { site, name, latitude, longitude } = sites.get(tally.site) ?? {
+          site: tally.site,
+          name: tally.site,
+        };
         const counts = { useful: tally.useful[rung], decided: tally.decided, steps: tally.steps };
-        return { site, name, latitude, longitude, load: all.load, capacity_wh: capacity, ...counts, fraction: fraction(tally, rung), coverage: ratio(tally.measured, tally.steps) };
+        return {
+          site,
+          name,
+          latitude,
+          longitude,
+          load: all.load,
+          capacity_wh: capacity,
+          ...counts,
+          fraction: fraction(tally, rung),
+          coverage: ratio(tally.measured, tally.steps),
+        };
       })
       .sort((a, b) => (b.fraction ?? -1) - (a.fraction ?? -1));
     const known = rows.filter((row) => row.fraction != null);
     const { min, mean, max } = spread(rows.map((row) => row.fraction));
     size.textContent = slider.ariaValueText = wattHours(capacity);
-    fill(stats, stat("Mean", fineShare(mean), count(known.length, "site")), stat("Highest", fineShare(max), known[0]?.name), stat("Lowest", fineShare(min), known.at(-1)?.name));
+    fill(
+      stats,
+      stat("Mean", fineShare(mean), count(known.length, "site")),
+      stat("Highest", fineShare(max), known[0]?.name),
+      stat("Lowest", fineShare(min), known.at(-1)?.name),
+    );
     fill(mapCard.about, `${capital(all.load)} with a battery of ${wattHours(capacity)}.`);
     map.draw(rows, shown.site, shown.tiles);
   }
@@ -79,8 +143,16 @@ export function atlasView() {
     refill(
       controls,
       all.loads.length > 3
-        ? menu("Load", "load", all.loads.map((load) => [load, load]), all.load)
-        : switches("Load", all.loads.map((load) => [capital(load), { load }, load === all.load])),
+        ? menu(
+            "Load",
+            "load",
+            all.loads.map((load) => [load, load]),
+            all.load,
+          )
+        : switches(
+            "Load",
+            all.loads.map((load) => [capital(load), { load }, load === all.load]),
+          ),
       menu("Share of", "basis", BASES, basis),
       span.controls(all),
     );
@@ -89,28 +161,54 @@ export function atlasView() {
 
   async function update({ sites, tiles, params, signal, show }) {
     const times = sites.flatMap((site) => (site.last == null ? [] : [site.first, site.last]));
-    const span = period(params, times.length ? { first: Math.min(...times), last: Math.max(...times) } : {}, "all");
+    const span = period(
+      params,
+      times.length ? { first: Math.min(...times), last: Math.max(...times) } : {},
+      "all",
+    );
     // A size that is on the slider already needs no answer of its own, so the service can reuse one.
-    const extra = shown?.all.capacities_wh.includes(Number(params.capacity_wh)) && shown.all.load === (params.load ?? shown.all.loads[0]) ? shown.extra : params.capacity_wh;
+    const extra =
+      shown?.all.capacities_wh.includes(Number(params.capacity_wh)) &&
+      shown.all.load === (params.load ?? shown.all.loads[0])
+        ? shown.extra
+        : params.capacity_wh;
     const asked = { ...span.asked, load: params.load, capacity_wh: extra };
-    const [all, own] = await Promise.all([get("atlas", asked, signal), params.site && get("atlas", { ...asked, site: params.site }, signal), loadPlotly()]);
+    const [all, own] = await Promise.all([
+      get("atlas", asked, signal),
+      params.site && get("atlas", { ...asked, site: params.site }, signal),
+      loadPlotly(),
+    ]);
     signal.throwIfAborted();
 
     // The slider may have moved while the answer was on its way.
-    const capacity = noting ? shown.all.capacities_wh[shown.rung] : Number(current().params.capacity_wh ?? all.usual_wh);
+    const capacity = noting
+      ? shown.all.capacities_wh[shown.rung]
+      : Number(current().params.capacity_wh ?? all.usual_wh);
     const basis = params.basis === "period" ? "period" : "decided";
     const byId = new Map(sites.map((site) => [site.site, site]));
     shown = {
-      all, own, basis, span, extra, tiles,
+      all,
+      own,
+      basis,
+      span,
+      extra,
+      tiles,
       sites: byId,
       site: params.site,
       name: byId.get(params.site)?.name,
       period: { from: params.from, to: params.to, last: params.last },
-      rung: Math.max(all.capacities_wh.findLastIndex((level) => level <= capacity), 0),
-      fraction: (tally, rung) => (tally.decided ? tally.useful[rung] / (basis === "period" ? tally.steps : tally.decided) : null),
+      rung: Math.max(
+        all.capacities_wh.findLastIndex((level) => level <= capacity),
+        0,
+      ),
+      fraction: (tally, rung) =>
+        tally.decided ? tally.useful[rung] / (basis === "period" ? tally.steps : tally.decided) : null,
     };
     Object.assign(slider, { max: all.capacities_wh.length - 1, value: shown.rung });
-    fill(head, heading("Atlas", `How often a start would have run on wind alone, ${interval(all.from, all.to)}.`));
+    fill(
+      head,
+      heading("Atlas", `How often a start would have run on wind alone, ${interval(all.from, all.to)}.`),
+    );
     show();
     drawMap();
     drawCharts();

@@ -13,7 +13,13 @@ import { chosenSite, ruleTerms } from "./present.js";
 
 const METRICS = [
   ["rmse_pu", "RMSE", perUnit, 0.1, "The typical size of an error, as a share of rated power."],
-  ["mape_pct", "MAPE", percent, 10, "The mean size of an error against actual power. Calm intervals are left out."],
+  [
+    "mape_pct",
+    "MAPE",
+    percent,
+    10,
+    "The mean size of an error against actual power. Calm intervals are left out.",
+  ],
   ["mpe_pct", "MPE", percent, 10, "The same with its sign: below zero, the forecast was too high."],
 ];
 const SCORES = [
@@ -29,59 +35,119 @@ const SCORES = [
 const ALERTS = [
   ["Rule", (row) => h("span", { title: ruleTerms(row).text }, row.rule)],
   ["Fired", (row) => moment(seconds(row.fired))],
-  ["Lasted", (row) => (row.cleared ? duration(seconds(row.cleared) - seconds(row.fired)) : h("span.tag.alarm", "firing"))],
+  [
+    "Lasted",
+    (row) =>
+      row.cleared ? duration(seconds(row.cleared) - seconds(row.fired)) : h("span.tag.alarm", "firing"),
+  ],
   ["Worst", (row) => ruleTerms(row).format(row.peak)],
 ];
 
 export function errorsView() {
   const [head, controls] = [h("div"), h("div.controls")];
   const charts = METRICS.map(([, title]) => chart(title));
-  const [scores, alerts] = [tableCard("Over the whole period", SCORES), tableCard("Alerts on errors", ALERTS, 2)];
+  const [scores, alerts] = [
+    tableCard("Over the whole period", SCORES),
+    tableCard("Alerts on errors", ALERTS, 2),
+  ];
   charts[0].element.classList.add("wide");
-  const element = h("div.view", h("div.bar", head, controls), h("div.pair", charts.map((one) => one.element)), h("div.pair.uneven", scores.element, alerts.element));
+  const element = h(
+    "div.view",
+    h("div.bar", head, controls),
+    h(
+      "div.pair",
+      charts.map((one) => one.element),
+    ),
+    h("div.pair.uneven", scores.element, alerts.element),
+  );
 
   async function update({ sites, params, now, signal, show }) {
     const site = chosenSite(sites, params);
     const span = period(params, site, usualSpan(site, now, "30d"));
-    const [found] = await Promise.all([get("errors", { site: site.site, window: params.window, ...span.asked }, signal), loadPlotly()]);
+    const [found] = await Promise.all([
+      get("errors", { site: site.site, window: params.window, ...span.asked }, signal),
+      loadPlotly(),
+    ]);
     signal.throwIfAborted();
     const horizons = [...new Set(found.series.map((one) => one.horizon))];
     const horizon = [...horizons, "all"].includes(params.horizon) ? params.horizon : horizons[0];
     const isShown = (row) => horizon === "all" || row.horizon === horizon;
     const firings = found.alerts.filter((alert) => ruleTerms(alert).onErrors);
 
-    fill(head, heading(site.name, `Forecast errors over a rolling ${found.window}, ${interval(found.from, found.to)}.`));
+    fill(
+      head,
+      heading(
+        site.name,
+        `Forecast errors over a rolling ${found.window}, ${interval(found.from, found.to)}.`,
+      ),
+    );
     refill(
       controls,
       siteMenu(sites, site.site),
-      horizons.length > 1 && switches("Horizon", [...horizons, "all"].map((one) => [one === "all" ? "All" : one, { horizon: one }, one === horizon])),
-      found.windows.length > 1 && switches("Window", found.windows.map((one) => [one, { window: one }, one === found.window])),
+      horizons.length > 1 &&
+        switches(
+          "Horizon",
+          [...horizons, "all"].map((one) => [one === "all" ? "All" : one, { horizon: one }, one === horizon]),
+        ),
+      found.windows.length > 1 &&
+        switches(
+          "Window",
+          found.windows.map((one) => [one, { window: one }, one === found.window]),
+        ),
       span.controls(found),
     );
-    scores.draw(found.scores, "Skill is the gain over persistence, which forecasts that nothing changes.", "No forecast was scored in this period.");
-    const inText = (alert) => ({ ...alert, fired: iso(alert.fired), cleared: alert.cleared && iso(alert.cleared) });
+    scores.draw(
+      found.scores,
+      "Skill is the gain over persistence, which forecasts that nothing changes.",
+      "No forecast was scored in this period.",
+    );
+    const inText = (alert) => ({
+      ...alert,
+      fired: iso(alert.fired),
+      cleared: alert.cleared && iso(alert.cleared),
+    });
     alerts.draw(firings.map(inText).reverse(), "The newest first.", "None fired in this period.");
     show();
 
     const models = [...new Set(found.series.map((one) => one.model))];
     const ink = (one) => ({
       colour: one.model === "persistence" ? "faint" : `series-${models.indexOf(one.model) % 5}`,
-      dash: [undefined, "dashed", "dotted"][(horizon === "all" ? horizons.indexOf(one.horizon) : models.indexOf(one.model)) % 3],
+      dash: [undefined, "dashed", "dotted"][
+        (horizon === "all" ? horizons.indexOf(one.horizon) : models.indexOf(one.model)) % 3
+      ],
     });
     const shown = found.series.filter(isShown);
     const thinned = shown.find((one) => one.bucket_s > one.span_s);
     METRICS.forEach(([metric, , format, least, about], i) => {
-      const rules = new Map(firings.filter((alert) => alert.metric === metric && metric !== "mpe_pct" && isShown(alert)).map((alert) => [alert.rule, alert.level]));
-      charts[i].draw(timeline({
-        period: found,
-        format,
-        least,
-        about: `${about}${thinned ? ` The worst in each ${duration(thinned.bucket_s).replace(/^1 /, "")} is drawn.` : ""}`,
-        none: metric === "rmse_pu" && !site.rated_w ? "This needs the site's rated power: set rated_kw." : "Too little was scored in this period to fill half a window.",
-        series: shown.map((one) => ({ ...field(one, one, metric, forecastName(one), ink(one)), name: `${one.model}_${one.horizon}_${metric}` })),
-        levels: [...rules].map(([rule, value]) => ({ label: `Limit of ${rule}`, value, colour: "alarm" })),
-        shades: [{ label: "Alert firing", colour: "alarm", spans: firings.filter(isShown).map((alert) => [alert.fired, alert.cleared ?? found.to]) }],
-      }));
+      const rules = new Map(
+        firings
+          .filter((alert) => alert.metric === metric && metric !== "mpe_pct" && isShown(alert))
+          .map((alert) => [alert.rule, alert.level]),
+      );
+      charts[i].draw(
+        timeline({
+          period: found,
+          format,
+          least,
+          about: `${about}${thinned ? ` The worst in each ${duration(thinned.bucket_s).replace(/^1 /, "")} is drawn.` : ""}`,
+          none:
+            metric === "rmse_pu" && !site.rated_w
+              ? "This needs the site's rated power: set rated_kw."
+              : "Too little was scored in this period to fill half a window.",
+          series: shown.map((one) => ({
+            ...field(one, one, metric, forecastName(one), ink(one)),
+            name: `${one.model}_${one.horizon}_${metric}`,
+          })),
+          levels: [...rules].map(([rule, value]) => ({ label: `Limit of ${rule}`, value, colour: "alarm" })),
+          shades: [
+            {
+              label: "Alert firing",
+              colour: "alarm",
+              spans: firings.filter(isShown).map((alert) => [alert.fired, alert.cleared ?? found.to]),
+            },
+          ],
+        }),
+      );
     });
     return site.name;
   }

@@ -25,9 +25,24 @@ const ORDERS = {
 
 export function operationsView() {
   let entries, now, order;
-  const [head, stats, firing, list, sorting] = [h("div"), h("dl.stats"), h("ul.alerts", { "aria-label": "Firing alerts" }), h("div.sites"), h("div")];
-  const search = h("input", { type: "search", placeholder: "Name", oninput: () => (note({ find: search.value }), drawList()) });
-  const controls = h("div.controls", h("label.field", h("span", "Find"), search), sorting, csvButton("Sites", () => listed().map(record)));
+  const [head, stats, firing, list, sorting] = [
+    h("div"),
+    h("dl.stats"),
+    h("ul.alerts", { "aria-label": "Firing alerts" }),
+    h("div.sites"),
+    h("div"),
+  ];
+  const search = h("input", {
+    type: "search",
+    placeholder: "Name",
+    oninput: () => (note({ find: search.value }), drawList()),
+  });
+  const controls = h(
+    "div.controls",
+    h("label.field", h("span", "Find"), search),
+    sorting,
+    csvButton("Sites", () => listed().map(record)),
+  );
   const element = h("div.view", h("div.bar", head, controls), firing, stats, list, h("p.remark", KEY));
 
   function listed() {
@@ -49,13 +64,29 @@ export function operationsView() {
     const of = (site) => (row) => row.site === site.site;
     entries = sites.map((site) => {
       const step = found.sites.find(of(site));
-      return { site: { ...site, last: step?.time }, step, outlooks: found.outlooks.filter(of(site)), alerts: found.alerts.filter(of(site)) };
+      return {
+        site: { ...site, last: step?.time },
+        step,
+        outlooks: found.outlooks.filter(of(site)),
+        alerts: found.alerts.filter(of(site)),
+      };
     });
     [now, order] = [context.now, Object.hasOwn(ORDERS, params.order) ? params.order : "name"];
     if (document.activeElement !== search) search.value = params.find ?? "";
     fill(head, heading("Operations", summary(entries, now)));
-    refill(sorting, menu("Order", "order", Object.entries(ORDERS).map(([value, [text]]) => [value, text]), order));
-    fill(firing, entries.flatMap(({ site, alerts }) => alerts.map((alert) => alertLine(site, alert, now))));
+    refill(
+      sorting,
+      menu(
+        "Order",
+        "order",
+        Object.entries(ORDERS).map(([value, [text]]) => [value, text]),
+        order,
+      ),
+    );
+    fill(
+      firing,
+      entries.flatMap(({ site, alerts }) => alerts.map((alert) => alertLine(site, alert, now))),
+    );
     fill(stats, totals(entries, found.alerts, now));
     drawList();
     show();
@@ -67,18 +98,38 @@ export function operationsView() {
 function summary(entries, now) {
   const newest = Math.max(...entries.map(({ site }) => site.last ?? -Infinity));
   if (newest === -Infinity) return "No site has an observation yet.";
-  if (entries.some(({ site }) => isFresh(site, now))) return `The newest step of each site, as of ${moment(Math.min(newest, now))}.`;
-  return [`Nothing is arriving now. These are the last known steps, up to ${moment(newest)}; `, h("a", { href: link("atlas") }, "the atlas"), " shows the whole period."];
+  if (entries.some(({ site }) => isFresh(site, now)))
+    return `The newest step of each site, as of ${moment(Math.min(newest, now))}.`;
+  return [
+    `Nothing is arriving now. These are the last known steps, up to ${moment(newest)}; `,
+    h("a", { href: link("atlas") }, "the atlas"),
+    " shows the whole period.",
+  ];
 }
 
 function totals(entries, alerts, now) {
   const fresh = entries.filter(({ site }) => isFresh(site, now));
   const sum = (value) => (fresh.length ? fresh.reduce((total, entry) => total + value(entry), 0) : null);
   const power = sum(({ step }) => step.wind_w);
-  const used = fresh.every(({ site }) => site.rated_w) ? ratio(power, sum(({ site }) => site.rated_w)) : null;
+  const used = fresh.every(({ site }) => site.rated_w)
+    ? ratio(
+        power,
+        sum(({ site }) => site.rated_w),
+      )
+    : null;
   const load = entries.find(({ site }) => site.learn)?.site.loads[0];
-  const kinds = entries.map(({ site, outlooks }) => advice(site, outlooks.find((one) => one.load === load), now).kind);
-  const [go, known] = [kinds.filter((kind) => kind === "go").length, kinds.filter((kind) => kind !== "unknown").length];
+  const kinds = entries.map(
+    ({ site, outlooks }) =>
+      advice(
+        site,
+        outlooks.find((one) => one.load === load),
+        now,
+      ).kind,
+  );
+  const [go, known] = [
+    kinds.filter((kind) => kind === "go").length,
+    kinds.filter((kind) => kind !== "unknown").length,
+  ];
   return [
     stat("Reporting", `${number(fresh.length)} of ${count(entries.length, "site")}`),
     stat("Wind power now", watts(power), used != null && `${share(used)} of rated`),
@@ -89,9 +140,20 @@ function totals(entries, alerts, now) {
 
 function alertLine(site, alert, now) {
   const { onErrors, format, text } = ruleTerms(alert);
-  const href = onErrors ? link("errors", { site: site.site, horizon: alert.horizon }) : link("site", { site: site.site });
+  const href = onErrors
+    ? link("errors", { site: site.site, horizon: alert.horizon })
+    : link("site", { site: site.site });
   const when = `Fired ${near(alert.fired, presentAt(site, now))} at ${format(alert.value)}`;
-  return h("li", h("a", { href, "data-key": `${site.site} ${alert.rule}` }, h("strong", site.name), h("span", `${alert.rule}: ${text}`), h("span.when", when)));
+  return h(
+    "li",
+    h(
+      "a",
+      { href, "data-key": `${site.site} ${alert.rule}` },
+      h("strong", site.name),
+      h("span", `${alert.rule}: ${text}`),
+      h("span.when", when),
+    ),
+  );
 }
 
 function record({ site, step, outlooks, alerts }) {

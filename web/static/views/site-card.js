@@ -10,9 +10,21 @@ import { advice, battery, isFresh, pill, presentAt, startFlag } from "./present.
 export function siteCard({ site, step, outlooks, alerts }, now) {
   const present = presentAt(site, now);
   const load = (name) => {
-    const said = site.learn && advice(site, outlooks.find((outlook) => outlook.load === name), now);
-    const words = said && (said.until ? `Wait until ${said.until}` : [said.word, said.chance && h("small", said.chance)]);
-    return h("li", h("span.load", name), startFlag(step?.starts[name], site.last), said && pill(said.kind, words));
+    const said =
+      site.learn &&
+      advice(
+        site,
+        outlooks.find((outlook) => outlook.load === name),
+        now,
+      );
+    const words =
+      said && (said.until ? `Wait until ${said.until}` : [said.word, said.chance && h("small", said.chance)]);
+    return h(
+      "li",
+      h("span.load", name),
+      startFlag(step?.starts[name], present),
+      said && pill(said.kind, words),
+    );
   };
   return h(
     `a.site.${isFresh(site, now) ? "fresh" : "stale"}.${alerts.length ? "alerting" : ""}`,
@@ -24,7 +36,10 @@ export function siteCard({ site, step, outlooks, alerts }, now) {
     sparkline(step?.last_day_w ?? [], site.rated_w),
     battery(site, step),
     h("ul.loads", site.loads.map(load)),
-    h("dl.flows", flows(site, step).map(([name, value]) => h("div", h("dt", name), h("dd", watts(value))))),
+    h(
+      "dl.flows",
+      flows(site, step).map(([name, value]) => h("div", h("dt", name), h("dd", watts(value)))),
+    ),
   );
 }
 
@@ -41,7 +56,13 @@ export function flows(site, step) {
 /** An hour is a bar, against rated power; an unknown hour has none, and a calm one a thin line. */
 function sparkline(hourly, ratedW) {
   const top = Math.max(ratedW ?? 0, ...hourly) || 1;
-  const bar = (value, i) => (value == null ? "" : `M${i * 10 + 1} 40v${-(1 + (39 * Math.max(value, 0)) / top).toFixed(1)}h8V40z`);
+  const bar = (value, i) =>
+    value == null ? "" : `M${i * 10 + 1} 40v${-(1 + (39 * Math.max(value, 0)) / top).toFixed(1)}h8V40z`;
   const attributes = { viewBox: "0 0 240 40", preserveAspectRatio: "none", "aria-hidden": "true" };
-  return svg("svg.spark", attributes, svg("title", "Hourly power in the 24 hours to the newest step"), svg("path", { d: hourly.map(bar).join("") }));
+  return svg(
+    "svg.spark",
+    attributes,
+    svg("title", "Hourly power in the 24 hours to the newest step"),
+    svg("path", { d: hourly.map(bar).join("") }),
+  );
 }

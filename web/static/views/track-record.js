@@ -7,7 +7,10 @@ import { h } from "../dom.js";
 import { fineShare, number, share } from "../format.js";
 import { tableCard } from "../parts.js";
 
-export const loadInk = (place) => ({ colour: `series-${place % 5}`, dash: [undefined, "dashed", "dotted"][place % 3] });
+export const loadInk = (place) => ({
+  colour: `series-${place % 5}`,
+  dash: [undefined, "dashed", "dotted"][place % 3],
+});
 
 const COLUMNS = [
   ["Load", (row) => row.load],
@@ -37,19 +40,33 @@ function describe(tenths, loads) {
     const own = tenths.filter((row) => row.load === load);
     const [x, y] = ["promised", "outcome"].map((name) => own.map((row) => row[name]));
     const most = Math.max(...own.map((row) => row.n));
-    return [...line(x, y, { ...loadInk(place), width: 1.2 }), ...dots(x, y, loadInk(place).colour, own.map((row) => 4 + 9 * Math.sqrt(row.n / most)))];
+    return [
+      ...line(x, y, { ...loadInk(place), width: 1.2 }),
+      ...dots(
+        x,
+        y,
+        loadInk(place).colour,
+        own.map((row) => 4 + 9 * Math.sqrt(row.n / most)),
+      ),
+    ];
   };
   return {
     x: axis,
     y: axis,
-    about: "How often a start was useful, against the probability given. Larger dots stand for more outlooks.",
+    about:
+      "How often a start was useful, against the probability given. Larger dots stand for more outlooks.",
     none: !tenths.length && "No outlook of this period is decided yet.",
     traces: [...line([0, 1], [0, 1], { colour: "faint", dash: "dotted", width: 1 }), ...loads.flatMap(trace)],
-    legend: [...loads.map((load, i) => [key(loadInk(i).colour, loadInk(i).dash), load]), [key("faint", "dotted"), "As promised"]],
+    legend: [
+      ...loads.map((load, i) => [key(loadInk(i).colour, loadInk(i).dash), load]),
+      [key("faint", "dotted"), "As promised"],
+    ],
     points: points.map((tenth) => tenth + 0.05),
     read: (i) => [
       `Promised ${share(points[i])} to ${share(points[i] + 0.1)}`,
-      ...tenths.filter((row) => row.tenth === points[i]).map((row) => [row.load, `${share(row.outcome)} of ${number(row.n)} useful`]),
+      ...tenths
+        .filter((row) => row.tenth === points[i])
+        .map((row) => [row.load, `${share(row.outcome)} of ${number(row.n)} useful`]),
     ],
     rows: () => tenths,
   };
