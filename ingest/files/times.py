@@ -99,6 +99,10 @@ class TimeReader:
             kind = pa.timestamp("us", zone)
             if Cells(cells.array[:1]).cast(kind) is not None and (micros := cells.cast(kind)) is not None:
                 return np.rint(micros / 1e6), np.full(len(micros), offset)
+        if not self._hours and len(cells.array) and cells.text(0).isdigit():
+            unix = cells.cast(pa.int64())
+            if unix is not None and ((unix >= 1e8) & (unix < 1e10)).all():
+                return unix, np.zeros(len(unix))
         return _pairs(cells.parsed(lambda text: stamp_s(" ".join(text.split()), self._order, self._hours)))
 
     def _to_utc(self, chunk: Chunk, time: Times, rows: Flags, zone: tzinfo, series: Series | None) -> Times:
