@@ -1,6 +1,6 @@
 """What the page's server needs of the running service."""
 
-from typing import Any, Protocol
+from typing import Protocol
 
 from prometheus_client import CollectorRegistry
 
@@ -21,11 +21,6 @@ class Monitor(Protocol):
     @property
     def version(self) -> int:
         """Goes up with every commit that changes what a reader would see."""
-        ...
-
-    @property
-    def states(self) -> dict[str, dict[str, Any]]:
-        """By site, what its state topic holds."""
         ...
 
     @property
