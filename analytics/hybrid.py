@@ -114,7 +114,8 @@ def totals(year: Year, design: Design) -> Totals:
         drawn = charged + surplus + load - (wind + pv - loss) - bought - unserved
         one_way = math.sqrt(design.round_trip)
         loss += charged * (1 - one_way) + drawn * (1 / one_way - 1)
-        stored = charged * one_way - drawn / one_way
+        # Rounded, or an empty battery would show what is left over from the sums above.
+        stored = round(charged * one_way - drawn / one_way, 9) + 0.0
     return Totals(wind, pv, load, bought, surplus, loss, stored, unserved)
 
 

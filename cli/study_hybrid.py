@@ -14,8 +14,6 @@ from .study_options import number, number_list
 if TYPE_CHECKING:
     from ..analytics.loads import Load
 
-_IF_VARIED = ("site", "grid_kw", "load_kw", "load_std_kw", "dispatch", "solar_share", "unserved_share")
-
 
 def hybrid(
     wind_kw: Annotated[str | None, number_list("Turbine sizes, such as 2.5,5.")] = None,
@@ -71,6 +69,7 @@ def hybrid(
     With no sizes it proposes some. The turbine is the average household one unless another is named.
     """
     from ..reports.studies import hybrid_study
+    from ..reports.studies.hybrid_designs import IF_VARIED
 
     study = partial(
         hybrid_study,
@@ -96,7 +95,7 @@ def hybrid(
         pv_derate=pv_derate,
         html=html,
     )
-    shared.present(study, form, _IF_VARIED, never=("stored_kwh",))
+    shared.present(study, form, IF_VARIED, never=("stored_kwh",))
 
 
 def _load(name: str | None, step_minutes: float | None) -> "Load | str | None":

@@ -1,4 +1,4 @@
-"""Planning studies: each returns a DataFrame, and all but `peak_cut_study` put a conclusion in its `attrs`."""
+"""Planning studies, each a function that returns a DataFrame."""
 
 from ...analytics.loads import Load
 from .comparison import wind_comparison

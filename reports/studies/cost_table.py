@@ -10,7 +10,7 @@ from pydantic import BeforeValidator, Field, ValidationError
 
 from ...analytics.heat_cost import Cost, Machine, pipe_loss_mwh
 from ...config.loading import plain_cause
-from ...config.problems import TuuliError, did_you_mean
+from ...config.problems import TuuliError
 from ...config.section import Section
 
 SIZES = ("small", "medium", "large")
@@ -187,7 +187,4 @@ def _cause(error: ValidationError, given: Any) -> str:
         if isinstance(given, dict) and key in given:
             keys.append(key if str(key).isprintable() else repr(key))
             given = given[key]
-    cause = plain_cause(first)
-    if first["type"] == "unknown_key" and keys[0] == "concepts" and len(keys) == 2:
-        cause = f"unknown concept{did_you_mean(keys[1], CONCEPTS)}"
-    return f"{'.'.join(keys)}: {cause}"
+    return f"{'.'.join(keys)}: {plain_cause(first)}"

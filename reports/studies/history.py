@@ -131,7 +131,7 @@ class Period:
     def __str__(self) -> str:
         whole = "the period" if self.end - self.start >= YEAR_S else "a year"
         return (
-            f"{iso_time(self.start)[:10]} to {iso_time(self.end - 1)[:10]} UTC in steps of "
+            f"{iso_time(self.start)} to {iso_time(self.end)} in steps of "
             f"{self.step_s // 60} minutes, with {self.coverage:.1%} of {whole} measured"
         )
 
@@ -180,9 +180,8 @@ def cautions_about(periods: Sequence[tuple[StoredSite, Period]], scaled: bool = 
     if partial:
         sites = some([f"{site} (coverage {share:.1%})" for share, site in partial])
         figures = "yearly figures are scaled up from" if scaled else "the figures rest on"
-        cautions.append(
-            f"Part of a year or long gaps at {sites}: {figures} the known steps, and may miss a season."
-        )
+        doubt = ", and may miss a season" * (partial[0][0] < FAIR_COVERAGE)
+        cautions.append(f"Part of a year or long gaps at {sites}: {figures} the known steps{doubt}.")
     return cautions
 
 

@@ -12,7 +12,7 @@ from ..output import Record
 from .history import cautions_about, histories, only
 from .hybrid_designs import SWEEPS, Choices, best, conclusion, rows
 from .hybrid_year import Panels, year_of
-from .result import Numbers, chosen, frame, listed
+from .result import Numbers, frame, listed
 from .siting import Siting
 
 if TYPE_CHECKING:
@@ -68,7 +68,9 @@ def hybrid_study(
         yield_kwh,
         max_unserved,
     )
-    grid_first = chosen("--dispatch", dispatch, ("battery-first", "grid-first")) == ["grid-first"]
+    if dispatch not in ("battery-first", "grid-first"):
+        raise UsageError(f"--dispatch: {dispatch!r} is neither battery-first nor grid-first")
+    grid_first = dispatch == "grid-first"
     system = Design(0, 0, 0, math.inf, grid_first, converter, battery_floor, round_trip)
     _check(choices, system, sweep, load_kw)
     siting = Siting(turbine, hub_height_m, roughness_m, sensor_height_m)
@@ -100,7 +102,8 @@ def hybrid_study(
 
 
 def _check(choices: Choices, system: Design, sweep: str | None, load_kw: float | None) -> None:
-    chosen("--sweep", sweep, SWEEPS)
+    if sweep not in (None, *SWEEPS):
+        raise UsageError(f"--sweep: {sweep!r} is none of {', '.join(SWEEPS)}")
     listed("--load-kw", load_kw, above=True)
     listed("--yield-kwh", choices.yield_kwh, above=True)
     listed("--max-unserved", choices.max_unserved, high=0.99)

@@ -12,7 +12,11 @@ from .result import amount
 
 SWEEPS = ("solar-share", "battery", "variability", "grid")
 MAX_UNSERVED = 0.01
+IF_VARIED = ("site", "grid_kw", "load_kw", "load_std_kw", "dispatch", "solar_share", "unserved_share")
+"""The keys that a short table shows only where they tell its rows apart."""
 _MAX_DESIGNS = 200_000
+_SOURCES = {"wind_kw": "wind", "pv_kw": "panels"}
+_BESIDES_GRID = ("wind_kw", "pv_kw", "load_std_kw")
 
 # The thesis's ranges, for each kW of mean load.
 _YIELD_PER_LOAD = 10_000 / 8760
@@ -93,9 +97,14 @@ def best(records: Sequence[Record], max_unserved: float | None) -> Record:
     return min(records, key=rank)
 
 
+def sources_of(row: Record) -> str:
+    sizes = [f"{amount(row[key])} kW of {name}" for key, name in _SOURCES.items() if row[key]]
+    return " and ".join(sizes) or "neither wind nor panels"
+
+
 def conclusion(records: Sequence[Record], max_unserved: float | None) -> str:
     row = best(records, max_unserved)
-    sources = f"{amount(row['wind_kw'])} kW of wind and {amount(row['pv_kw'])} kW of panels"
+    sources = sources_of(row)
     if max_unserved is not None:
         return _on_batteries(records, row, sources, f"{amount(max_unserved * 100)}%")
     battery = f"a {amount(row['battery_kwh'])} kWh battery" if row["battery_kwh"] else "no battery"
@@ -110,8 +119,8 @@ def conclusion(records: Sequence[Record], max_unserved: float | None) -> str:
     facts += [f"{row['unserved_share']:.1%} of the load goes unserved"] if row["grid_kw"] < math.inf else []
     outcome = " and ".join(filter(None, [", ".join(facts[:-1]), facts[-1]]))
     if len(records) == 1:
-        return f"With {sources} and {battery}, {outcome}."
-    load = f" at a load deviation of {amount(row['load_std_kw'])} kW" * _varies(records, "load_std_kw")
+        return f"With {sources}, and {battery}, {outcome}."
+    load = f" at a load deviation of {amount(row['load_std_kw'])} kW" * varies(records, "load_std_kw")
     return f"The best of these {len(records):,} designs is {sources} with {battery}{load}: {outcome}."
 
 
@@ -133,11 +142,8 @@ def _on_batteries(records: Sequence[Record], row: Record, sources: str, target: 
     return f"With {sources}, keeping unserved energy under {target} takes {', or '.join(shown)}."
 
 
-_BESIDES_GRID = ("wind_kw", "pv_kw", "load_std_kw")
-
-
-def _varies(records: Sequence[Record], key: str) -> bool:
-    return len({row[key] for row in records}) > 1
+def varies(records: Sequence[Record], key: str) -> bool:
+    return len({str(row[key]) for row in records}) > 1
 
 
 def _row(year: Year, design: Design, load: Record) -> Record:
@@ -153,7 +159,7 @@ def _row(year: Year, design: Design, load: Record) -> Record:
         "grid_kw": design.grid_kw,
         **load,
         "dispatch": "grid-first" if design.grid_first else "battery-first",
-        "solar_share": found.pv_kwh / yield_kwh if yield_kwh > 0 else math.nan,
+        "solar_share": round(found.pv_kwh / yield_kwh, 9) if yield_kwh > 0 else math.nan,
         **found._asdict(),
         "unserved_share": found.unserved_share,
         "renewable_fraction": found.renewable_fraction,

@@ -15,11 +15,11 @@ from ...analytics.year import MONTHS, month_hours, monthly_means
 from ..html import INK, Plot, Table, figure, write_report
 from ..output import Record
 from .history import History, Period
-from .hybrid_designs import MAX_UNSERVED, Choices, rows
-from .result import amount
+from .hybrid_designs import IF_VARIED, MAX_UNSERVED, Choices, rows, sources_of, varies
+from .result import amount, some
 
 _MAX_ROWS = 200
-_SAME_IN_EVERY_ROW = ("site", "dispatch", "load_kw", "coverage")
+_RIGHT_AXIS = {"overlaying": "y", "side": "right", "tickformat": ".0%", "showgrid": False, "tickmode": "auto"}
 
 
 def write_page(
@@ -34,12 +34,12 @@ def write_page(
     assumptions: Sequence[str],
 ) -> None:
     sources = Choices([design["wind_kw"]], [design["pv_kw"]])
-    fixed = f"{amount(design['wind_kw'])} kW of wind and {amount(design['pv_kw'])} kW of panels"
-    battery_first = replace(system, grid_first=False)
-    shown = [{key: row[key] for key in row if key not in _SAME_IN_EVERY_ROW} for row in records[:_MAX_ROWS]]
+    fixed, battery_first = sources_of(design), replace(system, grid_first=False)
+    hidden = ["stored_kwh", "coverage", *(key for key in IF_VARIED if not varies(records, key))]
+    shown = [{key: row[key] for key in row if key not in hidden} for row in records[:_MAX_ROWS]]
     more = f" These are the first {_MAX_ROWS} of {len(records):,}." if len(records) > _MAX_ROWS else ""
     parts = [
-        Table("Designs", shown, f"Energy in a year. A dash under grid_kw is an unlimited grid.{more}"),
+        Table("Designs", shown, f"Energy in a year. Grid limit: {_grids(records)}.{more}"),
         _months(year, month_of_year(period.time, history.selection.zone), design, fixed),
     ]
     if year.pv_pu.any() and year.wind_pu.any() and design["wind_kwh"] + design["pv_kwh"] > 0:
@@ -48,7 +48,9 @@ def write_page(
     if year.widest_load_std_w:
         parts.append(_variability(rows(year, battery_first, sources.swept("variability", year)), fixed))
     limits = np.linspace(0, min(year.load_w.max(), 3 * year.mean_load_w) / 1000, 31).tolist()
-    parts.append(_grid(rows(year, system, replace(sources, grid_kw=limits).swept("grid", year)), fixed))
+    solved = replace(sources, grid_kw=limits).swept("grid", year)
+    by_dispatch = [rows(year, replace(system, grid_first=first), solved) for first in (False, True)]
+    parts.append(_grid(by_dispatch, fixed))
 
     first, second = ("the grid", "the battery") if system.grid_first else ("the battery", "the grid")
     balance = [
@@ -98,7 +100,7 @@ def _battery(records: Sequence[Record], fixed: str) -> Plot:
         _line(records, "battery_kwh", "surplus_kwh", "Surplus"),
         _line(records, "battery_kwh", "renewable_fraction", "Renewable fraction (right)", yaxis="y2"),
     ]
-    plot = figure("Battery, kWh", "kWh a year", traces, yaxis2=_right_axis(), yaxis_rangemode="tozero")
+    plot = figure("Battery, kWh", "kWh a year", traces, yaxis2=_RIGHT_AXIS, yaxis_rangemode="tozero")
     return Plot("Battery size", plot, f"With {fixed}, the battery first and an unlimited grid.")
 
 
@@ -116,22 +118,24 @@ def _variability(records: Sequence[Record], fixed: str) -> Plot:
     return Plot("Load variability", plot, f"With {fixed}, and the load's swing about its mean scaled.")
 
 
-def _grid(records: Sequence[Record], fixed: str) -> Plot:
-    met = [row | {"share": row["import_kwh"] / row["load_kwh"]} for row in records]
-    traces = [
-        _line([row for row in met if row["battery_kwh"] > 0], "grid_kw", "battery_kwh", "Smallest battery"),
-        _line(met, "grid_kw", "share", "Share of the load from the grid (right)", yaxis="y2"),
-    ]
-    plot = figure(
-        "Grid limit, kW", "Battery, kWh", traces, yaxis_type="log", yaxis2=_right_axis(), yaxis_dtick=1
+def _grid(by_dispatch: Sequence[Sequence[Record]], fixed: str) -> Plot:
+    traces, note = (
+        [],
+        f"The smallest battery that keeps unserved energy under {MAX_UNSERVED:.0%}, with {fixed}.",
     )
-    note = f"What keeps unserved energy under {MAX_UNSERVED:.0%}, with {fixed}."
-    if hopeless := [row["grid_kw"] for row in met if math.isnan(row["battery_kwh"])]:
-        note += f" Up to {amount(max(hopeless))} kW of grid no battery is enough."
-    if spared := [row["grid_kw"] for row in met if row["battery_kwh"] == 0]:
+    for records in by_dispatch:
+        dispatch = records[0]["dispatch"]
+        traces.append(
+            _line([row for row in records if row["battery_kwh"] > 0], "grid_kw", "battery_kwh", dispatch)
+        )
+        if hopeless := [row["grid_kw"] for row in records if math.isnan(row["battery_kwh"])]:
+            note += f" With {dispatch}, none is enough up to {amount(max(hopeless))} kW."
+    if spared := [row["grid_kw"] for row in by_dispatch[0] if row["battery_kwh"] == 0]:
         note += f" From {amount(min(spared))} kW none is needed."
+    plot = figure("Grid limit, kW", "Battery, kWh", traces, yaxis_type="log", yaxis_dtick=1, showlegend=True)
     return Plot("Grid limit", plot, note)
 
 
-def _right_axis() -> dict[str, object]:
-    return {"overlaying": "y", "side": "right", "tickformat": ".0%", "showgrid": False, "tickmode": "auto"}
+def _grids(records: Sequence[Record]) -> str:
+    limits = sorted({row["grid_kw"] for row in records})
+    return some([f"{amount(kw)} kW" if kw < math.inf else "none" for kw in limits])

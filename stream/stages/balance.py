@@ -1,5 +1,8 @@
 """From observations to power and the rolling battery."""
 
+import logging
+from functools import cache
+
 import numpy as np
 
 from ...analytics.arrays import Floats, Times, values_at
@@ -10,6 +13,11 @@ from ...ingest.batches import MAX_STEP_MINUTES
 from ...store.schema import Rows
 from ...store.tables import BALANCE, OBSERVATIONS
 from ..site import Site
+
+log = logging.getLogger(__name__)
+
+_PATIENCE_STEPS = 6
+"""Sensors may report apart, so a quantity is missed only after this many steps without it."""
 
 
 def update(site: Site, observed: int) -> int | None:
@@ -62,7 +70,15 @@ def _steps(site: Site, samples: Rows, quantity: str, since: int) -> Steps:
 
 def _weather(site: Site, samples: Rows, quantity: str, time: Times, since: int) -> Floats:
     steps = _steps(site, samples, quantity, since)
+    # In a replay the quantity may be in the next file.
+    if site.changes.live and len(time) >= _PATIENCE_STEPS and not len(steps.time):
+        _warn_once(site.id, f"{quantity} is missing: publish it with the wind, or replay a file that has it")
     return values_at(time, steps.time, steps.value)
+
+
+@cache
+def _warn_once(site: str, lack: str) -> None:
+    log.warning("%s: its battery balance is unknown while %s", site, lack)
 
 
 def _pv_w(site: Site, samples: Rows, time: Times, since: int) -> Floats:
@@ -70,6 +86,10 @@ def _pv_w(site: Site, samples: Rows, time: Times, since: int) -> Floats:
     if not plan.pv_kw:
         return np.zeros(len(time))
     if site.coordinates is None:
+        if len(time):
+            _warn_once(
+                site.id, f"its panels have no coordinates: set latitude and longitude in [sites.{site.id}]"
+            )
         return np.full(len(time), np.nan)
     from ...analytics.solar import pv_power_w
 
