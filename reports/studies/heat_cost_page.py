@@ -65,18 +65,20 @@ def _cents(table: CostTable, case: Record, **changes: object) -> float:
     return cost_row(table, *(changed[key] for key in keys))["cents_per_kwh"]
 
 
+def _curves(
+    table: CostTable, case: Record, concepts: Sequence[str], key: str, values: Sequence[float]
+) -> list[go.Scatter]:
+    """Each concept's cost as `key` takes these values."""
+    cents = {
+        name: [_cents(table, case | {key: value}, concept=name) for value in values] for name in concepts
+    }
+    return [go.Scatter(x=values, y=cents[name], name=name, mode="lines") for name in concepts]
+
+
 def _against_wind(table: CostTable, case: Record, concepts: Sequence[str]) -> Plot:
     own = case["capacity_factor"]
     factors = sorted({own, *(percent / 100 for percent in range(10, max(35, round(own * 100)) + 1))})
-    traces = [
-        go.Scatter(
-            x=factors,
-            y=[_cents(table, case, concept=concept, capacity_factor=factor) for factor in factors],
-            name=concept,
-            mode="lines",
-        )
-        for concept in concepts
-    ]
+    traces = _curves(table, case, concepts, "capacity_factor", factors)
     plot = _with_boilers(figure("Capacity factor", _UNIT, traces), table, case)
     plot.add_vline(own, line={"dash": "dot", "color": GREY})
     return Plot(f"A {case['size']} system: {amount(case['demand_mwh'])} MWh a year", plot)
@@ -101,16 +103,7 @@ def _ranges(table: CostTable, cases: Sequence[Record], concepts: Sequence[str]) 
 def _against_distance(table: CostTable, case: Record, concepts: Sequence[str]) -> Plot:
     # The paper's 50 km for a town is as much pipe for each MWh as 10 m for a house.
     farthest_km = max(case["distance_km"], case["demand_mwh"] / 2360, 0.2)
-    distances = [0, farthest_km]
-    traces = [
-        go.Scatter(
-            x=distances,
-            y=[_cents(table, case, concept=concept, distance_km=km) for km in distances],
-            name=concept,
-            mode="lines",
-        )
-        for concept in concepts
-    ]
+    traces = _curves(table, case, concepts, "distance_km", [0, farthest_km])
     plot = _with_boilers(figure("Distance, km", _UNIT, traces), table, case)
     return Plot(f"Transport for a {case['size']} system", plot, "Electricity is taken to travel free.")
 

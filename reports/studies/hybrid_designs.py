@@ -127,7 +127,7 @@ def conclusion(records: Sequence[Record], max_unserved: float | None) -> str:
 def _on_batteries(records: Sequence[Record], row: Record, sources: str, target: str) -> str:
     if math.isnan(row["battery_kwh"]):
         return (
-            f"No battery keeps unserved energy under {target}: add wind or panels, or raise the grid limit."
+            f"No battery keeps unserved energy within {target}: add wind or panels, or raise the grid limit."
         )
     alike = [other for other in records if all(other[key] == row[key] for key in _BESIDES_GRID)]
     needs = []
@@ -139,7 +139,7 @@ def _on_batteries(records: Sequence[Record], row: Record, sources: str, target: 
             needs.append(f"no battery with {grid if other['grid_kw'] < math.inf else 'an unlimited grid'}")
             break
     shown = needs if len(needs) <= 3 else [needs[0], *needs[-2:]]
-    return f"With {sources}, keeping unserved energy under {target} takes {', or '.join(shown)}."
+    return f"With {sources}, keeping unserved energy within {target} takes {', or '.join(shown)}."
 
 
 def varies(records: Sequence[Record], key: str) -> bool:

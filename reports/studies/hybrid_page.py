@@ -129,7 +129,7 @@ def _grid(by_dispatch: Sequence[Sequence[Record]], fixed: str) -> Plot:
             _line([row for row in records if row["battery_kwh"] > 0], "grid_kw", "battery_kwh", dispatch)
         )
         if hopeless := [row["grid_kw"] for row in records if math.isnan(row["battery_kwh"])]:
-            note += f" With {dispatch}, none is enough up to {amount(max(hopeless))} kW."
+            note += f" With {dispatch}, no battery is enough up to {amount(max(hopeless))} kW."
     if spared := [row["grid_kw"] for row in by_dispatch[0] if row["battery_kwh"] == 0]:
         note += f" From {amount(min(spared))} kW none is needed."
     plot = figure("Grid limit, kW", "Battery, kWh", traces, yaxis_type="log", yaxis_dtick=1, showlegend=True)

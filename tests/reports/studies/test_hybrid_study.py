@@ -80,7 +80,7 @@ def test_a_grid_limit_that_no_battery_can_make_up_for_has_an_unknown_battery(sto
     found = {row["grid_kw"]: row for row in rows(*sweep)}
     assert (found[0]["battery_kwh"], found[0]["import_kwh"], found[1]["battery_kwh"]) == (None, None, 0)
     assert "no battery with 1 kW of grid" in quick(*sweep).stdout
-    assert "No battery keeps unserved energy under 1%" in quick(*sweep, "--grid-kw", 0).stdout
+    assert "No battery keeps unserved energy within 1%" in quick(*sweep, "--grid-kw", 0).stdout
 
 
 def test_with_no_sizes_it_proposes_the_best_mix_and_three_batteries(store):
