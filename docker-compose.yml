@@ -67,7 +67,9 @@ services:
       INFLUXDB_TOKEN: reader:${INFLUXDB_READER_PASSWORD:?run deploy/up}
     ports: ["127.0.0.1:3000:3000"]
     volumes:
-      - ./grafana/provisioning:/etc/grafana/provisioning:ro
+      - ./grafana/provisioning/datasources:/etc/grafana/provisioning/datasources:ro
+      - ./grafana/provisioning/dashboards:/etc/grafana/provisioning/dashboards:ro
+      - ./grafana/provisioning/alerting:/etc/grafana/provisioning/alerting:ro
       - ./grafana/dashboards:/etc/grafana/dashboards/tuuli:ro
       - grafana:/var/lib/grafana
     depends_on:

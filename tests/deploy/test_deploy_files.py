@@ -93,7 +93,9 @@ def test_the_service_is_set_to_the_names_ports_and_logins_of_the_others(monkeypa
 
 def test_grafana_finds_its_dashboards_and_reads_influxdb_with_the_login_that_the_set_up_makes(tmp_path):
     grafana, influxdb = SERVICES["grafana"]["environment"], SERVICES["influxdb"]["environment"]
-    provisioning = mounted("grafana", "/etc/grafana/provisioning")
+    provisioning = ROOT / "grafana/provisioning"
+    for kind in provisioning.iterdir():
+        assert mounted("grafana", f"/etc/grafana/provisioning/{kind.name}") == kind
     [provider] = yaml.safe_load((provisioning / "dashboards/tuuli.yaml").read_text())["providers"]
     home = mounted("grafana", grafana["GF_DASHBOARDS_DEFAULT_HOME_DASHBOARD_PATH"])
     assert home.parent == mounted("grafana", provider["options"]["path"])
