@@ -9,25 +9,13 @@ import numpy as np
 
 from .arrays import Flags, Floats, Ints, Times
 from .compiled import compiled
-
-POSSIBLE = {
-    "wind_speed_ms": (0.0, 75.0),
-    "temperature_c": (-90.0, 60.0),
-    "irradiance_wm2": (-50.0, 2000.0),
-    "power_w": (-1e13, 1e13),
-}
+from .possible import is_possible
 
 
 class Steps(NamedTuple):
     time: Times
     value: Floats
     filled: Flags
-
-
-def is_possible(quantity: str, values: Floats) -> Flags:
-    """False for NaN and for what no sensor can measure, such as a logger's −999."""
-    low, high = POSSIBLE[quantity]
-    return (values >= low) & (values <= high)
 
 
 def to_steps(quantity: str, time: Times, span_s: Ints, values: Floats, step_s: int, max_gap_s: int) -> Steps:

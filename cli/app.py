@@ -1,6 +1,7 @@
 """The `tuuli` command."""
 
 import contextlib
+import io
 import os
 import sys
 from typing import Annotated
@@ -65,6 +66,9 @@ def _describe(
 
 
 def main() -> None:
+    # A terminal that lacks a letter is no reason to fail.
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="replace")
     status = 0
     try:
         app(prog_name="tuuli")

@@ -40,10 +40,18 @@ _PLACES = {
     "River House": (67.3, 26.6, 4.6, 20_000),
 }
 _SMALL = {"turbine": "small", "rated_kw": 6, "hub_height_m": 24}
+_EXTRAS: dict[str, dict[str, Any]] = {
+    "Lake Farm": {"pv_kw": 5, "round_trip": 0.85, "grid_kw": 1},
+    "Coast Cottage": {"demand": "heating", "heating_kw": 3},
+}
 DEMO_SETTINGS: dict[str, Any] = {
     "timezone": "Europe/Helsinki",
     "defaults": {"learn": True},
-    "sites": {site_id(name): _SMALL | {"battery_wh": wh} for name, (*_, wh) in _PLACES.items() if wh},
+    "sites": {
+        site_id(name): _SMALL | {"battery_wh": wh} | _EXTRAS.get(name, {})
+        for name, (*_, wh) in _PLACES.items()
+        if wh
+    },
     "alerts": [
         {
             "name": "day-ahead",

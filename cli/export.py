@@ -20,7 +20,7 @@ _MOST_ALIGNED_ROWS = 100_000
 def export(
     table: Annotated[
         str,
-        Argument(metavar="TABLE", help="sites, observations, balance, starts, errors, outlook or alerts."),
+        Argument(metavar="TABLE", help="Such as observations, balance, starts, errors or sites."),
     ],
     out: Annotated[Path | None, Option(metavar="FILE", help="Write a .csv, .json or .parquet file.")] = None,
     form: Annotated[

@@ -4,7 +4,7 @@ import re
 from pathlib import Path
 from typing import Any
 
-from ..analytics.steps import POSSIBLE
+from ..analytics.possible import POSSIBLE
 from ..analytics.year import MONTHS
 from ..config.limits import Limits
 from ..ingest.files.cells import TEXT

@@ -1,12 +1,15 @@
 """Settings for the broker, InfluxDB and the page's server."""
 
 import ipaddress
+import re
 from typing import Any, Self
 from urllib.parse import unquote, urlsplit
 
 from pydantic import Field, SecretStr, field_validator, model_validator
 
 from .section import Duration, FilePath, PlainName, Section
+
+_ORIGIN = re.compile(r"(https?://[A-Za-z0-9.-]+(?::\d+)?)/")
 
 
 def is_loopback(host: str) -> bool:
@@ -96,6 +99,18 @@ class Web(Section):
     port: int | None = Field(None, ge=0, le=65535)
     password: SecretStr | None = None
     tiles: str | None = None
+
+    @field_validator("tiles")
+    @classmethod
+    def _check_tiles(cls, tiles: str | None) -> str | None:
+        if tiles and not (_ORIGIN.match(tiles) and all(part in tiles for part in ("{z}", "{x}", "{y}"))):
+            raise ValueError("must be an address like https://tiles.example.org/{z}/{x}/{y}.png")
+        return tiles
+
+    @property
+    def tile_origin(self) -> str | None:
+        origin = _ORIGIN.match(self.tiles or "")
+        return origin[1] if origin else None
 
     @model_validator(mode="after")
     def _check_access(self) -> Self:

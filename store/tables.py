@@ -61,6 +61,8 @@ BALANCE = Table(
         *map(Field, ("hub_wind_ms", "wind_w", "pv_w", "load_w")),
         *map(Field, ("battery_wh", "import_w", "surplus_w", "unserved_w")),
         Field("filled", "small"),
+        # Whether the power was known only later: filled, or part of a longer sample.
+        Field("hindsight", "small", public=False),
     ),
 )
 """A row for each step whose wind power is known."""

@@ -6,7 +6,7 @@ from dataclasses import asdict
 import numpy as np
 
 from ..analytics.arrays import Times
-from ..analytics.steps import is_possible
+from ..analytics.possible import is_possible
 from ..ingest.batches import Batch, Forecasts, Observations
 from ..store.schema import Rows, joined, select
 from ..store.series import BEGINNING

@@ -1,7 +1,5 @@
 """Resolving settings into plans: turbines and loads by name or from their files."""
 
-import csv
-import importlib.util
 from collections import Counter
 from collections.abc import Callable
 from functools import cache
@@ -9,9 +7,10 @@ from pathlib import Path
 
 from ..analytics.arrays import DAY_S
 from ..analytics.loads import BUILT_IN_LOADS, Load
-from ..analytics.turbines import CurveTurbine, SmallTurbine, Turbine
+from ..analytics.turbines import Turbine
+from ..config.catalogue import named_turbine
 from ..config.plan import Plan
-from ..config.problems import TuuliError, UsageError, did_you_mean
+from ..config.problems import TuuliError, UsageError
 from ..config.settings import Settings
 from ..config.sites import HEATING, SMALL, LoadFile, SiteDefaults
 
@@ -47,31 +46,11 @@ class Plans:
 
 
 def _turbine(name: str) -> Turbine:
-    if name == SMALL:
-        return SmallTurbine()
-    if Path(name).is_file():
+    if name != SMALL and Path(name).is_file():
         from ..ingest.files import read_curve
 
         return read_curve(Path(name))
-    curves = _catalogue()
-    if name not in curves:
-        hint = did_you_mean(name, [*curves, SMALL], cutoff=0.4)
-        raise UsageError(f"{name!r} is neither a turbine of windpowerlib, 'small', nor a file{hint}")
-    return curves[name]
-
-
-@cache
-def _catalogue() -> dict[str, CurveTurbine]:
-    """The curves that windpowerlib ships. Its table is read directly, as importing it takes a second."""
-    package = importlib.util.find_spec("windpowerlib")
-    assert package and package.origin
-    with (Path(package.origin).parent / "oedb" / "power_curves.csv").open(newline="") as file:
-        (_, *speeds), *rows = csv.reader(file)
-    curves = {}
-    for name, *powers in rows:
-        points = [(float(speed), float(power)) for speed, power in zip(speeds, powers, strict=True) if power]
-        curves[name] = CurveTurbine(*zip(*points, strict=True))
-    return curves
+    return named_turbine(name)
 
 
 def _load(given: str | LoadFile) -> Load:

@@ -1,7 +1,6 @@
 """Who may see the page, and what a browser may let it do."""
 
 import base64
-import re
 import secrets
 from urllib.parse import urlsplit
 
@@ -10,7 +9,6 @@ from starlette.responses import PlainTextResponse, Response
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from ..config.connections import Web, is_loopback
-from ..config.problems import UsageError
 
 # plotly.js adds its rules to an empty <style>; this is the hash of no text, and lets in nothing else.
 _EMPTY_STYLE = "'sha256-47DEQpj8HBSa+/TImW+5JCeuQeRkm5NMpJWZG3hSuFU='"
@@ -50,21 +48,12 @@ def refusal(headers: Headers, settings: Web) -> Response | None:
     return PlainTextResponse(reason, 403)
 
 
-def tile_origin(settings: Web) -> str | None:
-    if not settings.tiles:
-        return None
-    origin = re.match(r"(https?://[A-Za-z0-9.-]+(?::\d+)?)/", settings.tiles)
-    if not origin or not all(part in settings.tiles for part in ("{z}", "{x}", "{y}")):
-        raise UsageError("web.tiles: must be an address like https://tiles.example.org/{z}/{x}/{y}.png")
-    return origin[1]
-
-
 def _security_headers(settings: Web) -> dict[str, str]:
     policy = (
         "default-src 'none'",
         "script-src 'self'",
         f"style-src 'self' {_EMPTY_STYLE}",
-        f"img-src 'self' {tile_origin(settings) or ''}".strip(),
+        f"img-src 'self' {settings.tile_origin or ''}".strip(),
         "connect-src 'self'",
         "base-uri 'none'",
         "form-action 'none'",

@@ -38,11 +38,9 @@ class Summary:
     """The first few of the skipped."""
     notes: list[str] = field(default_factory=list)
 
-    def describe(self, previous: "Summary | None" = None) -> str:
-        """A line of figures, one on how it was read unless the `previous` file had the same, and faults."""
-        lines = [self._figures()]
-        if previous is None or previous._method() != self._method():
-            lines.append(self._method())
+    def describe(self) -> str:
+        """A line of figures, one on how it was read, and the faults."""
+        lines = [self._figures(), self._method()]
         lines += self.notes
         lines += [f"line {line} skipped: {reason}" for line, reason in self.bad_rows[:_SHOWN]]
         if self.skipped > _SHOWN:

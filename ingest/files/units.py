@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...analytics.arrays import Floats
+from ...analytics.possible import is_possible
 
 
 class Unit(NamedTuple):
@@ -24,8 +25,6 @@ class Unit(NamedTuple):
 
 
 WIND, TEMPERATURE, IRRADIANCE, POWER = "wind_speed_ms", "temperature_c", "irradiance_wm2", "power_w"
-POSSIBLE = {WIND: (0.0, 75.0), TEMPERATURE: (-90.0, 60.0), IRRADIANCE: (-50.0, 2000.0), POWER: (-1e13, 1e13)}
-"""As in `analytics.steps`, which a reader cannot import without loading the compiler."""
 
 _SPELLINGS = {
     Unit("m/s", WIND): "m/s ms mps ms-1 m/sec meters/second metres/second",
@@ -72,8 +71,7 @@ def usual_unit(quantity: str) -> Unit | None:
 def in_our_unit(values: Floats, unit: Unit) -> Floats:
     """Loggers' markers and what no sensor can measure become missing, and so replace no stored value."""
     converted = unit.convert(values)
-    low, high = POSSIBLE[unit.quantity]
-    possible = (converted >= low) & (converted <= high)
+    possible = is_possible(unit.quantity, converted)
     if unit.quantity == POWER:
         possible &= ~np.isin(values, (-999, -9999, -99999))
     return np.where(possible, converted, np.nan)

@@ -9,7 +9,7 @@ import numpy as np
 from ...analytics import heat
 from ...analytics.arrays import DAY_S, Floats, values_at
 from ...analytics.local_time import month_of_year
-from ...analytics.steps import POSSIBLE
+from ...analytics.possible import POSSIBLE
 from ...analytics.weibull import rayleigh_power_w
 from ...analytics.year import MONTHS, month_hours, monthly_means, year_length_s
 from ...config.problems import UsageError

@@ -2,13 +2,13 @@
 
 import math
 from dataclasses import dataclass
-from functools import cache
 from typing import NamedTuple
 
 from ...analytics.arrays import Flags, Floats, Times
-from ...analytics.turbines import CurveTurbine, SmallTurbine, Turbine
+from ...analytics.turbines import SmallTurbine, Turbine
 from ...analytics.wind import hub_speed_ms
-from ...config.problems import UsageError, did_you_mean
+from ...config.catalogue import named_turbine
+from ...config.problems import UsageError
 from ...config.sites import SMALL
 from .history import History, Lacking
 from .result import amount, listed
@@ -106,22 +106,7 @@ def described(turbine: Turbine | str) -> str:
 
 
 def resolved(turbine: Turbine | str) -> Turbine:
-    return _named(turbine) if isinstance(turbine, str) else turbine
-
-
-@cache
-def _named(name: str) -> Turbine:
-    if name == SMALL:
-        return SmallTurbine()
-    from windpowerlib import WindTurbine, get_turbine_types
-
-    types = get_turbine_types(turbine_library="local", print_out=False)
-    known = list(types["turbine_type"][types["has_power_curve"]])
-    if name not in known:
-        hint = did_you_mean(name, [*known, SMALL], cutoff=0.4)
-        raise UsageError(
-            f"--turbine: {name!r} is neither a turbine of windpowerlib, 'small', nor a file{hint}"
-        )
-    # It insists on a hub above the blades, which has no bearing on the curve.
-    curve = vars(WindTurbine(hub_height=1000, turbine_type=name))["power_curve"]
-    return CurveTurbine(tuple(map(float, curve["wind_speed"])), tuple(map(float, curve["value"])))
+    try:
+        return named_turbine(turbine) if isinstance(turbine, str) else turbine
+    except UsageError as error:
+        raise UsageError(f"--turbine: {error}") from None

@@ -5,9 +5,10 @@ from functools import cache
 
 import numpy as np
 
-from ...analytics.arrays import Floats, Times, values_at
+from ...analytics.arrays import Flags, Floats, Times, values_at
 from ...analytics.battery import balance
 from ...analytics.loads import heating_w
+from ...analytics.possible import is_possible
 from ...analytics.steps import Steps, to_steps
 from ...ingest.batches import MAX_STEP_MINUTES
 from ...store.schema import Rows
@@ -56,7 +57,15 @@ def update(site: Site, observed: int) -> int | None:
         start_wh=level_wh[0] if len(level_wh) else None,
     )
     rows = {"time": time, "hub_wind_ms": hub_wind_ms, "wind_w": wind_w, "pv_w": pv_w, "load_w": load_w}
-    return series.replace(since, rows | flows._asdict() | {"filled": filled})
+    marks = {"filled": filled, "hindsight": filled | _lacks_own_sample(site, samples, time)}
+    return series.replace(since, rows | flows._asdict() | marks)
+
+
+def _lacks_own_sample(site: Site, samples: Rows, time: Times) -> Flags | bool:
+    quantity, step_s = "power_w" if site.metered else "wind_speed_ms", site.step_s
+    if samples[f"{quantity}_minutes"].max(initial=0) <= step_s // 60:
+        return False
+    return ~np.isin(time, -(-samples["time"][is_possible(quantity, samples[quantity])] // step_s) * step_s)
 
 
 def _steps(site: Site, samples: Rows, quantity: str, since: int) -> Steps:

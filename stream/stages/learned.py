@@ -48,7 +48,8 @@ def _forecast(site: Site, horizon: str, first: int) -> None:
 
     # An interval is forecast at the last step that ends a whole horizon before it, if that was measured.
     end = _up_to(time + horizon_s, interval_s)
-    rows = np.flatnonzero(measured & (end - horizon_s < time + step_s) & (time > beliefs.after - pending_s))
+    known = steps["hindsight"] == 0
+    rows = np.flatnonzero(known & (end - horizon_s < time + step_s) & (time > beliefs.after - pending_s))
     asked, end = time[rows], end[rows]
     beliefs.go_through(asked)
 

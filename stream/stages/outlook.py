@@ -1,7 +1,7 @@
 """Whether a start now will be useful, and if not, when one will be.
 
-An outlook is made at each measured step, never at a filled one. By then every earlier gap has been
-filled or given up, so all that it reads was known at its own time.
+An outlook is made at each step in which a sample ends, never at one known only in hindsight. By then
+every earlier gap has been filled or given up, so all that it reads was known at its own time.
 """
 
 from typing import Any
@@ -65,7 +65,7 @@ class _Judge:
 
         back_s = self._run_s + max(outlook.LOOK_BACK_S, next_start.PRESENT_FADES_S)
         steps = site.series(BALANCE).read(after, back_s)
-        self._time, self._measured = steps["time"], steps["filled"] == 0
+        self._time, self._measured = steps["time"], steps["hindsight"] == 0
         self._starts = site.series(STARTS, load.name).read(after, self._run_s)
         self._beliefs.go_through(self._time)
 

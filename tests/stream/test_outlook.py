@@ -289,3 +289,9 @@ def test_turning_learning_off_removes_its_results(tmp_path):
     assert_same(
         contents(fill(tmp_path / "once")), contents(fill(tmp_path / "never", [observations, forecasts]))
     )
+
+
+def test_no_outlook_is_made_from_an_hourly_mean_before_its_hour_has_ended():
+    hourly = Observations("roof", T0 + HOUR * np.arange(1, 4), {"wind_speed_ms": np.array([9.0, 1, 9])}, 60)
+    made = rows(site_with(hourly, wind([9, 9], first_step=19)), OUTLOOK, "dishwasher")
+    assert ((made["time"] - T0) // 600).tolist() == [6, 12, 18, 19, 20]

@@ -3,9 +3,8 @@
 import pytest
 
 from support.stores import fill, wind
-from tuuli.config.connections import Web
+from tuuli.config.loading import load_settings
 from tuuli.config.problems import UsageError
-from tuuli.web.server import create_app
 
 PASSWORD = "pä:ss word"
 PATHS = ["/", "/static/main.js", "/plotly.js", "/metrics", "/api/status", "/api/sites", "/api/now"]
@@ -71,7 +70,7 @@ def test_the_tile_server_is_allowed_for_images_only(app_on, store):
 @pytest.mark.parametrize("tiles", ["https://tiles.example/", "osm", "https://a; script-src */{z}/{x}/{y}"])
 def test_a_wrong_tile_address_is_a_settings_error(tiles):
     with pytest.raises(UsageError, match=r"web\.tiles: must be an address like"):
-        create_app(None, Web(tiles=tiles))
+        load_settings(None, {"web": {"tiles": tiles}})
 
 
 def test_nothing_can_be_written_and_no_other_file_read(app_on, store):

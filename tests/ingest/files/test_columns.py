@@ -1,9 +1,7 @@
 import numpy as np
 import pytest
 
-from tuuli.analytics import steps
 from tuuli.config.problems import TuuliError
-from tuuli.ingest.files import units
 
 WIND, TEMPERATURE, IRRADIANCE, POWER = "wind_speed_ms", "temperature_c", "irradiance_wm2", "power_w"
 
@@ -103,7 +101,6 @@ def test_markers_and_impossible_values_are_missing_in_any_unit(read):
     assert [file.listed(q) for q in (WIND, TEMPERATURE, POWER)] == [[None, None], [0, None], [None, -5000]]
     assert file.summary.missing == 4
     assert "no row has a possible value for wind" in file.summary.describe()
-    assert units.POSSIBLE == steps.POSSIBLE
 
 
 def test_a_number_that_could_have_thousands_waits_for_evidence_or_an_option(read, small_blocks):

@@ -69,7 +69,6 @@ def test_the_summary_says_what_was_understood_and_does_not_repeat_itself(read):
         "  semicolons, decimal commas, day first: time = Time; Europe/Helsinki, interval ends (assumed); "
         "wind_speed = Wind [km/h]",
     ]
-    assert summary.describe(previous=summary) == figures
 
 
 @pytest.mark.parametrize(

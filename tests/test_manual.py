@@ -1,0 +1,107 @@
+"""The manual shows commands that work, and names things that exist."""
+
+import re
+import shlex
+import shutil
+import tomllib
+from pathlib import Path
+
+import pytest
+from typer.main import get_command
+
+from support.commands import quick, tuuli
+from support.data import ROOT, shared
+from support.webhook import Webhook
+from tuuli.cli.app import app
+from tuuli.config.section import Section
+from tuuli.config.settings import Settings
+from tuuli.store.tables import PUBLIC_TABLES
+
+PAGES = {
+    path.relative_to(ROOT).as_posix(): path.read_text()
+    for path in [ROOT / "README.md", *ROOT.glob("docs/*.md")]
+}
+MANUAL = "\n".join(PAGES.values())
+RUN_ELSEWHERE = "demo", "serve", "fetch", "poll", "grafana"
+"""These need servers or never end, and have tests of their own. So do the commands of docs/studies.md."""
+
+
+def blocks(page, *languages):
+    return [
+        text
+        for language, text in re.findall(r"^```(\w*)\n(.*?)^```", PAGES[page], re.S | re.M)
+        if language in languages
+    ]
+
+
+def commands(page):
+    text = "".join(blocks(page, "sh", "console")).replace("\\\n", " ")
+    lines = re.findall(r"^(?:\$ )?(?:\./run|tuuli) (?!test|bench)(.*)", text, re.M)
+    return [shlex.split(line, comments=True) for line in lines]
+
+
+@pytest.mark.parametrize("arguments", [one for page in sorted(PAGES) for one in commands(page)], ids=" ".join)
+def test_every_command_that_is_shown_is_understood(arguments):
+    command, rest = get_command(app), list(arguments)
+    while hasattr(command, "commands"):
+        command = command.commands[rest.pop(0)]
+    with command.make_context("tuuli", rest) as context:
+        assert context.args == []
+
+
+def test_the_commands_that_are_shown_run(tmp_path):
+    stand_ins = {
+        "wind.csv": "fmi-2021/Helsinki_Harmaja.csv.gz",
+        "oulu-2024.csv": "fmi-downloads/new_en_local_10min_oulu_wind_2024_part3.csv",
+        "elering_wind_2019.csv": "wind-power/elering_wind_2019.csv",
+    }
+    for name, source in stand_ins.items():
+        shutil.copyfile(shared(f"data/{source}"), name)
+    Path("sauna.json").write_text("[6000, 6000, 2500]")
+    pages = "commands", "forecast-errors", "alerts", "outlook", "operations", "files"
+    said = {}
+    with Webhook() as hook:
+        [rule] = (text.replace("ntfy://my-topic", hook.address) for text in blocks("docs/alerts.md", "toml"))
+        Path("other.toml").write_text(rule)
+        for arguments in (
+            one for page in ["README.md", *(f"docs/{p}.md" for p in pages)] for one in commands(page)
+        ):
+            if arguments[0] not in RUN_ELSEWHERE:
+                said[" ".join(arguments)] = (tuuli if arguments[0] in ("replay", "batch") else quick)(
+                    *arguments
+                ).stdout
+            if arguments == ["init"]:
+                (settings := tmp_path / "tuuli.toml").write_text(settings.read_text() + rule)
+        assert len(hook.messages) == 1
+    assert "2019-01-02T10:00:00Z" in said["alerts"]
+    assert [command for command, output in said.items() if not output and "--out" not in command] == []
+
+
+@pytest.mark.parametrize("page", sorted(PAGES))
+def test_links_lead_somewhere_and_settings_examples_are_valid(page):
+    for target, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", PAGES[page]):
+        path = (ROOT / page).parent / target if target else ROOT / page
+        assert path.exists(), target
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", path.read_text(), re.M)
+            assert anchor in [
+                re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-") for heading in headings
+            ]
+    for text in blocks(page, "toml") if page != "docs/studies.md" else ():
+        Settings.model_validate(tomllib.loads(text))
+
+
+def test_every_setting_table_and_command_is_in_the_manual():
+    sections = [Section]
+    for section in sections:
+        sections += [one for one in section.__subclasses__() if one.__module__.startswith("tuuli.config")]
+    keys = {field.alias or name for section in sections for name, field in section.model_fields.items()}
+    names = keys | set(PUBLIC_TABLES) | set(get_command(app).commands)
+    assert sorted(name for name in names if not re.search(rf"(`|\[|\{{ |, ){name}\b", MANUAL)) == []
+
+
+def test_every_guarantee_names_a_test():
+    tests = "".join(path.read_text() for path in (ROOT / "tests").rglob("test_*.py"))
+    named = re.findall(r"\| `(\w+)` \|$", PAGES["docs/guarantees.md"], re.M)
+    assert len(named) > 20
+    assert [name for name in named if f"def test_{name}(" not in tests] == []
