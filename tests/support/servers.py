@@ -8,6 +8,7 @@ import subprocess
 import time
 
 import httpx
+import psutil
 import pytest
 
 _WORKER = int(os.environ.get("PYTEST_XDIST_WORKER", "gw0")[2:])
@@ -81,12 +82,21 @@ class Process:
             command, environment = list(map(str, self.command())), os.environ | self.environment
             self.process = subprocess.Popen(command, stdout=log, stderr=log, cwd=self.folder, env=environment)
         if wait:
+            eventually(lambda: self.process.poll() is not None or self._owns_port(), 180, lambda: self.log)
             eventually(lambda: self.process.poll() is not None or self.is_ready(), 180, lambda: self.log)
             assert self.process.poll() is None, self.log
         return self
 
     def is_ready(self):
         return is_listening(self.port)
+
+    def _owns_port(self):
+        """Another test run may have taken the port first, and its server must not pass for ours."""
+        with contextlib.suppress(psutil.Error):
+            ours = psutil.Process(self.process.pid)
+            links = (link for one in (ours, *ours.children(recursive=True)) for link in one.net_connections())
+            return any(link.laddr.port == self.port and link.status == psutil.CONN_LISTEN for link in links)
+        return False
 
     def stop(self):
         self.process.terminate()
