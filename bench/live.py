@@ -76,27 +76,30 @@ def latencies_s(folder: Path, broker: Mosquitto, influxdb: InfluxDB) -> tuple[li
     client, states, to_state, to_influxdb = paho.Client(paho.CallbackAPIVersion.VERSION2), [], [], []
     client.on_message = lambda *_: states.append(time.perf_counter())
 
-    def observe(site: str, step: int) -> float:
+    def observe(sensor: Client, site: str, step: int) -> float:
         states.clear()
         started = time.perf_counter()
         payload = json.dumps({"time": NOW + 600 * step, "wind_speed_ms": step % 13})
-        client.publish(f"tuuli/in/{site}/observation", payload, qos=1)
+        sensor.publish(f"tuuli/in/{site}/observation", payload.encode(), wait=False)
         while not states:
             client.loop(0.05)
         return started
 
-    with Serve(folder, broker=broker):
+    with Serve(folder, broker=broker), Client(broker.port) as sensor:
         client.connect("127.0.0.1", broker.port)
         client.socket().setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
         client.subscribe("tuuli/out/+/state", 1)
         for _ in range(10):
             client.loop(0.1)
         for step in range(1, 401):
-            started = observe("roof", step)
+            started = observe(sensor, "roof", step)
             to_state.append(states[0] - started)
-    with Serve(folder / "mirrored", f"[influxdb]\nurl = '{influxdb.url}'", broker):
+    with (
+        Serve(folder / "mirrored", f"[influxdb]\nurl = '{influxdb.url}'", broker),
+        Client(broker.port) as sensor,
+    ):
         for step in range(1, 21):
-            started = observe("barn", step)
+            started = observe(sensor, "barn", step)
             eventually(lambda step=step: len(influxdb.query("SELECT wind_w FROM balance")) == step)
             to_influxdb.append(time.perf_counter() - started)
     return to_state, to_influxdb
@@ -117,9 +120,7 @@ def main() -> None:
 
         broker, influxdb = stack.enter_context(Mosquitto(folder)), stack.enter_context(InfluxDB(folder))
         to_state, to_influxdb = latencies_s(folder / "one", broker, influxdb)
-        print(
-            f"publish to state topic, ten years stored, stock Mosquitto: median {1000 * np.median(to_state):.0f} ms"
-        )
+        print(f"publish to state topic, ten years stored: median {1000 * np.median(to_state):.0f} ms")
         verdict("99th percentile, ms", 1000 * np.percentile(to_state, 99), at_most=100)
         print(f"publish to InfluxDB: median {1000 * np.median(to_influxdb):.0f} ms")
         verdict("slowest of 20, ms", 1000 * max(to_influxdb), at_most=1000)

@@ -51,9 +51,7 @@ def main() -> None:
             tables_s += table.seconds
             for ours, theirs in zip(json.loads(table.output), json.loads(script.output)[name], strict=True):
                 assert math.isclose(ours["mean"], theirs, abs_tol=1e-9), (ours, theirs)
-        print(
-            f"the paper's two tables: {tables_s:.1f} s; a plain script, with equal results: {script.seconds:.1f} s"
-        )
+        print(f"the paper's two tables: {tables_s:.1f} s; a plain script that agrees: {script.seconds:.1f} s")
         verdict("times as fast", script.seconds / tables_s, at_least=1)
 
         six = median_run(*atlas, "--load", "dishwasher", "--capacity-wh", "200,500,800,1000,1500,2000")

@@ -45,7 +45,9 @@ def atlas(
     capacities = list(dict.fromkeys(common.numbers(capacity_wh, "--capacity-wh"))) if capacity_wh else []
     loads = _loads(load or [], load_step_minutes)
     with opened(store, sites, start, end, config) as (reader, selection):
-        records = report.atlas(reader, selection, loads, capacities, basis, min_coverage, by)
+        records = report.atlas(
+            reader, selection, loads, capacities, basis, min_coverage, by, entropy=not summary
+        )
     if summary:
         show(report.summary(records, by), form, report.SUMMARY_KEYS)
     else:

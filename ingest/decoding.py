@@ -8,6 +8,7 @@ from datetime import datetime
 from typing import Any
 
 import numpy as np
+import orjson
 import pydantic_core
 from pydantic import TypeAdapter, ValidationError
 
@@ -85,7 +86,7 @@ class _Rows:
     def times(self, key: str, given: list[Any], ahead: str) -> Times:
         """Unix seconds. `ahead` names the limit on how far in the future they may be."""
         try:
-            time = np.array(_WHOLE_SECONDS.validate_python(given), np.int64)
+            time = np.fromiter(_WHOLE_SECONDS.validate_python(given), np.int64, len(given))
         except (ValidationError, OverflowError):
             time = np.array([self._seconds(key, row, value) for row, value in enumerate(given)], np.int64)
         past, future = self.limits.past, getattr(self.limits, ahead)
@@ -106,7 +107,7 @@ class _Rows:
 
     def values(self, key: str, given: list[float | None]) -> Floats:
         self.check_length(key, given)
-        values = np.array(given, np.float64)
+        values = np.fromiter(given, np.float64, len(given))
         for row in np.flatnonzero(np.isinf(values)).tolist():
             self.mark(row, f"{key}: should be a finite number")
         return values
@@ -155,7 +156,7 @@ def _parse(payload: bytes, limits: Limits) -> dict[str, Any]:
     if _nests_deeper(payload, limits.nesting):
         raise RefusedError(f"the JSON is nested over {limits.nesting} deep (limits.nesting)")
     try:
-        fields = pydantic_core.from_json(payload.removeprefix(b"\xef\xbb\xbf"))
+        fields = _from_json(payload)
     except ValueError as error:
         raise RefusedError(f"not valid JSON: {error}") from None
     if not isinstance(fields, dict):
@@ -163,6 +164,14 @@ def _parse(payload: bytes, limits: Limits) -> dict[str, Any]:
             'the payload should be a JSON object; a batch is {"time": […], "wind_speed_ms": […]}'
         )
     return fields
+
+
+def _from_json(payload: bytes) -> Any:
+    try:
+        return orjson.loads(payload)
+    except ValueError:
+        # Slower, but it takes the NaN that Python's json module writes.
+        return pydantic_core.from_json(payload.removeprefix(b"\xef\xbb\xbf"))
 
 
 def _nests_deeper(payload: bytes, limit: int) -> bool:

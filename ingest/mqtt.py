@@ -5,6 +5,7 @@ import contextlib
 import logging
 import socket
 import ssl
+import sys
 from collections.abc import AsyncGenerator, AsyncIterator, Awaitable, Sequence
 from typing import Any, NamedTuple, TypeVar
 from urllib.parse import urlsplit
@@ -21,7 +22,7 @@ from ..config.problems import TuuliError, UsageError
 
 T = TypeVar("T")
 
-_IN_FLIGHT = 5000
+_IN_FLIGHT = 20_000
 _NEVER_EXPIRES = 0xFFFFFFFF
 _REFUSED = 128
 _BAD_LOGIN = (134, 135)
@@ -91,6 +92,10 @@ class Link:
             self.post(message)
         topic, payload, retain = messages[-1]
         await _cancellable(self._client.publish(topic, payload, qos=1, retain=retain))
+        # Unless told otherwise, Mosquitto holds its next message until TCP has confirmed that reply,
+        # which Linux would put off for 40 ms.
+        if sys.platform == "linux" and isinstance(link := self._paho.socket(), socket.socket):
+            link.setsockopt(socket.IPPROTO_TCP, socket.TCP_QUICKACK, 1)
 
     async def close(self) -> None:
         self._open = False

@@ -28,7 +28,7 @@ from .topics import STATUS, receipt_topic
 log = logging.getLogger(__name__)
 
 _MOST_MESSAGES = 200
-_MOST_BYTES = 20_000_000
+_MOST_BYTES = 26_000_000
 _RESEND_S = 10.0
 _MOST_REFUSALS = 100
 

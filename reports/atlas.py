@@ -31,10 +31,12 @@ def atlas(
     basis: str = "decided",
     min_coverage: float = 0.0,
     by: str | None = None,
+    entropy: bool = True,
 ) -> list[Record]:
     """A row for each site, load and capacity, and with `by` for each hour or month.
 
     The defaults are each site's own loads and battery, and the period that the sites cover together.
+    Without `entropy` it is quicker, and `hour_entropy` is unknown.
     """
     period = _Period.of(reader, selection, by)
     if period is None:
@@ -50,7 +52,8 @@ def atlas(
         site.site: [_load_at(site, load, selection) for load in loads] or site.plan.loads for site in sites
     }
     levels = sorted(set(capacities_wh or (site.plan.battery_wh for site in sites)))
-    stored = period.stored_starts([load.name for of_site in wanted.values() for load in of_site], levels)
+    names = [load.name for of_site in wanted.values() for load in of_site]
+    stored = period.stored_starts(names, levels, by_hour=entropy or by == "hour")
 
     records = []
     for site in sites:
@@ -61,7 +64,9 @@ def atlas(
             for capacity_wh in capacities_wh or [site.plan.battery_wh]:
                 tally = counts[..., 0], counts[..., 1 + levels.index(capacity_wh)]
                 head = {"site": site.site, "load": load.name, "capacity_wh": capacity_wh}
-                rows = _rows(by, basis, *tally, steps(site.step_s), measured[site.site])
+                rows = _rows(
+                    by, basis, entropy and by != "hour", *tally, steps(site.step_s), measured[site.site]
+                )
                 records += [head | row for row in rows]
     return records
 
@@ -92,33 +97,37 @@ class _Period:
     selection: Selection
     start: int
     end: int
-    by_month: bool
+    by: str | None
 
     @staticmethod
     def of(reader: Reader, selection: Selection, by: str | None) -> "_Period | None":
         start, end = selection.start, selection.end
         if start is None or end is None:
-            [span] = reader.records(
-                f"SELECT min(time) AS first, max(time) AS last FROM balance WHERE {selection.where}"
-            )
+            [span] = reader.records(f"""
+                SELECT min(time) AS first, max(time) AS last FROM balance_rows
+                WHERE series IN (SELECT series FROM balance_series WHERE {selection.where_site})
+                AND {selection.where_time}
+            """)
             if span["first"] is None:
                 return None
             start, end = span["first"] - 1 if start is None else start, span["last"] if end is None else end
-        return _Period(reader, replace(selection, start=start, end=end), start, end, by == "month")
+        return _Period(reader, replace(selection, start=start, end=end), start, end, by)
 
     def steps(self, step_s: int) -> Ints:
         return self._count(np.arange(self.start // step_s + 1, self.end // step_s + 1) * step_s)
 
     def measured(self) -> dict[str, Ints]:
-        counts = self._query("balance", "''", "true", ["filled = 0"])
+        counts = self._query("balance", "''", "true", ["filled = 0"], by_hour=self.by == "hour")
         return {site: count[..., 1] for (site, _), count in counts.items()}
 
-    def stored_starts(self, loads: list[str], levels: list[float]) -> dict[tuple[str, str], Ints]:
+    def stored_starts(
+        self, loads: list[str], levels: list[float], by_hour: bool
+    ) -> dict[tuple[str, str], Ints]:
         """The decided starts, then the useful ones at each level."""
         useful = [f"required_wh <= '{level + _ROUNDING_WH!r}'::DOUBLE" for level in levels]
         names = sorted(set(loads))
         return self._query(
-            "starts", "load", f"load IN ({', '.join('?' * len(names)) or 'NULL'})", useful, names
+            "starts", "load", f"load IN ({', '.join('?' * len(names)) or 'NULL'})", useful, names, by_hour
         )
 
     def starts(self, site: StoredSite, load: Load, levels: list[float]) -> Ints:
@@ -135,20 +144,30 @@ class _Period:
 
     def _cells(self, time: Times) -> Ints:
         zone = self.selection.zone
-        return (month_of_year(time, zone) if self.by_month else 0) * 24 + hour_of_day(time, zone)
+        return (month_of_year(time, zone) if self.by == "month" else 0) * 24 + hour_of_day(time, zone)
 
     def _count(self, time: Times) -> Ints:
         return np.bincount(self._cells(time), minlength=13 * 24).reshape(13, 24)
 
     def _query(
-        self, table: str, tag: str, condition: str, filters: list[str], parameters: Sequence[str] = ()
+        self,
+        table: str,
+        tag: str,
+        condition: str,
+        filters: list[str],
+        parameters: Sequence[str] = (),
+        by_hour: bool = True,
     ) -> dict[tuple[str, str], Ints]:
-        month = self.selection.group_sql("month", self.start, self.end) if self.by_month else "0"
-        hour = self.selection.group_sql("hour", self.start, self.end)
+        month = self.selection.group_sql("month", self.start, self.end) if self.by == "month" else "0"
+        hour = self.selection.group_sql("hour", self.start, self.end) if by_hour else "0"
         counts = "".join(f", count(CASE WHEN {one} THEN 1 END) AS n{i}" for i, one in enumerate(filters))
         found = self.reader.columns(
-            f"""SELECT site, {tag} AS tag, {month} AS month, {hour} AS hour, count(*) AS n {counts}
-                FROM {table} WHERE {self.selection.where} AND {condition} GROUP BY 1, 2, 3, 4""",
+            f"""WITH chosen AS (FROM {table}_series WHERE {self.selection.where_site} AND {condition})
+                SELECT site, {tag} AS tag, counted.* EXCLUDE (series) FROM chosen JOIN (
+                    SELECT series, {month} AS month, {hour} AS hour, count(*) AS n {counts} FROM {table}_rows
+                    WHERE series IN (SELECT series FROM chosen) AND {self.selection.where_time}
+                    GROUP BY 1, 2, 3
+                ) counted USING (series)""",
             parameters,
         )
         site, name, month_of, hour_of, *columns = found.values()
@@ -171,7 +190,7 @@ def _load_at(site: StoredSite, load: str | Load, selection: Selection) -> Load:
     return known[load]
 
 
-def _rows(by: str | None, basis: str, *counts: Ints) -> Iterator[Record]:
+def _rows(by: str | None, basis: str, entropy: bool, *counts: Ints) -> Iterator[Record]:
     for group in _GROUPS[by]:
         part = np.s_[:, group : group + 1] if by == "hour" else np.s_[group : group + 1]
         decided, useful, steps, measured = (int(count[part].sum()) for count in counts)
@@ -184,7 +203,7 @@ def _rows(by: str | None, basis: str, *counts: Ints) -> Iterator[Record]:
             "steps": steps,
             "fraction": useful / whole if decided else None,
             "coverage": measured / steps,
-            "hour_entropy": None if by == "hour" else _entropy(counts[1][part][0]),
+            "hour_entropy": _entropy(counts[1][part][0]) if entropy else None,
         }
 
 

@@ -46,11 +46,19 @@ class Selection:
     @property
     def where(self) -> str:
         """The condition in SQL. It can hold no user's text: ids come from the store and times are numbers."""
+        return f"{self.where_site} AND {self.where_time}"
+
+    @property
+    def where_site(self) -> str:
         sites = ", ".join(f"'{site_id(site)}'" for site in self.sites)
-        conditions = [f"site IN ({sites})" if sites else "false"]
-        conditions += [f"time > {int(self.start)}"] if self.start is not None else []
-        conditions += [f"time <= {int(self.end)}"] if self.end is not None else []
-        return " AND ".join(conditions)
+        return f"site IN ({sites})" if sites else "false"
+
+    @property
+    def where_time(self) -> str:
+        bounds = {">": self.start, "<=": self.end}
+        return (
+            " AND ".join(f"time {side} {int(at)}" for side, at in bounds.items() if at is not None) or "true"
+        )
 
     def only(self, *sites: str) -> "Selection":
         return Selection({site: self.sites[site] for site in sites}, self.zone, self.start, self.end)

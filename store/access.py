@@ -9,7 +9,7 @@ from pathlib import Path
 import duckdb
 
 from ..config.problems import TuuliError
-from .database import is_locked, plain_reason
+from .failures import is_locked, plain_reason
 from .format import DATABASE_FILE, NOTES_FILE, version_of
 from .reader import LocalReader, Reader
 from .sharing import ServiceReader, running_service

@@ -13,8 +13,10 @@ import pyarrow as pa
 
 from ..config.problems import TuuliError
 from . import format as store_format
+from .arrow import to_arrow, to_rows
 from .backlog import Backlog
-from .reader import LocalReader, to_rows
+from .failures import is_locked, plain_reason
+from .reader import LocalReader
 from .schema import Rows, Table, joined
 from .series import Series, Shelf
 from .tables import FORECASTS, TABLES
@@ -207,7 +209,7 @@ class Store(Shelf):
         ids, firsts, lasts = np.array(spans).T
         # The constant bounds let DuckDB skip the row groups that cannot match.
         self._execute_with(
-            pa.table({"id": ids, "first": firsts, "last": lasts}),
+            to_arrow({"id": ids, "first": firsts, "last": lasts}),
             f"""DELETE FROM {table.name}_rows USING given
                 WHERE series = given.id AND time BETWEEN given.first AND given.last
                 AND series BETWEEN {ids.min()} AND {ids.max()}
@@ -216,15 +218,11 @@ class Store(Shelf):
 
     def _append(self, table: Table, changed: list[Series]) -> None:
         parts = [series.changed_rows() for series in changed]
-        ids = np.repeat(
-            np.array([series.id for series in changed], np.int32), [len(p["time"]) for p in parts]
-        )
+        counts = [len(part["time"]) for part in parts]
+        ids = np.repeat(np.array([series.id for series in changed], np.int32), counts)
         if len(ids):
-            rows = joined(*parts)
-            columns = {"series": ids} | {
-                name: pa.array(rows[name], from_pandas=True) for name in table.dtypes
-            }
-            self._execute_with(pa.table(columns), f"INSERT INTO {table.name}_rows FROM given")
+            rows = to_arrow({"series": ids} | joined(*parts))
+            self._connection.from_arrow(rows.__arrow_c_stream__()).insert_into(f"{table.name}_rows")
 
     def _write_notes(self) -> None:
         if self._changed_notes:
@@ -245,17 +243,6 @@ class Store(Shelf):
 
 
 _DISK_ERRORS = (duckdb.OperationalError, duckdb.FatalException)
-
-
-def plain_reason(error: Exception) -> str:
-    reason = error.strerror if isinstance(error, OSError) and error.strerror else str(error)
-    return " ".join(reason.split())[:400]
-
-
-def is_locked(error: duckdb.Error) -> bool:
-    return any(
-        words in str(error) for words in ("set lock on file", "already open", "different configuration")
-    )
 
 
 def _connect(path: Path) -> duckdb.DuckDBPyConnection:

@@ -1,7 +1,7 @@
 """How the tables lie in the DuckDB file, and the version of that layout.
 
 `NAME_rows` holds a table's rows under the number of their series, since repeating the tags as text
-would slow every append. The view `NAME` puts the tags back, and is what readers use.
+would slow every append. `NAME_series` has each number's tags, and the view `NAME` joins the two.
 """
 
 from collections.abc import Callable
@@ -69,8 +69,9 @@ def _definition(table: Table) -> str:
     tags = ", ".join(f'tags[{place}] AS "{tag}"' for place, tag in enumerate(table.tags, 1))
     return f"""
         CREATE TABLE {table.name}_rows (series INTEGER, time BIGINT, {columns});
+        CREATE VIEW {table.name}_series AS
+            SELECT id AS series, {tags} FROM series WHERE table_name = '{table.name}';
         CREATE VIEW {table.name} AS
-            SELECT time, s.* EXCLUDE (id), r.* EXCLUDE (series, time)
-            FROM {table.name}_rows r
-            JOIN (SELECT id, {tags} FROM series WHERE table_name = '{table.name}') s ON s.id = r.series;
+            SELECT time, s.* EXCLUDE (series), r.* EXCLUDE (series, time)
+            FROM {table.name}_rows r JOIN {table.name}_series s USING (series);
     """

@@ -14,8 +14,9 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from ..config.problems import TuuliError
+from .arrow import to_arrow
 from .format import DATABASE_FILE, FORMAT_VERSION, NOTES_FILE, version_of
-from .schema import DTYPES, Table, joined
+from .schema import Table, joined
 from .series import BEGINNING, Series
 from .tables import SITES, TABLES
 
@@ -66,13 +67,21 @@ def write_site(folder: Path, site: str, series: list[Series], source: str) -> No
 
 def connect(folder: Path) -> duckdb.DuckDBPyConnection:
     connection = duckdb.connect()
-    files = {name: f"{name}/*.parquet" for name in TABLES} | {"notes": NOTES_FILE}
-    for name, pattern in files.items():
+
+    def read(pattern: str) -> str:
         quoted = f"{glob.escape(str(folder))}/{pattern}".replace("'", "''")
-        if name == "notes" or (folder / name).is_dir():
-            connection.execute(
-                f"CREATE VIEW {name} AS FROM read_parquet('{quoted}', hive_partitioning = false)"
-            )
+        return f"read_parquet('{quoted}', hive_partitioning = false)"
+
+    connection.execute(f"CREATE VIEW notes AS FROM {read(NOTES_FILE)}")
+    for name, table in TABLES.items():
+        tags = ", ".join(f'"{tag}"' for tag in table.tags)
+        series = f"concat_ws(',', {tags}) AS series"
+        if (folder / name).is_dir():
+            connection.execute(f"""
+                CREATE VIEW {name} AS FROM {read(name + "/*.parquet")};
+                CREATE VIEW {name}_rows AS SELECT {series}, * EXCLUDE ({tags}) FROM {name};
+                CREATE VIEW {name}_series AS SELECT DISTINCT {series}, {tags} FROM {name};
+            """)
     return connection
 
 
@@ -80,19 +89,11 @@ def _as_arrow(table: Table, series: list[Series]) -> pa.Table:
     parts = [one.read(BEGINNING) for one in series]
     rows = joined(table.no_rows(), *parts)
     which = np.repeat(np.arange(len(series)), [len(part["time"]) for part in parts])
-    tags = {
-        tag: pa.array([one.tags[place] for one in series], pa.string()).take(which)
-        for place, tag in enumerate(table.tags)
-    }
-    fields = {
-        field.name: pa.array(
-            rows[field.name],
-            pa.string() if field.kind == "text" else pa.from_numpy_dtype(DTYPES[field.kind]),
-            from_pandas=True,
-        )
-        for field in table.fields
-    }
-    return pa.table({"time": rows["time"]} | tags | fields)
+    arrow = to_arrow(rows)
+    for place, tag in enumerate(table.tags):
+        values = pa.array([one.tags[place] for one in series], pa.string())
+        arrow = arrow.add_column(1 + place, tag, values.take(which))
+    return arrow
 
 
 def _write(rows: pa.Table, path: Path) -> None:

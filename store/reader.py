@@ -5,17 +5,20 @@ from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 import duckdb
-import numpy as np
 import pyarrow as pa
-from numpy.typing import NDArray
 
+from .arrow import to_rows
 from .schema import Rows
 
 BATCH_ROWS = 100_000
 
 
 class Reader(ABC):
-    """Each table is a view under its own name, with `time` in Unix seconds and NULL for unknown."""
+    """Each table is a view under its own name, with `time` in Unix seconds and NULL for unknown.
+
+    A query over many sites is about twice as quick on `NAME_rows`, which has `series` in place of the
+    tags. `NAME_series` has the tags of each.
+    """
 
     @abstractmethod
     def batches(self, sql: str, parameters: Sequence[Any] = ()) -> Iterator[pa.RecordBatch]:
@@ -47,26 +50,3 @@ class LocalReader(Reader):
             result = cursor.sql(sql, params=list(parameters)).to_arrow_reader(BATCH_ROWS)
             yield pa.record_batch([pa.nulls(0, field.type) for field in result.schema], schema=result.schema)
             yield from result
-
-
-def to_rows(table: pa.Table) -> Rows:
-    return {name: _to_numpy(table[name]) for name in table.column_names}
-
-
-def _to_numpy(column: pa.ChunkedArray) -> NDArray[Any]:
-    """A writable copy. Arrow's own conversion imports pandas, which would double a small report's time."""
-    if pa.types.is_string(column.type):
-        return np.array(column.to_pylist(), object)
-    if not (
-        pa.types.is_floating(column.type) or (pa.types.is_integer(column.type) and not column.null_count)
-    ):
-        return np.array(column)
-    dtype = np.dtype(str(column.type).replace("float", "float32"))
-    result, first = np.empty(len(column), dtype), 0
-    for chunk in filter(len, column.chunks):
-        (known, values), own = chunk.buffers(), slice(chunk.offset, chunk.offset + len(chunk))
-        part, first = result[first : first + len(chunk)], first + len(chunk)
-        part[:] = np.frombuffer(values, dtype, own.stop)[own]
-        if chunk.null_count:
-            part[np.unpackbits(np.frombuffer(known, np.uint8), bitorder="little")[own] == 0] = np.nan
-    return result

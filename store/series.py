@@ -178,4 +178,6 @@ def _equal_rows(old: Rows, new: Rows, part: slice) -> int:
             differs = (before != after) & ((before == before) | (after == after))
             if differs.any():
                 count = min(count, int(differs.argmax()))
+                if not count:
+                    break
     return count

@@ -16,9 +16,6 @@ START_DAYS = Table(
         *map(Field, DECIDED_IN_HOUR),
     ),
 )
-"""Counts of a local day's starts, at the day's end. `useful` and the hours are at the site's own battery.
-
-The newest day holds the starts that were decided by the site's last whole hour.
-"""
+"""Counts of a local day's starts, at the day's end. `useful` and the hours are at the site's own battery."""
 
 TABLES: tuple[Table, ...] = (START_DAYS,)

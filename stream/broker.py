@@ -18,6 +18,12 @@ from .listening import listen, own_address
 DEFAULT_PORT = 1883
 
 
+class _Payload(bytes):
+    def __repr__(self) -> str:
+        """amqtt spells out every payload for its debug log, even when that is off."""
+        return f"<{len(self)} bytes>"
+
+
 class _Broker(Broker):
     def __init__(self, settings: Mqtt) -> None:
         super().__init__({"listeners": {"default": {"type": "external"}}, "plugins": {}})
@@ -29,6 +35,15 @@ class _Broker(Broker):
             session.username == self._settings.username
             and hmac.compare_digest((session.password or "").encode(), password.get_secret_value().encode())
         )
+
+    async def _broadcast_message(
+        self,
+        session: Session | None,
+        topic: str | None,
+        data: bytes | bytearray | None,
+        force_qos: int | None = None,
+    ) -> None:
+        await super()._broadcast_message(session, topic, data and _Payload(data), force_qos)
 
     async def _handle_disconnect(
         self, client_session: Session, handler: BrokerProtocolHandler, disconnect_waiter: asyncio.Future[Any]

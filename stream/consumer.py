@@ -9,30 +9,35 @@ from collections import deque
 from collections.abc import Callable
 
 from ..config.connections import Mqtt
+from ..config.limits import Limits
 from ..ingest import topics
-from ..ingest.mqtt import BrokerError, Link, Outgoing, Received, connect
+from ..ingest.mqtt import BrokerError, Link, Outgoing, connect
+from .arrival import Arrival
 
 log = logging.getLogger(__name__)
 
-_GROUP_BYTES = 8_000_000
-_GROUP_MESSAGES = 1000
+_GROUP_BYTES = 12_000_000
 _QUEUE_BYTES = 256_000_000
-_MESSAGE_BYTES = 500  # what holding a message costs beyond its payload
 
 
 class Consumer:
     def __init__(
-        self, settings: Mqtt, session: str | None, status_topic: str, on_connect: Callable[[], None]
+        self,
+        settings: Mqtt,
+        limits: Limits,
+        session: str | None,
+        status_topic: str,
+        on_connect: Callable[[], None],
     ) -> None:
         """`session` is None on the embedded broker, which keeps none."""
         self.problem: str | None = f"not yet subscribed at {settings.url}"
         self.watched: dict[str, Callable[[bytes], None]] = {}
         """Other topics to follow, with what to do about their messages."""
         self._settings, self._session, self._status_topic = settings, session, status_topic
-        self._on_connect = on_connect
+        self._limits, self._on_connect = limits, on_connect
         self._link: Link | None = None
         self._subscribed_at = 0.0
-        self._queue: deque[tuple[Link, Received]] = deque()
+        self._queue: deque[tuple[Link, Arrival]] = deque()
         self._queued_bytes = 0
         self._arrived = asyncio.Event()
         self._retained: dict[str, Outgoing] = {}
@@ -47,7 +52,7 @@ class Consumer:
     def is_idle(self) -> bool:
         return not self._queue
 
-    async def next_group(self, wait_s: float) -> list[Received]:
+    async def next_group(self, wait_s: float) -> list[Arrival]:
         """The messages that are waiting, which stay in the queue until `done`."""
         if not self._queue and wait_s:
             self._arrived.clear()
@@ -55,11 +60,11 @@ class Consumer:
                 async with asyncio.timeout(wait_s):
                     await self._arrived.wait()
         group, size = [], 0
-        for _, message in itertools.islice(self._queue, _GROUP_MESSAGES):
+        for _, arrival in self._queue:
             if size >= _GROUP_BYTES:
                 break
-            group.append(message)
-            size += len(message.payload)
+            group.append(arrival)
+            size += arrival.size
         return group
 
     def done(self, count: int, replies: list[Outgoing], retained: list[Outgoing]) -> None:
@@ -68,9 +73,9 @@ class Consumer:
             for reply in replies:
                 self._link.post(reply)
         for _ in range(count):
-            link, message = self._queue.popleft()
-            self._queued_bytes -= len(message.payload) + _MESSAGE_BYTES
-            link.acknowledge(message)
+            link, arrival = self._queue.popleft()
+            self._queued_bytes -= arrival.size
+            link.acknowledge(arrival.message)
         if retained:
             self._retained.update((message.topic, message) for message in retained)
             self._to_retain.set()
@@ -115,8 +120,8 @@ class Consumer:
     async def _receive(self, link: Link) -> None:
         async for message in link.messages():
             if message.topic.startswith(topics.INPUTS[:-2]):
-                self._queue.append((link, message))
-                self._queued_bytes += len(message.payload) + _MESSAGE_BYTES
+                self._queue.append((link, arrival := Arrival(message, self._limits)))
+                self._queued_bytes += arrival.size
                 self._arrived.set()
                 if self._queued_bytes > _QUEUE_BYTES:
                     raise BrokerError("left the broker until the messages already taken are committed")

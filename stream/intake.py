@@ -1,5 +1,6 @@
 """One turn of the service's worker: a group of messages in, one transaction, the replies out."""
 
+import contextlib
 import time
 from dataclasses import dataclass, field
 from typing import Any
@@ -9,7 +10,7 @@ import orjson
 from ..config.alerts import SILENCE
 from ..config.settings import Settings
 from ..ingest.batches import SiteInfo
-from ..ingest.decoding import Decoded, RefusedError, decode, site_of
+from ..ingest.decoding import Decoded, RefusedError, site_of
 from ..ingest.messages import QueryMessage
 from ..ingest.mqtt import Outgoing, Received
 from ..ingest.topics import REJECTED, receipt_topic
@@ -18,6 +19,7 @@ from ..store.mirror import Mirror
 from ..store.tables import OBSERVATIONS
 from . import homeassistant
 from .alerting import Silence, notify
+from .arrival import Arrival
 from .engine import Engine
 from .holdings import holdings
 from .outbox import Courier
@@ -56,9 +58,9 @@ class Intake:
         self._silence = Silence(store)
         self._backlog_saved_at = self._ticked_at = 0.0
 
-    def handle(self, group: list[Received], listening_s: float) -> Outcome:
+    def handle(self, group: list[Arrival], listening_s: float) -> Outcome:
         outcome = Outcome()
-        taken = [(message, self._take(message, outcome)) for message in group if self._is_ours(message.topic)]
+        taken = [(one.message, self._take(one, outcome)) for one in group if self._is_ours(one.message.topic)]
         if self.engine.outdated:
             self.engine.touch(self.engine.outdated[0])
         for site in self.engine.recompute():
@@ -76,12 +78,12 @@ class Intake:
             self._announce_some(outcome)
         return outcome
 
-    def refuse(self, message: Received, reason: str) -> Outcome:
-        outcome, decoded = (
-            Outcome(),
-            decode(message.topic, message.payload, self._settings.limits, time.time()),
-        )
-        self._reply([(message, Decoded(refusal=reason, receipt=decoded.receipt))], outcome)
+    def refuse(self, arrival: Arrival, reason: str) -> Outcome:
+        outcome, refused = Outcome(), Decoded(refusal=reason)
+        # The failure may have been in decoding it.
+        with contextlib.suppress(Exception):
+            refused.receipt = arrival.decoded().receipt
+        self._reply([(arrival.message, refused)], outcome)
         return outcome
 
     def close(self) -> None:
@@ -91,8 +93,8 @@ class Intake:
     def _is_ours(self, topic: str) -> bool:
         return self._settings.share is None or (site := site_of(topic)) is None or self._settings.takes(site)
 
-    def _take(self, message: Received, outcome: Outcome) -> Decoded:
-        decoded = decode(message.topic, message.payload, self._settings.limits, time.time())
+    def _take(self, arrival: Arrival, outcome: Outcome) -> Decoded:
+        decoded = arrival.decoded()
         batch = decoded.content
         if batch is not None and not isinstance(batch, QueryMessage):
             decoded.content = None

@@ -16,11 +16,11 @@ from pathlib import Path
 from typing import Any, Self, TypeVar
 
 from ..config.settings import Settings
-from ..ingest.mqtt import Received
 from ..ingest.topics import status_topic
 from ..store.database import CommitError, Store
 from ..store.mirror import Mirror
 from ..store.sharing import shared
+from .arrival import Arrival
 from .consumer import Consumer
 from .intake import Intake, Outcome
 from .metrics import Metrics
@@ -121,7 +121,7 @@ class Service:
             url = await stack.enter_async_context(embedded_broker(settings.mqtt))
             self.mqtt = settings.mqtt.model_copy(update={"url": url})
         status = status_topic(settings.share and settings.share.name)
-        self._consumer = Consumer(self.mqtt, session, status, self._announce_again)
+        self._consumer = Consumer(self.mqtt, settings.limits, session, status, self._announce_again)
         if settings.homeassistant.discovery:
             self._consumer.watched[f"{settings.homeassistant.prefix}/status"] = self._on_home_assistant
         self.metrics = Metrics(self._mirror.owed_rows if self._mirror else None, lambda: not self.problems())
@@ -188,7 +188,7 @@ class Service:
                 if len(group) > 1:
                     suspects = len(group)
                     continue
-                log.exception("A bug in tuuli: failed on a message from %r.", group[0].topic[:300])
+                log.exception("A bug in tuuli: failed on a message from %r.", group[0].message.topic[:300])
                 outcome = await self._work(self._refuse, group[0], f"a bug in tuuli: {error!r}"[:300])
             suspects = max(suspects - 1, 0)
             self._finish(group, outcome, time.monotonic() - started)
@@ -203,7 +203,7 @@ class Service:
         self._announce_again()
         return self._new_intake()
 
-    def _handle(self, group: list[Received]) -> Outcome:
+    def _handle(self, group: list[Arrival]) -> Outcome:
         try:
             intake = self._intake = self._intake or self._reopened()
             if self._announce_all:
@@ -213,11 +213,11 @@ class Service:
             self._intake = None
             raise
 
-    def _refuse(self, message: Received, reason: str) -> Outcome:
+    def _refuse(self, arrival: Arrival, reason: str) -> Outcome:
         self._intake = self._reopened()
-        return self._intake.refuse(message, reason)
+        return self._intake.refuse(arrival, reason)
 
-    def _finish(self, group: list[Received], outcome: Outcome, seconds: float) -> None:
+    def _finish(self, group: list[Arrival], outcome: Outcome, seconds: float) -> None:
         self._consumer.done(len(group), outcome.replies, outcome.retained)
         if self._store_problem:
             log.info("The store can be written again.")

@@ -10,28 +10,19 @@ from ...analytics.local_time import local_seconds, month_of_year
 from ...analytics.starts import ROUNDING_WH, steps_covered
 from ...store.schema import Rows, select
 from ...store.summary_tables import DECIDED_IN_HOUR, START_DAYS, USEFUL_AT_WH, USEFUL_IN_HOUR
-from ...store.tables import BALANCE, STARTS
+from ...store.tables import STARTS
 from ..site import Site
 
 _LIMITS_WH = np.array(list(USEFUL_AT_WH)) + ROUNDING_WH
-_SLACK_S = 3 * HOUR_S  # the hour that was still open, and a clock change
+_SLACK_S = 3 * HOUR_S  # for a clock change
 
 
 def update(site: Site, since: int) -> None:
-    """Count again each day that the steps from `since` on can reach.
-
-    The counts stop at the last whole hour, so five live observations in six rewrite no stored row.
-    """
-    newest = site.series(BALANCE).newest or 0
-    whole_hour = newest // HOUR_S * HOUR_S
-    if whole_hour < since <= newest:
-        return
-    since = min(since, whole_hour)
+    """Count again each day that the steps from `since` on can reach."""
     for load in site.plan.loads:
         decided_after_s = (steps_covered(load, site.step_s) - 1) * site.step_s
         reach_s = decided_after_s + _SLACK_S
         starts = site.series(STARTS, load.name).read(since, reach_s + DAY_S + _SLACK_S)
-        starts = select(starts, slice(starts["time"].searchsorted(whole_hour - decided_after_s, "right")))
         days = _days(starts, site.plan.battery_wh, site.plan.zone)
         reached = select(days, slice(days["time"].searchsorted(since - reach_s), None))
         site.series(START_DAYS, load.name).replace(since - reach_s, reached)

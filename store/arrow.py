@@ -1,0 +1,47 @@
+"""Between NumPy and Arrow. Arrow's own conversions import pandas, doubling a small report's time."""
+
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+from numpy.typing import NDArray
+
+from .schema import Rows
+
+
+def to_arrow(rows: Rows) -> pa.Table:
+    """NaN and None become null. Numbers are not copied."""
+    return pa.Table.from_arrays([_to_array(column) for column in rows.values()], list(rows))
+
+
+def to_rows(table: pa.Table) -> Rows:
+    """Writable arrays, with NaN for an unknown number."""
+    return {name: _to_numpy(table[name]) for name in table.column_names}
+
+
+def _to_array(column: NDArray[Any]) -> pa.Array:
+    if column.dtype == object:
+        return pa.array(column, pa.string())
+    known = None
+    if column.dtype == np.float64 and (unknown := np.isnan(column)).any():
+        known = pa.py_buffer(~np.packbits(unknown, bitorder="little"))
+    values = pa.py_buffer(np.ascontiguousarray(column))
+    return pa.Array.from_buffers(pa.from_numpy_dtype(column.dtype), len(column), [known, values])
+
+
+def _to_numpy(column: pa.ChunkedArray) -> NDArray[Any]:
+    if pa.types.is_string(column.type):
+        return np.array(column.to_pylist(), object)
+    if not (
+        pa.types.is_floating(column.type) or (pa.types.is_integer(column.type) and not column.null_count)
+    ):
+        return np.array(column)
+    dtype = np.dtype(str(column.type).replace("float", "float32"))
+    result, first = np.empty(len(column), dtype), 0
+    for chunk in filter(len, column.chunks):
+        (known, values), own = chunk.buffers(), slice(chunk.offset, chunk.offset + len(chunk))
+        part, first = result[first : first + len(chunk)], first + len(chunk)
+        part[:] = np.frombuffer(values, dtype, own.stop)[own]
+        if chunk.null_count:
+            part[np.unpackbits(np.frombuffer(known, np.uint8), bitorder="little")[own] == 0] = np.nan
+    return result
