@@ -38,7 +38,7 @@ def _to_numpy(column: pa.ChunkedArray) -> NDArray[Any]:
         return np.array(column)
     dtype = np.dtype(str(column.type).replace("float", "float32"))
     result, first = np.empty(len(column), dtype), 0
-    for chunk in filter(len, column.chunks):
+    for chunk in (chunk for chunk in column.chunks if len(chunk)):
         (known, values), own = chunk.buffers(), slice(chunk.offset, chunk.offset + len(chunk))
         part, first = result[first : first + len(chunk)], first + len(chunk)
         part[:] = np.frombuffer(values, dtype, own.stop)[own]

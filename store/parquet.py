@@ -7,6 +7,7 @@ import glob
 import secrets
 from collections import defaultdict
 from pathlib import Path
+from typing import Any
 
 import duckdb
 import numpy as np
@@ -98,7 +99,7 @@ def _as_arrow(table: Table, series: list[Series]) -> pa.Table:
 
 def _write(rows: pa.Table, path: Path) -> None:
     draft = path.with_suffix(f".{secrets.token_hex(4)}.unfinished")
-    others = [name for name in rows.column_names if name != "time"]
+    others: Any = [name for name in rows.column_names if name != "time"]
     encodings = {"time": "DELTA_BINARY_PACKED"} if "time" in rows.column_names else None
     pq.write_table(rows, draft, compression="zstd", use_dictionary=others, column_encoding=encodings)
     draft.replace(path)

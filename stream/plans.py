@@ -21,7 +21,7 @@ class Plans:
     def __init__(self, settings: Settings) -> None:
         self._timezone = settings.timezone
         self._turbine = cache(_turbine)
-        self._load: Callable[[str | LoadFile], Load] = cache(_load)
+        self._load: Callable[..., Load] = cache(_load)
         self._default = self._resolve(settings.defaults, "defaults")
         self._own = {site: self._resolve(own, f"sites.{site}") for site, own in settings.sites.items()}
 
