@@ -28,6 +28,8 @@ def fmi(monkeypatch):
 
 
 class Poll(Process):
+    listens = False
+
     def __init__(self, folder, broker):
         super().__init__(folder, "poll")
         self.broker = broker

@@ -23,10 +23,10 @@ def site_in(zone):
 
 
 def take(site, batch):
-    """Whether the batch changed any day."""
+    """The stretches of days that the batch changed."""
     merge(site, batch)
     recompute(site)
-    changed = any(series.changed for series in site.all_series(START_DAYS))
+    changed = [series.changed for series in site.all_series(START_DAYS)]
     site.changes = Changes()
     for series in site.all_series():
         series.changed = None
@@ -84,9 +84,10 @@ def test_order_batch_size_and_corrections_change_nothing(zone, seed):
         np.testing.assert_equal(days(in_pieces, load), days(at_once, load))
 
 
-def test_only_the_live_observation_on_the_hour_rewrites_a_day():
+def test_a_live_observation_rewrites_one_day_of_each_load():
     site = site_in("UTC")
     take(site, wind([5] * 300))
-    assert [step for step in range(301, 319) if take(site, wind([5], step))] == [306, 312, 318]
-    assert days(site, "dishwasher")["time"][-1] == T0 + 3 * 86400
-    assert days(site, "dishwasher")["decided"].sum() == 318 - 7
+    for step in range(301, 319):
+        assert [last - first for first, last in take(site, wind([5], step))] == [0, 0]
+        assert days(site, "dishwasher")["time"][-1] == T0 + 3 * 86400
+        assert days(site, "dishwasher")["decided"].sum() == step - 7

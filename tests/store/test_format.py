@@ -23,7 +23,7 @@ FORMATS = Path(__file__).with_name("formats")
 def test_a_store_of_every_released_format_opens_whole(tmp_path, version):
     def assert_whole():
         for table, expected in exports.items():
-            found = rows("export", table, "--to", "2021-01-07")
+            found = rows("export", table, "--site", "roof,cabin,farm")
             assert [{key: row[key] for key in expected[0]} for row in found] == list(
                 map(pytest.approx, expected)
             )
@@ -35,12 +35,14 @@ def test_a_store_of_every_released_format_opens_whole(tmp_path, version):
     assert_whole()
 
     settings = (fixture / "settings.toml").read_text()
-    fill(store, wind([7], first_step=1000), settings=settings)
+    fill(store, wind([7], first_step=1000, site="new"), settings=settings)
     assert_whole()
     assert len(rows("export", "observations")) == len(exports["observations"]) + 1
     # Other settings and back recompute everything, from the stored inputs alone.
     fill(fill(store), settings=settings)
     assert_whole()
+    fill(store, wind([7], first_step=1000), settings=settings)
+    assert rows("export", "balance", "--site", "roof")[-1]["time"] == "2021-01-07T22:40:00Z"
 
 
 def test_a_store_from_a_newer_release_is_refused_and_left_alone(tmp_path):

@@ -58,6 +58,8 @@ def is_listening(port):
 class Process:
     """A child whose output goes to `log_path`. Use it in a `with`."""
 
+    listens = True
+
     def __init__(self, folder, name):
         folder.mkdir(parents=True, exist_ok=True)
         self.folder, self.port, self.process, self.environment = folder, free_port(), None, {}
@@ -82,8 +84,8 @@ class Process:
             command, environment = list(map(str, self.command())), os.environ | self.environment
             self.process = subprocess.Popen(command, stdout=log, stderr=log, cwd=self.folder, env=environment)
         if wait:
-            eventually(lambda: self.process.poll() is not None or self._owns_port(), 180, lambda: self.log)
-            eventually(lambda: self.process.poll() is not None or self.is_ready(), 180, lambda: self.log)
+            for check in [self._owns_port] * self.listens + [self.is_ready]:
+                eventually(lambda ok=check: self.process.poll() is not None or ok(), 180, lambda: self.log)
             assert self.process.poll() is None, self.log
         return self
 
