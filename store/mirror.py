@@ -3,6 +3,7 @@
 import logging
 import threading
 from collections import defaultdict
+from concurrent.futures import ThreadPoolExecutor
 
 import duckdb
 import pyarrow as pa
@@ -16,8 +17,9 @@ from .schema import Table
 
 log = logging.getLogger(__name__)
 
-_ROUND_ROWS = 40_000
-_ROW_S = 600  # a row every ten minutes, to judge the size of a round
+_PART_ROWS = 30_000
+_ROUND_PARTS = 4
+_ROW_S = 600  # a row every ten minutes, to judge the size of a part
 _ROUND_GAP_S = 0.02
 _LONGEST_WAIT_S = 30
 _TARGET_NOTE = "influxdb"
@@ -33,7 +35,7 @@ class Mirror:
         """By site, InfluxDB's reason for dropping rows that it will never take."""
         self._store = store
         self._influx = Influx(settings)
-        self._post_rows = _ROUND_ROWS
+        self._post_rows = _PART_ROWS
         self._wake, self._stop = threading.Event(), threading.Event()
         self._thread = threading.Thread(target=self._run, name="influxdb", daemon=True)
 
@@ -92,18 +94,16 @@ class Mirror:
     def _send_round(self) -> bool:
         with self._store.lock:
             backlog = self._store.backlog
-            sending = _next_round(backlog.owed())
+            parts = _next_round(backlog.owed())
+            sending = [owed for part in parts for owed in part]
             backlog.begin(sending)
         for owed in sending:
             if owed.stale:
                 self._delete(owed, owed.stale)
-        chunks = [
-            chunk
-            for table, some in _by_table(sending).items()
-            for chunk in line_protocol(self._store.reader, table, some).chunks
-        ]
         try:
-            self._post(pa.chunked_array(chunks) if chunks else pa.chunked_array([], pa.string()))
+            # Two at a time, so that one part is formatted while InfluxDB takes another.
+            with ThreadPoolExecutor(2) as pool:
+                list(pool.map(self._send_part, parts))
         except InfluxError as error:
             if error.status != 404 or not self._influx.create_database():
                 raise
@@ -111,6 +111,10 @@ class Mirror:
         with self._store.lock:
             backlog.finish(sending)
         return bool(sending)
+
+    def _send_part(self, part: list[Owed]) -> None:
+        tables = (line_protocol(self._store.reader, table, some) for table, some in _by_table(part).items())
+        self._post(pa.chunked_array([table.combine_chunks() for table in tables]))
 
     def _post(self, lines: pa.ChunkedArray) -> None:
         while len(lines):
@@ -147,16 +151,20 @@ class Mirror:
             self._store.backlog.owe_everything(self._store.all_series())
 
 
-def _next_round(owed: list[Owed]) -> list[Owed]:
-    """The least behind first, so that live rows do not queue behind a backfill."""
-    chosen, room = [], _ROUND_ROWS
+def _next_round(owed: list[Owed]) -> list[list[Owed]]:
+    """Its parts. The least behind come first, so that live rows do not queue behind a backfill."""
+    parts: list[list[Owed]] = []
+    room = 0
     for one in sorted(owed, key=lambda one: one.last - one.first):
         if room <= 0:
-            break
-        last = min(one.last, one.first + _ROUND_ROWS * _ROW_S)
-        chosen.append(one._replace(last=last))
+            if len(parts) == _ROUND_PARTS:
+                break
+            parts.append([])
+            room = _PART_ROWS
+        last = min(one.last, one.first + (_PART_ROWS - 1) * _ROW_S)
+        parts[-1].append(one._replace(last=last))
         room -= (last - one.first) // _ROW_S + 1
-    return chosen
+    return parts
 
 
 def _by_table(owed: list[Owed]) -> dict[Table, list[Owed]]:
