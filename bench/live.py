@@ -5,12 +5,14 @@ import contextlib
 import json
 import signal
 import socket
+import statistics
 import time
 from pathlib import Path
 
 import aiomqtt
 import numpy as np
 import paho.mqtt.client as paho
+import psutil
 from measuring import YEAR_S, scratch, verdict
 
 from support.clients import Client
@@ -23,9 +25,9 @@ SITES, STEPS = 1000, 18
 NOW = int(time.time()) // 600 * 600 - 3 * 86400
 
 
-def queue_up(broker: Mosquitto, first_step: int) -> None:
+def queue_up(broker: Mosquitto, first_step: int, steps: int) -> None:
     """The broker holds the messages, so that publishing costs the consumer none of the processor."""
-    speeds = np.random.default_rng(first_step).uniform(0, 12, (STEPS, SITES)).round(1)
+    speeds = np.random.default_rng(first_step).uniform(0, 12, (steps, SITES)).round(1)
     with Client(broker.port) as client:
         for (step, site), speed in np.ndenumerate(speeds):
             observation = {"time": NOW + 600 * (first_step + step), "wind_speed_ms": speed}
@@ -41,7 +43,7 @@ async def bare_rate(broker: Mosquitto) -> float:
 
     async with client() as consumer:
         await consumer.subscribe("tuuli/in/#", qos=1)
-    queue_up(broker, 1)
+    queue_up(broker, 1, STEPS)
     async with client() as consumer:
         started = time.perf_counter()
         for _ in range(SITES * STEPS):
@@ -49,21 +51,23 @@ async def bare_rate(broker: Mosquitto) -> float:
         return SITES * STEPS / (time.perf_counter() - started)
 
 
-def service_rate(folder: Path, broker: Mosquitto) -> float:
+def service_rates(folder: Path, broker: Mosquitto) -> tuple[float, float, float]:
+    """Messages a second with many waiting for each site and with one, and the service's MB after that."""
     history = [generate(f"site_{site}", NOW - 3 * 86400, NOW).observations(0, NOW) for site in range(SITES)]
     fill(folder / "store", history)
     with Serve(folder, broker=broker) as service:
-        rates = []
-        # The first round also reads each site's recent rows into memory; the second is the steady state.
-        for round in range(2):
+        rates, sent = [], 0
+        # The first round also reads each site's recent rows into memory; the others are the steady state.
+        for steps in (STEPS, STEPS, *[1] * 6):
             service.process.send_signal(signal.SIGSTOP)
-            queue_up(broker, 1 + round * STEPS)
+            queue_up(broker, 1 + sent, steps)
             service.process.send_signal(signal.SIGCONT)
-            started = time.perf_counter()
-            while service.metric("tuuli_messages_total") < (round + 1) * SITES * STEPS:
+            started, sent = time.perf_counter(), sent + steps
+            while service.metric("tuuli_messages_total") < sent * SITES:
                 time.sleep(0.25)
-            rates.append(SITES * STEPS / (time.perf_counter() - started))
-        return rates[-1]
+            rates.append(SITES * steps / (time.perf_counter() - started))
+        memory_mb = psutil.Process(service.process.pid).memory_info().rss / 2**20
+        return rates[1], statistics.harmonic_mean(rates[2:]), memory_mb
 
 
 def latencies_s(folder: Path, broker: Mosquitto, influxdb: InfluxDB) -> tuple[list[float], list[float]]:
@@ -112,11 +116,12 @@ def main() -> None:
         with Mosquitto(folder, roomy) as broker:
             bare = asyncio.run(bare_rate(broker))
         with Mosquitto(folder, roomy) as broker:
-            ours = service_rate(folder / "many", broker)
+            ours, singly, memory_mb = service_rates(folder / "many", broker)
         print(
             f"{SITES:,} sites: {ours:,.0f} messages a second committed; a bare aiomqtt consumer: {bare:,.0f}"
         )
         verdict("share of its rate", ours / bare, at_least=0.1)
+        print(f"with only one message waiting for each site: {singly:,.0f} a second; {memory_mb:.0f} MB")
 
         broker, influxdb = stack.enter_context(Mosquitto(folder)), stack.enter_context(InfluxDB(folder))
         to_state, to_influxdb = latencies_s(folder / "one", broker, influxdb)

@@ -58,6 +58,10 @@ def main() -> None:
         print(f"atlas for six capacities from the store, as a whole process: {six.seconds:.2f} s")
         verdict("times as fast as the script", script.seconds / six.seconds, at_least=30)
 
+        batch = run(TUULI, "batch", DATA / "fmi-2021", "--out", "parquet")
+        size = sum(path.stat().st_size for path in folder.glob("parquet/**/*.parquet"))
+        print(f"batch, a worker for each core: {batch.seconds:.1f} s, {size / rows:.1f} bytes an observation")
+
 
 if __name__ == "__main__":
     main()

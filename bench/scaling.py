@@ -4,6 +4,7 @@ import gzip
 import re
 import shutil
 from pathlib import Path
+from statistics import fmean
 
 from measuring import DATA, Run, run, scratch, verdict
 
@@ -33,13 +34,16 @@ def main() -> None:
                 shutil.copyfile(path, folder / "sites" / f"copy{n}_{path.name}")
                 (folder / f"years/{year}" / path.name).write_bytes(gzip.compress(moved(text, year), 1))
         replay(next((folder / "sites").iterdir()))
-        usual = sorted(replay(DATA / "fmi-2021") for _ in range(3))[1]
-        print(f"165 sites, one year: {usual.seconds:.1f} s, {usual.peak_mb:.0f} MB")
+        usual = [replay(DATA / "fmi-2021") for _ in range(2)]
         for name in ("sites", "years"):
             large = replay(folder / name)
+            # A shared machine's speed drifts within minutes, so the usual size runs both before and after.
+            usual = [*usual[-2:], *(replay(DATA / "fmi-2021") for _ in range(2))]
+            usual_s, usual_mb = fmean(one.seconds for one in usual), fmean(one.peak_mb for one in usual)
+            print(f"the usual size: {', '.join(f'{one.seconds:.1f}' for one in usual)} s, {usual_mb:.0f} MB")
             print(f"ten times the {name}: {large.seconds:.0f} s, {large.peak_mb:.0f} MB")
-            verdict("times the time", large.seconds / usual.seconds, at_most=11)
-            verdict("times the memory", large.peak_mb / usual.peak_mb, at_most=1.5)
+            verdict("times the time", large.seconds / usual_s, at_most=11)
+            verdict("times the memory", large.peak_mb / usual_mb, at_most=1.5)
 
 
 if __name__ == "__main__":
