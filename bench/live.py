@@ -63,8 +63,9 @@ def service_rates(folder: Path, broker: Mosquitto) -> tuple[float, float, float]
             queue_up(broker, 1 + sent, steps)
             service.process.send_signal(signal.SIGCONT)
             started, sent = time.perf_counter(), sent + steps
-            while service.metric("tuuli_messages_total") < sent * SITES:
-                time.sleep(0.25)
+            while (left := sent * SITES - service.metric("tuuli_messages_total")) > 0:
+                # Each look costs the service time, so look seldom while much is left.
+                time.sleep(max(left / 4000, 0.1))
             rates.append(SITES * steps / (time.perf_counter() - started))
         memory_mb = psutil.Process(service.process.pid).memory_info().rss / 2**20
         return rates[1], statistics.harmonic_mean(rates[2:]), memory_mb

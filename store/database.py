@@ -3,6 +3,7 @@
 import threading
 import time
 from collections import defaultdict
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Self
 
@@ -89,12 +90,20 @@ class Store(Shelf):
             except (OSError, duckdb.Error) as error:
                 raise CommitError(f"{self.folder}: cannot open the store: {plain_reason(error)}") from None
 
-    def load(self, table: Table) -> None:
-        """Read all of a small table into memory with one query, not one for each series."""
-        found = self._read(f"FROM {table.name}_rows ORDER BY series, time")
-        for series in (series for series in self.all_series() if series.table is table):
-            own = slice(*found["series"].searchsorted([series.id, series.id + 1]))
-            series.hold({name: found[name][own] for name in table.dtypes})
+    def load_recent(self, wanted: Iterable[Series], back_s: int) -> None:
+        """Read the last `back_s` of many series into memory, with one query for each table."""
+        for table, some in _by_table(one for one in wanted if one.stored_span and not one.changed).items():
+            firsts = {one.id: one.stored_span[1] - back_s for one in some if one.stored_span}
+            found = self._read(f"""
+                SELECT rows.* FROM {table.name}_rows rows
+                JOIN (SELECT unnest({list(firsts)}) AS id, unnest({list(firsts.values())}) AS first) wanted
+                    ON series = wanted.id AND time >= wanted.first
+                WHERE series BETWEEN {min(firsts)} AND {max(firsts)} AND time >= {min(firsts.values())}
+                ORDER BY series, {_order(table)}
+            """)
+            for one in some:
+                own = slice(*found["series"].searchsorted([one.id, one.id + 1]))
+                one.hold({name: found[name][own].copy() for name in table.dtypes}, firsts[one.id], back_s)
 
     def set_note(self, key: str, value: str | None) -> None:
         """Keep a small text with the next commit, or with None remove it. Read it back from `notes`."""
@@ -108,9 +117,6 @@ class Store(Shelf):
     def commit(self, sites: list[str], save_backlog: bool = False) -> None:
         """Write what has changed in these sites' series and in the notes, and what InfluxDB lacks of it."""
         changed = [series for site in sites for series in self.series_of(site) if series.changed]
-        by_table: dict[Table, list[Series]] = defaultdict(list)
-        for series in changed:
-            by_table[series.table].append(series)
         with self.lock:
             rewound = [self.backlog.rewind(series) for series in changed]
             save_backlog = any(rewound) or (save_backlog and self.backlog.unsaved)
@@ -119,7 +125,7 @@ class Store(Shelf):
             try:
                 self._connection.begin()
                 self._write_names([series for series in changed if series.id not in self._named])
-                for table, of_table in by_table.items():
+                for table, of_table in _by_table(changed).items():
                     self._delete_outdated(table, of_table)
                     self._append(table, of_table)
                 self._write_notes()
@@ -135,10 +141,9 @@ class Store(Shelf):
                 self.backlog.review(series)
 
     def rows_between(self, series: Series, first: int, last: int) -> Rows:
-        order = "time, issued NULLS FIRST" if series.table is FORECASTS else "time, rowid"
         return self._read(f"""
-            SELECT * EXCLUDE (series) FROM {series.table.name}_rows
-            WHERE series = {series.id} AND time BETWEEN {first} AND {last} ORDER BY {order}
+            SELECT * EXCLUDE (series) FROM {series.table.name}_rows rows
+            WHERE series = {series.id} AND time BETWEEN {first} AND {last} ORDER BY {_order(series.table)}
         """)
 
     def time_before(self, series: Series, time: int) -> int | None:
@@ -243,6 +248,17 @@ class Store(Shelf):
 
 
 _DISK_ERRORS = (duckdb.OperationalError, duckdb.FatalException)
+
+
+def _by_table(series: Iterable[Series]) -> dict[Table, list[Series]]:
+    tables: dict[Table, list[Series]] = defaultdict(list)
+    for one in series:
+        tables[one.table].append(one)
+    return tables
+
+
+def _order(table: Table) -> str:
+    return "time, issued NULLS FIRST" if table is FORECASTS else "time, rows.rowid"
 
 
 def _connect(path: Path) -> duckdb.DuckDBPyConnection:

@@ -34,6 +34,8 @@ class Table:
     fields: tuple[Field, ...]
     derived: bool = True
     """False for inputs; a derived table can be recomputed from them."""
+    read_back: bool = True
+    """False if no stage reads it, so that its earlier rows need not be in memory."""
 
     @cached_property
     def public_fields(self) -> tuple[Field, ...]:

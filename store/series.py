@@ -65,24 +65,27 @@ class Series:
         rows = {name: np.ascontiguousarray(rows[name], dtype) for name, dtype in self.table.dtypes.items()}
         self._load_from(since)
         cut = self._tail["time"].searchsorted(since)
-        old = select(self._tail, slice(cut, None))
+        old = select(self._tail, slice(cut, None)) if cut else self._tail
         span = _difference(old, rows)
         if span is None:
             return None
         if len(old["time"]) and span[0] <= old["time"][-1] and (erased := self._erased(old, rows)):
             self.erased = hull(self.erased, erased)
         self.changed = hull(self.changed, span)
-        self._tail = joined(select(self._tail, slice(cut)), rows)
+        self._tail = joined(select(self._tail, slice(cut)), rows) if cut else rows
         return span[0]
 
     def changed_rows(self) -> Rows:
         first, last = self.changed or (0, -1)
         time = self._tail["time"]
+        if len(time) and first <= time[0] and time[-1] <= last:
+            return self._tail
         return select(self._tail, slice(time.searchsorted(first), time.searchsorted(last, side="right")))
 
-    def hold(self, rows: Rows) -> None:
-        """Take these as all its rows."""
-        self._tail, self._tail_from = rows, BEGINNING
+    def hold(self, rows: Rows, since: int, keep_s: int) -> None:
+        """Take these as its committed rows from `since` on, and keep `keep_s` in memory from now on."""
+        self._tail, self._keep_s = rows, max(self._keep_s, keep_s)
+        self._loaded_from(since)
 
     def committed(self) -> None:
         if self.changed:
@@ -92,20 +95,27 @@ class Series:
     def forget_before(self, time: int) -> None:
         """Free the committed rows that reads from `time` on will not reach."""
         times = self._tail["time"]
-        if len(times) <= _SPARE_ROWS:
-            return
-        # One earlier row stays, for `last_before`.
-        first = max(int(times.searchsorted(time - self._keep_s)) - 1, len(times) - _MOST_ROWS)
-        if first >= _SPARE_ROWS:
-            self._tail_from = int(times[first])
-            first = times.searchsorted(self._tail_from)
-            self._tail = {name: column[first:].copy() for name, column in self._tail.items()}
+        if not self.table.read_back and len(times) > 1:
+            # With its last row alone, rewriting that row copies no other.
+            self._forget_until(int(times[-2]))
+        elif len(times) > _SPARE_ROWS:
+            # One earlier row stays, for `last_before`.
+            first = max(int(times.searchsorted(time - self._keep_s)) - 1, len(times) - _MOST_ROWS)
+            if first >= _SPARE_ROWS:
+                self._forget_until(int(times[first]) - 1)
+
+    def _forget_until(self, time: int) -> None:
+        first, self._tail_from = self._tail["time"].searchsorted(time, side="right"), time + 1
+        self._tail = {name: column[first:].copy() for name, column in self._tail.items()}
 
     def _load_from(self, time: int) -> None:
         if time >= self._tail_from:
             return
         if self.stored_span and self.stored_span[0] < self._tail_from:
             self._tail = joined(self._stored.rows_between(self, time, self._tail_from - 1), self._tail)
+        self._loaded_from(time)
+
+    def _loaded_from(self, time: int) -> None:
         self._tail_from = time if self.stored_span and self.stored_span[0] < time else BEGINNING
 
     def _erased(self, old: Rows, new: Rows) -> Span | None:
@@ -116,8 +126,9 @@ class Series:
         if len(new["time"]):
             match = np.minimum(new["time"].searchsorted(old["time"]), len(new["time"]) - 1)
             lost = new["time"][match] != old["time"]
-            for name in (field.name for field in fields if field.kind == "float"):
-                lost |= np.isnan(new[name][match]) & ~np.isnan(old[name])
+            if floats := [field.name for field in fields if field.kind == "float"]:
+                before, after = (np.isnan([rows[name] for name in floats]) for rows in (old, new))
+                lost |= (after[:, match] & ~before).any(axis=0)
         times = old["time"][lost]
         return (int(times[0]), int(times[-1])) if len(times) else None
 

@@ -15,6 +15,7 @@ START_DAYS = Table(
         # Unknown in place of 0, since InfluxQL makes 0 of a division by 0.
         *map(Field, DECIDED_IN_HOUR),
     ),
+    read_back=False,
 )
 """Counts of a local day's starts, at the day's end. `useful` and the hours are at the site's own battery."""
 

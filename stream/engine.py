@@ -1,6 +1,8 @@
 """The sites of one store: take batches in, recompute, commit."""
 
+import itertools
 import time
+from collections.abc import Iterable
 
 from ..analytics.arrays import HOUR_S
 from ..config.names import duration_s
@@ -15,6 +17,8 @@ from .plans import Plans
 from .site import Changes, Site
 
 _LATE_S = 6 * HOUR_S  # an observation this late is still handled from memory
+_RECENT_S = 36 * HOUR_S  # as far back as the stages read with the default settings
+_SITES_A_QUERY = 500
 
 
 class Engine:
@@ -23,12 +27,20 @@ class Engine:
     def __init__(self, settings: Settings, store: Store, plans: Plans | None = None) -> None:
         self.settings, self.store = settings, store
         self._plans = plans or Plans(settings)
-        store.load(SITES)
+        store.load_recent((series for series in store.all_series() if series.table is SITES), 0)
         self.sites = {id: Site(id, store, settings, self._plans[id]) for id in store.sites}
         self.outdated = [site for site in self.sites.values() if site.outdated]
         """Sites whose results come from other settings. `touch` them to have them recomputed."""
         self._touched: dict[str, Site] = {}
+        self._unread = set(self.sites)
         store.set_note("timezone", settings.timezone)
+
+    def read_ahead(self, ids: Iterable[str | None]) -> None:
+        """Before their first use, read these sites' recent rows together. One by one is ten times as slow."""
+        due = iter(sorted(self._unread.intersection(ids)) if self._unread else ())
+        while some := list(itertools.islice(due, _SITES_A_QUERY)):
+            self.store.load_recent((series for id in some for series in self.store.series_of(id)), _RECENT_S)
+            self._unread.difference_update(some)
 
     def accept(self, batch: Batch, replayed: bool = False) -> None:
         """Merge a batch into its site's inputs, or raise RefusedError before anything has changed."""
@@ -59,12 +71,12 @@ class Engine:
         self.store.commit(list(self._touched), save_backlog)
         for site in self._touched.values():
             site.changes = Changes()
-            self.release(site)
+            self._release(site)
         if self.outdated:
             self.outdated = [site for site in self.outdated if site.id not in self._touched]
         self._touched = {}
 
-    def release(self, site: Site) -> None:
+    def _release(self, site: Site) -> None:
         """Let go of the committed rows that the site's next observation will not need."""
         present = min(site.series(OBSERVATIONS).newest or 2**40, int(time.time()))
         for series in site.all_series():

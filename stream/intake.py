@@ -27,7 +27,7 @@ from .plans import Plans
 from .site import Site
 from .state import alert_messages, site_state, state_message
 
-_CHORE_S = 0.03
+_ANNOUNCED_A_TURN = 50
 _SAVE_BACKLOG_S = 5
 
 
@@ -60,6 +60,7 @@ class Intake:
 
     def handle(self, group: list[Arrival], listening_s: float) -> Outcome:
         outcome = Outcome()
+        self.engine.read_ahead(site_of(one.message.topic) for one in group)
         taken = [(one.message, self._take(one, outcome)) for one in group if self._is_ours(one.message.topic)]
         if self.engine.outdated:
             self.engine.touch(self.engine.outdated[0])
@@ -135,11 +136,14 @@ class Intake:
         outcome.retained += alert_messages(site, only_changed)
 
     def _announce_some(self, outcome: Outcome) -> None:
-        deadline = time.monotonic() + _CHORE_S
-        while self.unannounced and not self.engine.outdated and time.monotonic() < deadline:
-            site = self.unannounced.pop()
-            self._announce(site, outcome, only_changed=False)
-            self.engine.release(site)
+        if not self.engine.outdated:
+            some, self.unannounced = (
+                self.unannounced[:_ANNOUNCED_A_TURN],
+                self.unannounced[_ANNOUNCED_A_TURN:],
+            )
+            self.engine.read_ahead(site.id for site in some)
+            for site in some:
+                self._announce(site, outcome, only_changed=False)
 
     def _reply(self, taken: list[tuple[Received, Decoded]], outcome: Outcome) -> None:
         asked = any(decoded.content for _, decoded in taken)

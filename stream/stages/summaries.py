@@ -1,56 +1,59 @@
 """Daily counts of starts, which let Grafana answer for a year of many sites."""
 
-from datetime import tzinfo
+from datetime import datetime, timedelta, tzinfo
+from functools import lru_cache
 
 import numpy as np
 
 from ...analytics.arrays import DAY_S, HOUR_S, Floats, Ints, Times
 from ...analytics.compiled import compiled
-from ...analytics.local_time import local_seconds, month_of_year
+from ...analytics.local_time import local_seconds
 from ...analytics.starts import ROUNDING_WH, steps_covered
-from ...store.schema import Rows, select
+from ...store.schema import Rows
 from ...store.summary_tables import DECIDED_IN_HOUR, START_DAYS, USEFUL_AT_WH, USEFUL_IN_HOUR
 from ...store.tables import STARTS
 from ..site import Site
 
 _LIMITS_WH = np.array(list(USEFUL_AT_WH)) + ROUNDING_WH
-_SLACK_S = 3 * HOUR_S  # for a clock change
+_LONGEST_DAY_S = DAY_S + 3 * HOUR_S
 
 
 def update(site: Site, since: int) -> None:
     """Count again each day that the steps from `since` on can reach."""
     for load in site.plan.loads:
-        decided_after_s = (steps_covered(load, site.step_s) - 1) * site.step_s
-        reach_s = decided_after_s + _SLACK_S
-        starts = site.series(STARTS, load.name).read(since, reach_s + DAY_S + _SLACK_S)
-        days = _days(starts, site.plan.battery_wh, site.plan.zone)
-        reached = select(days, slice(days["time"].searchsorted(since - reach_s), None))
-        site.series(START_DAYS, load.name).replace(since - reach_s, reached)
+        reach_s = (steps_covered(load, site.step_s) - 1) * site.step_s
+        starts = site.series(STARTS, load.name).read(since, reach_s + _LONGEST_DAY_S)
+        days = _days(starts, since - reach_s, site.plan.battery_wh, site.plan.zone)
+        site.series(START_DAYS, load.name).replace(since - reach_s, days)
 
 
-def _days(starts: Rows, battery_wh: float, zone: tzinfo) -> Rows:
+def _days(starts: Rows, since: int, battery_wh: float, zone: tzinfo) -> Rows:
+    """The days that end from `since` on."""
     if not len(starts["time"]):
         return START_DAYS.no_rows()
     clock = local_seconds(starts["time"] - 1, zone)
     decided, useful, at_limit = _count(clock, starts["required_wh"], battery_wh + ROUNDING_WH, _LIMITS_WH)
     days = np.flatnonzero(decided.any(axis=0))
-    decided, useful, at_limit = decided[:, days], useful[:, days], at_limit[:, days]
-    time = _utc((clock.min() // DAY_S + days + 1) * DAY_S, zone)
+    time, month = np.array([_end_and_month(day, zone) for day in (clock.min() // DAY_S + days).tolist()]).T
+    due = time >= since
+    decided, useful, at_limit = (counts[:, days[due]] for counts in (decided, useful, at_limit))
     return {
-        "time": time,
-        "month": month_of_year(time - DAY_S // 2, zone),
+        "time": time[due],
+        "month": month[due],
         "decided": decided.sum(axis=0),
         "useful": useful.sum(axis=0),
-        **dict(zip(USEFUL_AT_WH.values(), at_limit.cumsum(axis=0), strict=True)),
-        **dict(zip(USEFUL_IN_HOUR, useful, strict=True)),
+        **dict(zip(USEFUL_AT_WH.values(), at_limit.cumsum(axis=0, dtype=np.uint8), strict=True)),
+        **dict(zip(USEFUL_IN_HOUR, useful.astype(np.uint8), strict=True)),
         **dict(zip(DECIDED_IN_HOUR, np.where(decided, decided, np.nan), strict=True)),
     }
 
 
-def _utc(clock: Times, zone: tzinfo) -> Times:
-    """When the clocks of `zone` pass these times. Where they change just then, it is the later of two."""
-    near = 2 * clock - local_seconds(clock, zone)
-    return clock + np.maximum(*(time - local_seconds(time, zone) for time in (near - 1, near)))
+@lru_cache(maxsize=40_000)
+def _end_and_month(day: int, zone: tzinfo) -> tuple[int, int]:
+    """Of a local day, counted from 1970. Where the clocks change at its end, that is the later of two."""
+    next_day = datetime(1970, 1, 1, tzinfo=zone) + timedelta(day + 1)
+    end = max(int(next_day.replace(fold=fold).timestamp()) for fold in (0, 1))
+    return end, (next_day - timedelta(1)).month
 
 
 @compiled

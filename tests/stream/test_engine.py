@@ -4,7 +4,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from support.stores import T0, contents, fill, settings_of, wind
+from support.stores import T0, assert_same, contents, fill, settings_of, wind
 from tuuli.ingest.batches import Forecasts, Observations, SiteInfo
 from tuuli.ingest.decoding import RefusedError
 from tuuli.store import summary_tables
@@ -94,6 +94,22 @@ def test_sites_and_models_past_their_limits_are_refused(tmp_path):
             engine.accept(wind([1], site="barn"))
         with pytest.raises(RefusedError, match=r"limits\.models"):
             engine.accept(replace(forecast, model="b"))
+
+
+def test_after_a_restart_sites_read_ahead_need_no_query_of_their_own(tmp_path, monkeypatch):
+    speeds, sites = np.random.default_rng(0).uniform(0, 12, 1200), {"roof": 1000, "barn": 700, "shed": 20}
+    fill(tmp_path / "restarted", [wind(speeds[:steps], site=site) for site, steps in sites.items()])
+    with Store(tmp_path / "restarted") as store:
+        engine = Engine(settings_of(), store)
+        engine.read_ahead([*sites, "unknown", None])
+        for query in ("rows_between", "time_before"):
+            monkeypatch.setattr(store, query, lambda *_: pytest.fail("read the store"))
+        for n in range(12):
+            engine.apply(*(wind([speeds[steps + n]], steps + n + 1, site) for site, steps in sites.items()))
+    at_once = fill(
+        tmp_path / "once", [wind(speeds[: steps + 12], site=site) for site, steps in sites.items()]
+    )
+    assert_same(contents(tmp_path / "restarted"), contents(at_once))
 
 
 def test_neither_an_observation_in_order_nor_a_repeat_reads_or_rewrites_history(tmp_path, monkeypatch):

@@ -38,7 +38,9 @@ def fill(folder, *groups, settings=""):
             engine.touch(site)
         engine.apply()
         for group in groups:
-            engine.apply(*(group if isinstance(group, list) else [group]))
+            batches = group if isinstance(group, list) else [group]
+            engine.read_ahead(batch.site for batch in batches)
+            engine.apply(*batches)
     return folder
 
 
