@@ -72,10 +72,9 @@ class Link:
             )
 
     async def messages(self) -> AsyncIterator[Received]:
-        async for message in self._client.messages:
-            yield Received(
-                message.topic.value, bytes(message.payload), message.mid, message.qos, message.retain
-            )
+        async for first in self._client.messages:
+            for one in (first, *_take_waiting(self._client)):
+                yield Received(one.topic.value, bytes(one.payload), one.mid, one.qos, one.retain)
 
     def acknowledge(self, message: Received) -> None:
         if self._open:
@@ -204,8 +203,13 @@ def _tls(settings: Mqtt) -> ssl.SSLContext:
 def _with_manual_acks(client: aiomqtt.Client) -> paho.Client:
     """aiomqtt acknowledges on receipt, which loses whatever a crash finds uncommitted.
 
-    Only the paho client inside it can wait. This is the one place that reaches in.
+    Only the paho client inside it can wait.
     """
     inner: paho.Client = client._client
     inner.manual_ack_set(True)
     return inner
+
+
+def _take_waiting(client: aiomqtt.Client) -> list[aiomqtt.Message]:
+    """aiomqtt's iterator needs three turns of the loop for each message, and falls behind the socket."""
+    return [client._queue.get_nowait() for _ in range(client._queue.qsize())]

@@ -18,6 +18,7 @@ log = logging.getLogger(__name__)
 
 _GROUP_BYTES = 12_000_000
 _QUEUE_BYTES = 256_000_000
+_FLOOD_MESSAGES, _FLOOD_S = 20, 0.02
 
 
 class Consumer:
@@ -59,6 +60,12 @@ class Consumer:
             with contextlib.suppress(TimeoutError):
                 async with asyncio.timeout(wait_s):
                     await self._arrived.wait()
+        # A flood is read to its end first. The worker would slow the reading, and a site's messages
+        # cost less together.
+        seen = 0
+        while len(self._queue) - seen >= _FLOOD_MESSAGES and self._queued_bytes < _GROUP_BYTES:
+            seen = len(self._queue)
+            await asyncio.sleep(_FLOOD_S)
         group, size = [], 0
         for _, arrival in self._queue:
             if size >= _GROUP_BYTES:
