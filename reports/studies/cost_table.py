@@ -8,10 +8,11 @@ from typing import Annotated, Any, Generic, TypeVar
 
 from pydantic import BeforeValidator, Field, ValidationError
 
-from ...analytics.heat_cost import Cost, Machine, pipe_loss_mwh
+from ...analytics.heat_cost import Cost, Machine, cents_per_kwh, pipe_loss_mwh, rated_kw
 from ...config.loading import plain_cause
 from ...config.problems import TuuliError
 from ...config.section import Section
+from ..output import Record
 
 SIZES = ("small", "medium", "large")
 CONCEPTS = ("mHP", "eHP", "AHP", "RET", "EB")
@@ -188,3 +189,28 @@ def _cause(error: ValidationError, given: Any) -> str:
             keys.append(key if str(key).isprintable() else repr(key))
             given = given[key]
     return f"{'.'.join(keys)}: {plain_cause(first)}"
+
+
+def cost_row(
+    table: CostTable,
+    size: str,
+    concept: str,
+    scenario: str,
+    capacity_factor: float,
+    distance_km: float,
+    demand_mwh: float | None,
+) -> Record:
+    demand_mwh = float(demand_mwh or table.size(size).demand_mwh)
+    costs = table.costs(size, concept, scenario, demand_mwh, capacity_factor, distance_km)
+    turbine_mwh = table.heat_mwh(concept, demand_mwh, distance_km) / table.efficiency(concept, size)
+    return {
+        "size": size,
+        "concept": concept,
+        "scenario": scenario,
+        "capacity_factor": capacity_factor,
+        "distance_km": distance_km,
+        "demand_mwh": demand_mwh,
+        "turbine_kw": rated_kw(turbine_mwh, capacity_factor),
+        "investment_eur": sum(cost.investment_eur for cost in costs),
+        "cents_per_kwh": cents_per_kwh(costs, demand_mwh, table.lifetime_years, table.discount_rate),
+    }

@@ -6,7 +6,6 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from ...analytics.heat_cost import cents_per_kwh, rated_kw
 from ...analytics.turbines import Turbine
 from ...config.problems import UsageError
 from ..output import Record
@@ -47,7 +46,7 @@ def heat_cost_study(
     The capacity factor is given, or else taken from `site` in `store`. `demand_mwh` is priced as the
     nearest size unless `size` says otherwise. The arguments are the options of `tuuli study heat-cost`.
     """
-    from .cost_table import CONCEPTS, SCENARIOS, SIZES, cost_table
+    from .cost_table import CONCEPTS, SCENARIOS, SIZES, cost_row, cost_table
 
     table, source = cost_table(Path(costs) if costs else None)
     listed("--demand-mwh", demand_mwh, above=True)
@@ -83,31 +82,6 @@ def heat_cost_study(
 
         write_page(Path(html), table, records, " ".join([verdict, *cautions]), [source, *assumptions], sites)
     return frame([row | {"source": source} for row in records], verdict, cautions)
-
-
-def cost_row(
-    table: "CostTable",
-    size: str,
-    concept: str,
-    scenario: str,
-    capacity_factor: float,
-    distance_km: float,
-    demand_mwh: float | None,
-) -> Record:
-    demand_mwh = float(demand_mwh or table.size(size).demand_mwh)
-    costs = table.costs(size, concept, scenario, demand_mwh, capacity_factor, distance_km)
-    turbine_mwh = table.heat_mwh(concept, demand_mwh, distance_km) / table.efficiency(concept, size)
-    return {
-        "size": size,
-        "concept": concept,
-        "scenario": scenario,
-        "capacity_factor": capacity_factor,
-        "distance_km": distance_km,
-        "demand_mwh": demand_mwh,
-        "turbine_kw": rated_kw(turbine_mwh, capacity_factor),
-        "investment_eur": sum(cost.investment_eur for cost in costs),
-        "cents_per_kwh": cents_per_kwh(costs, demand_mwh, table.lifetime_years, table.discount_rate),
-    }
 
 
 def _at_site(

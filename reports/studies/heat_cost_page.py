@@ -8,8 +8,7 @@ import plotly.graph_objects as go
 from ..html import GREY, Plot, Table, figure, write_report
 from ..output import Record
 from ..selection import StoredSite
-from .cost_table import CONCEPTS, DIRECT, CostTable
-from .heat_cost import cost_row
+from .cost_table import CONCEPTS, DIRECT, CostTable, cost_row
 from .result import amount
 
 _UNIT = "c€/kWh"

@@ -8,7 +8,7 @@ import plotly.graph_objects as go
 
 from ...analytics.weibull import Weibull
 from ..html import COLOURS, GREY, Plot, Table, figure, write_report
-from .wind import Climate
+from .climate import Climate
 
 _METHOD = (
     "The Weibull distribution is fitted by maximum likelihood to the measured speeds at the sensor's height. "
