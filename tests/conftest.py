@@ -19,6 +19,11 @@ def _own_folder_and_environment(tmp_path, monkeypatch):
         monkeypatch.delenv(name)
 
 
+def pytest_collection_modifyitems(items):
+    """A test that needs more time than usual goes first, so that no worker ends up waiting for it."""
+    items.sort(key=lambda item: item.get_closest_marker("timeout") is None)
+
+
 @pytest.hookimpl(wrapper=True)
 def pytest_runtest_makereport():
     report = yield

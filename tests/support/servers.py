@@ -40,12 +40,14 @@ def program(name):
 
 def eventually(condition, patience_s=60, what=None):
     """Wait until `condition()` gives something true, and return that."""
-    deadline = time.monotonic() + patience_s
+    deadline, cpu_s = time.monotonic() + patience_s, time.process_time()
     while not (result := condition()):
         assert time.monotonic() < deadline, (
             f"gave up waiting for {what() if callable(what) else what or condition}"
         )
-        time.sleep(0.03)
+        # A costly condition is tried less often, to leave the processor to what is waited for.
+        time.sleep(min(max(0.03, 10 * (time.process_time() - cpu_s)), 0.3))
+        cpu_s = time.process_time()
     return result
 
 
