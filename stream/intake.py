@@ -3,7 +3,7 @@
 import contextlib
 import time
 from dataclasses import dataclass, field
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import orjson
 
@@ -15,7 +15,6 @@ from ..ingest.messages import QueryMessage
 from ..ingest.mqtt import Outgoing, Received
 from ..ingest.topics import REJECTED, receipt_topic
 from ..store.database import Store
-from ..store.mirror import Mirror
 from ..store.tables import OBSERVATIONS
 from . import homeassistant
 from .alerting import Silence, notify
@@ -26,6 +25,9 @@ from .outbox import Courier
 from .plans import Plans
 from .site import Site
 from .state import alert_messages, site_state, state_message
+
+if TYPE_CHECKING:
+    from ..store.mirror import Mirror
 
 _ANNOUNCED_A_TURN = 50
 _SAVE_BACKLOG_S = 5
@@ -49,7 +51,7 @@ class Intake:
     """Holds uncommitted state: after any failure, reopen the store and make a new one."""
 
     def __init__(
-        self, settings: Settings, plans: Plans, store: Store, mirror: Mirror | None, courier: Courier
+        self, settings: Settings, plans: Plans, store: Store, mirror: "Mirror | None", courier: Courier
     ) -> None:
         self._settings, self._store, self._mirror, self._courier = settings, store, mirror, courier
         self.engine = Engine(settings, store, plans)

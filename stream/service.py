@@ -13,12 +13,11 @@ import time
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
-from typing import Any, Self, TypeVar
+from typing import TYPE_CHECKING, Any, Self, TypeVar
 
 from ..config.settings import Settings
 from ..ingest.topics import status_topic
 from ..store.database import CommitError, Store
-from ..store.mirror import Mirror
 from ..store.sharing import shared
 from .arrival import Arrival
 from .consumer import Consumer
@@ -27,6 +26,9 @@ from .metrics import Metrics
 from .outbox import Courier
 from .plans import Plans
 from .warm_up import warm_up
+
+if TYPE_CHECKING:
+    from ..store.mirror import Mirror
 
 log = logging.getLogger(__name__)
 T = TypeVar("T")
@@ -109,6 +111,8 @@ class Service:
         self.reader = store.reader
         stack.push_async_callback(self._work, self._close_store)
         if settings.influxdb:
+            from ..store.mirror import Mirror
+
             self._mirror = await self._work(Mirror, store, settings.influxdb, self._resend)
             self._mirror.start()
             stack.callback(self._mirror.stop, 0.3)
