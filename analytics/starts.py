@@ -56,12 +56,12 @@ def _largest_falls(supply_w: Floats, count: int, step: Ints, load_w: Floats, hou
             supply = supply_w[first + step[piece] : first + step[piece] + size]
             drawn_w, lasts_h = load_w[piece], hours[piece]
             # The inner loop runs over starts, which are independent, so it compiles to vector code.
+            # Choosing with `if` would compile to masked stores, which take four times as long on AMD.
             for i in range(size):
                 now = total[i] + (supply[i] - drawn_w) * lasts_h
-                high = now if now > peak[i] else peak[i]
-                total[i], peak[i] = now, high
-                fall[i] = high - now if high - now > fall[i] else fall[i]
-                lowest[i] = now if now < lowest[i] else lowest[i]
+                high = max(peak[i], now)
+                deepest, low = max(fall[i], high - now), min(lowest[i], now)
+                total[i], peak[i], fall[i], lowest[i] = now, high, deepest, low
         for i in range(size):
             result[first + i] = fall[i] if lowest[i] >= -ROUNDING_WH else np.nan
     return result
