@@ -155,9 +155,9 @@ class InfluxDB(Process):
 
     def query(self, influxql, database="tuuli"):
         """The rows as dicts, with their tags, and `time` in Unix seconds."""
-        reply = httpx.post(
-            f"{self.url}/query", params={"db": database, "epoch": "s"}, data={"q": influxql}, timeout=60
-        )
+        params = {"db": database, "epoch": "s"}
+        # The link is plain HTTP, and loading certificates for it would take longer than the query.
+        reply = httpx.post(f"{self.url}/query", params=params, data={"q": influxql}, timeout=60, verify=False)
         [result] = reply.raise_for_status().json()["results"]
         assert "not found" in result.get("error", "not found"), result
         return [
