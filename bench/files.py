@@ -1,7 +1,4 @@
-"""How fast files are read, beside pandas.read_csv, and how time and memory grow with a file's size.
-
-Usage: python bench/files.py
-"""
+"""How fast files are read, beside pandas.read_csv, and how time and memory grow with a file's size."""
 
 import resource
 import sys

@@ -1,7 +1,4 @@
-"""1,000 hybrid designs over an hourly year, beside the simulator `microgrids`.
-
-Usage: python bench/hybrid.py
-"""
+"""1,000 hybrid designs over an hourly year, beside the simulator `microgrids`."""
 
 import itertools
 import sys
