@@ -10,11 +10,11 @@ from multiprocessing import get_context
 from pathlib import Path
 
 import numpy as np
+from measuring import DATA
 
 from tuuli.config.limits import Limits
 from tuuli.ingest.files import FileOptions, find_files, read_file
 
-DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
 ROUNDS = 3
 USUAL_ROWS = 525_600
 """A year of minutes."""

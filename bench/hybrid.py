@@ -1,7 +1,6 @@
 """1,000 hybrid designs over an hourly year, beside the simulator `microgrids`."""
 
 import itertools
-import sys
 import tempfile
 import time
 from datetime import UTC
@@ -10,6 +9,8 @@ from pathlib import Path
 import microgrids
 import numpy as np
 
+from support.stores import fill
+from support.weather_years import PLACE, hourly, microgrid
 from tuuli.analytics.loads import HOUSE
 from tuuli.analytics.solar import pv_power_w
 from tuuli.analytics.turbines import SmallTurbine
@@ -29,10 +30,6 @@ EVERY = 37
 
 
 def main() -> None:
-    sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "tests"))
-    from support.stores import fill
-    from support.weather_years import PLACE, hourly, microgrid
-
     weather = hourly()
     wind_pu = SmallTurbine(1).power_w(hub_speed_ms(weather.values["wind_speed_ms"], 10, 30, roughness_m=0.25))
     pv_pu = pv_power_w(weather.time, weather.values["irradiance_wm2"], 3600, 60, 25, rated_w=1)
