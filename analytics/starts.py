@@ -56,7 +56,7 @@ def _largest_falls(supply_w: Floats, count: int, step: Ints, load_w: Floats, hou
             supply = supply_w[first + step[piece] : first + step[piece] + size]
             drawn_w, lasts_h = load_w[piece], hours[piece]
             # The inner loop runs over starts, which are independent, so it compiles to vector code.
-            # Choosing with `if` would compile to masked stores, which take four times as long on AMD.
+            # Choosing with `if` would compile to masked stores, which triple its time on AMD.
             for i in range(size):
                 now = total[i] + (supply[i] - drawn_w) * lasts_h
                 high = max(peak[i], now)
