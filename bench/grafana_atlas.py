@@ -21,8 +21,8 @@ from tuuli.store.backlog import Owed
 from tuuli.store.database import Store
 from tuuli.store.influx import Influx
 from tuuli.store.lines import as_bytes, line_protocol
-from tuuli.store.summary_tables import START_DAYS
 from tuuli.store.tables import SITES, STARTS
+from tuuli.store.tables.summaries import START_DAYS
 
 YEAR = T0, T0 + 365 * 86400
 BASELINE_SITES = 10

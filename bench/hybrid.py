@@ -11,10 +11,10 @@ import numpy as np
 
 from support.stores import fill
 from support.weather_years import PLACE, hourly, microgrid
-from tuuli.analytics.loads import HOUSE
-from tuuli.analytics.solar import pv_power_w
-from tuuli.analytics.turbines import SmallTurbine
-from tuuli.analytics.wind import hub_speed_ms
+from tuuli.analytics.energy.loads import HOUSE
+from tuuli.analytics.energy.solar import pv_power_w
+from tuuli.analytics.energy.turbines import SmallTurbine
+from tuuli.analytics.energy.wind import hub_speed_ms
 from tuuli.reports.studies import hybrid_study
 
 TARGET = 30

@@ -24,7 +24,7 @@ from tuuli.reports.selection import select
 from tuuli.store.access import open_store
 from tuuli.store.database import Store
 from tuuli.store.reader import Reader
-from tuuli.stream.engine import Engine
+from tuuli.stream.engine.engine import Engine
 
 DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
 TUULI = Path(sys.executable).with_name("tuuli")

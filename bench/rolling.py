@@ -10,12 +10,12 @@ import numpy as np
 from river import metrics, utils
 
 from tuuli.analytics.arrays import DAY_S, Floats, Times
-from tuuli.analytics.errors import rolling_errors
+from tuuli.analytics.scoring.errors import rolling_errors
 from tuuli.config.settings import Settings
 from tuuli.ingest.batches import Forecasts, Observations
 from tuuli.store.database import Store
-from tuuli.stream.engine import Engine
-from tuuli.stream.stages import balance, errors
+from tuuli.stream.engine.engine import Engine
+from tuuli.stream.engine.stages import balance, errors
 
 WINDOWS = ("24h", "30d")
 STEP_S = 600

@@ -10,7 +10,7 @@ from measuring import YEAR_S, scratch, verdict
 from support.commands import Serve
 from support.stores import settings_of
 from tuuli.ingest.generated import generate
-from tuuli.ingest.publisher import Publisher
+from tuuli.ingest.mqtt.publisher import Publisher
 
 SITES, YEARS, SINGLES = 100, 10, 3
 START = int(time.time()) // 3600 * 3600 - (YEARS + 1) * YEAR_S

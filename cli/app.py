@@ -9,22 +9,22 @@ from typing import Annotated
 from typer import Exit, Option, Typer
 
 from ..config.problems import TuuliError, UsageError
-from .alerts import alerts
-from .atlas import atlas
-from .backup import backup
-from .batch import batch
-from .check import check
-from .demo import demo
-from .errors import errors
-from .export import export
-from .fetch import fetch
-from .grafana import grafana
-from .init import init
-from .outlook import outlook
-from .poll import poll
-from .replay import replay
-from .serve import serve
-from .study import study
+from .commands.alerts import alerts
+from .commands.atlas import atlas
+from .commands.backup import backup
+from .commands.batch import batch
+from .commands.check import check
+from .commands.demo import demo
+from .commands.errors import errors
+from .commands.export import export
+from .commands.fetch import fetch
+from .commands.grafana import grafana
+from .commands.init import init
+from .commands.outlook import outlook
+from .commands.poll import poll
+from .commands.replay import replay
+from .commands.serve import serve
+from .commands.study import study
 
 app = Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
 for command in (

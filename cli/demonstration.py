@@ -17,8 +17,8 @@ from ..config.names import site_id
 from ..config.settings import Settings
 from ..ingest.batches import Observations, SiteInfo
 from ..ingest.generated import STEP_S, Weather, generate
-from ..ingest.publisher import Publisher
-from ..stream.service import Service
+from ..ingest.mqtt.publisher import Publisher
+from ..stream.service.service import Service
 from .hosting import hosted
 from .running import alongside
 

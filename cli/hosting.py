@@ -6,8 +6,8 @@ from collections.abc import AsyncGenerator
 from pathlib import Path
 
 from ..config.settings import Settings
-from ..stream.listening import listen, own_address
-from ..stream.service import Service
+from ..stream.service.listening import listen, own_address
+from ..stream.service.service import Service
 from ..web.server import DEFAULT_PORT, serving
 
 log = logging.getLogger(__name__)

@@ -5,7 +5,7 @@ import importlib.util
 from functools import cache
 from pathlib import Path
 
-from ..analytics.turbines import CurveTurbine, SmallTurbine, Turbine
+from ..analytics.energy.turbines import CurveTurbine, SmallTurbine, Turbine
 from .problems import UsageError, did_you_mean
 from .sites import SMALL
 

@@ -6,9 +6,9 @@ from zoneinfo import ZoneInfo
 from pydantic import BaseModel, ConfigDict
 
 from ..analytics.arrays import Floats
-from ..analytics.loads import Load
-from ..analytics.turbines import Turbine
-from ..analytics.wind import hub_speed_ms
+from ..analytics.energy.loads import Load
+from ..analytics.energy.turbines import Turbine
+from ..analytics.energy.wind import hub_speed_ms
 from .names import duration_s
 
 

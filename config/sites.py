@@ -4,7 +4,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, ValidationInfo, field_validator, model_validator
 
-from ..analytics.loads import BUILT_IN_LOADS
+from ..analytics.energy.loads import BUILT_IN_LOADS
 from .names import duration_s
 from .problems import did_you_mean
 from .section import Duration, FilePath, PlainName, Section, beside_settings

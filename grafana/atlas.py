@@ -8,8 +8,8 @@ from grafana_foundation_sdk.models.common import FrameGeometrySourceMode
 from grafana_foundation_sdk.models.dashboard import Dashboard, FieldColorModeId
 from grafana_foundation_sdk.models.geomap import TooltipMode
 
-from ..store.summary_tables import DECIDED_IN_HOUR, START_DAYS, USEFUL_AT_WH, USEFUL_IN_HOUR
 from ..store.tables import SITES
+from ..store.tables.summaries import DECIDED_IN_HOUR, START_DAYS, USEFUL_AT_WH, USEFUL_IN_HOUR
 from .frame import SITE_URL, choice_of, one_of, some_of, view
 from .panels import descending, figures, filled_in, joined_by_site, link, look, organized, shares, table
 from .queries import Query, over, select

@@ -5,9 +5,9 @@ from collections.abc import Iterable, Mapping
 from grafana_foundation_sdk.models import units
 from grafana_foundation_sdk.models.dashboard import Dashboard
 
-from ..store.learning_tables import NEXT_STARTS, OUTLOOK_SCORES
 from ..store.schema import Table
 from ..store.tables import OUTLOOK, STARTS
+from ..store.tables.advice import NEXT_STARTS, OUTLOOK_SCORES
 from .frame import one_of, view
 from .panels import BLUE, GREY, ORANGE, chart, figures, look, organized, table, worded
 from .queries import INTERVAL, PERIOD, UNTIL, Query, over, select

@@ -5,8 +5,8 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from ..analytics.alerts import changes, firing
 from ..analytics.arrays import Floats, Times
+from ..analytics.scoring.alerts import changes, firing
 from ..config.alerts import BATTERY, SILENCE, AlertRule
 from ..config.names import duration_s, iso_time
 from ..config.problems import UsageError
@@ -89,7 +89,7 @@ def _metric_field(reader: Reader, site: StoredSite, rule: AlertRule) -> tuple[Ti
     if window or not rule.window:
         return rows["time"], rows[rule.field]
 
-    from ..analytics.errors import rolling_errors
+    from ..analytics.scoring.errors import rolling_errors
 
     pairs = rows["time"], rows["span_s"], rows["actual_w"], rows["forecast_w"]
     rolled = rolling_errors(*pairs, duration_s(rule.window), plan.max_percent_error)

@@ -10,7 +10,7 @@ from functools import cache
 import numpy as np
 
 from ..analytics.arrays import Ints, Times
-from ..analytics.loads import BUILT_IN_LOADS, Load
+from ..analytics.energy.loads import BUILT_IN_LOADS, Load
 from ..analytics.local_time import hour_of_day, month_of_year
 from ..config.problems import UsageError, did_you_mean
 from ..store.reader import Reader
@@ -132,7 +132,7 @@ class _Period:
 
     def starts(self, site: StoredSite, load: Load, levels: list[float]) -> Ints:
         """The same for a load that the site was not set to judge."""
-        from ..analytics.starts import is_useful, required_wh
+        from ..analytics.energy.starts import is_useful, required_wh
 
         reach = replace(self.selection.only(site.site), end=self.end + load.duration_s - 1)
         steps = self.reader.columns(f"SELECT time, wind_w FROM balance WHERE {reach.where} ORDER BY time")

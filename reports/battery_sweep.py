@@ -5,7 +5,7 @@ from collections.abc import Iterable
 import numpy as np
 
 from ..analytics.arrays import HOUR_S, Ints
-from ..analytics.loads import Load
+from ..analytics.energy.loads import Load
 from ..store.reader import Reader
 from .output import Record
 from .selection import Selection

@@ -7,7 +7,7 @@ import numpy as np
 import plotly.graph_objects as go
 
 from ..analytics.arrays import DAY_S, HOUR_S, Floats, Times
-from ..analytics.errors import rolling_errors
+from ..analytics.scoring.errors import rolling_errors
 from ..config.names import PERSISTENCE, duration_s
 from ..store.reader import Reader
 from ..store.schema import Rows, select

@@ -8,9 +8,9 @@ from datetime import datetime, tzinfo
 import numpy as np
 
 from ..analytics.arrays import Floats, values_at
-from ..analytics.margins import least_power_w
-from ..analytics.outlook import fresh_for_s
-from ..analytics.outlook_scores import TENTHS, sums_by_tenth
+from ..analytics.forecasting.margins import least_power_w
+from ..analytics.forecasting.outlook import fresh_for_s
+from ..analytics.scoring.outlook_scores import TENTHS, sums_by_tenth
 from ..config.names import iso_time
 from ..config.problems import UsageError, did_you_mean
 from ..store.reader import Reader

@@ -9,7 +9,7 @@ import numpy as np
 import pyarrow as pa
 
 from ..analytics.arrays import DAY_S, HOUR_S
-from ..analytics.outlook import fresh_for_s
+from ..analytics.forecasting.outlook import fresh_for_s
 from ..config.alerts import AlertRule
 from ..store.reader import Reader
 from ..store.tables import BALANCE

@@ -9,8 +9,8 @@ from pathlib import Path
 import numpy as np
 
 from ...analytics.arrays import DAY_S, HOUR_S, MINUTE_S, Floats
-from ...analytics.loads import Load
-from ...analytics.turbines import CurveTurbine
+from ...analytics.energy.loads import Load
+from ...analytics.energy.turbines import CurveTurbine
 from ...config.limits import Limits
 from ...config.names import site_id
 from ...config.problems import UsageError

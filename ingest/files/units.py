@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...analytics.arrays import Floats
-from ...analytics.possible import is_possible
+from ...analytics.readings.quantities import is_possible
 
 
 class Unit(NamedTuple):

@@ -1,6 +1,6 @@
 """Planning studies, each a function that returns a DataFrame."""
 
-from ...analytics.loads import Load
+from ...analytics.energy.loads import Load
 from .comparison import wind_comparison
 from .heat import heat_study, heat_study_from_means
 from .heat_cost import heat_cost_study

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...analytics import weibull
 from ...analytics.arrays import Floats
+from ...analytics.planning import weibull
 from ..output import Record
 from ..selection import StoredSite
 from .history import YEARLY, History, Period

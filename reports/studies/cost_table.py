@@ -8,7 +8,7 @@ from typing import Annotated, Any, Generic, TypeVar
 
 from pydantic import BeforeValidator, Field, ValidationError
 
-from ...analytics.heat_cost import Cost, Machine, cents_per_kwh, pipe_loss_mwh, rated_kw
+from ...analytics.planning.heat_cost import Cost, Machine, cents_per_kwh, pipe_loss_mwh, rated_kw
 from ...config.loading import plain_cause
 from ...config.problems import TuuliError
 from ...config.section import Section

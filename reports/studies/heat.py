@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from ...analytics.turbines import Turbine
+from ...analytics.energy.turbines import Turbine
 from ..output import Record
 from .heat_match import Match, match_of_means, match_of_site
 from .history import FAIR_COVERAGE, Sites, cautions_about, each, histories

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from ...analytics.turbines import Turbine
+from ...analytics.energy.turbines import Turbine
 from ...config.problems import UsageError
 from ..output import Record
 from .history import History, Lacking, cautions_about, histories, only

@@ -6,12 +6,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...analytics import heat
 from ...analytics.arrays import DAY_S, Floats, values_at
 from ...analytics.local_time import month_of_year
-from ...analytics.possible import POSSIBLE
-from ...analytics.weibull import rayleigh_power_w
-from ...analytics.year import MONTHS, month_hours, monthly_means, year_length_s
+from ...analytics.planning import heat
+from ...analytics.planning.weibull import rayleigh_power_w
+from ...analytics.planning.year import MONTHS, month_hours, monthly_means, year_length_s
+from ...analytics.readings.quantities import POSSIBLE
 from ...config.problems import UsageError
 from ..output import Record
 from ..selection import StoredSite

@@ -7,8 +7,8 @@ import numpy as np
 import plotly.graph_objects as go
 
 from ...analytics.arrays import DAY_S
-from ...analytics.heat import running_balance_days
-from ...analytics.year import MONTHS
+from ...analytics.planning.heat import running_balance_days
+from ...analytics.planning.year import MONTHS
 from ..html import GREY, Plot, Table, figure, write_report
 from ..output import Record
 from .heat_match import Match

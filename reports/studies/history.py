@@ -11,8 +11,8 @@ from zoneinfo import ZoneInfo
 import numpy as np
 
 from ...analytics.arrays import DAY_S, HOUR_S, Flags, Floats, Times, values_at
-from ...analytics.steps import Steps, to_steps
-from ...analytics.year import YEAR_S, hours_in_year, year_length_s
+from ...analytics.planning.year import YEAR_S, hours_in_year, year_length_s
+from ...analytics.readings.steps import Steps, to_steps
 from ...config.names import iso_time
 from ...config.problems import TuuliError, UsageError
 from ...config.section import zone_name

@@ -4,9 +4,9 @@ import math
 from pathlib import Path
 from typing import TYPE_CHECKING, Literal
 
-from ...analytics.hybrid import Design
-from ...analytics.loads import HOUSE, Load
-from ...analytics.turbines import Turbine
+from ...analytics.energy.loads import HOUSE, Load
+from ...analytics.energy.turbines import Turbine
+from ...analytics.planning.hybrid import Design
 from ...config.problems import UsageError
 from ..output import Record
 from .history import cautions_about, histories, only

@@ -5,7 +5,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
-from ...analytics.hybrid import Design, Totals, Year, sizes_kw, smallest_battery_kwh, totals
+from ...analytics.planning.hybrid import Design, Totals, Year, sizes_kw, smallest_battery_kwh, totals
 from ...config.problems import TuuliError, UsageError
 from ..output import Record
 from .result import amount

@@ -9,9 +9,9 @@ import numpy as np
 import plotly.graph_objects as go
 
 from ...analytics.arrays import Ints
-from ...analytics.hybrid import Design, Year
 from ...analytics.local_time import month_of_year
-from ...analytics.year import MONTHS, month_hours, monthly_means
+from ...analytics.planning.hybrid import Design, Year
+from ...analytics.planning.year import MONTHS, month_hours, monthly_means
 from ..html import INK, Plot, Table, figure, write_report
 from ..output import Record
 from .history import History, Period

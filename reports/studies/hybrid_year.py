@@ -6,9 +6,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ...analytics.arrays import HOUR_S, Flags, Floats, Times
-from ...analytics.hybrid import Year, can_repeat, repeated_w
-from ...analytics.loads import HOUSE, Load, heating_w
-from ...analytics.turbines import SmallTurbine
+from ...analytics.energy.loads import HOUSE, Load, heating_w
+from ...analytics.energy.turbines import SmallTurbine
+from ...analytics.planning.hybrid import Year, can_repeat, repeated_w
 from ...config.problems import UsageError, did_you_mean
 from ...config.sites import HEATING
 from .history import YEARLY, History, Lacking, Period
@@ -36,7 +36,7 @@ class Panels:
         listed("--pv-derate", self.derate, high=1, above=True)
 
     def per_unit(self, history: History, time: Times) -> tuple[Floats, Flags, str]:
-        from ...analytics.solar import ALBEDO, facing_equator_deg, pv_power_w, winter_tilt_deg
+        from ...analytics.energy.solar import ALBEDO, facing_equator_deg, pv_power_w, winter_tilt_deg
 
         site = history.site
         irradiance_wm2, filled = history.beside(time, "irradiance_wm2", _WITHOUT_PANELS)

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from ...analytics.arrays import Flags, Floats, Times
-from ...analytics.turbines import SmallTurbine, Turbine
-from ...analytics.wind import hub_speed_ms
+from ...analytics.energy.turbines import SmallTurbine, Turbine
+from ...analytics.energy.wind import hub_speed_ms
 from ...config.catalogue import named_turbine
 from ...config.problems import UsageError
 from ...config.sites import SMALL

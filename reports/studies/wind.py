@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ...analytics.turbines import Turbine
+from ...analytics.energy.turbines import Turbine
 from .climate import Climate, climate_of
 from .history import FAIR_COVERAGE, Sites, cautions_about, each, histories
 from .result import amount, frame

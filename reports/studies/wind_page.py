@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import plotly.graph_objects as go
 
-from ...analytics.weibull import Weibull
+from ...analytics.planning.weibull import Weibull
 from ..html import COLOURS, GREY, Plot, Table, figure, write_report
 from .climate import Climate
 

@@ -5,7 +5,7 @@ import pytest
 from tuuli.config.loading import load_settings
 from tuuli.config.names import site_id
 from tuuli.config.problems import UsageError
-from tuuli.stream.plans import Plans
+from tuuli.stream.engine.plans import Plans
 
 FILE = Path("tuuli.toml")
 SAMPLE = """# Märket

@@ -14,7 +14,7 @@ from support.data import ROOT, shared
 from support.servers import InfluxDB
 from support.stores import T0, fill, from_file
 from tuuli.ingest.batches import Forecasts, Observations
-from tuuli.store.summary_tables import USEFUL_AT_WH
+from tuuli.store.tables.summaries import USEFUL_AT_WH
 
 DAY_S = 86400
 HARMAJA, HAAPASAARI, ROOMASSAARE = "helsinki_harmaja", "kotka_haapasaari", "roomassaare"

@@ -9,12 +9,12 @@ import pytest
 
 from support.stores import T0, settings_of, wind
 from tuuli.store.series import BEGINNING, Shelf
-from tuuli.store.summary_tables import START_DAYS
 from tuuli.store.tables import STARTS
-from tuuli.stream.inputs import merge
-from tuuli.stream.pipeline import recompute
-from tuuli.stream.plans import Plans
-from tuuli.stream.site import Changes, Site
+from tuuli.store.tables.summaries import START_DAYS
+from tuuli.stream.engine.inputs import merge
+from tuuli.stream.engine.pipeline import recompute
+from tuuli.stream.engine.plans import Plans
+from tuuli.stream.engine.site import Changes, Site
 
 
 def site_in(zone):

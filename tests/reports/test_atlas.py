@@ -7,7 +7,7 @@ import pytest
 
 from support.commands import rows
 from support.stores import T0, fill, wind
-from tuuli.analytics.loads import DISHWASHER
+from tuuli.analytics.energy.loads import DISHWASHER
 from tuuli.ingest.generated import generate
 
 ZONE = "Europe/Helsinki"

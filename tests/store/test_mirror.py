@@ -15,7 +15,7 @@ from support.stores import T0, fill, settings_of, wind
 from tuuli.ingest.batches import Observations, SiteInfo
 from tuuli.store.database import Store
 from tuuli.store.mirror import Mirror
-from tuuli.stream.engine import Engine
+from tuuli.stream.engine.engine import Engine
 
 SPEEDS = np.random.default_rng(0).uniform(0, 12, 400).round(1)
 

@@ -10,7 +10,7 @@ from tuuli.ingest.files import FileOptions, read_file
 from tuuli.store.access import open_store
 from tuuli.store.database import Store
 from tuuli.store.tables import TABLES
-from tuuli.stream.engine import Engine
+from tuuli.stream.engine.engine import Engine
 
 T0 = 1_609_459_200
 """2021-01-01T00:00Z"""

@@ -11,7 +11,7 @@ from prometheus_client import CollectorRegistry
 
 from tuuli.config.connections import Web
 from tuuli.store.access import open_store
-from tuuli.stream.listening import listen, own_address
+from tuuli.stream.service.listening import listen, own_address
 from tuuli.web.server import serving
 
 QUIET = ["--disable-background-networking", "--disable-component-update", "--disable-sync", "--no-first-run"]

@@ -3,7 +3,7 @@ from pathlib import Path
 
 import pytest
 
-from tuuli.cli.file_options import file_options
+from tuuli.cli.options.files import file_options
 from tuuli.config.problems import UsageError
 from tuuli.ingest.files import FileOptions
 from tuuli.ingest.files.stations import read_stations

@@ -2,8 +2,8 @@ from pathlib import Path
 
 import pytest
 
-from tuuli.analytics.loads import Load
-from tuuli.analytics.turbines import CurveTurbine
+from tuuli.analytics.energy.loads import Load
+from tuuli.analytics.energy.turbines import CurveTurbine
 from tuuli.config.problems import TuuliError
 from tuuli.ingest.files import read_curve, read_load
 

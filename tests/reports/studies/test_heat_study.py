@@ -5,7 +5,7 @@ import pytest
 from pytest import approx
 
 from support.commands import quick, rows
-from tuuli.analytics import heat
+from tuuli.analytics.planning import heat
 from tuuli.config.problems import TuuliError, UsageError
 from tuuli.reports.studies import StudyWarning, heat_study, heat_study_from_means
 

@@ -7,7 +7,7 @@ from pytest import approx
 from support.commands import quick, rows
 from support.stores import contents, fill
 from support.weather_years import PLACE, hourly
-from tuuli.analytics.turbines import SmallTurbine
+from tuuli.analytics.energy.turbines import SmallTurbine
 from tuuli.config.problems import TuuliError, UsageError
 from tuuli.reports.studies import Load, StudyWarning, hybrid_study
 

@@ -1,0 +1,1 @@
+"""The calculations behind the studies: hybrid systems, wind heating and yearly yield."""

@@ -1,0 +1,1 @@
+"""What sensors measure, which readings can be believed, and how samples become steps."""

@@ -1,0 +1,104 @@
+"""`tuuli check`"""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Option
+
+from ...config.problems import TuuliError
+from ..options import DEFAULT_STORE, BrokerOption, ConfigOption, StoreOption, settings_from
+
+if TYPE_CHECKING:
+    from ...config.settings import Settings
+    from ...stream.outputs.outbox import Channel
+
+
+def check(
+    notify: Annotated[
+        bool, Option("--notify", help="Also send a trial message to each alert address.")
+    ] = False,
+    config: ConfigOption = None,
+    store: StoreOption = DEFAULT_STORE,
+    broker: BrokerOption = None,
+) -> None:
+    """Validate the settings, and try each connection."""
+    from ...stream.engine.plans import Plans
+    from ...stream.outputs.outbox import channels
+
+    settings = settings_from(config, broker)
+    Plans(settings)
+    addresses = list(channels(settings.alerts).values())
+    trials: list[tuple[str, Callable[[], str]]] = [
+        ("settings", lambda: f"sites: {len(settings.sites)}, alert rules: {len(settings.alerts)}"),
+        ("store", lambda: _store(store)),
+        ("broker", lambda: _broker(settings)),
+        ("InfluxDB", lambda: _influxdb(settings)),
+        ("FMI", lambda: _fmi(settings)),
+        *(("notify", lambda channel=channel: _channel(channel, notify)) for channel in addresses),
+    ]
+    if notify and not addresses:
+        trials.append(("notify", lambda: _channel(None, notify)))
+    failed = 0
+    for name, trial in trials:
+        try:
+            print(f"ok      {name}: {trial()}", flush=True)
+        except TuuliError as error:
+            failed += 1
+            print(f"FAILED  {name}: {error}", flush=True)
+    if failed:
+        raise TuuliError(f"{failed} of {len(trials)} checks failed")
+
+
+def _store(folder: Path) -> str:
+    import os
+
+    from ...store.access import open_store
+    from ...store.format import DATABASE_FILE
+
+    nearest = next(path for path in (folder.absolute(), *folder.absolute().parents) if path.exists())
+    if not nearest.is_dir() or not os.access(nearest, os.W_OK):
+        raise TuuliError(f"{nearest}: is no folder that this user may write to")
+    if not (folder / DATABASE_FILE).exists():
+        return f"{folder} will be made on first use"
+    with open_store(folder) as reader:
+        return f"{folder}, sites: {len(reader.records('SELECT site FROM sites'))}"
+
+
+def _broker(settings: "Settings") -> str:
+    import asyncio
+
+    from ...ingest.mqtt.publisher import service_is_online
+
+    if not settings.mqtt.url:
+        return f"the embedded one, on {settings.mqtt.host}"
+    online = asyncio.run(service_is_online(settings.mqtt))
+    return f"{settings.mqtt.url}, with {'a' if online else 'no'} tuuli service online"
+
+
+def _influxdb(settings: "Settings") -> str:
+    if not settings.influxdb:
+        return "not used"
+    from ...store.influx import Influx
+
+    return Influx(settings.influxdb).check()
+
+
+def _fmi(settings: "Settings") -> str:
+    import asyncio
+
+    if not any(site.fmisid for site in settings.sites.values()):
+        return "no site has an fmisid"
+    from ...ingest.feeds.fmi.poller import check_fmi
+
+    return asyncio.run(check_fmi(settings, []))
+
+
+def _channel(channel: "Channel | None", send: bool) -> str:
+    if channel is None:
+        raise TuuliError("no alert rule has a `notify` address")
+    if not send:
+        return f"{channel.name} is a valid address; --notify tries it"
+    if not channel.send("A trial message from tuuli", "This address works. No alert is firing."):
+        raise TuuliError(f"{channel.name} did not take the trial message")
+    return f"{channel.name} took the trial message"

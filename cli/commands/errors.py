@@ -1,0 +1,45 @@
+"""`tuuli errors`"""
+
+from typing import Annotated, Literal
+
+from typer import Option
+
+from .. import options as common
+from ..reporting import opened, show, warn
+
+
+def errors(
+    model: Annotated[
+        list[str] | None, Option(metavar="NAME", help="Only this forecast. Repeat it, or give a list: a,b.")
+    ] = None,
+    horizon: Annotated[
+        list[str] | None, Option(metavar="H", help="Only this horizon, such as 24h or as-given; or a list.")
+    ] = None,
+    by: Annotated[
+        Literal["month", "hour", "power"] | None,
+        Option(help="A row for each local month or hour, or each quarter of rated power."),
+    ] = None,
+    sites: common.SitesOption = None,
+    start: common.FromOption = None,
+    end: common.ToOption = None,
+    form: common.FormatOption = common.Format.TABLE,
+    html: common.HtmlOption = None,
+    config: common.ConfigOption = None,
+    store: common.StoreOption = common.DEFAULT_STORE,
+) -> None:
+    """How wrong each forecast has been, at each horizon."""
+    from ...reports import errors as report
+
+    models, horizons = common.words(model), common.words(horizon)
+    with opened(store, sites, start, end, config) as (reader, selection):
+        records = report.errors(reader, selection, models, horizons, by)
+        if_none = "" if records else report.why_none(reader, selection)
+        if html:
+            from ...reports.errors_html import write_errors
+
+            totals = report.errors(reader, selection, models, horizons) if by else records
+            write_errors(html, reader, selection, totals, by, records)
+    show(records, form, report.keys(by), if_none)
+    shown = [selection.sites[site] for site in dict.fromkeys(record["site"] for record in records)]
+    if hint := report.rated_power_hint(shown):
+        warn(hint)

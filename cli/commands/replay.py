@@ -1,0 +1,61 @@
+"""`tuuli replay`"""
+
+from typing import Annotated
+
+from typer import Option
+
+from ...config.problems import TuuliError, UsageError
+from ..options import DEFAULT_STORE, BrokerOption, ConfigOption, StoreOption, files, settings_from
+
+
+def replay(
+    paths: files.PathsArgument,
+    speed: Annotated[
+        float | None, Option("--speed", metavar="N", help="N times real time: 600 is a step a second.")
+    ] = None,
+    dry_run: Annotated[bool, Option("--dry-run", help="Only say what each file holds.")] = False,
+    site: files.SiteOption = None,
+    stations: files.StationsOption = None,
+    timezone: files.TimezoneOption = None,
+    label: files.LabelOption = None,
+    rated_mw: files.RatedMwOption = None,
+    column: files.ColumnOption = None,
+    unit: files.UnitOption = None,
+    model: files.ModelOption = None,
+    date_order: files.DateOrderOption = None,
+    step_minutes: files.StepMinutesOption = None,
+    decimal: files.DecimalOption = None,
+    encoding: files.EncodingOption = None,
+    config: ConfigOption = None,
+    store: StoreOption = DEFAULT_STORE,
+    broker: BrokerOption = None,
+) -> None:
+    """Publish files over MQTT, and wait until every row is stored."""
+    from ...ingest.files import find_files
+    from ...stream.history.replay import Replay
+    from ..running import run_until_stopped
+
+    if speed is not None and not speed > 0:
+        raise UsageError(f"--speed: {speed:g} is not above 0")
+    settings = settings_from(config, broker)
+    options = files.file_options(
+        site,
+        stations,
+        timezone,
+        label,
+        rated_mw,
+        column,
+        unit,
+        model,
+        date_order,
+        step_minutes,
+        decimal,
+        encoding,
+    )
+    job = Replay(find_files(paths), options, settings)
+    if dry_run:
+        job.describe()
+    elif not run_until_stopped(job.publish(store, speed), stopped_status=1):
+        raise TuuliError("stopped before the end; run the same command again to finish")
+    if job.failed:
+        raise TuuliError(f"{job.failed} of {len(job.paths)} files could not be read")

@@ -1,0 +1,1 @@
+"""The outside services that tuuli polls for weather, power and forecasts."""

@@ -1,0 +1,215 @@
+"""A connection to a broker, on which messages are acknowledged by hand."""
+
+import asyncio
+import contextlib
+import logging
+import socket
+import ssl
+import sys
+from collections.abc import AsyncGenerator, AsyncIterator, Awaitable, Sequence
+from typing import Any, NamedTuple, TypeVar
+from urllib.parse import urlsplit
+
+import aiomqtt
+import paho.mqtt.client as paho
+from paho.mqtt.packettypes import PacketTypes
+from paho.mqtt.properties import Properties
+from paho.mqtt.subscribeoptions import SubscribeOptions
+
+from ...config.connections import Mqtt
+from ...config.names import duration_s
+from ...config.problems import TuuliError, UsageError
+
+T = TypeVar("T")
+
+_IN_FLIGHT = 20_000
+_NEVER_EXPIRES = 0xFFFFFFFF
+_REFUSED = 128
+_BAD_LOGIN = (134, 135)
+
+# The clients log each failure that they also raise; callers report it once, in their own words.
+_QUIET = logging.Logger("mqtt", logging.CRITICAL)
+
+
+class BrokerError(TuuliError):
+    """The broker cannot be reached, or the link to it broke."""
+
+
+class LoginError(BrokerError):
+    """The broker refused the user name or password."""
+
+
+class Received(NamedTuple):
+    topic: str
+    payload: bytes
+    mid: int
+    qos: int
+    retained: bool
+
+
+class Outgoing(NamedTuple):
+    topic: str
+    payload: bytes
+    retain: bool = False
+
+
+class Link:
+    def __init__(self, client: aiomqtt.Client, url: str, protocol: aiomqtt.ProtocolVersion) -> None:
+        self.url = url
+        self._client, self._protocol = client, protocol
+        self._paho = _with_manual_acks(client)
+        self._open = True
+
+    async def subscribe(self, topic: str, qos: int = 1, retained_once: bool = False) -> None:
+        """With `retained_once`, a resumed session is not sent the retained messages again (MQTT 5)."""
+        how: dict[str, Any] = {"qos": qos}
+        if retained_once and self._protocol is aiomqtt.ProtocolVersion.V5:
+            how = {"options": SubscribeOptions(qos, retainHandling=SubscribeOptions.RETAIN_SEND_IF_NEW_SUB)}
+        codes: Sequence[Any] = await _cancellable(self._client.subscribe(topic, **how))
+        if any(code >= _REFUSED for code in codes):
+            raise BrokerError(
+                f"the broker at {self.url} does not allow subscribing to {topic}; check its ACL"
+            )
+
+    async def messages(self) -> AsyncIterator[Received]:
+        async for first in self._client.messages:
+            for one in (first, *_take_waiting(self._client)):
+                yield Received(one.topic.value, bytes(one.payload), one.mid, one.qos, one.retain)
+
+    def acknowledge(self, message: Received) -> None:
+        if self._open:
+            self._paho.ack(message.mid, message.qos)
+
+    def post(self, message: Outgoing) -> None:
+        """Publish without waiting for the broker."""
+        if self._open:
+            self._paho.publish(message.topic, message.payload, qos=1, retain=message.retain)
+
+    async def publish(self, *messages: Outgoing) -> None:
+        """Publish, and wait until the broker has them all. It acknowledges in order."""
+        for message in messages[:-1]:
+            self.post(message)
+        topic, payload, retain = messages[-1]
+        await _cancellable(self._client.publish(topic, payload, qos=1, retain=retain))
+        # Unless told otherwise, Mosquitto holds its next message until TCP has confirmed that reply,
+        # which Linux would put off for 40 ms.
+        if sys.platform == "linux" and isinstance(link := self._paho.socket(), socket.socket):
+            link.setsockopt(socket.IPPROTO_TCP, socket.TCP_QUICKACK, 1)
+
+    async def close(self) -> None:
+        self._open = False
+        try:
+            # A silent link would keep a polite goodbye waiting.
+            with contextlib.suppress(aiomqtt.MqttError, TimeoutError):
+                async with asyncio.timeout(0.5):
+                    await _cancellable(self._client.__aexit__(None, None, None))
+        finally:
+            if isinstance(link := self._paho.socket(), socket.socket):
+                with contextlib.suppress(OSError):
+                    link.shutdown(socket.SHUT_RDWR)
+
+
+@contextlib.asynccontextmanager
+async def connect(
+    settings: Mqtt, session: str | None = None, will: Outgoing | None = None, version_5: bool = False
+) -> AsyncGenerator[Link]:
+    """Connect to `settings.url`. With a `session` name, the broker keeps our messages while we are away.
+
+    MQTT 5 lets us ask for more than a broker's usual 20 messages in flight, and so commit more at a time.
+    """
+    link = None
+    if version_5:
+        with contextlib.suppress(_OldBrokerError):
+            link = await _open(settings, session, will, aiomqtt.ProtocolVersion.V5)
+    link = link or await _open(settings, session, will, aiomqtt.ProtocolVersion.V311)
+    try:
+        yield link
+    except aiomqtt.MqttError as error:
+        raise BrokerError(f"lost the broker at {link.url}: {error.__cause__ or error}") from None
+    finally:
+        await link.close()
+
+
+class _OldBrokerError(BrokerError):
+    """The broker is there, but did not take the protocol version."""
+
+
+async def _open(
+    settings: Mqtt, session: str | None, will: Outgoing | None, protocol: aiomqtt.ProtocolVersion
+) -> Link:
+    url = settings.url or ""
+    address = urlsplit(url)
+    keepalive_s = min(max(duration_s(settings.keepalive), 1), 65535)
+    options: dict[str, Any] = {"clean_session": session is None}
+    if protocol is aiomqtt.ProtocolVersion.V5:
+        properties = Properties(PacketTypes.CONNECT)
+        properties.ReceiveMaximum = _IN_FLIGHT
+        properties.SessionExpiryInterval = _NEVER_EXPIRES if session else 0
+        options = {"clean_start": session is None, "properties": properties}
+    client = aiomqtt.Client(
+        address.hostname or "",
+        address.port or (8883 if address.scheme == "mqtts" else 1883),
+        username=settings.username,
+        password=settings.password.get_secret_value() if settings.password else None,
+        identifier=session,
+        will=will and aiomqtt.Will(will.topic, will.payload, qos=1, retain=will.retain),
+        tls_context=_tls(settings) if address.scheme == "mqtts" else None,
+        keepalive=keepalive_s,
+        timeout=min(2 * keepalive_s, 10),
+        protocol=protocol,
+        socket_options=[(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)],
+        logger=_QUIET,
+        **options,
+    )
+    link = Link(client, url, protocol)
+    try:
+        await _cancellable(client.__aenter__())
+    except asyncio.CancelledError:
+        await link.close()
+        raise
+    except aiomqtt.MqttError as error:
+        await link.close()
+        if isinstance(error, aiomqtt.MqttCodeError) and error.rc in _BAD_LOGIN:
+            raise LoginError(
+                f"the broker at {url} refused the login; check mqtt.username and password"
+            ) from None
+        reached = isinstance(error, aiomqtt.MqttCodeError) or "Operation timed out" in str(error)
+        raise (_OldBrokerError if reached else BrokerError)(
+            f"cannot reach the broker at {url}: {error}"
+        ) from None
+    client.timeout = 60
+    return link
+
+
+async def _cancellable(call: Awaitable[T]) -> T:
+    """aiomqtt waits with `wait_for`, which in Python 3.11 swallows a cancellation that meets its result."""
+    task = asyncio.current_task()
+    assert task
+    requests = task.cancelling()
+    try:
+        return await call
+    finally:
+        if task.cancelling() > requests:
+            raise asyncio.CancelledError
+
+
+def _tls(settings: Mqtt) -> ssl.SSLContext:
+    try:
+        return ssl.create_default_context(cafile=settings.ca_file)
+    except OSError as error:
+        raise UsageError(f"mqtt.ca_file: cannot read certificates from {settings.ca_file}: {error}") from None
+
+
+def _with_manual_acks(client: aiomqtt.Client) -> paho.Client:
+    """aiomqtt acknowledges on receipt, which loses whatever a crash finds uncommitted.
+
+    Only the paho client inside it can wait.
+    """
+    inner: paho.Client = client._client
+    inner.manual_ack_set(True)
+    return inner
+
+
+def _take_waiting(client: aiomqtt.Client) -> list[aiomqtt.Message]:
+    """aiomqtt's iterator needs three turns of the loop for each message, and falls behind the socket."""
+    return [client._queue.get_nowait() for _ in range(client._queue.qsize())]

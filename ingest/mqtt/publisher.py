@@ -1,0 +1,221 @@
+"""Publishing so that nothing is lost.
+
+A broker's acknowledgement proves little: Mosquitto drops what does not fit its queue, and what its
+ACL denies. So each message asks the service for a receipt, few are under way at once, and those
+with no receipt are sent again.
+"""
+
+import asyncio
+import contextlib
+import itertools
+import logging
+import secrets
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, Self
+
+import orjson
+
+from ...config.connections import Mqtt
+from ...config.limits import Limits
+from ...config.problems import TuuliError
+from ..batches import Batch, Holdings, SiteInfo
+from .encoding import Encoded, encode, encode_query
+from .link import BrokerError, Link, LoginError, Outgoing, Received, connect
+from .topics import STATUS, receipt_topic
+
+log = logging.getLogger(__name__)
+
+_MOST_MESSAGES = 200
+_MOST_BYTES = 26_000_000
+_RESEND_S = 10.0
+_MOST_REFUSALS = 100
+
+
+@dataclass
+class _Sent:
+    message: Outgoing
+    span: tuple[int, int]
+    rows: int
+    receipt: dict[str, Any] | None = None
+
+
+class Publisher:
+    """An async context manager that keeps itself connected.
+
+    With `patience_s`, waiting raises TuuliError once the service has been silent that long.
+    `replayed` marks everything as history.
+    """
+
+    def __init__(
+        self,
+        settings: Mqtt,
+        patience_s: float | None = None,
+        limits: Limits | None = None,
+        replayed: bool = False,
+    ) -> None:
+        self.sites: set[str] = set()
+        """Every site for which something was sent."""
+        self.committed_rows = 0
+        self._settings, self._patience_s, self._replayed = settings, patience_s, replayed
+        self._limits = limits or Limits.model_validate({})
+        self._name = secrets.token_hex(8)
+        self._ids = itertools.count()
+        self._under_way: dict[int, _Sent] = {}
+        self._refusals: list[str] = []
+        self._link: Link | None = None
+        self._problem: TuuliError | None = None
+        self._heard_at = self._resent_at = time.monotonic()
+        self._news = asyncio.Event()
+
+    async def __aenter__(self) -> Self:
+        self._task = asyncio.create_task(self._stay_connected())
+        return self
+
+    async def __aexit__(self, *_: object) -> None:
+        self._task.cancel()
+        await asyncio.wait([self._task])
+
+    async def send(self, batch: Batch) -> None:
+        """Returns once the batch is under way."""
+        self.sites.add(batch.site)
+        if isinstance(batch, SiteInfo) or len(batch.time) < 1000:
+            parts = list(encode(batch, self._limits))
+        else:
+            parts = await asyncio.to_thread(list, encode(batch, self._limits))
+        for part in parts:
+            await self._start(part)
+
+    async def settle(self) -> None:
+        """Wait until everything is committed or refused."""
+        await self._until(lambda: not self._under_way)
+
+    async def drain(self) -> list[str]:
+        """The same, returning what was refused since the last call."""
+        await self.settle()
+        refusals, self._refusals = self._refusals, []
+        return refusals
+
+    async def ask(self, site: str, start: int | None = None, end: int | None = None) -> Holdings:
+        """What the store holds of a site; with `start` and `end`, also which stretches in between."""
+        sent = await self._start(encode_query(site, start, end))
+        await self._until(lambda: sent.receipt is not None)
+        answer = sent.receipt or {}
+        if "error" in answer:
+            raise TuuliError(f"the service refused a question about {site}: {answer['error']}")
+        spans = [(first, last) for first, last in answer["spans"]]
+        return Holdings(answer["newest"], spans, answer["influxdb_pending"], answer["influxdb_problem"])
+
+    async def _start(self, part: Encoded) -> _Sent:
+        await self._until(lambda: self._has_room(part))
+        if not self._under_way:
+            self._heard_at = self._resent_at = time.monotonic()
+        id = next(self._ids)
+        payload = part.payload(receipt={"to": self._name, "id": id}, replayed=self._replayed)
+        self._under_way[id] = sent = _Sent(Outgoing(part.topic, payload), part.span, part.rows)
+        if self._link:
+            self._link.post(sent.message)
+        return sent
+
+    def _has_room(self, part: Encoded) -> bool:
+        under_way = self._under_way.values()
+        # The last value received wins, so a resent message must never follow one that corrects it.
+        overtakes = any(
+            sent.message.topic == part.topic and sent.span[0] <= part.span[1] and part.span[0] <= sent.span[1]
+            for sent in under_way
+        )
+        size = sum(len(sent.message.payload) for sent in under_way)
+        return not overtakes and len(under_way) < _MOST_MESSAGES and size < _MOST_BYTES
+
+    async def _until(self, done: Callable[[], bool]) -> None:
+        while not done():
+            if self._task.done():
+                self._task.result()
+            if self._patience_s is not None:
+                self._check_patience(self._patience_s)
+            self._news.clear()
+            with contextlib.suppress(TimeoutError):
+                async with asyncio.timeout(0.5):
+                    await self._news.wait()
+
+    def _check_patience(self, patience_s: float) -> None:
+        if isinstance(self._problem, LoginError):
+            raise self._problem
+        if time.monotonic() - self._heard_at > patience_s:
+            topic = next(iter(self._under_way.values())).message.topic
+            raise self._problem or TuuliError(
+                f"no service on {self._settings.url} has confirmed {topic} in {patience_s:g} s. Check that "
+                "one is running and healthy, and that the broker lets this user read tuuli/receipt/#."
+            )
+
+    async def _stay_connected(self) -> None:
+        wait_s = 0.1
+        while True:
+            try:
+                async with connect(self._settings) as link:
+                    await link.subscribe(receipt_topic(self._name))
+                    await link.subscribe(f"{STATUS}/#")
+                    wait_s, self._problem = 0.1, None
+                    await self._use(link)
+            except BrokerError as error:
+                if not self._problem:
+                    log.warning("%s; trying again", error)
+                self._problem = error
+            await asyncio.sleep(wait_s)
+            wait_s = min(wait_s * 2, 5)
+
+    async def _use(self, link: Link) -> None:
+        self._link = link
+        self._resend()
+        reminding = asyncio.create_task(self._remind())
+        try:
+            async for message in link.messages():
+                link.acknowledge(message)
+                self._take(message)
+        finally:
+            self._link = None
+            reminding.cancel()
+
+    async def _remind(self) -> None:
+        while True:
+            await asyncio.sleep(1)
+            # The longer the silence, the longer the pause: a busy service must not drown in copies.
+            pause_s = min(max(_RESEND_S, self._resent_at - self._heard_at), 300)
+            if time.monotonic() - max(self._heard_at, self._resent_at) > pause_s:
+                self._resend()
+
+    def _resend(self) -> None:
+        self._resent_at = time.monotonic()
+        if self._link:
+            for sent in self._under_way.values():
+                self._link.post(sent.message)
+
+    def _take(self, message: Received) -> None:
+        if message.topic.startswith(STATUS) and message.payload == b"online" and not message.retained:
+            self._resend()
+        if message.topic != receipt_topic(self._name):
+            return
+        try:
+            receipt = orjson.loads(message.payload)
+            sent = self._under_way.pop(receipt["id"])
+        except (ValueError, KeyError, TypeError):
+            return  # a second receipt, for a message that was sent twice
+        sent.receipt, self._heard_at = receipt, time.monotonic()
+        self.committed_rows += sent.rows
+        if "error" in receipt and len(self._refusals) < _MOST_REFUSALS:
+            self._refusals.append(f"{sent.message.topic}: {receipt['error']}")
+        self._news.set()
+
+
+async def service_is_online(settings: Mqtt) -> bool:
+    """Whether the broker's retained status says that a service is there."""
+    async with connect(settings) as link:
+        await link.subscribe(f"{STATUS}/#")
+        with contextlib.suppress(TimeoutError):
+            async with asyncio.timeout(0.5):
+                async for message in link.messages():
+                    link.acknowledge(message)
+                    if message.topic.startswith(STATUS) and message.payload == b"online":
+                        return True
+    return False

@@ -1,0 +1,32 @@
+"""The tables of sites that learn, beside `outlook`."""
+
+from ..schema import Field, Table
+
+NEXT_STARTS = Table("next_starts", ("site", "load"), tuple(map(Field, ("wait_s", "probability", "reach_s"))))
+"""A row beside each outlook that had a forecast to look ahead with.
+
+The next good start is `wait_s` after the row's time: 0 is now, and unknown is none within `reach_s`.
+"""
+
+OUTLOOK_SCORES = Table(
+    "outlook_scores",
+    ("site", "load", "tenth"),
+    (
+        *(Field(count, "int") for count in ("n", "useful", "advised", "failed", "naive_wrong")),
+        *map(Field, ("promised", "squared_error")),
+    ),
+)
+"""Sums over a UTC day's outlooks in each tenth of probability, "0.0" to "0.9", once their starts are decided.
+
+InfluxDB cannot join `outlook` to `starts`, so dashboards take the track record from here: the Brier
+score is sum(squared_error) / sum(n), that of "the wind holds" sum(naive_wrong) / sum(n), and a tenth's
+promise and outcome are sum(promised) / sum(n) and sum(useful) / sum(n).
+"""
+
+LEARNED_POWER = Table("learned_power", ("site", "horizon"), (Field("power_w", public=False),))
+"""The `learned` forecast for the interval that ends at each time."""
+
+BELIEFS = Table("beliefs", ("site", "subject"), (Field("state", "text", public=False),))
+"""Checkpoints of what has been learned about a load or a horizon."""
+
+TABLES: tuple[Table, ...] = (NEXT_STARTS, OUTLOOK_SCORES, LEARNED_POWER, BELIEFS)

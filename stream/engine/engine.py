@@ -1,0 +1,96 @@
+"""The sites of one store: take batches in, recompute, commit."""
+
+import itertools
+import time
+from collections.abc import Iterable
+
+from ...analytics.arrays import HOUR_S
+from ...config.names import duration_s
+from ...config.settings import Settings
+from ...ingest.batches import Batch, Forecasts
+from ...ingest.mqtt.decoding import RefusedError
+from ...store.database import Store
+from ...store.tables import FORECASTS, OBSERVATIONS, SITES
+from .inputs import merge
+from .pipeline import recompute
+from .plans import Plans
+from .site import Changes, Site
+
+_LATE_S = 6 * HOUR_S  # an observation this late is still handled from memory
+_RECENT_S = 36 * HOUR_S  # as far back as the stages read with the default settings
+_SITES_A_QUERY = 500
+
+
+class Engine:
+    """Knows nothing of MQTT, and belongs to one thread."""
+
+    def __init__(self, settings: Settings, store: Store, plans: Plans | None = None) -> None:
+        self.settings, self.store = settings, store
+        self._plans = plans or Plans(settings)
+        store.load_recent((series for series in store.all_series() if series.table is SITES), 0)
+        self.sites = {id: Site(id, store, settings, self._plans[id]) for id in store.sites}
+        self.outdated = [site for site in self.sites.values() if site.outdated]
+        """Sites whose results come from other settings. `touch` them to have them recomputed."""
+        self._touched: dict[str, Site] = {}
+        self._unread = set(self.sites)
+        store.set_note("timezone", settings.timezone)
+
+    def read_ahead(self, ids: Iterable[str | None]) -> None:
+        """Before their first use, read these sites' recent rows together. One by one is ten times as slow."""
+        due = iter(sorted(self._unread.intersection(ids)) if self._unread else ())
+        while some := list(itertools.islice(due, _SITES_A_QUERY)):
+            self.store.load_recent((series for id in some for series in self.store.series_of(id)), _RECENT_S)
+            self._unread.difference_update(some)
+
+    def accept(self, batch: Batch, replayed: bool = False) -> None:
+        """Merge a batch into its site's inputs, or raise RefusedError before anything has changed."""
+        site = self.sites.get(batch.site) or self._new_site(batch.site)
+        if isinstance(batch, Forecasts):
+            models, limit = (
+                {series.tags[1] for series in site.all_series(FORECASTS)},
+                self.settings.limits.models,
+            )
+            if batch.model not in models and len(models) >= limit:
+                raise RefusedError(f"the site has {limit} forecast models already (limits.models)")
+        merge(site, batch)
+        site.changes.live |= not replayed
+        self.touch(site)
+
+    def touch(self, site: Site) -> None:
+        self._touched[site.id] = site
+
+    def recompute(self) -> list[Site]:
+        """Bring the touched sites' results up to date. Returns those sites."""
+        oldest_live = time.time() - duration_s(self.settings.limits.live)
+        for site in self._touched.values():
+            recompute(site)
+            site.live = site.changes.live and (site.series(OBSERVATIONS).newest or 0) >= oldest_live
+        return list(self._touched.values())
+
+    def commit(self, save_backlog: bool = False) -> None:
+        self.store.commit(list(self._touched), save_backlog)
+        for site in self._touched.values():
+            site.changes = Changes()
+            self._release(site)
+        if self.outdated:
+            self.outdated = [site for site in self.outdated if site.id not in self._touched]
+        self._touched = {}
+
+    def _release(self, site: Site) -> None:
+        """Let go of the committed rows that the site's next observation will not need."""
+        present = min(site.series(OBSERVATIONS).newest or 2**40, int(time.time()))
+        for series in site.all_series():
+            series.forget_before(present - _LATE_S - site.plan.max_gap_s)
+
+    def apply(self, *batches: Batch) -> None:
+        """All three steps at once, for history."""
+        for batch in batches:
+            self.accept(batch, replayed=True)
+        self.recompute()
+        self.commit()
+
+    def _new_site(self, id: str) -> Site:
+        if len(self.sites) >= self.settings.limits.sites:
+            raise RefusedError(f"the store has {len(self.sites)} sites already (limits.sites)")
+        site = self.sites[id] = Site(id, self.store, self.settings, self._plans[id])
+        return site

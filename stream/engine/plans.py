@@ -1,0 +1,67 @@
+"""Resolving settings into plans: turbines and loads by name or from their files."""
+
+from collections import Counter
+from collections.abc import Callable
+from functools import cache
+from pathlib import Path
+
+from ...analytics.arrays import DAY_S
+from ...analytics.energy.loads import BUILT_IN_LOADS, Load
+from ...analytics.energy.turbines import Turbine
+from ...config.catalogue import named_turbine
+from ...config.plan import Plan
+from ...config.problems import TuuliError, UsageError
+from ...config.settings import Settings
+from ...config.sites import HEATING, SMALL, LoadFile, SiteDefaults
+
+
+class Plans:
+    """Every file is read here and now, so that a wrong one stops the start and not a message."""
+
+    def __init__(self, settings: Settings) -> None:
+        self._timezone = settings.timezone
+        self._turbine = cache(_turbine)
+        self._load: Callable[..., Load] = cache(_load)
+        self._default = self._resolve(settings.defaults, "defaults")
+        self._own = {site: self._resolve(own, f"sites.{site}") for site, own in settings.sites.items()}
+
+    def __getitem__(self, site: str) -> Plan:
+        return self._own.get(site, self._default)
+
+    def _resolve(self, site: SiteDefaults, place: str) -> Plan:
+        key = "turbine"
+        try:
+            turbine = self._turbine(site.turbine)
+            key = "loads"
+            loads = tuple(map(self._load, site.loads))
+            for name, count in Counter(load.name for load in loads).items():
+                if count > 1:
+                    raise UsageError(f"two loads are named {name!r}")
+            key = "demand"
+            demand = None if site.demand == HEATING else _daily(self._load(site.demand))
+        except TuuliError as error:
+            raise UsageError(f"{place}.{key}: {error}") from None
+        resolved = {"timezone": self._timezone, "turbine": turbine, "loads": loads, "demand": demand}
+        return Plan(**{name: getattr(site, name, None) for name in Plan.model_fields} | resolved)  # pyright: ignore[reportArgumentType]
+
+
+def _turbine(name: str) -> Turbine:
+    if name != SMALL and Path(name).is_file():
+        from ...ingest.files import read_curve
+
+        return read_curve(Path(name))
+    return named_turbine(name)
+
+
+def _load(given: str | LoadFile) -> Load:
+    if isinstance(given, str):
+        return BUILT_IN_LOADS[given]
+    from ...ingest.files import read_load
+
+    return read_load(given.file, given.step_minutes, given.name)
+
+
+def _daily(load: Load) -> Load:
+    if load.duration_s != DAY_S:
+        raise UsageError(f"{load.name!r} lasts {load.duration_s / 3600:g} hours, but a demand must last 24")
+    return load

@@ -1,0 +1,142 @@
+"""Scoring forecasts against measured power."""
+
+import numpy as np
+
+from ....analytics.arrays import DAY_S, Floats, Ints, Times
+from ....analytics.scoring.errors import rolling_errors
+from ....analytics.scoring.pairing import (
+    WIDEST_SPACING_S,
+    interval_ends,
+    interval_means,
+    newest_issued,
+    persistence_interval_s,
+    spacing_s,
+)
+from ....config.names import AS_GIVEN, PERSISTENCE, duration_s
+from ....ingest.batches import MAX_STEP_MINUTES
+from ....store.schema import Rows, joined, select
+from ....store.series import BEGINNING
+from ....store.tables import BALANCE, ERRORS, FORECASTS
+from ..site import Site, earliest
+
+_LONGEST_S = MAX_STEP_MINUTES * 60
+_PAIR = ("time", "actual_w", "forecast_w", "reference_w", "span_s")
+
+
+class Scorer:
+    """Rewrites a site's errors for the intervals that end from `since` on.
+
+    An interval is scored once the site's newest step has reached its end.
+    """
+
+    def __init__(self, site: Site, since: int) -> None:
+        self._site, self.since = site, since
+        longest_lag_s = max(map(self._lag_s, (*site.plan.horizons, AS_GIVEN)))
+        steps = site.series(BALANCE).read(since, back_s=longest_lag_s + _LONGEST_S)
+        measured = steps["filled"] == 0
+        self.time, self._measured_w = steps["time"][measured], steps["wind_w"][measured]
+        self.newest = int(steps["time"][-1]) if len(steps["time"]) else BEGINNING
+
+    def mean_w(self, end: Times, length_s: Ints) -> Floats:
+        return interval_means(end, length_s, self.time, self._measured_w, self._site.step_s)
+
+    def persistence_w(self, end: Times, length_s: Ints, horizon: str) -> Floats:
+        return self.mean_w(end - self._lag_s(horizon), length_s)
+
+    def score(
+        self,
+        model: str,
+        horizon: str,
+        end: Times,
+        length_s: Ints,
+        forecast_w: Floats,
+        span_s: Ints | None = None,
+    ) -> None:
+        """Score forecasts of the mean power over the `length_s` before each ascending `end`.
+
+        `span_s` is how much of a window each stands for, if that is not its length.
+        """
+        due = slice(end.searchsorted(self.since), end.searchsorted(self.newest, side="right"))
+        span_s = length_s if span_s is None else span_s
+        end, length_s, forecast_w, span_s = end[due], length_s[due], forecast_w[due], span_s[due]
+        actual_w = self.mean_w(end, length_s)
+        is_reference = model == PERSISTENCE
+        reference_w = (
+            np.full(len(end), np.nan) if is_reference else self.persistence_w(end, length_s, horizon)
+        )
+        pairs: Rows = dict(zip(_PAIR, (end, actual_w, forecast_w, reference_w, span_s), strict=True))
+        pairs = select(pairs, ~np.isnan(actual_w + forecast_w))
+        for window in self._site.plan.windows:
+            self._roll(model, horizon, window, pairs)
+
+    def _roll(self, model: str, horizon: str, window: str, pairs: Rows) -> None:
+        site, window_s = self._site, duration_s(window)
+        series = site.series(ERRORS, model, horizon, window)
+        stored = series.read(self.since, back_s=window_s)
+        earlier = int(stored["time"].searchsorted(self.since))
+        both = joined({name: stored[name][:earlier] for name in _PAIR}, pairs)
+        n, rmse_w, mape_pct, mpe_pct = rolling_errors(
+            both["time"],
+            both["span_s"],
+            both["actual_w"],
+            both["forecast_w"],
+            window_s,
+            site.plan.max_percent_error,
+        )
+        metrics = {
+            "n": n,
+            "rmse_pu": rmse_w / (site.rated_w or np.nan),
+            "mape_pct": mape_pct,
+            "mpe_pct": mpe_pct,
+        }
+        series.replace(self.since, pairs | select(metrics, slice(earlier, None)))
+
+    def _lag_s(self, horizon: str) -> int:
+        """Whole steps, so that persistence never sees the step that it forecasts."""
+        horizon_s = DAY_S if horizon == AS_GIVEN else duration_s(horizon)
+        return -(-horizon_s // self._site.step_s) * self._site.step_s
+
+
+def update(site: Site, since: int | None) -> None:
+    """Rescore the intervals that end from `since` on, and those whose forecasts have changed."""
+    newest = site.series(BALANCE).newest or 0
+    interval_s = persistence_interval_s(site.step_s)
+    if since is not None and newest // interval_s * interval_s >= since:
+        _score_persistence(site, Scorer(site, since), interval_s)
+    for series in site.all_series(FORECASTS):
+        model = series.tags[1]
+        first = earliest(since, site.changes.forecasts.get(model))
+        if first is None or first > newest:
+            continue
+        forecasts = series.read(first, back_s=2 * WIDEST_SPACING_S)
+        time = forecasts["time"]
+        due = time.searchsorted(newest, side="right")
+        if due > time.searchsorted(first):
+            _score_model(site, Scorer(site, first), model, select(forecasts, slice(due)))
+
+
+def _score_persistence(site: Site, scorer: Scorer, interval_s: int) -> None:
+    end = interval_ends(scorer.time, interval_s)
+    end = end[end.searchsorted(scorer.since) :]
+    length_s = np.full(len(end), interval_s)
+    for horizon in site.plan.horizons:
+        scorer.score(PERSISTENCE, horizon, end, length_s, scorer.persistence_w(end, length_s, horizon))
+
+
+def _score_model(site: Site, scorer: Scorer, model: str, forecasts: Rows) -> None:
+    undated = np.isnan(forecasts["issued"])
+    if undated.any():
+        _score_rows(site, scorer, model, AS_GIVEN, select(forecasts, undated))
+    if not undated.all():
+        dated = select(forecasts, ~undated)
+        for horizon in site.plan.horizons:
+            chosen = newest_issued(dated["time"], dated["issued"], duration_s(horizon))
+            _score_rows(site, scorer, model, horizon, select(dated, chosen))
+
+
+def _score_rows(site: Site, scorer: Scorer, model: str, horizon: str, rows: Rows) -> None:
+    time, step_s = rows["time"], rows["step_s"]
+    modelled_w = site.turbine.power_w(site.plan.hub_wind_ms(rows["wind_speed_ms"]))
+    forecast_w = np.where(np.isnan(rows["power_w"]), modelled_w, rows["power_w"])
+    span_s = step_s if step_s.all() else np.where(step_s > 0, step_s, spacing_s(time))
+    scorer.score(model, horizon, time, np.where(rows["instant"], site.step_s, step_s), forecast_w, span_s)

@@ -1,0 +1,1 @@
+"""Brings history into a store: through a service, or on a Dask cluster without one."""

@@ -1,0 +1,1 @@
+"""What the service tells others: a site's state, its alerts, and Home Assistant's entities."""

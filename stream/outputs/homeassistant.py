@@ -1,0 +1,140 @@
+"""Home Assistant's MQTT discovery.
+
+The entities are retained, but their values never are: a retained yes would outlive its truth.
+Values are sent only while they are fresh, and Home Assistant drops them when no more come.
+"""
+
+import re
+import time
+from datetime import datetime
+from typing import Any, NamedTuple
+from weakref import WeakKeyDictionary
+
+import orjson
+
+from ...analytics.arrays import HOUR_S, MINUTE_S
+from ...analytics.forecasting.outlook import fresh_for_s
+from ...config.names import LEARNED, PERSISTENCE
+from ...config.settings import Settings
+from ...ingest.mqtt.link import Outgoing
+from ...ingest.mqtt.topics import status_topic
+from ...store.tables import OUTLOOK
+from ..engine.site import Site
+
+_CREDITS = {"fmi": "Data: Finnish Meteorological Institute", "generated": "Generated weather"}
+_MEASURED = {"state_class": "measurement", "suggested_display_precision": 0}
+_PERCENT = _MEASURED | {"unit_of_measurement": "%"}
+_LONGEST_INTERVAL_S = 3 * HOUR_S
+
+_announced: WeakKeyDictionary[Site, list[Outgoing]] = WeakKeyDictionary()
+
+
+class _Entity(NamedTuple):
+    key: str
+    name: str
+    value: Any
+    options: dict[str, Any]
+    component: str = "sensor"
+
+
+def messages(settings: Settings, site: Site, state: dict[str, Any], again: bool) -> list[Outgoing]:
+    """What to publish with a site's state.
+
+    `again` is true after a connection to the broker and when Home Assistant says `online`.
+    """
+    age_s = time.time() - _seconds(state["time"])
+    is_fresh = -site.step_s <= age_s <= fresh_for_s(site.step_s)
+    # Replaying an archive must not fill a home with devices.
+    if not (is_fresh or site in _announced or site.id in settings.sites):
+        return []
+    entities = _entities(site, state)
+    discovery = _discovery(settings, site, entities)
+    is_news = again or _announced.get(site) != discovery
+    _announced[site] = discovery
+    values = {entity.key: entity.value if is_fresh else None for entity in entities}
+    return [*(discovery if is_news else ()), Outgoing(_values_topic(site), orjson.dumps(values))]
+
+
+def _entities(site: Site, state: dict[str, Any]) -> list[_Entity]:
+    entities = [
+        _Entity(
+            "power",
+            "Wind power",
+            state["wind_w"],
+            _MEASURED | {"device_class": "power", "unit_of_measurement": "W"},
+        ),
+        _Entity("battery", "Battery", state["battery_pct"], _PERCENT | {"device_class": "battery"}),
+        _Entity("forecast_error", "Forecast error", _percent(_rmse_pu(site, state)), _PERCENT),
+    ]
+    for load in site.plan.loads if site.plan.learn else ():
+        entities += _load_entities(load.name, state["outlook"].get(load.name, {}))
+    return entities
+
+
+def _load_entities(load: str, outlook: dict[str, Any]) -> list[_Entity]:
+    # A load's name may hold characters that Home Assistant allows in no topic.
+    key = re.sub(r"[^A-Za-z0-9_]", lambda match: f"-{ord(match[0]):x}-", load)
+    go = {True: "ON", False: "OFF", None: None}[outlook.get("go")]
+    return [
+        _Entity(f"{key}_start_now", f"{load} start now", go, {}, "binary_sensor"),
+        _Entity(f"{key}_probability", f"{load} probability", _percent(outlook.get("probability")), _PERCENT),
+        _Entity(
+            f"{key}_next_start",
+            f"{load} next good start",
+            outlook.get("next_start"),
+            {"device_class": "timestamp"},
+        ),
+    ]
+
+
+def _rmse_pu(site: Site, state: dict[str, Any]) -> float | None:
+    """Of the site's own forecast, at its first horizon and window, if that was scored of late."""
+    plan = site.plan
+    wanted = (LEARNED if plan.learn else PERSISTENCE, *plan.horizons[:1], plan.windows[0])
+    for row in state["errors"]:
+        is_recent = _seconds(state["time"]) - _seconds(row["time"]) <= _LONGEST_INTERVAL_S
+        if (row["model"], row["horizon"], row["window"]) == wanted and is_recent:
+            return row["rmse_pu"]
+    return None
+
+
+def _discovery(settings: Settings, site: Site, entities: list[_Entity]) -> list[Outgoing]:
+    def topic(entity: _Entity) -> str:
+        return f"{settings.homeassistant.prefix}/{entity.component}/tuuli_{site.id}/{entity.key}/config"
+
+    device = {"identifiers": [f"tuuli_{site.id}"], "name": site.name, "manufacturer": "tuuli"}
+    if credit := _CREDITS.get(site.facts.get("source", "")):
+        device["model"] = credit
+    shared = {
+        "device": device,
+        "state_topic": _values_topic(site),
+        "availability_topic": status_topic(settings.share and settings.share.name),
+        "expire_after": site.step_s + 15 * MINUTE_S,
+    }
+    found = []
+    for entity in entities:
+        own = {
+            "name": entity.name,
+            "unique_id": f"tuuli-{site.id}-{entity.key}",
+            "value_template": f"{{{{ value_json['{entity.key}'] }}}}",
+        }
+        found.append(Outgoing(topic(entity), orjson.dumps(own | entity.options | shared), retain=True))
+
+    # An empty message removes the entities of a load that the site no longer judges.
+    present = {entity.key for entity in entities}
+    former = (entity for series in site.all_series(OUTLOOK) for entity in _load_entities(series.tags[1], {}))
+    return found + [
+        Outgoing(topic(entity), b"", retain=True) for entity in former if entity.key not in present
+    ]
+
+
+def _values_topic(site: Site) -> str:
+    return f"tuuli/out/{site.id}/homeassistant"
+
+
+def _percent(share: float | None) -> float | None:
+    return None if share is None else round(100 * share, 1)
+
+
+def _seconds(iso_time: str) -> float:
+    return datetime.fromisoformat(iso_time).timestamp()

@@ -1,0 +1,73 @@
+"""What is published about a site: its state and its alerts."""
+
+import time
+from typing import Any
+
+import orjson
+
+from ...config.names import iso_time
+from ...ingest.mqtt.link import Outgoing
+from ...ingest.mqtt.topics import alert_topic, state_topic
+from ...store.series import Series
+from ...store.tables import ALERTS, BALANCE, ERRORS, STARTS
+from ..engine.site import Site
+from ..engine.stages import outlook
+
+_END = 2**40
+
+
+def site_state(site: Site) -> dict[str, Any] | None:
+    """The newest step's results, or None while there is none."""
+    # A step dated in the future stands only until the next observation: it must not freeze the state.
+    until = int(time.time()) + site.step_s
+    if site.changes.observed is not None and (changed := site.changes.observed + site.step_s - 1) > until:
+        until = changed
+    step = site.series(BALANCE).last_before(until + 1)["time"]
+    if not len(step):
+        return None
+    now = int(step[0])
+    state: dict[str, Any] = {"site": site.id, "name": site.name} | _newest(site.series(BALANCE), now)
+    capacity_wh = site.plan.battery_wh
+    state["battery_pct"] = 100 * state["battery_wh"] / capacity_wh if capacity_wh else None
+    state["starts"] = {s.tags[1]: row for s in site.all_series(STARTS) if (row := _newest(s, now))}
+    state["errors"] = [
+        dict(zip(ERRORS.tags[1:], series.tags[1:], strict=True)) | row
+        for series in site.all_series(ERRORS)
+        if (row := _newest(series, now))
+    ]
+    state["outlook"] = outlook.current(site, now) if site.plan.learn else {}
+    if source := site.facts.get("source"):
+        state["source"] = source
+    return state
+
+
+def state_message(state: dict[str, Any]) -> Outgoing:
+    payload = orjson.dumps(state, option=orjson.OPT_SERIALIZE_NUMPY)
+    return Outgoing(state_topic(state["site"]), payload, retain=True)
+
+
+def alert_messages(site: Site, only_changed: bool) -> list[Outgoing]:
+    """For a rule that is gone, or has never fired after all, the retained message is cleared."""
+    messages = []
+    for series in site.all_series(ALERTS):
+        if series.changed or (series.stored_span and not only_changed):
+            row = _newest(series, _END)
+            fields = row and {
+                "state": "firing" if row["firing"] else "ok",
+                "value": row["value"],
+                "time": row["time"],
+            }
+            messages.append(
+                Outgoing(alert_topic(*series.tags), orjson.dumps(fields) if row else b"", retain=True)
+            )
+    return messages
+
+
+def _newest(series: Series, until: int) -> dict[str, Any]:
+    row = series.last_before(until + 1)
+    if not len(row["time"]):
+        return {}
+    values = {field.name: row[field.name].item() for field in series.table.public_fields}
+    return {"time": iso_time(row["time"][0])} | {
+        key: value if value == value else None for key, value in values.items()
+    }

@@ -1,0 +1,168 @@
+"""The service's side of the broker: stay subscribed, queue what comes, publish what is retained."""
+
+import asyncio
+import contextlib
+import itertools
+import logging
+import time
+from collections import deque
+from collections.abc import Callable
+
+from ...config.connections import Mqtt
+from ...config.limits import Limits
+from ...ingest.mqtt import topics
+from ...ingest.mqtt.link import BrokerError, Link, Outgoing, connect
+from .arrival import Arrival
+
+log = logging.getLogger(__name__)
+
+_GROUP_BYTES = 12_000_000
+_QUEUE_BYTES = 256_000_000
+_FLOOD_MESSAGES, _FLOOD_S = 20, 0.02
+
+
+class Consumer:
+    def __init__(
+        self,
+        settings: Mqtt,
+        limits: Limits,
+        session: str | None,
+        status_topic: str,
+        on_connect: Callable[[], None],
+    ) -> None:
+        """`session` is None on the embedded broker, which keeps none."""
+        self.problem: str | None = f"not yet subscribed at {settings.url}"
+        self.watched: dict[str, Callable[[bytes], None]] = {}
+        """Other topics to follow, with what to do about their messages."""
+        self._settings, self._session, self._status_topic = settings, session, status_topic
+        self._limits, self._on_connect = limits, on_connect
+        self._link: Link | None = None
+        self._subscribed_at = 0.0
+        self._queue: deque[tuple[Link, Arrival]] = deque()
+        self._queued_bytes = 0
+        self._arrived = asyncio.Event()
+        self._retained: dict[str, Outgoing] = {}
+        self._to_retain = asyncio.Event()
+        self._held_alerts: dict[str, bytes] = {}
+
+    @property
+    def listening_s(self) -> float:
+        return time.monotonic() - self._subscribed_at if self._link else 0.0
+
+    @property
+    def is_idle(self) -> bool:
+        return not self._queue
+
+    async def next_group(self, wait_s: float) -> list[Arrival]:
+        """The messages that are waiting, which stay in the queue until `done`."""
+        if not self._queue and wait_s:
+            self._arrived.clear()
+            with contextlib.suppress(TimeoutError):
+                async with asyncio.timeout(wait_s):
+                    await self._arrived.wait()
+        # A flood is read to its end first. The worker would slow the reading, and a site's messages
+        # cost less together.
+        seen = 0
+        while len(self._queue) - seen >= _FLOOD_MESSAGES and self._queued_bytes < _GROUP_BYTES:
+            seen = len(self._queue)
+            await asyncio.sleep(_FLOOD_S)
+        group, size = [], 0
+        for _, arrival in self._queue:
+            if size >= _GROUP_BYTES:
+                break
+            group.append(arrival)
+            size += arrival.size
+        return group
+
+    def done(self, count: int, replies: list[Outgoing], retained: list[Outgoing]) -> None:
+        """The first `count` messages are committed: reply, and only now acknowledge them."""
+        if self._link:
+            for reply in replies:
+                self._link.post(reply)
+        for _ in range(count):
+            link, arrival = self._queue.popleft()
+            self._queued_bytes -= arrival.size
+            link.acknowledge(arrival.message)
+        if retained:
+            self._retained.update((message.topic, message) for message in retained)
+            self._to_retain.set()
+
+    async def run(self) -> None:
+        wait_s, will = 0.1, Outgoing(self._status_topic, b"offline", retain=True)
+        while True:
+            try:
+                async with connect(
+                    self._settings, self._session, will, version_5=bool(self._session)
+                ) as link:
+                    wait_s = 0.1
+                    await self._use(link)
+            except BrokerError as error:
+                if self.problem != str(error):
+                    log.warning("%s; trying again", error)
+                self.problem = str(error)
+            await asyncio.sleep(wait_s)
+            wait_s = min(wait_s * 2, 2)
+            while self._queued_bytes > _QUEUE_BYTES / 2:
+                await asyncio.sleep(0.1)
+
+    async def say_goodbye(self) -> None:
+        if self._link:
+            with contextlib.suppress(Exception):
+                last = [*self._retained.values(), Outgoing(self._status_topic, b"offline", retain=True)]
+                await asyncio.wait_for(self._link.publish(*last[-500:]), 1)
+
+    async def _use(self, link: Link) -> None:
+        self._held_alerts = {}
+        tasks = [asyncio.create_task(self._receive(link)), asyncio.create_task(self._speak(link))]
+        try:
+            ended, _ = await asyncio.wait(tasks, return_when=asyncio.FIRST_COMPLETED)
+            for task in ended:
+                task.result()
+        finally:
+            self._link = None
+            for task in tasks:
+                task.cancel()
+            await asyncio.gather(*tasks, return_exceptions=True)
+
+    async def _receive(self, link: Link) -> None:
+        async for message in link.messages():
+            if message.topic.startswith(topics.INPUTS[:-2]):
+                self._queue.append((link, arrival := Arrival(message, self._limits)))
+                self._queued_bytes += arrival.size
+                self._arrived.set()
+                if self._queued_bytes > _QUEUE_BYTES:
+                    raise BrokerError("left the broker until the messages already taken are committed")
+                continue
+            link.acknowledge(message)
+            if message.topic in self.watched:
+                self.watched[message.topic](message.payload)
+            elif message.retained and "/alert/" in message.topic:
+                self._held_alerts[message.topic] = message.payload
+
+    async def _speak(self, link: Link) -> None:
+        self._link, self._subscribed_at = link, time.monotonic()
+        await link.subscribe(topics.INPUTS, retained_once=True)
+        for topic in (topics.ALERTS, *self.watched):
+            with contextlib.suppress(BrokerError):
+                await link.subscribe(topic, qos=0)
+        await link.publish(Outgoing(self._status_topic, b"online", retain=True))
+        if self.problem and not self.problem.startswith("not yet"):
+            log.info("Subscribed at %s.", link.url)
+        self.problem = None
+        self._on_connect()
+        while True:
+            await self._to_retain.wait()
+            self._to_retain.clear()
+            await self._publish_retained(link)
+
+    async def _publish_retained(self, link: Link) -> None:
+        """Only the newest message of a topic waits here, so a slow broker costs no memory."""
+        while self._retained:
+            some = list(itertools.islice(self._retained.values(), 100))
+            # An alert that the broker holds already is not announced a second time.
+            news = [m for m in some if self._held_alerts.pop(m.topic, None) != m.payload]
+            if news:
+                await link.publish(*news)
+            for message in some:
+                if self._retained[message.topic] is message:
+                    del self._retained[message.topic]

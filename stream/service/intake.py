@@ -1,0 +1,172 @@
+"""One turn of the service's worker: a group of messages in, one transaction, the replies out."""
+
+import contextlib
+import time
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
+
+import orjson
+
+from ...config.alerts import SILENCE
+from ...config.settings import Settings
+from ...ingest.batches import SiteInfo
+from ...ingest.mqtt.decoding import Decoded, RefusedError, site_of
+from ...ingest.mqtt.link import Outgoing, Received
+from ...ingest.mqtt.messages import QueryMessage
+from ...ingest.mqtt.topics import REJECTED, receipt_topic
+from ...store.database import Store
+from ...store.tables import OBSERVATIONS
+from ..engine.engine import Engine
+from ..engine.plans import Plans
+from ..engine.site import Site
+from ..outputs import homeassistant
+from ..outputs.alerting import Silence, notify
+from ..outputs.outbox import Courier
+from ..outputs.state import alert_messages, site_state, state_message
+from .arrival import Arrival
+from .holdings import holdings
+
+if TYPE_CHECKING:
+    from ...store.mirror import Mirror
+
+_ANNOUNCED_A_TURN = 50
+_SAVE_BACKLOG_S = 5
+
+
+@dataclass
+class Outcome:
+    """What may be told once the transaction is committed."""
+
+    replies: list[Outgoing] = field(default_factory=list)
+    retained: list[Outgoing] = field(default_factory=list)
+    refusals: list[tuple[str, str]] = field(default_factory=list)
+    states: dict[str, dict[str, Any]] = field(default_factory=dict)
+    newest: dict[str, int] = field(default_factory=dict)
+    """By site, the time of its newest observation."""
+    rows: int = 0
+    changed: bool = False
+
+
+class Intake:
+    """Holds uncommitted state: after any failure, reopen the store and make a new one."""
+
+    def __init__(
+        self, settings: Settings, plans: Plans, store: Store, mirror: "Mirror | None", courier: Courier
+    ) -> None:
+        self._settings, self._store, self._mirror, self._courier = settings, store, mirror, courier
+        self.engine = Engine(settings, store, plans)
+        self.unannounced: list[Site] = []
+        """Sites whose state the broker may lack."""
+        self._silence = Silence(store)
+        self._backlog_saved_at = self._ticked_at = 0.0
+
+    def handle(self, group: list[Arrival], listening_s: float) -> Outcome:
+        outcome = Outcome()
+        self.engine.read_ahead(site_of(one.message.topic) for one in group)
+        taken = [(one.message, self._take(one, outcome)) for one in group if self._is_ours(one.message.topic)]
+        if self.engine.outdated:
+            self.engine.touch(self.engine.outdated[0])
+        for site in self.engine.recompute():
+            self._follow_up(site, outcome)
+        if ticks := time.monotonic() - self._ticked_at > 0.2:
+            self._tick(listening_s, outcome)
+        if save_backlog := time.monotonic() - self._backlog_saved_at > _SAVE_BACKLOG_S:
+            self._backlog_saved_at = time.monotonic()
+        self.engine.commit(save_backlog)
+
+        if ticks:
+            self._courier.collect(self._store)
+        self._reply(taken, outcome)
+        if not group:
+            self._announce_some(outcome)
+        return outcome
+
+    def refuse(self, arrival: Arrival, reason: str) -> Outcome:
+        outcome, refused = Outcome(), Decoded(refusal=reason)
+        # The failure may have been in decoding it.
+        with contextlib.suppress(Exception):
+            refused.receipt = arrival.decoded().receipt
+        self._reply([(arrival.message, refused)], outcome)
+        return outcome
+
+    def close(self) -> None:
+        self._courier.strike_off(self._store)
+        self.engine.commit(save_backlog=True)
+
+    def _is_ours(self, topic: str) -> bool:
+        return self._settings.share is None or (site := site_of(topic)) is None or self._settings.takes(site)
+
+    def _take(self, arrival: Arrival, outcome: Outcome) -> Decoded:
+        decoded = arrival.decoded()
+        batch = decoded.content
+        if batch is not None and not isinstance(batch, QueryMessage):
+            decoded.content = None
+            try:
+                self.engine.accept(batch, decoded.replayed)
+                outcome.rows += 0 if isinstance(batch, SiteInfo) else len(batch.time)
+            except RefusedError as error:
+                decoded.refusal = str(error)
+        return decoded
+
+    def _follow_up(self, site: Site, outcome: Outcome) -> None:
+        if site.live:
+            if site.changes.observed is not None:
+                self._silence.heard(site)
+            notify(self._store, site, site.rules)
+        if any(series.changed for series in site.all_series()):
+            outcome.changed = True
+            self._announce(site, outcome, only_changed=True)
+
+    def _tick(self, listening_s: float, outcome: Outcome) -> None:
+        self._ticked_at = time.monotonic()
+        self._courier.strike_off(self._store)
+        for site in self._silence.newly_silent(self.engine.sites, listening_s):
+            notify(self._store, site, [rule for rule in site.rules if rule.metric == SILENCE])
+            outcome.retained += alert_messages(site, only_changed=True)
+            outcome.changed = True
+            self.engine.touch(site)
+            self.engine.recompute()
+
+    def _announce(self, site: Site, outcome: Outcome, only_changed: bool) -> None:
+        if (newest := site.series(OBSERVATIONS).newest) is not None:
+            outcome.newest[site.id] = newest
+        if state := site_state(site):
+            outcome.states[site.id] = state
+            outcome.retained.append(state_message(state))
+            if self._settings.homeassistant.discovery:
+                outcome.retained += homeassistant.messages(self._settings, site, state, not only_changed)
+        outcome.retained += alert_messages(site, only_changed)
+
+    def _announce_some(self, outcome: Outcome) -> None:
+        if not self.engine.outdated:
+            some, self.unannounced = (
+                self.unannounced[:_ANNOUNCED_A_TURN],
+                self.unannounced[_ANNOUNCED_A_TURN:],
+            )
+            self.engine.read_ahead(site.id for site in some)
+            for site in some:
+                self._announce(site, outcome, only_changed=False)
+
+    def _reply(self, taken: list[tuple[Received, Decoded]], outcome: Outcome) -> None:
+        asked = any(decoded.content for _, decoded in taken)
+        owed = self._mirror.owed_sites() if self._mirror and asked else set()
+        for message, decoded in taken:
+            answer: dict[str, Any] = {}
+            if decoded.refusal:
+                topic, answer = message.topic[:300], {"error": decoded.refusal}
+                outcome.refusals.append((topic, decoded.refusal))
+                outcome.replies.append(
+                    Outgoing(REJECTED, orjson.dumps({"topic": topic, "reason": decoded.refusal}))
+                )
+            elif isinstance(decoded.content, QueryMessage):
+                answer = self._holdings(decoded.site, decoded.content, decoded.site in owed)
+            if receipt := decoded.receipt:
+                outcome.replies.append(
+                    Outgoing(receipt_topic(receipt.to), orjson.dumps({"id": receipt.id} | answer))
+                )
+
+    def _holdings(self, id: str, query: QueryMessage, pending: bool) -> dict[str, Any]:
+        site, mirror = self.engine.sites.get(id), self._mirror
+        held = holdings(site, self._store.reader, query) if site else {"newest": None, "spans": []}
+        problem = mirror and (mirror.problem if pending else mirror.refusals.get(id))
+        return held | {"influxdb_pending": pending, "influxdb_problem": problem}
