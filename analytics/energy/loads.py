@@ -22,6 +22,12 @@ class Load:
     def duration_s(self) -> int:
         return len(self.power_w) * self.step_s
 
+    def step_means_w(self, step_s: int) -> Floats:
+        """Its mean power in each step of `step_s` that a run touches, when it begins with a step."""
+        joules = np.cumsum([0.0, *self.power_w]) * self.step_s
+        edges = np.arange(-(-self.duration_s // step_s) + 1) * step_s
+        return np.diff(np.interp(edges, np.arange(len(joules)) * self.step_s, joules)) / step_s
+
     def daily_w(self, time: Times, step_s: int, zone: tzinfo) -> Floats:
         """Mean power in the steps that end at `time`, for a 24-hour load that repeats from local midnight."""
         start = local_seconds(time - step_s, zone) % DAY_S
@@ -34,11 +40,22 @@ class Load:
         return np.arange(len(joules), dtype=np.float64) * self.step_s, joules
 
 
-DISHWASHER = Load(
-    "dishwasher",
-    tuple(2250.0 if 13 <= minute <= 23 or 57 <= minute <= 69 else 70.0 for minute in range(75)),
-    MINUTE_S,
-)
+def steady_load(name: str, power_w: float, duration_s: int) -> Load:
+    """A load that draws one power from start to end."""
+    return Load(name, (float(power_w),), duration_s)
+
+
+def _phases(name: str, *phases: tuple[int, float]) -> Load:
+    """A load given as (minutes, W) of each phase."""
+    return Load(name, tuple(float(w) for minutes, w in phases for _ in range(minutes)), MINUTE_S)
+
+
+DISHWASHER = _phases("dishwasher", (13, 70), (11, 2250), (33, 70), (13, 2250), (5, 70))
+# The other appliances are round figures for their kind, not measurements.
+WASHING_MACHINE = _phases("washing_machine", (5, 30), (20, 2000), (85, 120), (10, 500))
+DRYER = _phases("dryer", (90, 2000), (10, 200))
+WATER_HEATER = steady_load("water_heater", 3000, 2 * HOUR_S)
+CAR = steady_load("car", 3700, 4 * HOUR_S)
 HOUSE = Load(
     "house",
     (
@@ -47,7 +64,9 @@ HOUSE = Load(
     ),
     HOUR_S,
 )
-BUILT_IN_LOADS = {load.name: load for load in (DISHWASHER, HOUSE)}
+APPLIANCES = (DISHWASHER, WASHING_MACHINE, DRYER, WATER_HEATER, CAR)
+"""The built-in loads that people start, and can put off."""
+BUILT_IN_LOADS = {load.name: load for load in (*APPLIANCES, HOUSE)}
 
 
 def heating_w(temperature_c: Floats, rated_w: float) -> Floats:
