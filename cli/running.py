@@ -1,4 +1,4 @@
-"""Running a long command: its log, and a clean stop on SIGTERM or Ctrl-C."""
+"""Running a long command: its event loop, its log, and a clean stop on SIGTERM or Ctrl-C."""
 
 import asyncio
 import contextlib
@@ -9,9 +9,14 @@ import sys
 import threading
 import time
 from collections.abc import Coroutine
-from typing import Any
+from typing import Any, TypeVar
+
+T = TypeVar("T")
 
 _STOP_S = 4.0
+_WAKE_S = 0.5
+# SIGBREAK is Windows' Ctrl-Break, which is also how its service wrappers ask a program to stop.
+_STOP_SIGNALS = ("SIGINT", "SIGTERM", "SIGBREAK")
 
 
 class _Stderr(logging.Handler):
@@ -20,6 +25,15 @@ class _Stderr(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
         with contextlib.suppress(OSError):
             print(self.format(record), file=sys.stderr, flush=True)
+
+
+def run_async(work: Coroutine[Any, Any, T]) -> T:
+    """Run a coroutine as `asyncio.run` would, on a loop that the MQTT client can use.
+
+    The client needs `add_reader`, which Windows' default loop lacks. Every command starts its loop here.
+    """
+    with asyncio.Runner(loop_factory=asyncio.SelectorEventLoop) as runner:
+        return runner.run(work)
 
 
 def run_until_stopped(work: Coroutine[Any, Any, None], stopped_status: int = 0) -> bool:
@@ -45,14 +59,17 @@ def run_until_stopped(work: Coroutine[Any, Any, None], stopped_status: int = 0) 
             last_resort.daemon = True
             last_resort.start()
 
-        for number in (signal.SIGINT, signal.SIGTERM):
-            signal.signal(number, stop)
-        await asyncio.wait([task])
+        for name in _STOP_SIGNALS:
+            if hasattr(signal, name):
+                signal.signal(getattr(signal, name), stop)
+        # On Windows a signal does not wake a waiting loop, so its handler would never run.
+        while not task.done():
+            await asyncio.wait([task], timeout=_WAKE_S)
         if not task.cancelled():
             task.result()
         return not task.cancelled()
 
-    return asyncio.run(main())
+    return run_async(main())
 
 
 async def alongside(main: Coroutine[Any, Any, Any], *background: Coroutine[Any, Any, Any]) -> None:

@@ -44,7 +44,9 @@ HtmlOption = Annotated[
 ]
 
 
-def settings_from(config: Path | None, broker: str | None = None, port: int | None = None) -> "Settings":
+def settings_from(
+    config: Path | None, broker: str | None = None, port: int | None = None, store: Path | None = None
+) -> "Settings":
     from ...config.loading import load_settings
 
     path = config or (DEFAULT_CONFIG if DEFAULT_CONFIG.exists() else None)
