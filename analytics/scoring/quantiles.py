@@ -1,0 +1,29 @@
+"""Scoring a forecast that gives quantiles: pinball loss, and whether its band held."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..arrays import Flags, Floats
+
+BAND = np.array([0.1, 0.9])
+"""The quantiles between which an actual counts as inside."""
+
+
+class Quantiles(NamedTuple):
+    """Forecast power at ascending `levels`, which include 0.1 and 0.9: a row a forecast, a column a level."""
+
+    levels: Floats
+    power_w: Floats
+
+
+def pinball_w(actual_w: Floats, quantiles: Quantiles) -> Floats:
+    """Each forecast's mean over its levels q of max(q · e, (q − 1) · e), with e = actual − quantile."""
+    error_w = actual_w[:, None] - quantiles.power_w
+    return np.maximum(quantiles.levels * error_w, (quantiles.levels - 1) * error_w).mean(axis=1)
+
+
+def is_inside(actual_w: Floats, quantiles: Quantiles) -> Flags:
+    """Whether each actual lies from P10 to P90, both included."""
+    low, high = (quantiles.power_w[:, np.abs(quantiles.levels - level).argmin()] for level in BAND)
+    return (low <= actual_w) & (actual_w <= high)
