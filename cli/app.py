@@ -1,51 +1,57 @@
 """The `tuuli` command."""
 
 import contextlib
+import importlib
 import io
 import os
+import pkgutil
 import sys
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Exit, Option, Typer
+from typer.core import TyperGroup
 
 from ..config.problems import TuuliError, UsageError
-from .commands.alerts import alerts
-from .commands.atlas import atlas
-from .commands.backup import backup
-from .commands.batch import batch
-from .commands.check import check
-from .commands.demo import demo
-from .commands.errors import errors
-from .commands.export import export
-from .commands.fetch import fetch
-from .commands.grafana import grafana
-from .commands.init import init
-from .commands.outlook import outlook
-from .commands.poll import poll
-from .commands.replay import replay
-from .commands.serve import serve
-from .commands.study import study
+from . import commands
 
-app = Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
-for command in (
-    demo,
-    serve,
-    replay,
-    fetch,
-    poll,
-    batch,
-    atlas,
-    errors,
-    alerts,
-    outlook,
-    export,
-    init,
-    check,
-    backup,
-):
-    app.command()(command)
-app.add_typer(study, name="study")
-app.add_typer(grafana, name="grafana")
+_TASKS = {
+    "Start": ("demo", "init", "example", "check"),
+    "Watch live": ("serve", "listen", "poll"),
+    "Bring history": ("replay", "fetch", "batch"),
+    "Look ahead": ("forecast", "plan", "outlook"),
+    "Look back": ("errors", "alerts", "turbine", "atlas", "study"),
+    "Check and mend data": ("quality", "exclude", "remove", "rename"),
+    "Take data elsewhere": ("export", "backup", "grafana"),
+}
+"""The commands by task, as `--help` lists them. Each is the function of that name in its own module."""
+
+
+class _ByTask(TyperGroup):
+    def format_commands(self, ctx: Any, formatter: Any) -> None:
+        for task, names in _TASKS.items():
+            rows = [
+                (f"{name:8}", self.commands[name].get_short_help_str(88))
+                for name in names
+                if name in self.commands
+            ]
+            if rows:
+                with formatter.section(task):
+                    formatter.write_dl(rows)
+
+
+app = Typer(
+    cls=_ByTask,
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+for module in pkgutil.iter_modules(commands.__path__):
+    command = getattr(importlib.import_module(f"{commands.__name__}.{module.name}"), module.name)
+    if isinstance(command, Typer):
+        app.add_typer(command, name=module.name)
+    else:
+        app.command()(command)
 
 
 def _show_version(asked: bool) -> None:

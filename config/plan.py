@@ -1,11 +1,13 @@
 """A site's plan: its settings with every name and file resolved."""
 
+from collections.abc import Callable, Iterator
 from functools import cached_property
 from zoneinfo import ZoneInfo
 
+import numpy as np
 from pydantic import BaseModel, ConfigDict
 
-from ..analytics.arrays import Floats
+from ..analytics.arrays import Floats, Times
 from ..analytics.energy.loads import Load
 from ..analytics.energy.turbines import Turbine
 from ..analytics.energy.wind import hub_speed_ms
@@ -16,7 +18,8 @@ class Plan(BaseModel):
     """All the settings that a site's results depend on, and no others.
 
     The store keeps it beside the results: when it differs the site is recomputed, and reports
-    need no settings file.
+    need no settings file. Its keys are the newest; for the equipment of a given time, use `at`.
+    The keys with a default are those that stores of format 1 lack.
     """
 
     model_config = ConfigDict(frozen=True, ser_json_inf_nan="constants", defer_build=True)
@@ -52,6 +55,20 @@ class Plan(BaseModel):
     max_percent_error: float
     learn: bool
     confidence: float
+    advice: str = "useful"
+
+    checks: bool = True
+    power: str = "auto"
+    air_density: bool = False
+    elevation_m: float | None = None
+    measured_curve: bool = False
+    """Whether the curve is to be learned from the meter. `turbine` stands in until it is."""
+    names_turbine: bool = False
+    names_sensor_height: bool = False
+    """Whether the settings give these, as opposed to leaving them to a default."""
+
+    earlier: tuple[tuple[int, "Plan"], ...] = ()
+    """The plans that dated settings have replaced, in order, each with the time until which it held."""
 
     @cached_property
     def zone(self) -> ZoneInfo:
@@ -61,7 +78,54 @@ class Plan(BaseModel):
     def max_gap_s(self) -> int:
         return duration_s(self.max_gap)
 
-    def hub_wind_ms(self, speed_ms: Floats) -> Floats:
-        return hub_speed_ms(
-            speed_ms, self.sensor_height_m, self.hub_height_m, self.shear_exponent, self.roughness_m
+    @property
+    def every(self) -> list["Plan"]:
+        """The plans of all times, in order."""
+        return [*(plan for _, plan in self.earlier), self]
+
+    def at(self, time: int) -> "Plan":
+        """The plan for the step that ends at `time`."""
+        return next((plan for until, plan in self.earlier if time <= until), self)
+
+    def eras(self, time: Times) -> Iterator[tuple["Plan", slice]]:
+        """Each plan that holds for some of the ascending `time`, with its part of them; at least one."""
+        first = 0
+        for until, plan in self.earlier:
+            if (end := int(time.searchsorted(until, side="right"))) > first:
+                yield plan, slice(first, end)
+                first = end
+        if first < len(time) or not first:
+            yield self, slice(first, None)
+
+    def by_era(self, time: Times, values: Callable[["Plan", slice], Floats]) -> Floats:
+        """The values that each plan gives for its part of the ascending `time`, end to end."""
+        if not self.earlier:
+            return values(self, slice(None))
+        return np.concatenate([values(plan, part) for plan, part in self.eras(time)])
+
+    def setting(self, key: str, time: Times) -> Floats:
+        """A number among its keys, as it was at each time."""
+        untils = np.array([until for until, _ in self.earlier], np.int64)
+        return np.array([getattr(plan, key) for plan in self.every], np.float64)[untils.searchsorted(time)]
+
+    def hub_wind_ms(self, speed_ms: Floats, height_m: Floats | None = None) -> Floats:
+        """From wind at `height_m`, which is the sensor's where that is unknown."""
+
+        def scaled(speed_ms: Floats, from_m: float) -> Floats:
+            return hub_speed_ms(speed_ms, from_m, self.hub_height_m, self.shear_exponent, self.roughness_m)
+
+        hub_wind_ms = scaled(speed_ms, self.sensor_height_m)
+        if height_m is not None:
+            for from_m in np.unique(height_m[height_m > (self.roughness_m or 0)]).tolist():
+                hub_wind_ms[height_m == from_m] = scaled(speed_ms[height_m == from_m], from_m)
+        return hub_wind_ms
+
+    def with_sensor_height(self, height_m: float | None) -> "Plan":
+        """With the height that a source has stated, wherever the settings give none."""
+        if height_m is None:
+            return self
+        earlier = tuple((until, plan.with_sensor_height(height_m)) for until, plan in self.earlier)
+        stands = self.names_sensor_height or height_m <= (self.roughness_m or 0)
+        return self.model_copy(
+            update={"earlier": earlier} | ({} if stands else {"sensor_height_m": height_m})
         )

@@ -1,16 +1,19 @@
 """What can be set for a site."""
 
+from datetime import UTC, date
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, ValidationInfo, field_validator, model_validator
 
 from ..analytics.energy.loads import BUILT_IN_LOADS
-from .names import duration_s
+from .names import duration_s, parse_time
 from .problems import did_you_mean
 from .section import Duration, FilePath, PlainName, Section, beside_settings
 
 HEATING = "heating"
 SMALL = "small"
+MEASURED = "measured"
+FEEDS = ("open-meteo", "met-norway", "entsoe", "fingrid")
 
 
 class LoadFile(Section):
@@ -19,8 +22,25 @@ class LoadFile(Section):
     step_minutes: float | None = Field(None, gt=0, le=1440)
 
 
+class SteadyLoad(Section):
+    """A load that is given by its power and how long it runs."""
+
+    name: PlainName
+    power_w: float = Field(gt=0, le=1e12)
+    duration: Duration
+
+    @field_validator("duration")
+    @classmethod
+    def _limit_duration(cls, duration: str) -> str:
+        if not 60 <= duration_s(duration) <= 7 * 86400:
+            raise ValueError("must be between 1m and 7d")
+        return duration
+
+
 def _name_or_file(*names: str) -> BeforeValidator:
     def convert(given: Any, info: ValidationInfo) -> Any:
+        if isinstance(given, dict) and "file" not in given and given.keys() & {"power_w", "duration"}:
+            return SteadyLoad.model_validate(given)
         if not isinstance(given, str):
             return LoadFile.model_validate(given, context=info.context)
         if given in names:
@@ -41,11 +61,26 @@ def _distinct(durations: tuple[str, ...]) -> tuple[str, ...]:
     return durations
 
 
+def _time_text(given: Any) -> Any:
+    text = given.isoformat() if isinstance(given, date) else given
+    if isinstance(text, str):
+        parse_time(text, UTC)
+    return text
+
+
+def _known_feed(feed: str) -> str:
+    if feed not in FEEDS:
+        hint = "; FMI is polled for a site with an `fmisid`" if feed == "fmi" else did_you_mean(feed, FEEDS)
+        raise ValueError(f"{feed[:40]!r} is no feed{hint}")
+    return feed
+
+
+GivenLoad = str | LoadFile | SteadyLoad
 Durations = Annotated[tuple[Duration, ...], AfterValidator(_distinct)]
 
 
-class SiteDefaults(Section):
-    """`[defaults]`: any site may override each of these."""
+class Equipment(Section):
+    """The keys that describe what stands at a site, and so may change with time."""
 
     turbine: str = "N100/2500"
     rated_kw: float | None = Field(None, gt=0)
@@ -53,10 +88,12 @@ class SiteDefaults(Section):
     hub_height_m: float = Field(100, gt=0, le=1000)
     shear_exponent: float = Field(1 / 7, ge=0, le=1)
     roughness_m: float | None = Field(None, gt=0)
-    max_gap: Duration = "3h"
+    air_density: bool = False
+    elevation_m: float | None = Field(None, ge=-500, le=9000)
+    checks: bool = True
+    power: Literal["auto", "metered", "modelled"] = "auto"
 
-    loads: tuple[Annotated[str | LoadFile, _name_or_file(*BUILT_IN_LOADS)], ...] = ("dishwasher", "house")
-    demand: Annotated[str | LoadFile, _name_or_file(*BUILT_IN_LOADS, HEATING)] = "house"
+    demand: Annotated[GivenLoad, _name_or_file(*BUILT_IN_LOADS, HEATING)] = "house"
     heating_kw: float = Field(6, gt=0)
 
     battery_wh: float = Field(1000, ge=0)
@@ -71,18 +108,37 @@ class SiteDefaults(Section):
     pv_azimuth_deg: float | None = Field(None, ge=0, le=360)
     pv_derate: float = Field(0.9, gt=0, le=1)
 
+    @field_validator("turbine")
+    @classmethod
+    def _locate_curve_file(cls, turbine: str, info: ValidationInfo) -> str:
+        path = beside_settings(turbine, info)
+        return str(path) if turbine not in (SMALL, MEASURED) and path.is_file() else turbine
+
+
+class Change(Equipment):
+    """`[[sites.ID.changes]]`: the keys that it gives hold from its time on."""
+
+    since: Annotated[str, BeforeValidator(_time_text)] = Field(alias="from")
+    """In ISO 8601; with no offset, in the settings' time zone."""
+
+    @property
+    def keys(self) -> dict[str, Any]:
+        return {key: getattr(self, key) for key in self.model_fields_set - {"since"}}
+
+
+class SiteDefaults(Equipment):
+    """`[defaults]`: any site may override each of these."""
+
+    max_gap: Duration = "3h"
+    loads: tuple[Annotated[GivenLoad, _name_or_file(*BUILT_IN_LOADS)], ...] = ("dishwasher", "house")
+
     horizons: Durations = ("1h", "6h", "24h")
     windows: Durations = Field(("24h",), min_length=1)
     max_percent_error: float = Field(300, gt=0)
 
     learn: bool = False
     confidence: float = Field(0.9, gt=0, lt=1)
-
-    @field_validator("turbine")
-    @classmethod
-    def _locate_curve_file(cls, turbine: str, info: ValidationInfo) -> str:
-        path = beside_settings(turbine, info)
-        return str(path) if turbine != SMALL and path.is_file() else turbine
+    advice: Literal["useful", "covered"] = "useful"
 
     @field_validator("max_gap")
     @classmethod
@@ -93,9 +149,12 @@ class SiteDefaults(Section):
 
     @model_validator(mode="after")
     def _check_roughness(self) -> Self:
+        self.check_roughness()
+        return self
+
+    def check_roughness(self) -> None:
         if self.roughness_m and self.roughness_m >= min(self.sensor_height_m, self.hub_height_m):
             raise ValueError("roughness_m must be less than sensor_height_m and hub_height_m")
-        return self
 
 
 class SiteSettings(SiteDefaults):
@@ -105,3 +164,6 @@ class SiteSettings(SiteDefaults):
     fmisid: int | None = Field(None, gt=0)
     latitude: float | None = Field(None, ge=-90, le=90)
     longitude: float | None = Field(None, ge=-180, le=180)
+    feeds: tuple[Annotated[str, AfterValidator(_known_feed)], ...] = ()
+    entsoe_area: str | None = Field(None, max_length=40)
+    changes: tuple[Change, ...] = ()

@@ -5,30 +5,43 @@ order; of two with the same time, the later one wins.
 """
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
-from typing import Literal, Self
+from dataclasses import dataclass, field, replace
+from typing import Any, Literal, Self
 
 from ..analytics.arrays import Floats, Ints, Times
+from ..analytics.readings.quantities import OBSERVED
 
-QUANTITIES = ("wind_speed_ms", "temperature_c", "irradiance_wm2", "power_w")
+QUANTITIES = OBSERVED
 MAX_STEP_MINUTES = 180
 
 
 @dataclass(frozen=True)
 class Observations:
+    """Values of a site's quantities, each the mean of the `step_minutes` before its time."""
+
     site: str
     time: Times
     values: Mapping[str, Floats]
     """By quantity, each as long as `time`."""
     step_minutes: float = 10
+    modelled: bool = False
+    """A weather model's values. They are kept apart, and stand in only where the site has no sensor."""
+    height_m: float | None = None
+    """Of modelled wind."""
 
     def rows(self, index: slice | Ints) -> Self:
-        values = {quantity: column[index] for quantity, column in self.values.items()}
-        return replace(self, time=self.time[index], values=values)
+        return replace(self, time=self.time[index], values=_rows(self.values, index))
+
+    def as_message(self) -> tuple[str, dict[str, Any]]:
+        """The kind of message that carries it, and that message's keys."""
+        origin = {"modelled": True, "height_m": self.height_m} if self.modelled else {}
+        return "observation", {"time": self.time, "step_minutes": self.step_minutes, **origin, **self.values}
 
 
 @dataclass(frozen=True)
 class Forecasts:
+    """One model's forecast of a site's wind or power, with whatever else it says of the same times."""
+
     site: str
     model: str
     time: Times
@@ -39,14 +52,33 @@ class Forecasts:
     step_minutes: float | None = None
     """The length of each interval (60 if not given), or the spacing of instants."""
     instant: bool = False
+    beside: Mapping[str, Floats] = field(default_factory=dict)
+    """The other quantities, each as long as `time`."""
+    height_m: float | None = None
+    """Of its wind; else the sensor's."""
 
     def rows(self, index: slice | Ints) -> Self:
-        issued = None if self.issued is None else self.issued[index]
-        return replace(self, time=self.time[index], values=self.values[index], issued=issued)
+        issued, beside = None if self.issued is None else self.issued[index], _rows(self.beside, index)
+        return replace(self, time=self.time[index], values=self.values[index], issued=issued, beside=beside)
+
+    def as_message(self) -> tuple[str, dict[str, Any]]:
+        """The kind of message that carries it, and that message's keys."""
+        return "forecast", {
+            "time": self.time,
+            "step_minutes": self.step_minutes,
+            "model": self.model,
+            "issued": self.issued,
+            "label": "instant" if self.instant else "end",
+            self.quantity: self.values,
+            **self.beside,
+            **({"height_m": self.height_m} if self.height_m else {}),
+        }
 
 
 @dataclass(frozen=True)
 class SiteInfo:
+    """What a source knows of a site. The settings win over it."""
+
     site: str
     name: str | None = None
     latitude: float | None = None
@@ -54,7 +86,8 @@ class SiteInfo:
     rated_w: float | None = None
     fmisid: int | None = None
     source: str | None = None
-    """Who is to be credited for the data: "fmi", or "generated" for made-up weather."""
+    """Who is to be credited for the data: a feed's name, or "generated" for made-up weather."""
+    sensor_height_m: float | None = None
 
 
 Batch = Observations | Forecasts | SiteInfo
@@ -70,3 +103,7 @@ class Holdings:
     """First and last time of each run with no gap over 3 hours, within the period asked about."""
     influxdb_pending: bool
     influxdb_problem: str | None
+
+
+def _rows(columns: Mapping[str, Floats], index: slice | Ints) -> dict[str, Floats]:
+    return {quantity: column[index] for quantity, column in columns.items()}

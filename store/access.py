@@ -10,7 +10,7 @@ import duckdb
 
 from ..config.problems import TuuliError
 from .failures import is_locked, plain_reason
-from .format import DATABASE_FILE, NOTES_FILE, version_of
+from .format import DATABASE_FILE, NOTES_FILE, open_to_read, version_of
 from .reader import LocalReader, Reader
 from .sharing import ServiceReader, running_service
 
@@ -66,7 +66,7 @@ def _file_or_service(folder: Path) -> duckdb.DuckDBPyConnection | Reader:
         if service := running_service(folder):
             return service
         try:
-            return duckdb.connect(folder / DATABASE_FILE, read_only=True)
+            return open_to_read(folder / DATABASE_FILE)
         except duckdb.Error as error:
             if not is_locked(error):
                 raise TuuliError(f"{folder}: cannot read the store: {plain_reason(error)}") from None

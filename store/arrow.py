@@ -6,7 +6,7 @@ import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
-from .schema import Rows
+from .schema import Rows, is_blank
 
 
 def to_arrow(rows: Rows) -> pa.Table:
@@ -22,6 +22,8 @@ def to_rows(table: pa.Table) -> Rows:
 def _to_array(column: NDArray[Any]) -> pa.Array:
     if column.dtype == object:
         return pa.array(column, pa.string())
+    if column.dtype == np.float64 and is_blank(column):
+        return pa.nulls(len(column), pa.float64())
     known = None
     if column.dtype == np.float64 and (unknown := np.isnan(column)).any():
         known = pa.py_buffer(~np.packbits(unknown, bitorder="little"))

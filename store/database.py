@@ -90,10 +90,10 @@ class Store(Shelf):
             except (OSError, duckdb.Error) as error:
                 raise CommitError(f"{self.folder}: cannot open the store: {plain_reason(error)}") from None
 
-    def load_recent(self, wanted: Iterable[Series], back_s: int) -> None:
-        """Read the last `back_s` of many series into memory, with one query for each table."""
-        for table, some in _by_table(one for one in wanted if one.stored_span and not one.changed).items():
-            firsts = {one.id: one.stored_span[1] - back_s for one in some if one.stored_span}
+    def load_recent(self, back_s: dict[Series, int]) -> None:
+        """Read so many of each series' last seconds into memory, with one query for each table."""
+        for table, some in _by_table(one for one in back_s if one.stored_span and not one.changed).items():
+            firsts = {one.id: one.stored_span[1] - back_s[one] for one in some if one.stored_span}
             found = self._read(f"""
                 SELECT rows.* FROM {table.name}_rows rows
                 JOIN (SELECT unnest({list(firsts)}) AS id, unnest({list(firsts.values())}) AS first) wanted
@@ -103,7 +103,9 @@ class Store(Shelf):
             """)
             for one in some:
                 own = slice(*found["series"].searchsorted([one.id, one.id + 1]))
-                one.hold({name: found[name][own].copy() for name in table.dtypes}, firsts[one.id], back_s)
+                one.hold(
+                    {name: found[name][own].copy() for name in table.dtypes}, firsts[one.id], back_s[one]
+                )
 
     def set_note(self, key: str, value: str | None) -> None:
         """Keep a small text with the next commit, or with None remove it. Read it back from `notes`."""
@@ -187,10 +189,10 @@ class Store(Shelf):
                 f"SELECT series, min(time), max(time) FROM {name}_rows GROUP BY series"
             ).fetchall()
         }
+        self._columns = store_format.stored_columns(self._connection)
         self._series = {}
         for id, name, tags in self._connection.execute("FROM series ORDER BY id").fetchall():
-            series = Series(id, TABLES[name], tuple(tags), self, spans.get(id))
-            self._series.setdefault(tags[0], {})[series.table, series.tags] = series
+            self._add(Series(id, TABLES[name], tuple(tags), self, spans.get(id)))
         self._named = {series.id for series in self.all_series()}
         self._next_id = max(self._named, default=0) + 1
         self.notes: dict[str, str] = dict(self._connection.execute("FROM notes").fetchall())
@@ -226,8 +228,9 @@ class Store(Shelf):
         counts = [len(part["time"]) for part in parts]
         ids = np.repeat(np.array([series.id for series in changed], np.int32), counts)
         if len(ids):
-            rows = to_arrow({"series": ids} | joined(*parts))
-            self._connection.from_arrow(rows.__arrow_c_stream__()).insert_into(f"{table.name}_rows")
+            rows = {"series": ids} | joined(*parts)
+            arrow = to_arrow({name: rows[name] for name in self._columns[table.name]})
+            self._connection.from_arrow(arrow.__arrow_c_stream__()).insert_into(f"{table.name}_rows")
 
     def _write_notes(self) -> None:
         if self._changed_notes:

@@ -17,7 +17,7 @@ import pyarrow.parquet as pq
 from ..config.problems import TuuliError
 from .arrow import to_arrow
 from .format import DATABASE_FILE, FORMAT_VERSION, NOTES_FILE, version_of
-from .schema import Table, joined
+from .schema import SQL_TYPES, Field, Table, joined
 from .series import BEGINNING, Series
 from .tables import SITES, TABLES
 
@@ -67,23 +67,37 @@ def write_site(folder: Path, site: str, series: list[Series], source: str) -> No
 
 
 def connect(folder: Path) -> duckdb.DuckDBPyConnection:
+    """The folder's tables as views. Files of an older format get the columns that they lack."""
     connection = duckdb.connect()
 
     def read(pattern: str) -> str:
         quoted = f"{glob.escape(str(folder))}/{pattern}".replace("'", "''")
-        return f"read_parquet('{quoted}', hive_partitioning = false)"
+        return f"read_parquet('{quoted}', hive_partitioning = false, union_by_name = true)"
 
     connection.execute(f"CREATE VIEW notes AS FROM {read(NOTES_FILE)}")
     for name, table in TABLES.items():
         tags = ", ".join(f'"{tag}"' for tag in table.tags)
         series = f"concat_ws(',', {tags}) AS series"
+        columns = {"time": "BIGINT"} | dict.fromkeys(table.tags, "VARCHAR")
+        columns |= {field.name: SQL_TYPES[field.kind] for field in table.fields}
+        source = (
+            "SELECT "
+            + ", ".join(f'NULL::{kind} AS "{key}"' for key, kind in columns.items())
+            + " WHERE false"
+        )
         if (folder / name).is_dir():
-            connection.execute(f"""
-                CREATE VIEW {name} AS FROM {read(name + "/*.parquet")};
-                CREATE VIEW {name}_rows AS SELECT {series}, * EXCLUDE ({tags}) FROM {name};
-                CREATE VIEW {name}_series AS SELECT DISTINCT {series}, {tags} FROM {name};
-            """)
+            source += f" UNION ALL BY NAME FROM {read(name + '/*.parquet')}"
+        fields = ", ".join(map(_or_blank, table.fields))
+        connection.execute(f"""
+            CREATE VIEW {name} AS SELECT time, {tags}, {fields} FROM ({source});
+            CREATE VIEW {name}_rows AS SELECT {series}, * EXCLUDE ({tags}) FROM {name};
+            CREATE VIEW {name}_series AS SELECT DISTINCT {series}, {tags} FROM {name};
+        """)
     return connection
+
+
+def _or_blank(field: Field) -> str:
+    return f'coalesce("{field.name}", {field.formerly or field.blank_sql}) AS "{field.name}"'
 
 
 def _as_arrow(table: Table, series: list[Series]) -> pa.Table:

@@ -23,6 +23,13 @@ class Field:
     kind: Kind = "float"
     public: bool = True
     """Whether it is exported and written to InfluxDB."""
+    formerly: str | None = None
+    """SQL for what reports see in rows stored before it existed, where its blank would mislead."""
+
+    @property
+    def blank_sql(self) -> str:
+        """What it holds where a stage leaves it out: unknown if it can be, else 0."""
+        return f"{'NULL' if self.kind in ('float', 'text') else 0}::{SQL_TYPES[self.kind]}"
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,6 +55,33 @@ class Table:
     def no_rows(self) -> Rows:
         return {name: np.empty(0, dtype) for name, dtype in self.dtypes.items()}
 
+    def complete(self, rows: Rows) -> Rows:
+        """Its own columns of `rows` in their types, with blanks for those that are left out."""
+        count = len(rows["time"])
+        return {
+            name: _BLANKS[dtype][:count]
+            if (column := rows.get(name)) is None or is_blank(column)
+            else np.ascontiguousarray(column, dtype)
+            for name, dtype in self.dtypes.items()
+        }
+
+
+def _endless(value: Any, dtype: Any) -> NDArray[Any]:
+    return np.broadcast_to(np.array([value], dtype), 2**40)
+
+
+# Most sites lack most quantities. A blank column is a view of one value, so it takes no memory or time.
+_BLANKS = {
+    dtype: _endless(value, dtype)
+    for dtype, value in ((np.float64, np.nan), (np.int64, 0), (np.uint8, 0), (np.object_, None))
+}
+_BLANK_BASES = {id(blank.base) for blank in _BLANKS.values()}
+
+
+def is_blank(column: NDArray[Any]) -> bool:
+    """Whether a column is known to hold nothing, without looking at its values."""
+    return id(getattr(column, "base", None)) in _BLANK_BASES
+
 
 def select(rows: Rows, index: slice | NDArray[Any]) -> Rows:
     return {name: column[index] for name, column in rows.items()}
@@ -57,4 +91,14 @@ def joined(*parts: Rows) -> Rows:
     filled = [part for part in parts if len(part["time"])]
     if len(filled) <= 1:
         return filled[0] if filled else parts[0]
-    return {name: np.concatenate([part[name] for part in filled]) for name in filled[0]}
+    return {name: _end_to_end([part[name] for part in filled]) for name in filled[0]}
+
+
+def copied(rows: Rows) -> Rows:
+    return {name: column if is_blank(column) else column.copy() for name, column in rows.items()}
+
+
+def _end_to_end(columns: list[NDArray[Any]]) -> NDArray[Any]:
+    if all(map(is_blank, columns)):
+        return _BLANKS[columns[0].dtype.type][: sum(map(len, columns))]
+    return np.concatenate(columns)

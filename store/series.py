@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from .schema import Rows, Table, joined, select
+from .schema import Rows, Table, copied, is_blank, joined, select
 
 BEGINNING = -(2**40)
 """Earlier than any row."""
@@ -60,9 +60,22 @@ class Series:
         time = self._tail["time"] if len(self._tail["time"]) else self.last_before(-BEGINNING)["time"]
         return int(time[-1]) if len(time) else None
 
+    def newest_without(self, mark: str) -> int | None:
+        """The time of the newest row that lacks a mark which only the last few rows can have."""
+        time, marked = self._tail["time"], self._tail[mark]
+        if len(time) and not marked[-1]:
+            return int(time[-1])
+        row = self.last_before(-BEGINNING)
+        while len(row["time"]) and row[mark][0]:
+            row = self.last_before(int(row["time"][0]))
+        return int(row["time"][0]) if len(row["time"]) else None
+
     def replace(self, since: int, rows: Rows) -> int | None:
-        """Make `rows` the rows from `since` on. Returns the first time at which that changes anything."""
-        rows = {name: np.ascontiguousarray(rows[name], dtype) for name, dtype in self.table.dtypes.items()}
+        """Make `rows` the rows from `since` on. Returns the first time at which that changes anything.
+
+        A column that is left out is unknown, or 0 where its kind cannot be.
+        """
+        rows = self.table.complete(rows)
         self._load_from(since)
         cut = self._tail["time"].searchsorted(since)
         old = select(self._tail, slice(cut, None)) if cut else self._tail
@@ -74,6 +87,12 @@ class Series:
         self.changed = hull(self.changed, span)
         self._tail = joined(select(self._tail, slice(cut)), rows) if cut else rows
         return span[0]
+
+    def clear(self) -> None:
+        """Remove every row, without reading them."""
+        if span := hull(self.changed, self.stored_span) if self.stored_span else self.changed:
+            self.changed, self.erased = span, span if self.table.public_fields else None
+            self._tail, self._tail_from = self.table.no_rows(), BEGINNING
 
     def changed_rows(self) -> Rows:
         first, last = self.changed or (0, -1)
@@ -106,7 +125,7 @@ class Series:
 
     def _forget_until(self, time: int) -> None:
         first, self._tail_from = self._tail["time"].searchsorted(time, side="right"), time + 1
-        self._tail = {name: column[first:].copy() for name, column in self._tail.items()}
+        self._tail = copied(select(self._tail, slice(first, None)))
 
     def _load_from(self, time: int) -> None:
         if time >= self._tail_from:
@@ -126,7 +145,7 @@ class Series:
         if len(new["time"]):
             match = np.minimum(new["time"].searchsorted(old["time"]), len(new["time"]) - 1)
             lost = new["time"][match] != old["time"]
-            if floats := [field.name for field in fields if field.kind == "float"]:
+            if floats := [f.name for f in fields if f.kind == "float" and not is_blank(old[f.name])]:
                 before, after = (np.isnan([rows[name] for name in floats]) for rows in (old, new))
                 lost |= (after[:, match] & ~before).any(axis=0)
         times = old["time"][lost]
@@ -137,19 +156,24 @@ class Shelf:
     """The series of some sites, in memory alone. `Store` backs them with a file."""
 
     def __init__(self) -> None:
-        self._series: dict[str, dict[tuple[Table, tuple[str, ...]], Series]] = {}
+        self._series: dict[str, dict[Table, dict[tuple[str, ...], Series]]] = {}
         self._next_id = 1
 
     def series(self, table: Table, *tags: str) -> Series:
-        of_site = self._series.setdefault(tags[0], {})
-        series = of_site.get((table, tags))
-        if series is None:
-            series = of_site[table, tags] = Series(self._next_id, table, tags, self, None)
+        try:
+            return self._series[tags[0]][table][tags]
+        except KeyError:
             self._next_id += 1
-        return series
+            return self._add(Series(self._next_id - 1, table, tags, self, None))
 
-    def series_of(self, site: str) -> list[Series]:
-        return list(self._series.get(site, {}).values())
+    def has(self, table: Table, *tags: str) -> bool:
+        return tags in self._series.get(tags[0], {}).get(table, ())
+
+    def series_of(self, site: str, table: Table | None = None) -> list[Series]:
+        tables = self._series.get(site, {})
+        if table:
+            return list(tables.get(table, {}).values())
+        return [series for of_table in list(tables.values()) for series in list(of_table.values())]
 
     def all_series(self) -> Iterator[Series]:
         return (series for site in list(self._series) for series in self.series_of(site))
@@ -157,6 +181,10 @@ class Shelf:
     @property
     def sites(self) -> list[str]:
         return sorted(self._series)
+
+    def _add(self, series: Series) -> Series:
+        self._series.setdefault(series.tags[0], {}).setdefault(series.table, {})[series.tags] = series
+        return series
 
     def rows_between(self, series: Series, first: int, last: int) -> Rows:
         """The committed rows of a series between two times, both included."""
@@ -184,6 +212,8 @@ def _equal_rows(old: Rows, new: Rows, part: slice) -> int:
     """How many rows at the start of `part` are the same in both, unknown being equal to unknown."""
     count = len(old["time"][part])
     for name, column in old.items():
+        if is_blank(column) and is_blank(new[name]):
+            continue
         before, after = column[part], new[name][part]
         if before.tobytes() != after.tobytes():
             differs = (before != after) & ((before == before) | (after == after))

@@ -13,11 +13,12 @@ import pydantic_core
 from pydantic import TypeAdapter, ValidationError
 
 from ...analytics.arrays import Flags, Floats, Times
+from ...analytics.readings.quantities import FORECAST, OBSERVED, POWER, WIND
 from ...config.limits import Limits
 from ...config.loading import plain_cause
 from ...config.names import duration_s, iso_time, site_id
 from ...config.problems import did_you_mean
-from ..batches import QUANTITIES, Batch, Forecasts, Observations, SiteInfo
+from ..batches import Batch, Forecasts, Observations, SiteInfo
 from .messages import (
     MESSAGES,
     ForecastMessage,
@@ -234,22 +235,32 @@ def _content(site: str, message: Message, rows: _Rows) -> Batch | QueryMessage:
 def _observations(site: str, message: ObservationMessage, rows: _Rows) -> Observations:
     rows.count = len(message.time)
     time = rows.times("time", message.time, "future")
-    values = {
-        key: rows.values(key, given) for key in QUANTITIES if (given := _given(message, key)) is not None
-    }
-    if not message.model_fields_set.intersection(QUANTITIES):
-        raise RefusedError(f"no quantity: give any of {', '.join(QUANTITIES)}")
+    values = {key: rows.values(key, given) for key in OBSERVED if (given := _given(message, key)) is not None}
+    if not message.model_fields_set.intersection(OBSERVED):
+        raise RefusedError(f"no quantity: give any of {', '.join(OBSERVED)}")
     if message.label == "start":
         time += round(message.step_minutes * 60)
     good = rows.good()
-    return Observations(site, time[good], {key: values[key][good] for key in values}, message.step_minutes)
+    return Observations(
+        site,
+        time[good],
+        {key: values[key][good] for key in values},
+        message.step_minutes,
+        message.modelled,
+        message.height_m,
+    )
 
 
 def _forecasts(site: str, message: ForecastMessage, rows: _Rows) -> Forecasts:
     rows.count = len(message.time)
     time = rows.times("time", message.time, "forecast_future")
     wind, power = _given(message, "wind_speed_ms"), _given(message, "power_w")
-    if not message.model_fields_set & {"wind_speed_ms", "power_w"} or (wind and power):
+    beside = {
+        key: rows.values(key, given)
+        for key in FORECAST
+        if key not in (WIND, POWER) and (given := _given(message, key))
+    }
+    if not message.model_fields_set.intersection(FORECAST) or (wind and power):
         raise RefusedError("give either wind_speed_ms or power_w")
     quantity = "wind_speed_ms" if wind else "power_w"
     values = rows.values(quantity, wind or power or [None] * rows.count)
@@ -265,7 +276,16 @@ def _forecasts(site: str, message: ForecastMessage, rows: _Rows) -> Forecasts:
     if label == "start":
         time += round((message.step_minutes or 60) * 60)
     batch = Forecasts(
-        site, message.model, time, quantity, values, issued, message.step_minutes, label == "instant"
+        site,
+        message.model,
+        time,
+        quantity,
+        values,
+        issued,
+        message.step_minutes,
+        label == "instant",
+        beside,
+        message.height_m,
     )
     return batch.rows(np.arange(rows.count)[rows.good()])
 

@@ -44,7 +44,7 @@ def encode_query(site: str, start: int | None, end: int | None) -> Encoded:
 
 
 def _fitting(batch: Observations | Forecasts, most_bytes: int) -> Iterator[Encoded]:
-    kind, fields = _fields(batch)
+    kind, fields = batch.as_message()
     body, count = _dumps(fields), len(batch.time)
     if len(body) + _ENVELOPE_BYTES <= most_bytes or count == 1:
         yield Encoded(
@@ -53,14 +53,6 @@ def _fitting(batch: Observations | Forecasts, most_bytes: int) -> Iterator[Encod
     else:
         yield from _fitting(batch.rows(slice(count // 2)), most_bytes)
         yield from _fitting(batch.rows(slice(count // 2, None)), most_bytes)
-
-
-def _fields(batch: Observations | Forecasts) -> tuple[str, dict[str, Any]]:
-    shared = {"time": batch.time, "step_minutes": batch.step_minutes}
-    if isinstance(batch, Observations):
-        return "observation", shared | dict(batch.values)
-    own = {"model": batch.model, "issued": batch.issued, "label": "instant" if batch.instant else "end"}
-    return "forecast", shared | own | {batch.quantity: batch.values}
 
 
 def _dumps(fields: dict[str, Any]) -> bytes:

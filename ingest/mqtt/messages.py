@@ -2,8 +2,9 @@
 
 from typing import Annotated, Any, Literal
 
-from pydantic import AfterValidator, BeforeValidator, ConfigDict, Field, field_validator
+from pydantic import AfterValidator, BeforeValidator, ConfigDict, Field, create_model, field_validator
 
+from ...analytics.readings.quantities import FORECAST, OBSERVED
 from ...config.names import LEARNED, PERSISTENCE, PUBLISHED
 from ...config.section import PlainName, Section
 from ..batches import MAX_STEP_MINUTES
@@ -22,6 +23,7 @@ def _one_line(text: str) -> str:
 # Times are checked row by row in `decoding`, where each can be refused by its cause.
 TimeColumn = Annotated[list[Any], BeforeValidator(_as_list)]
 Column = Annotated[list[Annotated[float, Field(allow_inf_nan=True)] | None] | None, BeforeValidator(_as_list)]
+Height = Annotated[float, Field(gt=0, le=1000)]
 StepMinutes = Annotated[float, Field(gt=0, le=MAX_STEP_MINUTES)]
 
 
@@ -41,21 +43,22 @@ class Message(Section):
 
 
 class ObservationMessage(Message):
+    """The keys of an observation, beside its quantities."""
+
     time: TimeColumn
-    wind_speed_ms: Column = None
-    temperature_c: Column = None
-    irradiance_wm2: Column = None
-    power_w: Column = None
     step_minutes: StepMinutes = 10
     label: Label = "end"
+    modelled: bool = False
+    height_m: Height | None = None
 
 
 class ForecastMessage(Message):
+    """The keys of a forecast, beside its quantities."""
+
     model: PlainName = PUBLISHED
     issued: Any = None
     time: TimeColumn
-    wind_speed_ms: Column = None
-    power_w: Column = None
+    height_m: Height | None = None
     step_minutes: StepMinutes | None = None
     label: Label | None = None
 
@@ -74,6 +77,7 @@ class InfoMessage(Message):
     rated_w: float | None = Field(None, ge=1e-3, le=1e13)
     fmisid: int | None = Field(None, gt=0, lt=2**31)
     source: PlainName | None = None
+    sensor_height_m: Height | None = None
 
 
 class QueryMessage(Message):
@@ -83,9 +87,14 @@ class QueryMessage(Message):
     end: int | None = Field(None, alias="to", gt=-(2**40), lt=2**40)
 
 
+def _with_columns(message: type[Message], quantities: tuple[str, ...]) -> type[Message]:
+    columns: dict[str, Any] = dict.fromkeys(quantities, (Column, None))
+    return create_model(message.__name__, __base__=message, **columns)
+
+
 MESSAGES: dict[str, type[Message]] = {
-    "observation": ObservationMessage,
-    "forecast": ForecastMessage,
+    "observation": _with_columns(ObservationMessage, OBSERVED),
+    "forecast": _with_columns(ForecastMessage, FORECAST),
     "info": InfoMessage,
     "query": QueryMessage,
 }

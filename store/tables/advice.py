@@ -1,6 +1,11 @@
-"""The tables of sites that learn, beside `outlook`."""
+"""The tables of starts, the outlook on them, and its track record."""
 
 from ..schema import Field, Table
+
+STARTS = Table("starts", ("site", "load"), (Field("useful", "small"), Field("required_wh")))
+"""A row for each decided start."""
+
+OUTLOOK = Table("outlook", ("site", "load"), (Field("probability"), Field("go", "small")))
 
 NEXT_STARTS = Table("next_starts", ("site", "load"), tuple(map(Field, ("wait_s", "probability", "reach_s"))))
 """A row beside each outlook that had a forecast to look ahead with.
@@ -23,10 +28,4 @@ score is sum(squared_error) / sum(n), that of "the wind holds" sum(naive_wrong) 
 promise and outcome are sum(promised) / sum(n) and sum(useful) / sum(n).
 """
 
-LEARNED_POWER = Table("learned_power", ("site", "horizon"), (Field("power_w", public=False),))
-"""The `learned` forecast for the interval that ends at each time."""
-
-BELIEFS = Table("beliefs", ("site", "subject"), (Field("state", "text", public=False),))
-"""Checkpoints of what has been learned about a load or a horizon."""
-
-TABLES: tuple[Table, ...] = (NEXT_STARTS, OUTLOOK_SCORES, LEARNED_POWER, BELIEFS)
+TABLES = (STARTS, OUTLOOK, NEXT_STARTS, OUTLOOK_SCORES)

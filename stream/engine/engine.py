@@ -11,24 +11,30 @@ from ...ingest.batches import Batch, Forecasts
 from ...ingest.mqtt.decoding import RefusedError
 from ...store.database import Store
 from ...store.tables import FORECASTS, OBSERVATIONS, SITES
+from .changes import Changes
 from .inputs import merge
-from .pipeline import recompute
+from .pipeline import look_back_s, recompute
 from .plans import Plans
-from .site import Changes, Site
+from .site import Site
 
 _LATE_S = 6 * HOUR_S  # an observation this late is still handled from memory
-_RECENT_S = 36 * HOUR_S  # as far back as the stages read with the default settings
 _SITES_A_QUERY = 500
 
 
 class Engine:
-    """Knows nothing of MQTT, and belongs to one thread."""
+    """Keeps the results of a store's sites up to date with their inputs.
+
+    Call `accept` for each batch, then `recompute`, then `commit`, all from one thread.
+    """
 
     def __init__(self, settings: Settings, store: Store, plans: Plans | None = None) -> None:
         self.settings, self.store = settings, store
         self._plans = plans or Plans(settings)
-        store.load_recent((series for series in store.all_series() if series.table is SITES), 0)
-        self.sites = {id: Site(id, store, settings, self._plans[id]) for id in store.sites}
+        described = [series for series in store.all_series() if series.table is SITES and series.stored_span]
+        store.load_recent(dict.fromkeys(described, 0))
+        self.sites = {
+            id: Site(id, store, settings, self._plans[id]) for id in sorted(s.tags[0] for s in described)
+        }
         self.outdated = [site for site in self.sites.values() if site.outdated]
         """Sites whose results come from other settings. `touch` them to have them recomputed."""
         self._touched: dict[str, Site] = {}
@@ -39,7 +45,7 @@ class Engine:
         """Before their first use, read these sites' recent rows together. One by one is ten times as slow."""
         due = iter(sorted(self._unread.intersection(ids)) if self._unread else ())
         while some := list(itertools.islice(due, _SITES_A_QUERY)):
-            self.store.load_recent((series for id in some for series in self.store.series_of(id)), _RECENT_S)
+            self.store.load_recent({one: s for id in some for one, s in look_back_s(self.sites[id]).items()})
             self._unread.difference_update(some)
 
     def accept(self, batch: Batch, replayed: bool = False) -> None:

@@ -1,39 +1,50 @@
 """Bringing a site's results up to date with its inputs: the one code path, live or replayed."""
 
-from ...store.series import BEGINNING
-from ...store.tables import ALERTS, BALANCE
-from .site import Site, earliest
-from .stages import alerts, balance, errors, learned, outlook, starts, summaries
+from ...store.series import BEGINNING, Series
+from ...store.tables import TABLES
+from .site import Site
+from .stages import alerts, balance, errors, learned, outlook, starts, summaries, track_record
+from .survey import survey
+
+STAGES = (
+    balance.STAGE,
+    starts.STAGE,
+    summaries.STAGE,
+    errors.STAGE,
+    learned.STAGE,
+    outlook.STAGE,
+    track_record.STAGE,
+    alerts.STAGE,
+)
+"""The order of the work."""
+
+_LAST_WRITER = {table: stage for stage in STAGES for table in stage.writes}
+_SPARE_S = 6 * 3600
 
 
 def recompute(site: Site) -> None:
-    afresh = site.changes.facts and site.describe()
-    if afresh:
-        # Whatever the stages do not ask for again belongs to earlier settings.
+    """Run each stage from the earliest change in what it reads."""
+    changes = site.changes
+    if afresh := survey(site):
+        changes.since = dict.fromkeys(TABLES.values(), BEGINNING)
         site.used.clear()
-    newest_before = site.series(BALANCE).newest
-    observed = BEGINNING if afresh else site.changes.observed
-    changed = None if observed is None else balance.update(site, observed)
-    if afresh:
-        changed = BEGINNING
+    for stage in STAGES:
+        changed = [changes.since[table] for table in stage.reads if table in changes.since]
+        if changed and stage.is_on(site):
+            stage.update(site, since := min(changed))
+            for table in () if stage.revises else stage.writes:
+                changes.note(table, since)
+        # Whatever the stages have not asked for again belongs to earlier settings.
+        for series in site.all_series() if afresh else ():
+            if series.table.derived and _LAST_WRITER.get(series.table) is stage and series not in site.used:
+                series.clear()
 
-    intervals = None
-    if changed is not None:
-        starts.update(site, changed)
-        # The intervals that overlap a changed step, and those whose end has only now been reached.
-        intervals = earliest(changed - site.step_s + 1, None if newest_before is None else newest_before + 1)
-    errors.update(site, intervals)
-    learn_from = earliest(intervals, site.changes.issued)
-    if site.plan.learn and learn_from is not None:
-        learned.update(site, learn_from)
-        outlook.update(site, learn_from)
-    if learn_from is not None:
-        summaries.update(site, learn_from)
 
-    if afresh:
-        wanted = {rule.name for rule in site.rules}
-        for series in site.all_series():
-            is_record = series.table is ALERTS and series.tags[1] in wanted
-            if series.table.derived and series not in site.used and not is_record:
-                series.replace(BEGINNING, series.table.no_rows())
-    alerts.update(site, afresh)
+def look_back_s(site: Site) -> dict[Series, int]:
+    """How much of each of its series the site's next observation is likely to read."""
+    back_s = dict.fromkeys(TABLES.values(), 0)
+    for stage in (stage for stage in STAGES if stage.is_on(site)):
+        own_s = stage.back_s(site) + _SPARE_S
+        for table in (*stage.reads, *stage.writes):
+            back_s[table] = max(back_s[table], own_s)
+    return {series: back_s[series.table] for series in site.all_series()}

@@ -6,32 +6,52 @@ from functools import cache
 from pathlib import Path
 
 from ...analytics.arrays import DAY_S
-from ...analytics.energy.loads import BUILT_IN_LOADS, Load
+from ...analytics.energy.loads import BUILT_IN_LOADS, Load, steady_load
 from ...analytics.energy.turbines import Turbine
 from ...config.catalogue import named_turbine
+from ...config.names import duration_s, parse_time
 from ...config.plan import Plan
 from ...config.problems import TuuliError, UsageError
 from ...config.settings import Settings
-from ...config.sites import HEATING, SMALL, LoadFile, SiteDefaults
+from ...config.sites import HEATING, MEASURED, SMALL, GivenLoad, SiteDefaults, SiteSettings, SteadyLoad
 
 
 class Plans:
-    """Every file is read here and now, so that a wrong one stops the start and not a message."""
+    """The plan of each site, by its id.
+
+    Every file is read here and now, so that a wrong one stops the start and not a message.
+    """
 
     def __init__(self, settings: Settings) -> None:
-        self._timezone = settings.timezone
+        self._timezone, self._zone = settings.timezone, settings.zone
+        self._stand_in = settings.defaults.turbine if settings.defaults.turbine != MEASURED else SMALL
         self._turbine = cache(_turbine)
         self._load: Callable[..., Load] = cache(_load)
         self._default = self._resolve(settings.defaults, "defaults")
-        self._own = {site: self._resolve(own, f"sites.{site}") for site, own in settings.sites.items()}
+        self._own = {site: self._dated(own, f"sites.{site}") for site, own in settings.sites.items()}
 
     def __getitem__(self, site: str) -> Plan:
         return self._own.get(site, self._default)
 
+    def _dated(self, site: SiteSettings, place: str) -> Plan:
+        plan, earlier = self._resolve(site, place), []
+        changes = [
+            (parse_time(one.since, self._zone), number, one) for number, one in enumerate(site.changes, 1)
+        ]
+        for since, number, change in sorted(changes):
+            earlier.append((since, plan))
+            site = site.model_copy(update=change.keys)
+            try:
+                site.check_roughness()
+            except ValueError as error:
+                raise UsageError(f"{place}.changes[{number}]: {error}") from None
+            plan = self._resolve(site, f"{place}.changes[{number}]")
+        return plan.model_copy(update={"earlier": tuple(earlier)})
+
     def _resolve(self, site: SiteDefaults, place: str) -> Plan:
         key = "turbine"
         try:
-            turbine = self._turbine(site.turbine)
+            turbine = self._turbine(self._stand_in if site.turbine == MEASURED else site.turbine)
             key = "loads"
             loads = tuple(map(self._load, site.loads))
             for name, count in Counter(load.name for load in loads).items():
@@ -41,8 +61,16 @@ class Plans:
             demand = None if site.demand == HEATING else _daily(self._load(site.demand))
         except TuuliError as error:
             raise UsageError(f"{place}.{key}: {error}") from None
-        resolved = {"timezone": self._timezone, "turbine": turbine, "loads": loads, "demand": demand}
-        return Plan(**{name: getattr(site, name, None) for name in Plan.model_fields} | resolved)  # pyright: ignore[reportArgumentType]
+        resolved = {
+            "timezone": self._timezone,
+            "turbine": turbine,
+            "loads": loads,
+            "demand": demand,
+            "measured_curve": site.turbine == MEASURED,
+            "names_turbine": "turbine" in site.model_fields_set,
+            "names_sensor_height": "sensor_height_m" in site.model_fields_set,
+        }
+        return Plan.model_validate({key: value for key, value in site if key in Plan.model_fields} | resolved)
 
 
 def _turbine(name: str) -> Turbine:
@@ -53,9 +81,11 @@ def _turbine(name: str) -> Turbine:
     return named_turbine(name)
 
 
-def _load(given: str | LoadFile) -> Load:
+def _load(given: GivenLoad) -> Load:
     if isinstance(given, str):
         return BUILT_IN_LOADS[given]
+    if isinstance(given, SteadyLoad):
+        return steady_load(given.name, given.power_w, duration_s(given.duration))
     from ...ingest.files import read_load
 
     return read_load(given.file, given.step_minutes, given.name)

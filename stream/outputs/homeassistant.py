@@ -103,7 +103,7 @@ def _discovery(settings: Settings, site: Site, entities: list[_Entity]) -> list[
         return f"{settings.homeassistant.prefix}/{entity.component}/tuuli_{site.id}/{entity.key}/config"
 
     device = {"identifiers": [f"tuuli_{site.id}"], "name": site.name, "manufacturer": "tuuli"}
-    if credit := _CREDITS.get(site.facts.get("source", "")):
+    if credit := _CREDITS.get(site.facts.source or ""):
         device["model"] = credit
     shared = {
         "device": device,

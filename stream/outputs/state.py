@@ -36,7 +36,7 @@ def site_state(site: Site) -> dict[str, Any] | None:
         if (row := _newest(series, now))
     ]
     state["outlook"] = outlook.current(site, now) if site.plan.learn else {}
-    if source := site.facts.get("source"):
+    if source := site.facts.source:
         state["source"] = source
     return state
 

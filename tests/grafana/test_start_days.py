@@ -11,10 +11,11 @@ from support.stores import T0, settings_of, wind
 from tuuli.store.series import BEGINNING, Shelf
 from tuuli.store.tables import STARTS
 from tuuli.store.tables.summaries import START_DAYS
+from tuuli.stream.engine.changes import Changes
 from tuuli.stream.engine.inputs import merge
 from tuuli.stream.engine.pipeline import recompute
 from tuuli.stream.engine.plans import Plans
-from tuuli.stream.engine.site import Changes, Site
+from tuuli.stream.engine.site import Site
 
 
 def site_in(zone):

@@ -9,9 +9,11 @@ from ....store.schema import joined
 from ....store.series import BEGINNING, Series
 from ....store.tables import ALERTS, BALANCE, ERRORS
 from ..site import Site
+from ..stage import Stage
 
 
-def update(site: Site, afresh: bool) -> None:
+def update(site: Site, since: int) -> None:
+    afresh = since == BEGINNING
     for rule in site.rules:
         record = site.series(ALERTS, rule.name)
         if rule.metric == SILENCE:
@@ -46,3 +48,11 @@ def _evaluate(site: Site, rule: AlertRule, source: Series, record: Series, since
     record.replace(
         since, {"time": time[first + turned], "firing": state[turned], "value": value[first + turned]}
     )
+
+
+STAGE = Stage(
+    update,
+    reads=(BALANCE, ERRORS),
+    writes=(ALERTS,),
+    back_s=lambda site: max((duration_s(rule.lasting) for rule in site.rules), default=0),
+)

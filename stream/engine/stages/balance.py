@@ -14,6 +14,7 @@ from ....ingest.batches import MAX_STEP_MINUTES
 from ....store.schema import Rows
 from ....store.tables import BALANCE, OBSERVATIONS
 from ..site import Site
+from ..stage import Stage
 
 log = logging.getLogger(__name__)
 
@@ -21,11 +22,8 @@ _PATIENCE_STEPS = 6
 """Sensors may report apart, so a quantity is missed only after this many steps without it."""
 
 
-def update(site: Site, observed: int) -> int | None:
-    """Recompute what a change in the observations from `observed` on can reach.
-
-    Returns the first step that came out differently.
-    """
+def update(site: Site, observed: int) -> None:
+    """Recompute what a change in the observations from `observed` on can reach."""
     plan, step_s = site.plan, site.step_s
     # A sample may stand for the three hours before it, and close a gap before those. The value
     # on the far side of that gap is as far back again.
@@ -58,7 +56,9 @@ def update(site: Site, observed: int) -> int | None:
     )
     rows = {"time": time, "hub_wind_ms": hub_wind_ms, "wind_w": wind_w, "pv_w": pv_w, "load_w": load_w}
     marks = {"filled": filled, "hindsight": filled | _lacks_own_sample(site, samples, time)}
-    return series.replace(since, rows | flows._asdict() | marks)
+    if (changed := series.replace(since, rows | flows._asdict() | marks)) is not None:
+        unchanged = series.last_before(changed)["time"]
+        site.changes.note(BALANCE, int(unchanged[0]) + 1 if len(unchanged) else changed - step_s + 1)
 
 
 def _lacks_own_sample(site: Site, samples: Rows, time: Times) -> Flags | bool:
@@ -119,3 +119,6 @@ def _load_w(site: Site, samples: Rows, time: Times, since: int) -> Floats:
     if plan.demand:
         return plan.demand.daily_w(time, site.step_s, plan.zone)
     return heating_w(_weather(site, samples, "temperature_c", time, since), plan.heating_kw * 1000)
+
+
+STAGE = Stage(update, reads=(OBSERVATIONS,), writes=(BALANCE,), back_s=lambda site: 36000, revises=True)

@@ -15,7 +15,7 @@ from ....analytics.forecasting.learning import Cases, Model, Questions, learn
 from ....analytics.scoring.pairing import interval_ends
 from ....store.schema import joined, select
 from ....store.series import BEGINNING
-from ....store.tables.advice import BELIEFS
+from ....store.tables.forecasting import BELIEFS
 from ..site import Site
 
 _EVERY_S = 6 * HOUR_S

@@ -17,7 +17,9 @@ from ....ingest.batches import MAX_STEP_MINUTES
 from ....store.schema import Rows, joined, select
 from ....store.series import BEGINNING
 from ....store.tables import BALANCE, ERRORS, FORECASTS
-from ..site import Site, earliest
+from ..changes import earliest
+from ..site import Site
+from ..stage import Stage
 
 _LONGEST_S = MAX_STEP_MINUTES * 60
 _PAIR = ("time", "actual_w", "forecast_w", "reference_w", "span_s")
@@ -32,8 +34,8 @@ class Scorer:
     def __init__(self, site: Site, since: int) -> None:
         self._site, self.since = site, since
         longest_lag_s = max(map(self._lag_s, (*site.plan.horizons, AS_GIVEN)))
-        steps = site.series(BALANCE).read(since, back_s=longest_lag_s + _LONGEST_S)
-        measured = steps["filled"] == 0
+        steps = site.steps(since, back_s=longest_lag_s + _LONGEST_S)
+        measured = (steps["filled"] | steps["estimated"]) == 0
         self.time, self._measured_w = steps["time"][measured], steps["wind_w"][measured]
         self.newest = int(steps["time"][-1]) if len(steps["time"]) else BEGINNING
 
@@ -97,9 +99,9 @@ class Scorer:
         return -(-horizon_s // self._site.step_s) * self._site.step_s
 
 
-def update(site: Site, since: int | None) -> None:
-    """Rescore the intervals that end from `since` on, and those whose forecasts have changed."""
-    newest = site.series(BALANCE).newest or 0
+def update(site: Site, _: int) -> None:
+    """Rescore the intervals that overlap a changed step, and those whose forecasts have changed."""
+    since, newest = site.changes.since.get(BALANCE), site.newest_step or 0
     interval_s = persistence_interval_s(site.step_s)
     if since is not None and newest // interval_s * interval_s >= since:
         _score_persistence(site, Scorer(site, since), interval_s)
@@ -136,7 +138,14 @@ def _score_model(site: Site, scorer: Scorer, model: str, forecasts: Rows) -> Non
 
 def _score_rows(site: Site, scorer: Scorer, model: str, horizon: str, rows: Rows) -> None:
     time, step_s = rows["time"], rows["step_s"]
-    modelled_w = site.turbine.power_w(site.plan.hub_wind_ms(rows["wind_speed_ms"]))
+    modelled_w = site.curve_power_w(time, site.hub_wind_ms(time, rows["wind_speed_ms"], rows["height_m"]))
     forecast_w = np.where(np.isnan(rows["power_w"]), modelled_w, rows["power_w"])
     span_s = step_s if step_s.all() else np.where(step_s > 0, step_s, spacing_s(time))
     scorer.score(model, horizon, time, np.where(rows["instant"], site.step_s, step_s), forecast_w, span_s)
+
+
+def _back_s(site: Site) -> int:
+    return max(DAY_S, *map(duration_s, (*site.plan.horizons, *site.plan.windows))) + _LONGEST_S
+
+
+STAGE = Stage(update, reads=(BALANCE, FORECASTS), writes=(ERRORS,), back_s=_back_s)

@@ -4,14 +4,15 @@ from typing import TypeVar
 
 import numpy as np
 
-from ....analytics.arrays import Floats, Times
+from ....analytics.arrays import DAY_S, Floats, Times
 from ....analytics.forecasting import power_forecast
 from ....analytics.forecasting.learning import Cases, Questions
 from ....analytics.scoring.pairing import interval_means, persistence_interval_s
 from ....config.names import LEARNED, duration_s
-from ....store.tables import BALANCE
-from ....store.tables.advice import LEARNED_POWER
+from ....store.tables import BALANCE, ERRORS, FORECASTS
+from ....store.tables.forecasting import BELIEFS, LEARNED_POWER
 from ..site import Site
+from ..stage import Stage
 from .beliefs import Beliefs
 from .errors import Scorer
 from .weather import weather_from
@@ -22,7 +23,7 @@ T = TypeVar("T", int, Times)
 def update(site: Site, since: int) -> None:
     """Recompute the forecasts made from `since` on, and rescore the intervals that end from then on."""
     step_s, interval_s = site.step_s, persistence_interval_s(site.step_s)
-    first, newest = _up_to(since, step_s), site.series(BALANCE).newest or since
+    first, newest = _up_to(since, step_s), site.newest_step or since
     for horizon in site.plan.horizons:
         horizon_s = duration_s(horizon)
         # Most steps lie within an hour, and have nothing to add.
@@ -43,7 +44,7 @@ def _forecast(site: Site, horizon: str, first: int) -> None:
     beliefs = Beliefs(site, f"power/{horizon}", first)
     pending_s = horizon_s + 2 * step_s
     look_back_s = power_forecast.SIZE_WINDOW_S if site.metered else power_forecast.LOOK_BACK_S
-    steps = site.series(BALANCE).read(beliefs.after, pending_s + max(look_back_s, interval_s))
+    steps = site.steps(beliefs.after, pending_s + max(look_back_s, interval_s))
     time, power_w, measured = steps["time"], steps["wind_w"], steps["filled"] == 0
 
     # An interval is forecast at the last step that ends a whole horizon before it, if that was measured.
@@ -77,3 +78,12 @@ def _forecast(site: Site, horizon: str, first: int) -> None:
 
 def _up_to(time: T, step_s: int) -> T:
     return -(-time // step_s) * step_s
+
+
+STAGE = Stage(
+    update,
+    reads=(BALANCE, FORECASTS),
+    writes=(LEARNED_POWER, BELIEFS, ERRORS),
+    back_s=lambda site: max(map(duration_s, site.plan.horizons), default=0) + DAY_S // 2,
+    is_on=lambda site: site.plan.learn,
+)

@@ -17,19 +17,20 @@ from ....analytics.forecasting.learning import Cases, Questions
 from ....analytics.forecasting.margins import least_power_w, power_margin, wind_margin
 from ....config.names import iso_time
 from ....store.schema import select
-from ....store.tables import BALANCE, OUTLOOK, STARTS
+from ....store.tables import BALANCE, FORECASTS, OUTLOOK, STARTS
 from ....store.tables.advice import NEXT_STARTS
+from ....store.tables.forecasting import BELIEFS
 from ..site import Site
-from . import track_record
+from ..stage import Stage
 from .beliefs import Beliefs
+from .starts import longest_run_s
 from .weather import weather_from
 
 
 def update(site: Site, since: int) -> None:
-    """Recompute the outlook from `since` on. Runs after `starts`, where the plan has `learn`."""
+    """Recompute the outlook from `since` on."""
     for load in site.plan.loads:
         _Judge(site, load, since).run()
-        track_record.update(site, load, since)
 
 
 def current(site: Site, time: int) -> dict[str, Any]:
@@ -64,7 +65,7 @@ class _Judge:
         self._run_s = steps_covered(load, step_s) * step_s
 
         back_s = self._run_s + max(outlook.LOOK_BACK_S, next_start.PRESENT_FADES_S)
-        steps = site.series(BALANCE).read(after, back_s)
+        steps = site.steps(after, back_s)
         self._time, self._measured = steps["time"], steps["hindsight"] == 0
         self._starts = site.series(STARTS, load.name).read(after, self._run_s)
         self._beliefs.go_through(self._time)
@@ -139,3 +140,12 @@ class _Judge:
 
     def _outcomes(self, begin: Times) -> Floats:
         return values_at(begin + self._site.step_s, self._starts["time"], self._starts["useful"])
+
+
+STAGE = Stage(
+    update,
+    reads=(BALANCE, STARTS, FORECASTS),
+    writes=(OUTLOOK, NEXT_STARTS, BELIEFS),
+    back_s=lambda site: longest_run_s(site) + max(outlook.LOOK_BACK_S, next_start.PRESENT_FADES_S),
+    is_on=lambda site: site.plan.learn,
+)

@@ -13,6 +13,8 @@ from ....store.schema import Rows
 from ....store.tables import STARTS
 from ....store.tables.summaries import DECIDED_IN_HOUR, START_DAYS, USEFUL_AT_WH, USEFUL_IN_HOUR
 from ..site import Site
+from ..stage import Stage
+from .starts import longest_run_s
 
 _LIMITS_WH = np.array(list(USEFUL_AT_WH)) + ROUNDING_WH
 _LONGEST_DAY_S = DAY_S + 3 * HOUR_S
@@ -72,3 +74,8 @@ def _count(clock: Times, required_wh: Floats, own_wh: float, limits_wh: Floats) 
                 at_limit[limit, day] += 1
                 break
     return decided, useful, at_limit
+
+
+STAGE = Stage(
+    update, reads=(STARTS,), writes=(START_DAYS,), back_s=lambda site: longest_run_s(site) + _LONGEST_DAY_S
+)

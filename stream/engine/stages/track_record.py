@@ -11,14 +11,21 @@ from ....store.schema import select
 from ....store.tables import BALANCE, OUTLOOK, STARTS
 from ....store.tables.advice import OUTLOOK_SCORES
 from ..site import Site
+from ..stage import Stage
+from .starts import longest_run_s
 
 
-def update(site: Site, load: Load, since: int) -> None:
+def update(site: Site, since: int) -> None:
+    for load in site.plan.loads:
+        _sum_days(site, load, since)
+
+
+def _sum_days(site: Site, load: Load, since: int) -> None:
     """Sum each day that a change from `since` on can reach, once its last start has had time to finish."""
     step_s, balance = site.step_s, site.series(BALANCE)
     run_s = steps_covered(load, step_s) * step_s
     first_day = -(-(since - run_s) // DAY_S)
-    last_day = ((balance.newest or since) - run_s) // DAY_S
+    last_day = ((site.newest_step or since) - run_s) // DAY_S
     if first_day > last_day:
         return
     begin, back_s = (first_day - 1) * DAY_S + 1, run_s + DAY_S
@@ -39,3 +46,12 @@ def update(site: Site, load: Load, since: int) -> None:
         rows = {"time": days * DAY_S} | {name: total[:, tenth] for name, total in sums.items()}
         series = site.series(OUTLOOK_SCORES, load.name, f"0.{tenth}")
         series.replace(first_day * DAY_S, select(rows, rows["n"] > 0))
+
+
+STAGE = Stage(
+    update,
+    reads=(BALANCE, STARTS, OUTLOOK),
+    writes=(OUTLOOK_SCORES,),
+    back_s=lambda site: longest_run_s(site) + DAY_S,
+    is_on=lambda site: site.plan.learn,
+)

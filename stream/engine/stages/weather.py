@@ -16,7 +16,7 @@ def weather_from(site: Site, since: int, back_s: int) -> Weather:
     for series in sorted(site.all_series(FORECASTS), key=lambda series: series.tags):
         rows = series.read(since, back_s + WIDEST_GAP_S)
         span_s = np.where(rows["instant"], 0, rows["step_s"])
-        quantities = site.plan.hub_wind_ms(rows["wind_speed_ms"]), rows["power_w"]
+        quantities = site.hub_wind_ms(rows["time"], rows["wind_speed_ms"], rows["height_m"]), rows["power_w"]
         for forecasts, value in zip(weather, quantities, strict=True):
             if (has := ~np.isnan(value + rows["issued"])).any():
                 issued = rows["issued"][has].astype(np.int64)

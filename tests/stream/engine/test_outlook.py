@@ -12,12 +12,14 @@ from tuuli.ingest.generated import generate
 from tuuli.store.database import Store
 from tuuli.store.series import BEGINNING, Shelf
 from tuuli.store.tables import ERRORS, OUTLOOK, STARTS
-from tuuli.store.tables.advice import BELIEFS, LEARNED_POWER, NEXT_STARTS, OUTLOOK_SCORES
+from tuuli.store.tables.advice import NEXT_STARTS, OUTLOOK_SCORES
+from tuuli.store.tables.forecasting import BELIEFS, LEARNED_POWER
+from tuuli.stream.engine.changes import Changes
 from tuuli.stream.engine.engine import Engine
 from tuuli.stream.engine.inputs import merge
 from tuuli.stream.engine.pipeline import recompute
 from tuuli.stream.engine.plans import Plans
-from tuuli.stream.engine.site import Changes, Site
+from tuuli.stream.engine.site import Site
 from tuuli.stream.engine.stages import outlook
 
 HOUR, DAY = 3600, 86400

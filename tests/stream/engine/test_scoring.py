@@ -11,10 +11,11 @@ from support.stores import T0, settings_of, wind
 from tuuli.ingest.batches import Forecasts, Observations
 from tuuli.store.series import BEGINNING, Shelf
 from tuuli.store.tables import BALANCE, ERRORS, OBSERVATIONS
+from tuuli.stream.engine.changes import Changes
 from tuuli.stream.engine.inputs import merge
 from tuuli.stream.engine.pipeline import recompute
 from tuuli.stream.engine.plans import Plans
-from tuuli.stream.engine.site import Changes, Site
+from tuuli.stream.engine.site import Site
 
 HORIZONS = {"1h": 60, "150m": 150, "24h": 1440}
 WINDOWS = {"24h": 1440, "4h": 240}

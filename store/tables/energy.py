@@ -1,0 +1,32 @@
+"""The tables of which readings are used, and of the power and battery that follow from them."""
+
+from ..schema import Field, Table
+
+QUALITY = Table("quality", ("site", "quantity", "reason"), (Field("value"), Field("used", "small")))
+"""A row for each doubtful reading, at the reading's own time."""
+
+BALANCE = Table(
+    "balance",
+    ("site",),
+    (
+        *map(Field, ("hub_wind_ms", "wind_w", "pv_w", "load_w")),
+        *map(Field, ("battery_wh", "import_w", "surplus_w", "unserved_w")),
+        Field("filled", "small"),
+        # Whether the power was known only later: filled, or part of a longer sample.
+        Field("hindsight", "small", public=False),
+        Field("wind_direction_deg"),
+        *(Field(name, public=False) for name in ("temperature_c", "pressure_hpa")),
+        # Whether wind_w is a meter's.
+        Field("metered", "small", formerly="NULL"),
+        # Whether wind_w is modelled for a silent meter or from a weather model. It is then never scored.
+        Field("estimated", "small"),
+        # Whether a weather model gave the wind, and whether it gave the sun or temperature that was used.
+        *(Field(name, "small") for name in ("weather_model", "other_weather_model")),
+        *(Field(f"{name}_measured", "small") for name in ("load", "pv", "battery")),
+        # Whether no sample has reached the step's end yet. Only the newest rows can be open.
+        Field("open", "small"),
+    ),
+)
+"""A row for each step whose wind power is known."""
+
+TABLES = (QUALITY, BALANCE)

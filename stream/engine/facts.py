@@ -1,0 +1,36 @@
+"""What is known of a site apart from its settings."""
+
+import json
+from dataclasses import dataclass, field, fields
+from typing import Self
+
+
+@dataclass(frozen=True)
+class Facts:
+    """What its sources have said of a site, and what its readings show of its sensors."""
+
+    name: str | None = None
+    latitude: float | None = None
+    longitude: float | None = None
+    rated_w: float | None = None
+    fmisid: int | None = None
+    source: str | None = None
+    sensor_height_m: float | None = None
+
+    first_reading: dict[str, int] = field(default_factory=dict)
+    """By quantity, the time of the first reading that is neither impossible nor excluded."""
+    finest_minutes: dict[str, int] = field(default_factory=dict)
+    """By quantity, the shortest interval among those readings."""
+    model_minutes: int | None = None
+    """The shortest interval of a weather model's wind."""
+
+    @classmethod
+    def from_json(cls, text: str) -> Self:
+        # Format 1 has other keys for the readings, which are surveyed again on its first use.
+        known = {one.name for one in fields(cls)}
+        return cls(**{key: value for key, value in json.loads(text).items() if key in known})
+
+    def to_json(self) -> str:
+        return json.dumps(
+            {key: value for key, value in vars(self).items() if value is not None}, sort_keys=True
+        )
