@@ -1,4 +1,4 @@
-"""Whom to credit wherever a feed's data shows."""
+"""Who is to be credited for the data of each service, wherever it shows."""
 
 from collections.abc import Iterable
 from typing import NamedTuple
@@ -7,31 +7,33 @@ _CC_BY = "CC BY 4.0", "https://creativecommons.org/licenses/by/4.0/"
 
 
 class Credit(NamedTuple):
-    """A service's name with a link to it, and the terms of its data."""
+    """A service's name and its terms, each with a link. `str()` gives it as one plain line."""
 
-    subject: str
-    text: str
+    name: str
     url: str
     licence: str
     licence_url: str
 
+    def __str__(self) -> str:
+        return f"Data: {self.name}, {self.licence} ({self.url})"
+
 
 CREDITS = {
-    "fmi": Credit(
-        "Weather data",
-        "Finnish Meteorological Institute",
-        "https://en.ilmatieteenlaitos.fi/open-data",
-        *_CC_BY,
+    "fmi": Credit("Finnish Meteorological Institute", "https://en.ilmatieteenlaitos.fi/open-data", *_CC_BY),
+    "open-meteo": Credit("Open-Meteo.com", "https://open-meteo.com/", *_CC_BY),
+    "met-norway": Credit("MET Norway", "https://api.met.no/", *_CC_BY),
+    "entsoe": Credit(
+        "ENTSO-E Transparency Platform",
+        "https://transparency.entsoe.eu/",
+        "under its terms of use",
+        "https://transparency.entsoe.eu/",
     ),
-    "open-meteo": Credit("Weather model data", "Open-Meteo.com", "https://open-meteo.com/", *_CC_BY),
-    "met-norway": Credit("Forecasts", "MET Norway", "https://api.met.no/", *_CC_BY),
-    "entsoe": Credit("Grid data", "ENTSO-E Transparency Platform", "https://transparency.entsoe.eu/", "", ""),
-    "fingrid": Credit("Grid data", "Fingrid", "https://data.fingrid.fi/", *_CC_BY),
+    "fingrid": Credit("Fingrid", "https://data.fingrid.fi/", *_CC_BY),
 }
-"""By the feed's name."""
+"""By feed. A feed's name is also the `source` of its sites, and begins the names of its forecast models."""
 
 
-def feeds_behind(names: Iterable[str | None]) -> list[str]:
-    """The feeds among some sources and forecast models. A model is a feed's name, perhaps with a suffix."""
-    given = {name for name in names if name}
-    return [feed for feed in CREDITS if any(name == feed or name.startswith(f"{feed}-") for name in given)]
+def credits_for(names: Iterable[str | None]) -> list[Credit]:
+    """The credits that are due for sites' sources, feeds and forecast models, given in any mix."""
+    given = {f"{name}-" for name in names if name}
+    return [credit for feed, credit in CREDITS.items() if any(one.startswith(f"{feed}-") for one in given)]

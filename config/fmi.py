@@ -2,24 +2,15 @@
 
 from typing import Annotated
 
-from pydantic import AfterValidator, Field, field_validator
+from pydantic import Field, field_validator
 
-from .connections import check_url
-from .names import LEARNED, PERSISTENCE, duration_s
+from .feeds import HistorySettings, Interval, between
+from .names import LEARNED, PERSISTENCE
 from .problems import UsageError
-from .section import Duration, PlainName, Section
+from .section import Duration, PlainName
 
 
-def _between(shortest: str, longest: str) -> AfterValidator:
-    def check(duration: str) -> str:
-        if not duration_s(shortest) <= duration_s(duration) <= duration_s(longest):
-            raise ValueError(f"must be between {shortest} and {longest}")
-        return duration
-
-    return AfterValidator(check)
-
-
-class Fmi(Section):
+class Fmi(HistorySettings):
     """`[fmi]`. FMI retires stored queries now and then, so their ids are settings."""
 
     url: str = "https://opendata.fmi.fi/wfs"
@@ -33,20 +24,10 @@ class Fmi(Section):
     )
     """The stored query of each model; an empty one is not asked for."""
 
-    interval: Annotated[Duration, _between("1s", "24h")] = "5m"
-    forecast_interval: Annotated[Duration, _between("1s", "24h")] = "15m"
-    forecast_length: Annotated[Duration, _between("1h", "7d")] = "48h"
-    backfill: Duration = "7d"
-    max_catch_up: Duration = "1y"
-    reread: Annotated[Duration, _between("10m", "24h")] = "3h"
-    daily_reread: Annotated[Duration, _between("24h", "7d")] = "3d"
-    timeout: Annotated[Duration, _between("1s", "1h")] = "60s"
-    retry_pause: Annotated[Duration, _between("0s", "10m")] = "2s"
-
-    @field_validator("url")
-    @classmethod
-    def _check_url(cls, url: str) -> str:
-        return check_url(url, ("http", "https"), "https://opendata.fmi.fi/wfs")
+    interval: Interval = "5m"
+    forecast_interval: Interval = "15m"
+    forecast_length: Annotated[Duration, between("1h", "7d")] = "48h"
+    reread: Annotated[Duration, between("10m", "24h")] = "3h"
 
     @field_validator("forecasts")
     @classmethod
