@@ -1,0 +1,57 @@
+"""From the samples of `[[inputs]]` to steps: by time, not by count."""
+
+import numpy as np
+
+from ...analytics.arrays import DAY_S, Flags, Floats, Ints, Times
+from ...analytics.readings.holding import held_until, shares
+from ...store.schema import Rows, joined
+from ...store.series import Series
+from ...store.tables import OBSERVATIONS
+from ...store.tables.samples import COUNTERS, HOLDS
+from .site import Site
+
+_LONGEST_HOLD_S = 7 * DAY_S
+
+
+def reach_s(site: Site, since: int) -> int:
+    """How far from its own time a sample can count, of those that matter from `since` on."""
+    holds = (holds_from(series, since, 2 * _LONGEST_HOLD_S) for series in site.all_series(HOLDS))
+    return max((int(rows["hold_s"].max(initial=0)) for rows in holds), default=0)
+
+
+def holds_from(series: Series, since: int, back_s: int = 0) -> Rows:
+    """The rows of `holds` that are in force from `back_s` before `since` on."""
+    rows = series.read(since, back_s)
+    return joined(series.last_before(since - back_s), rows)
+
+
+def step_means(site: Site, quantity: str, time: Times, values: Floats) -> tuple[Times, Floats, Flags]:
+    """Step ends, their values, and whether a value was known only later.
+
+    A sample stands until the next, within its hold; one that is NaN only ends the one before it. A
+    counter's power stands for the time before it. Nothing is held past the site's newest observation.
+    """
+    holds = holds_from(site.series(HOLDS, quantity), int(time[0]))
+    hold_s = np.append(0, holds["hold_s"])[holds["time"].searchsorted(time, side="right")]
+    newest = site.series(OBSERVATIONS).newest or int(time[-1])
+    span_s = _counted_s(site, quantity, time)
+    end = held_until(time, np.where(span_s, 0, hold_s), holds["time"][holds["ends"] == 1], newest)
+
+    used = ~np.isnan(values)
+    time, values, span_s = time[used], values[used], span_s[used]
+    if not len(time):
+        return time, values, np.zeros(0, bool)
+    weights = shares(time, time - span_s, end[used], site.step_s)
+    average = {"wind_direction_deg": weights.mean_direction_deg, "battery_pct": weights.last}
+    known_in_time = np.bincount(weights.step, time[weights.sample] <= weights.ends[weights.step]) > 0
+    return weights.ends, average.get(quantity, weights.mean)(values), ~known_in_time
+
+
+def _counted_s(site: Site, quantity: str, time: Times) -> Ints:
+    """For each sample that comes from a counter, the seconds before it that it covers; else 0."""
+    span_s = np.zeros(len(time), np.int64)
+    for series in site.all_series(COUNTERS):
+        if series.tags[1] == quantity and len((rows := series.read(int(time[0])))["time"]):
+            place = np.minimum(rows["time"].searchsorted(time), len(rows["time"]) - 1)
+            span_s = np.where(rows["time"][place] == time, rows["span_s"][place], 0)
+    return span_s
