@@ -30,6 +30,8 @@ def batch(
     step_minutes: files.StepMinutesOption = None,
     decimal: files.DecimalOption = None,
     encoding: files.EncodingOption = None,
+    header_line: files.HeaderLineOption = None,
+    skip_bad_rows: files.SkipBadRowsOption = False,
     config: ConfigOption = None,
 ) -> None:
     """Replay files without the service, on Dask, into Parquet. Run again, it skips finished sites."""
@@ -40,18 +42,20 @@ def batch(
 
     settings = settings_from(config)
     options = files.file_options(
-        site,
-        stations,
-        timezone,
-        label,
-        rated_mw,
-        column,
-        unit,
-        model,
-        date_order,
-        step_minutes,
-        decimal,
-        encoding,
+        site=site,
+        stations=stations,
+        timezone=timezone,
+        label=label,
+        rated_mw=rated_mw,
+        column=column,
+        unit=unit,
+        model=model,
+        date_order=date_order,
+        step_minutes=step_minutes,
+        decimal=decimal,
+        encoding=encoding,
+        header_line=header_line,
+        skip_bad_rows=skip_bad_rows,
     )
     # Workers have working directories of their own.
     options = replace(options, stations=stations and stations.absolute())

@@ -26,6 +26,8 @@ def replay(
     step_minutes: files.StepMinutesOption = None,
     decimal: files.DecimalOption = None,
     encoding: files.EncodingOption = None,
+    header_line: files.HeaderLineOption = None,
+    skip_bad_rows: files.SkipBadRowsOption = False,
     config: ConfigOption = None,
     store: StoreOption = DEFAULT_STORE,
     broker: BrokerOption = None,
@@ -39,18 +41,20 @@ def replay(
         raise UsageError(f"--speed: {speed:g} is not above 0")
     settings = settings_from(config, broker)
     options = files.file_options(
-        site,
-        stations,
-        timezone,
-        label,
-        rated_mw,
-        column,
-        unit,
-        model,
-        date_order,
-        step_minutes,
-        decimal,
-        encoding,
+        site=site,
+        stations=stations,
+        timezone=timezone,
+        label=label,
+        rated_mw=rated_mw,
+        column=column,
+        unit=unit,
+        model=model,
+        date_order=date_order,
+        step_minutes=step_minutes,
+        decimal=decimal,
+        encoding=encoding,
+        header_line=header_line,
+        skip_bad_rows=skip_bad_rows,
     )
     job = Replay(find_files(paths), options, settings)
     if dry_run:

@@ -1,13 +1,11 @@
 """The options of the commands that read files. Nothing heavy is imported here, so that `--help` is quick."""
 
-import math
-from collections.abc import Callable, Collection
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option
 
-from ...config.problems import TuuliError, UsageError, did_you_mean
+from ...config.problems import UsageError
 
 if TYPE_CHECKING:
     from ...ingest.files import FileOptions
@@ -18,7 +16,7 @@ def _option(name: str, metavar: str, text: str) -> Any:
 
 
 PathsArgument = Annotated[
-    list[Path], Argument(metavar="PATH...", help="CSV, text or XLSX files, gzipped or not, and folders.")
+    list[Path], Argument(metavar="PATH...", help="CSV, text, Excel, Parquet, EPW or ZIP files, and folders.")
 ]
 SiteOption = Annotated[
     str | None, _option("--site", "ID", "The site; else the station column, else the file's name.")
@@ -38,8 +36,8 @@ ColumnOption = Annotated[
     _option(
         "--column",
         "ROLE=HEADER",
-        "The column for time, wind_speed, temperature, irradiance, power, forecast, issued, site or "
-        "model. Repeat it. ROLE= leaves one out.",
+        "The column for time, site, model, issued, lead, forecast, or a quantity such as wind_speed, "
+        "temperature, irradiance or power. Repeat it. ROLE= leaves one out.",
     ),
 ]
 UnitOption = Annotated[
@@ -58,90 +56,28 @@ DecimalOption = Annotated[
 EncodingOption = Annotated[
     str | None, _option("--encoding", "NAME", "For text that is not Unicode or Windows-1252: cp1257.")
 ]
+HeaderLineOption = Annotated[int | None, _option("--header-line", "N", "The line that names the columns.")]
+SkipBadRowsOption = Annotated[
+    bool, Option("--skip-bad-rows", help="Store a file's good rows even if over a tenth are bad.")
+]
 
 
 def file_options(
-    site: str | None = None,
-    stations: Path | None = None,
-    timezone: str | None = None,
-    label: str | None = None,
-    rated_mw: float | None = None,
-    column: list[str] | None = None,
-    unit: list[str] | None = None,
-    model: str | None = None,
-    date_order: str | None = None,
-    step_minutes: float | None = None,
-    decimal: str | None = None,
-    encoding: str | None = None,
+    column: list[str] | None = None, unit: list[str] | None = None, **given: Any
 ) -> "FileOptions":
-    """Check the options once, before any file is read."""
-    from ...config.names import site_id
-    from ...ingest.batches import MAX_STEP_MINUTES
-    from ...ingest.files import FileOptions
-    from ...ingest.files.rows import model_name
-    from ...ingest.files.stations import read_stations
-    from ...ingest.files.units import ROLE_QUANTITIES, ROLES, unit_named, unit_names
-    from ...ingest.files.zones import zone_named
+    """A command's file options, checked once, before any file is read."""
+    from ...ingest.files.checking import checked_options
 
-    _check("--site", site, site_id)
-    _check("--timezone", timezone, zone_named)
-    _check("--model", model, model_name)
-    _check("--encoding", encoding, _check_encoding)
-    if rated_mw is not None and not 0 < rated_mw < math.inf:
-        raise UsageError(f"--rated-mw: {rated_mw:g} is no power above 0")
-    if step_minutes is not None and not 1 / 60 <= step_minutes <= MAX_STEP_MINUTES:
-        raise UsageError(f"--step-minutes: {step_minutes:g} is not between a second and {MAX_STEP_MINUTES}")
-    units = _by_role("--unit", unit, ROLE_QUANTITIES, "power=MW")
-    for role, name in units.items():
-        if not unit_named(name, role):
-            raise UsageError(f"--unit: {name!r} is no unit of {role}: use {', '.join(unit_names(role))}")
-    if stations is not None:
-        _check("--stations", stations, read_stations)
-    return FileOptions(
-        site=site,
-        stations=stations,
-        timezone=timezone,
-        label=_one_of("--label", label, "start", "end"),
-        rated_mw=rated_mw,
-        columns=_by_role("--column", column, ROLES, "wind_speed=FF_10"),
-        units=units,
-        model=model,
-        date_order=_one_of("--date-order", date_order, "dmy", "mdy"),
-        step_minutes=step_minutes,
-        decimal=_one_of("--decimal", decimal, "point", "comma"),
-        encoding=encoding,
-    )
+    columns, units = _by_role("--column", column, "wind_speed=FF_10"), _by_role("--unit", unit, "power=MW")
+    return checked_options(columns=columns, units=units, **given)
 
 
-def _check(option: str, given: Any, check: Callable[[Any], object]) -> None:
-    try:
-        if given is not None:
-            check(given)
-    except (ValueError, TuuliError) as error:
-        raise UsageError(f"{option}: {error}") from None
-
-
-def _check_encoding(name: str) -> None:
-    try:
-        b"\0\0\0\0".decode(name)
-    except (LookupError, UnicodeError):
-        raise ValueError(f"{name!r} is no text encoding: write it like utf-8 or cp1257") from None
-
-
-def _one_of(option: str, given: str | None, *choices: str) -> Any:
-    if given is not None and given.lower() not in choices:
-        raise UsageError(f"{option}: {given!r} is neither {' nor '.join(choices)}")
-    return given and given.lower()
-
-
-def _by_role(option: str, given: list[str] | None, roles: Collection[str], example: str) -> dict[str, str]:
+def _by_role(option: str, given: list[str] | None, example: str) -> dict[str, str]:
     pairs: dict[str, str] = {}
     for pair in given or ():
         role, equals, value = (part.strip() for part in pair.partition("="))
         if not equals:
             raise UsageError(f"{option}: write {pair!r} as a role, = and a value, such as {example}")
-        if role not in roles:
-            raise UsageError(f"{option}: {role!r} is none of {', '.join(roles)}{did_you_mean(role, roles)}")
         if pairs.setdefault(role, value) != value:
             raise UsageError(f"{option}: {role} is given twice")
     return pairs

@@ -29,3 +29,6 @@ class FileOptions:
     step_minutes: float | None = None
     decimal: DecimalMark | None = None
     encoding: str | None = None
+    header_line: int | None = None
+    skip_bad_rows: bool = False
+    """Store the good rows, however many are bad."""

@@ -37,6 +37,8 @@ class Summary:
     bad_rows: list[BadRow] = field(default_factory=list)
     """The first few of the skipped."""
     notes: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+    """What may have been stored wrongly or left out, with the option that settles it."""
 
     def describe(self) -> str:
         """A line of figures, one on how it was read, and the faults."""

@@ -1,0 +1,73 @@
+"""Checking what a user says about files, from the command line or from Python."""
+
+import math
+from collections.abc import Callable, Collection
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from ...config.names import site_id
+from ...config.problems import TuuliError, UsageError, did_you_mean
+from ..batches import MAX_STEP_MINUTES
+from .options import FileOptions
+from .rows import model_name
+from .stations import read_stations
+from .units import ROLE_QUANTITIES, ROLES, unit_named, unit_names
+from .zones import zone_named
+
+
+def checked_options(**given: Any) -> FileOptions:
+    """FileOptions with these fields. A wrong one raises a UsageError that names its option."""
+    options = FileOptions(**{name: value for name, value in given.items() if value is not None})
+    stations = options.stations and Path(options.stations)
+    _check("--site", options.site, site_id)
+    _check("--timezone", options.timezone, zone_named)
+    _check("--model", options.model, model_name)
+    _check("--encoding", options.encoding, _check_encoding)
+    _check("--stations", stations, read_stations)
+    if options.rated_mw is not None and not 0 < options.rated_mw < math.inf:
+        raise UsageError(f"--rated-mw: {options.rated_mw:g} is no power above 0")
+    if (minutes := options.step_minutes) is not None and not 1 / 60 <= minutes <= MAX_STEP_MINUTES:
+        raise UsageError(f"--step-minutes: {minutes:g} is not between a second and {MAX_STEP_MINUTES}")
+    if options.header_line is not None and options.header_line < 1:
+        raise UsageError(f"--header-line: {options.header_line} is no line: they count from 1")
+    _check_roles("--column", options.columns, ROLES)
+    _check_roles("--unit", options.units, ROLE_QUANTITIES)
+    for role, name in options.units.items():
+        if not unit_named(name, role):
+            raise UsageError(f"--unit: {name!r} is no unit of {role}: use {', '.join(unit_names(role))}")
+    return replace(
+        options,
+        stations=stations,
+        label=_one_of("--label", options.label, "start", "end"),
+        date_order=_one_of("--date-order", options.date_order, "dmy", "mdy"),
+        decimal=_one_of("--decimal", options.decimal, "point", "comma"),
+    )
+
+
+def _check_roles(option: str, given: Collection[str], roles: Collection[str]) -> None:
+    for role in given:
+        if role not in roles:
+            hint = did_you_mean(role, [known for known in roles if known.startswith(role)][:1] or roles)
+            raise UsageError(f"{option}: {role!r} is none of {', '.join(roles)}{hint}")
+
+
+def _check(option: str, given: Any, check: Callable[[Any], object]) -> None:
+    try:
+        if given is not None:
+            check(given)
+    except (ValueError, TuuliError) as error:
+        raise UsageError(f"{option}: {error}") from None
+
+
+def _check_encoding(name: str) -> None:
+    try:
+        b"\0\0\0\0".decode(name)
+    except (LookupError, UnicodeError):
+        raise ValueError(f"{name!r} is no text encoding: write it like utf-8 or cp1257") from None
+
+
+def _one_of(option: str, given: str | None, *choices: str) -> Any:
+    if given is not None and given.lower() not in choices:
+        raise UsageError(f"{option}: {given!r} is neither {' nor '.join(choices)}")
+    return given and given.lower()
