@@ -77,7 +77,7 @@ def write(folder: Path, influxdb: InfluxDB) -> None:
                 is_baseline = series.table is STARTS and place < BASELINE_SITES
                 if series.stored_span and (is_baseline or series.table in (SITES, START_DAYS)):
                     owed = Owed(series, *series.stored_span, None)
-                    influx.write(as_bytes(line_protocol(store.reader, series.table, [owed])))
+                    influx.write(as_bytes(line_protocol(store.reader, series.table, [owed])["line"]))
     influx.close()
 
 

@@ -85,7 +85,9 @@ def _sums(columns: Mapping[str, str], where: str = "", by: Iterable[str] = ()) -
 
 
 def _map(fractions: str) -> geomap.Panel:
-    places = select(SITES, {field: field for field in ("name", "latitude", "longitude")}, by=["site"])
+    places = select(
+        SITES, {"name": "last(name)", "latitude": "latitude", "longitude": "longitude"}, by=["site"]
+    )
     location = (
         common.FrameGeometrySource()
         .mode(FrameGeometrySourceMode.COORDS)

@@ -52,7 +52,7 @@ def operations() -> Dashboard:
         table(
             "Sites",
             "Each site's newest step by the end of the time range, however old; those with alerts first.",
-            select(SITES, {"name": "name"}, by=["site"]),
+            select(SITES, {"name": "last(name)"}, by=["site"]),
             over(states, {"alerts": 'sum("firing")'}, by=['"site"']),
             select(BALANCE, newest, when=UNTIL, by=["site"]),
             select(STARTS, useful, when=UNTIL, chosen=["load"], by=["site"]),

@@ -67,9 +67,9 @@ def over(
 
 
 def tag_values(table: Table, tag: str, chosen: Iterable[str] = ()) -> str:
-    conditions = " AND ".join(_matching(table, chosen))
-    statement = f'SHOW TAG VALUES FROM "{table.name}" WITH KEY = {_checked(table, tag)}'
-    return f"{statement} WHERE {conditions}" if conditions else statement
+    # With no condition, InfluxDB 1 goes on offering a site that has been removed.
+    conditions = " AND ".join(_matching(table, chosen)) or '"site" =~ /./'
+    return f'SHOW TAG VALUES FROM "{table.name}" WITH KEY = {_checked(table, tag)} WHERE {conditions}'
 
 
 def _statement(

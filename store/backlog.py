@@ -14,12 +14,16 @@ from .series import BEGINNING, Series, Span, hull
 
 
 class Mark(NamedTuple):
+    """How far InfluxDB's copy of a series is right."""
+
     sent_until: int = BEGINNING
     stale: Span | None = None
     """Points that must be deleted before they are written again."""
 
 
 class Owed(NamedTuple):
+    """The rows of a series to write, from `first` to `last`, after deleting the `stale` points."""
+
     series: Series
     first: int
     last: int
@@ -27,7 +31,7 @@ class Owed(NamedTuple):
 
 
 class Backlog:
-    """Guarded by the store's lock."""
+    """Keeps track of which rows InfluxDB lacks. Hold the store's lock to use it."""
 
     def __init__(self, connection: duckdb.DuckDBPyConnection, series: Iterable[Series]) -> None:
         self._marks = {
@@ -70,19 +74,22 @@ class Backlog:
         return result
 
     def begin(self, sending: list[Owed]) -> None:
-        """From now until `finish`, what changes in these series is not taken as sent."""
+        """From now until the next `begin`, what changes in these series is not taken as sent."""
         self._meanwhile = {owed.series.id: Mark(owed.last) for owed in sending}
 
-    def finish(self, sent: list[Owed]) -> None:
-        for series in (owed.series for owed in sent if owed.series.id in self._meanwhile):
-            self._marks[series.id] = self._meanwhile.pop(series.id)
+    def advance(self, series: Series, until: int) -> None:
+        """Note that its stale points are deleted, and its rows up to `until` written."""
+        if since_begin := self._meanwhile.get(series.id):
+            self._marks[series.id] = Mark(min(until, since_begin.sent_until), since_begin.stale)
             self._unsaved.add(series.id)
             self.review(series)
 
-    def owe_everything(self, series: Iterable[Series]) -> None:
-        self._meanwhile = {}
+    def owe_everything(self, series: Iterable[Series], stale: Span | None = None) -> None:
+        """Have these series written again from their start, after deleting their points within `stale`."""
         for one in series:
-            self._marks[one.id] = Mark(stale=self._marks.get(one.id, Mark()).stale)
+            self._meanwhile.pop(one.id, None)
+            before = self._marks.get(one.id, Mark()).stale
+            self._marks[one.id] = Mark(stale=hull(before, stale) if stale else before)
             self._unsaved.add(one.id)
             self.review(one)
 

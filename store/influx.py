@@ -1,6 +1,7 @@
-"""Talking to InfluxDB 1.x or 2.x, told apart by its answer to a ping."""
+"""Talking to InfluxDB 1, 2 or 3, told apart by its answer to a ping."""
 
 import json
+import re
 from collections.abc import Generator
 from contextlib import contextmanager
 from typing import Any
@@ -14,8 +15,13 @@ from ..config.names import duration_s, iso_time
 from ..config.problems import TuuliError
 from .series import Series, Span
 
+# Newer servers end every refusal with "for retention policy: NAME", so that word alone says nothing.
+_TOO_OLD = re.compile(r"(beyond|outside( of)?( the)?) retention (policy|period)")
+
 
 class InfluxError(TuuliError):
+    """InfluxDB refused a request, or could not be reached."""
+
     def __init__(self, text: str, status: int | None = None, retry_after_s: float | None = None) -> None:
         super().__init__(text)
         self.status = status
@@ -23,7 +29,21 @@ class InfluxError(TuuliError):
         self.retry_after_s = retry_after_s
 
 
+class LinesRefusedError(InfluxError):
+    """Some lines of a write will never be taken, so it must not be sent again as it is."""
+
+    def __init__(self, error: InfluxError, others_kept: bool) -> None:
+        super().__init__(reason := str(error), error.status)
+        self.others_kept = others_kept
+        self.too_old = bool(_TOO_OLD.search(reason)) and "write window" not in reason
+        """Whether they lie before the retention period."""
+        count = re.search(r"dropped[= ](\d+)", reason)
+        self.dropped = int(count[1]) if count else None
+
+
 class Influx:
+    """A connection to one database or bucket. Its errors are `InfluxError`s, and hold no secret."""
+
     def __init__(self, settings: InfluxDB) -> None:
         self._settings = settings
         self._secrets = [
@@ -41,6 +61,7 @@ class Influx:
             ssl_ca_cert=settings.ca_file and str(settings.ca_file),
         )
         self.version = ""
+        self._has_v3_route = False
 
     @property
     def _is_1x(self) -> bool:
@@ -51,6 +72,7 @@ class Influx:
 
     def connect(self) -> None:
         self.version = self._call("GET", "/ping").headers.get("X-Influxdb-Version", "").removeprefix("v")
+        self._has_v3_route = self.version.startswith("3.")
         if self.version.startswith("2.") and not self._settings.org:
             raise InfluxError(f"InfluxDB at {self._settings.url} is version 2, which needs influxdb.org")
 
@@ -63,7 +85,7 @@ class Influx:
         except InfluxError as error:
             if error.status == 404 and self._is_1x:
                 return f"{found}; the database {self._settings.bucket} will be made"
-            if error.status != 400 or "points" not in str(error):
+            if error.status != 400 or not re.search("points|empty", str(error)):
                 raise
         return f"{found}; may write to {self._settings.bucket}"
 
@@ -74,8 +96,29 @@ class Influx:
         return self._is_1x
 
     def write(self, lines: bytes) -> None:
+        try:
+            self._write(lines)
+        except InfluxError as error:
+            if error.status not in (400, 422):
+                raise
+            all_or_nothing = self.version.startswith("3.") and not self._has_v3_route
+            raise LinesRefusedError(error, "partial write" in str(error) and not all_or_nothing) from None
+
+    def _write(self, lines: bytes) -> None:
+        bucket = self._settings.bucket
+        if self._has_v3_route:
+            try:
+                self._call(
+                    "POST", "/api/v3/write_lp", lines, db=bucket, precision="second", accept_partial="true"
+                )
+                return
+            except InfluxError as error:
+                # The hosted editions of version 3 have only the older routes.
+                if error.status != 404:
+                    raise
+                self._has_v3_route = False
         if self._is_1x:
-            self._call("POST", "/write", lines, db=self._settings.bucket, precision="s")
+            self._call("POST", "/write", lines, db=bucket, precision="s")
         else:
             self._call("POST", "/api/v2/write", lines, **self._bucket, precision="s")
 
@@ -148,6 +191,12 @@ def _reason(error: ApiException) -> str:
     body = error.body.decode(errors="replace") if isinstance(error.body, bytes) else error.body
     try:
         fields = json.loads(body or "")
-        return str(fields.get("message") or fields["error"])
-    except (ValueError, AttributeError, KeyError):
+        reason = str(fields.get("message") or fields["error"])
+        # Version 3 gives a reason for each line. One that is not about age must not hide behind the rest.
+        lines = fields["data"] if isinstance(fields.get("data"), list) else []
+        reasons = sorted(
+            (str(line["error_message"]) for line in lines), key=lambda r: bool(_TOO_OLD.search(r))
+        )
+        return ": ".join([reason, *reasons[:1]])
+    except (ValueError, AttributeError, KeyError, TypeError):
         return str(body or error.reason)

@@ -8,19 +8,26 @@ from .reader import Reader
 from .schema import Field, Table
 
 
-def line_protocol(reader: Reader, table: Table, owed: list[Owed]) -> pa.ChunkedArray:
-    """A line for each owed row of one table, without its unknown fields."""
+def line_protocol(reader: Reader, table: Table, owed: list[Owed], at: int | None = None) -> pa.Table:
+    """The `series`, `time` and `line` of each owed row of one table, in that order.
+
+    Unknown fields are left out, and so is a row that has no other. `at` stamps them all with one time.
+    """
     fields = ", ".join(map(_assignment, table.public_fields))
     # Tags are ids, plain names and durations, so they need no escaping.
     keys = [
         ",".join([table.name, *map("=".join, sorted(zip(table.tags, one.series.tags, strict=True)))])
         for one in owed
     ]
+    stamp = "time" if at is None else at
     sql = f"""
-        SELECT key || ' ' || concat_ws(',', {fields}) || ' ' || time || chr(10) AS line
-        {_owed_rows(table, owed, "key", "unnest(string_split(?, ' '))")}
+        SELECT series, stamp AS time, key || ' ' || fields || ' ' || stamp || chr(10) AS line
+        FROM (
+            SELECT series, key, concat_ws(',', {fields}) AS fields, {stamp}::BIGINT AS stamp
+            {_owed_rows(table, owed, "key", "unnest(string_split(?, ' '))")}
+        ) WHERE fields != '' ORDER BY series, stamp
     """
-    return reader.table(sql, [" ".join(keys)])["line"]
+    return reader.table(sql, [" ".join(keys)])
 
 
 def count_rows(reader: Reader, table: Table, owed: list[Owed]) -> int:
@@ -54,4 +61,7 @@ def _assignment(field: Field) -> str:
     """SQL for `name=value`, which is NULL where the value is."""
     if field.kind == "text":
         return rf"""'{field.name}="' || replace(replace("{field.name}", '\', '\\'), '"', '\"') || '"'"""
-    return f"""'{field.name}=' || "{field.name}" {"" if field.kind == "float" else "|| 'i'"}"""
+    if field.kind == "float":
+        # The protocol has no infinity, and one such value would cost its whole line.
+        return f"""CASE WHEN isfinite("{field.name}") THEN '{field.name}=' || "{field.name}" END"""
+    return f"""'{field.name}=' || "{field.name}" || 'i'"""

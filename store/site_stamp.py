@@ -1,0 +1,65 @@
+"""The time at which the rows of `sites` stand in InfluxDB.
+
+They describe no moment, so they stand at 1970, where every time range's end finds them. A retention limit
+would drop them there. They then stand at the start of the day, and move on each day.
+"""
+
+import time
+
+from ..analytics.arrays import DAY_S, HOUR_S
+from .backlog import Owed
+from .database import Store
+from .lines import line_protocol
+from .posting import Poster
+from .tables import SITES
+
+ALL_TIME = 0, 2**32
+"""Wherever a site's row may stand."""
+
+_NOTE = "influxdb-sites-at"
+_TRUSTED_S = HOUR_S / 2  # half of the shortest retention period
+
+
+class SiteStamp:
+    """Finds that time by trying it, since a login that only writes cannot read the retention period."""
+
+    def __init__(self, store: Store, poster: Poster) -> None:
+        self.time = int(store.notes.get(_NOTE, 0))
+        self._store, self._poster = store, poster
+        self._tried_at: float | None = None
+
+    @property
+    def has_expired(self) -> bool:
+        return self.time <= self._poster.expired_until
+
+    def renew(self) -> None:
+        """If it is time to try again and the rows must move, put all of them into the backlog."""
+        now = int(time.time())
+        if self._tried_at and abs(now - self._tried_at) < _TRUSTED_S and not self.has_expired:
+            return
+        with self._store.lock:
+            sites = [one for one in self._store.all_series() if one.table is SITES and one.stored_span]
+        owed = [Owed(one, 0, 0, None) for one in sites]
+        # The last is for a server whose clock is ahead of ours: something must be written.
+        for stamp in (
+            0,
+            now - now % DAY_S,
+            now - now % HOUR_S,
+            max(now, self._poster.expired_until + HOUR_S),
+        ):
+            if owed and stamp > self._poster.expired_until:
+                list(self._poster.post(line_protocol(self._store.reader, SITES, owed, stamp).slice(0, 1)))
+                if stamp > self._poster.expired_until:
+                    break
+        else:
+            return
+        self._tried_at = now
+        if stamp != self.time:
+            self.time = stamp
+            with self._store.lock:
+                self._store.backlog.owe_everything(sites, ALL_TIME)
+
+    def remember(self) -> None:
+        """Call this once no site's row is owed, so that a move that a crash cuts short is made again."""
+        with self._store.lock:
+            self._store.set_note(_NOTE, str(self.time) if self.time else None)
