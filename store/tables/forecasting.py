@@ -2,10 +2,28 @@
 
 from ..schema import Field, Table
 
-LEARNED_POWER = Table("learned_power", ("site", "horizon"), (Field("power_w", public=False),))
+POWER_FIELDS = ("power_w", "p10_w", "p50_w", "p90_w")
+BATTERY_FIELDS = ("battery_p10_wh", "battery_p50_wh", "battery_p90_wh")
+
+AHEAD = Table(
+    "ahead",
+    ("site",),
+    (*map(Field, (*POWER_FIELDS, *BATTERY_FIELDS)), Field("issued", "int"), Field("expires", "int")),
+)
+"""The newest forecast: a row for each hour's end. It speaks of the future only until `expires`."""
+
+LEARNED_POWER = Table(
+    "learned_power", ("site", "horizon"), tuple(Field(name, public=False) for name in POWER_FIELDS)
+)
 """The `learned` forecast for the interval that ends at each time."""
 
 BELIEFS = Table("beliefs", ("site", "subject"), (Field("state", "text", public=False),))
-"""Checkpoints of what has been learned about a load or a horizon."""
+"""Checkpoints of what has been learned about a load."""
 
-TABLES = (LEARNED_POWER, BELIEFS)
+FITS = Table("fits", ("site",), (Field("state", "text", public=False),))
+"""The networks that turn a site's weather forecasts into power, each from the time at which it holds."""
+
+LEAD_STATES = Table("lead_states", ("site",), (Field("state", "text", public=False),))
+"""Checkpoints of what has been learned about each lead of the `learned` forecast."""
+
+TABLES = (AHEAD, LEARNED_POWER, BELIEFS, FITS, LEAD_STATES)
