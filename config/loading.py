@@ -76,6 +76,8 @@ def _syntax_hint(text: str, error: str) -> str:
         return '; use straight quotes (")'
     if re.search(r"=\s*-?\d+,\d+", line):
         return "; write decimals with a point"
+    if re.search(r'"[^"]*\\', line):
+        return "; put a Windows path in single quotes, like 'C:\\wind\\curve.csv'"
     if "\xa0" in line:
         return "; the line holds a no-break space"
     return ""

@@ -1,9 +1,8 @@
-"""Opening a store for reading, and copying one, whether or not a service is running on it."""
+"""Opening a store for reading, whether or not a service is running on it."""
 
-import shutil
 import time
 from collections.abc import Generator
-from contextlib import contextmanager, nullcontext
+from contextlib import contextmanager
 from pathlib import Path
 
 import duckdb
@@ -12,7 +11,7 @@ from ..config.problems import TuuliError
 from .failures import is_locked, plain_reason
 from .format import DATABASE_FILE, NOTES_FILE, open_to_read, version_of
 from .reader import LocalReader, Reader
-from .sharing import ServiceReader, running_service
+from .sharing import running_service
 
 _PATIENCE_S = 30
 
@@ -35,28 +34,6 @@ def open_store(folder: Path | str) -> Generator[Reader]:
     with opened:
         version_of(opened, folder)
         yield LocalReader(opened.cursor)
-
-
-def back_up(folder: Path, target: Path) -> None:
-    """Copy the store as of one commit into the new folder `target`, which is then a store itself."""
-    if (folder / NOTES_FILE).exists():
-        raise TuuliError(f"{folder}: is plain Parquet from `tuuli batch`; copy it with any tool")
-    if target.exists() and (not target.is_dir() or any(target.iterdir())):
-        raise TuuliError(f"{target}: exists already; give a new or empty folder")
-    with (
-        open_store(folder) as reader,
-        reader.paused() if isinstance(reader, ServiceReader) else nullcontext(),
-    ):
-        try:
-            target.mkdir(parents=True, exist_ok=True)
-            if (log := folder / f"{DATABASE_FILE}.wal").exists():
-                shutil.copyfile(log, target / log.name)
-            # Named last, so that an interrupted copy cannot pass for a store.
-            Path(shutil.copyfile(folder / DATABASE_FILE, target / "unfinished")).replace(
-                target / DATABASE_FILE
-            )
-        except OSError as error:
-            raise TuuliError(f"{target}: cannot write the backup: {error.strerror}") from None
 
 
 def _file_or_service(folder: Path) -> duckdb.DuckDBPyConnection | Reader:

@@ -2,13 +2,16 @@
 
 import duckdb
 
+# The last is how Windows says it, where DuckDB cannot find out who holds the file.
+_LOCKED = ("set lock on file", "already open", "different configuration", "used by another process")
+
 
 def plain_reason(error: Exception) -> str:
+    """Why a file operation or a query failed, on one line."""
     reason = error.strerror if isinstance(error, OSError) and error.strerror else str(error)
     return " ".join(reason.split())[:400]
 
 
 def is_locked(error: duckdb.Error) -> bool:
-    return any(
-        words in str(error) for words in ("set lock on file", "already open", "different configuration")
-    )
+    """Whether another process, or another connection of this one, holds the file."""
+    return any(words in str(error) for words in _LOCKED)

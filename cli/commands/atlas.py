@@ -60,7 +60,7 @@ def _loads(given: list[str], step_minutes: float | None) -> "list[str | Load]":
             name for one in given for name in ([one] if Path(one).is_file() else common.words([one]))
         )
     )
-    files = [name for name in names if Path(name).is_file() or "/" in name]
+    files = [name for name in names if Path(name).is_file() or Path(name).name != name]
     if step_minutes is not None and not (files and 0 < step_minutes <= 1440):
         raise UsageError("--load-step-minutes goes with --load FILE, and lies between 0 and 1440")
     if not files:

@@ -12,7 +12,7 @@ def backup(
     target: Annotated[Path, Argument(metavar="DIR", help="A new folder.")], store: StoreOption = DEFAULT_STORE
 ) -> None:
     """Copy the store, also while the service runs. The copy is a store itself."""
-    from ...store.access import back_up
+    from ...store.backup import back_up
 
     back_up(store, target)
     print(f"Copied {store} to {target}.")
