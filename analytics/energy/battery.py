@@ -28,22 +28,26 @@ def balance(
     grid_w: float = 0.0,
     grid_first: bool = False,
     start_wh: float | None = None,
+    measured_wh: Floats | None = None,
 ) -> Balance:
     """Serve `load_w` from `supply_w`, a battery and the grid.
 
     A surplus charges the battery. A deficit draws on it down to `floor` (a share of its capacity),
     then on the grid up to `grid_w`; `grid_first` swaps the two. Each direction costs the square root
     of `round_trip`. The battery starts at its floor, and holds its level through unknown steps.
+    Where `measured_wh` is known it is the level at that step's end, even if that is under the floor.
     """
     floor_wh = float(floor * capacity_wh)
     level_wh = floor_wh if start_wh is None else float(start_wh)
     limits = float(capacity_wh), floor_wh, math.sqrt(round_trip), float(grid_w)
-    return Balance(*_run(supply_w - load_w, step_s / HOUR_S, level_wh, *limits, grid_first))
+    measured_wh = np.empty(0) if measured_wh is None else np.ascontiguousarray(measured_wh)
+    return Balance(*_run(supply_w - load_w, measured_wh, step_s / HOUR_S, level_wh, *limits, grid_first))
 
 
 @compiled
 def _run(
     net_w: Floats,
+    measured_wh: Floats,
     hours: float,
     level_wh: float,
     capacity_wh: float,
@@ -72,12 +76,15 @@ def _run(
             bought_w = min(-net_w[i], grid_w) if grid_first else 0.0
             short_w = -net_w[i] - bought_w
             reached_wh = level_wh - short_w * wh_per_w_out
-            if reached_wh < floor_wh:
-                short_w = max(short_w - (level_wh - floor_wh) / wh_per_w_out, 0.0)
+            lowest_wh = min(floor_wh, level_wh)
+            if reached_wh < lowest_wh:
+                short_w = max(short_w - (level_wh - lowest_wh) / wh_per_w_out, 0.0)
                 more_w = min(short_w, grid_w - bought_w)
                 bought_w += more_w
                 unserved_w[i] = short_w - more_w
             import_w[i] = bought_w
-            level_wh = max(reached_wh, floor_wh)
+            level_wh = max(reached_wh, lowest_wh)
+        if len(measured_wh) and not np.isnan(measured_wh[i]):
+            level_wh = measured_wh[i]
         battery_wh[i] = level_wh
     return battery_wh, import_w, surplus_w, unserved_w
