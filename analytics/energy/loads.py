@@ -24,14 +24,21 @@ class Load:
 
     def step_means_w(self, step_s: int) -> Floats:
         """Its mean power in each step of `step_s` that a run touches, when it begins with a step."""
-        joules = np.cumsum([0.0, *self.power_w]) * self.step_s
-        edges = np.arange(-(-self.duration_s // step_s) + 1) * step_s
-        return np.diff(np.interp(edges, np.arange(len(joules)) * self.step_s, joules)) / step_s
+        if step_s not in self._step_means_w:
+            joules = np.cumsum([0.0, *self.power_w]) * self.step_s
+            edges = np.arange(-(-self.duration_s // step_s) + 1) * step_s
+            drawn = np.interp(edges, np.arange(len(joules)) * self.step_s, joules)
+            self._step_means_w[step_s] = np.diff(drawn) / step_s
+        return self._step_means_w[step_s]
 
     def daily_w(self, time: Times, step_s: int, zone: tzinfo) -> Floats:
         """Mean power in the steps that end at `time`, for a 24-hour load that repeats from local midnight."""
         start = local_seconds(time - step_s, zone) % DAY_S
         return (np.interp(start + step_s, *self._drawn) - np.interp(start, *self._drawn)) / step_s
+
+    @cached_property
+    def _step_means_w(self) -> dict[int, Floats]:
+        return {}
 
     @cached_property
     def _drawn(self) -> tuple[Floats, Floats]:

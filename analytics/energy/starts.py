@@ -13,6 +13,7 @@ _BLOCK = 512  # starts worked on together: their running sums stay in the proces
 
 
 def steps_covered(load: Load, step_s: int) -> int:
+    """How many steps a run touches."""
     return -(-load.duration_s // step_s)
 
 
@@ -23,13 +24,24 @@ def required_wh(time: Times, supply_w: Floats, step_s: int, load: Load) -> tuple
     load, the battery must hold the largest fall of S from an earlier peak. Where S goes negative
     no battery would do, and the result is NaN.
     """
-    covered = steps_covered(load, step_s)
-    count = max(len(time) - covered + 1, 0)
-    decided = time[covered - 1 :] - time[:count] == (covered - 1) * step_s
-    return time[:count][decided], _largest_falls(supply_w, count, *_pieces(load, step_s))[decided]
+    decided = decided_starts(time, step_s, load)
+    return time[: len(decided)][decided], largest_falls_wh(supply_w, step_s, load)[decided]
 
 
-def is_useful(required: Floats, capacity_wh: float) -> Flags:
+def decided_starts(time: Times, step_s: int, load: Load) -> Flags:
+    """For each known step that has enough others after it, whether a run from it meets no gap."""
+    steps = steps_covered(load, step_s)
+    return time[steps - 1 :] - time[: max(len(time) - steps + 1, 0)] == (steps - 1) * step_s
+
+
+def largest_falls_wh(supply_w: Floats, step_s: int, load: Load) -> Floats:
+    """`required_wh` for each of those steps, as if there were no gaps."""
+    count = max(len(supply_w) - steps_covered(load, step_s) + 1, 0)
+    return _largest_falls(supply_w, count, *_pieces(load, step_s))
+
+
+def is_useful(required: Floats, capacity_wh: Floats | float) -> Flags:
+    """Whether a battery of that capacity carries each start."""
     return required <= capacity_wh + ROUNDING_WH
 
 

@@ -2,10 +2,27 @@
 
 from ..schema import Field, Table
 
-STARTS = Table("starts", ("site", "load"), (Field("useful", "small"), Field("required_wh")))
-"""A row for each decided start."""
+STARTS = Table("starts", ("site", "load"), (Field("useful", "small"), Field("required_wh"), Field("covered")))
+"""A row for each decided start. `covered` is 0 or 1, or unknown where the demand or the sun is."""
 
-OUTLOOK = Table("outlook", ("site", "load"), (Field("probability"), Field("go", "small")))
+_ASKS_COVERED = Field("asks_covered", "small")
+"""Which question a row answers: whether the start is covered, or else whether it is useful."""
+
+OUTLOOK = Table(
+    "outlook",
+    ("site", "load"),
+    (
+        Field("probability"),
+        Field("go", "small"),
+        _ASKS_COVERED,
+        # The naive answer to whether it is covered: if the newest wind holds.
+        Field("holds", "small", public=False),
+        # Why the probability is unknown, as its place in `UNKNOWN_BECAUSE`.
+        Field("doubt", "small", public=False),
+    ),
+)
+
+UNKNOWN_BECAUSE = (None, "the battery's measured level is stale", "the demand or the sun is not known")
 
 NEXT_STARTS = Table("next_starts", ("site", "load"), tuple(map(Field, ("wait_s", "probability", "reach_s"))))
 """A row beside each outlook that had a forecast to look ahead with.
@@ -19,6 +36,7 @@ OUTLOOK_SCORES = Table(
     (
         *(Field(count, "int") for count in ("n", "useful", "advised", "failed", "naive_wrong")),
         *map(Field, ("promised", "squared_error")),
+        _ASKS_COVERED,
     ),
 )
 """Sums over a UTC day's outlooks in each tenth of probability, "0.0" to "0.9", once their starts are decided.
@@ -28,4 +46,11 @@ score is sum(squared_error) / sum(n), that of "the wind holds" sum(naive_wrong) 
 promise and outcome are sum(promised) / sum(n) and sum(useful) / sum(n).
 """
 
-TABLES = (STARTS, OUTLOOK, NEXT_STARTS, OUTLOOK_SCORES)
+PLANS = Table(
+    "plans",
+    ("site", "load"),
+    tuple(map(Field, ("wait_s", "duration_s", "probability", "shortfall_wh", "shortfall_now_wh"))),
+)
+"""The best start within a day, `wait_s` after the row's time. Only the newest step has a row."""
+
+TABLES = (STARTS, OUTLOOK, NEXT_STARTS, OUTLOOK_SCORES, PLANS)

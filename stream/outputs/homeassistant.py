@@ -55,6 +55,12 @@ def messages(settings: Settings, site: Site, state: dict[str, Any], again: bool)
     return [*(discovery if is_news else ()), Outgoing(_values_topic(site), orjson.dumps(values))]
 
 
+def topics(settings: Settings, site: Site) -> list[str]:
+    """Where the entities of a site may be retained."""
+    blank = {"wind_w": None, "battery_pct": None, "errors": [], "outlook": {}}
+    return [message.topic for message in _discovery(settings, site, _entities(site, blank))]
+
+
 def _entities(site: Site, state: dict[str, Any]) -> list[_Entity]:
     entities = [
         _Entity(

@@ -6,12 +6,14 @@ from typing import Any
 import orjson
 
 from ...config.names import iso_time
+from ...config.settings import Settings
 from ...ingest.mqtt.link import Outgoing
 from ...ingest.mqtt.topics import alert_topic, state_topic
 from ...store.series import Series
 from ...store.tables import ALERTS, BALANCE, ERRORS, STARTS
 from ..engine.site import Site
 from ..engine.stages import outlook
+from . import homeassistant
 
 _END = 2**40
 
@@ -61,6 +63,26 @@ def alert_messages(site: Site, only_changed: bool) -> list[Outgoing]:
                 Outgoing(alert_topic(*series.tags), orjson.dumps(fields) if row else b"", retain=True)
             )
     return messages
+
+
+def site_messages(settings: Settings, site: Site) -> list[Outgoing]:
+    """All that is published about a site as it now is."""
+    state = site_state(site)
+    messages = [state_message(state)] if state else []
+    if state and settings.homeassistant.discovery:
+        messages += homeassistant.messages(settings, site, state, again=True)
+    return messages + alert_messages(site, only_changed=False)
+
+
+def retained_topics(settings: Settings, site: Site) -> list[str]:
+    """Every topic that may hold a retained message about a site. Ask while it still has its series."""
+    alerts = (alert_topic(*series.tags) for series in site.all_series(ALERTS))
+    return [
+        state_topic(site.id),
+        f"tuuli/out/{site.id}/ahead",
+        *alerts,
+        *homeassistant.topics(settings, site),
+    ]
 
 
 def _newest(series: Series, until: int) -> dict[str, Any]:
