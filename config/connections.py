@@ -2,7 +2,7 @@
 
 import ipaddress
 import re
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 from urllib.parse import unquote, urlsplit
 
 from pydantic import Field, SecretStr, field_validator, model_validator
@@ -31,7 +31,13 @@ def check_url(url: str, schemes: tuple[str, ...], example: str) -> str:
     return url.rstrip("/")
 
 
+def broker_url(url: str) -> str:
+    return check_url(url, ("mqtt", "mqtts"), "mqtt://localhost:1883 or mqtts://host:8883")
+
+
 class _Login(Section):
+    _url_key: ClassVar[str] = "url"
+
     username: str | None = None
     password: SecretStr | None = None
     ca_file: FilePath | None = None
@@ -40,19 +46,35 @@ class _Login(Section):
     @classmethod
     def _take_login_from_url(cls, given: Any) -> Any:
         """Move `user:password@` out of the URL, so that the URL is always safe to show."""
-        url = given.get("url") if isinstance(given, dict) else None
+        url = given.get(cls._url_key) if isinstance(given, dict) else None
         if not isinstance(url, str) or "@" not in url or "://" not in url:
             return given
         scheme, rest = url.split("://", 1)
         login, address = rest.rsplit("@", 1)
         username, _, password = login.partition(":")
         found = {"username": unquote(username), "password": unquote(password)}
-        return (
-            given | {key: value for key, value in found.items() if value} | {"url": f"{scheme}://{address}"}
-        )
+        found = {key: value for key, value in found.items() if value}
+        return given | found | {cls._url_key: f"{scheme}://{address}"}
 
 
-class Mqtt(_Login):
+class BrokerLogin(_Login):
+    """How we prove ourselves to a broker: by a password, a client certificate, or both."""
+
+    cert_file: FilePath | None = None
+    key_file: FilePath | None = None
+    """Not needed where `cert_file` holds the key too."""
+
+    def check_login(self, url: str | None) -> None:
+        if self.password and not self.username:
+            raise ValueError("a password needs a username")
+        if self.key_file and not self.cert_file:
+            raise ValueError("key_file needs a cert_file")
+        for key in ("ca_file", "cert_file"):
+            if getattr(self, key) and not (url or "").startswith("mqtts:"):
+                raise ValueError(f"{key} needs an mqtts:// {self._url_key}; mqtt:// is not encrypted")
+
+
+class Mqtt(BrokerLogin):
     """`[mqtt]`: a broker by `url`, or else the embedded one on `host` and `port`."""
 
     url: str | None = None
@@ -64,16 +86,13 @@ class Mqtt(_Login):
     @field_validator("url")
     @classmethod
     def _check_url(cls, url: str | None) -> str | None:
-        return url and check_url(url, ("mqtt", "mqtts"), "mqtt://localhost:1883 or mqtts://host:8883")
+        return url and broker_url(url)
 
     @model_validator(mode="after")
     def _check_access(self) -> Self:
-        if self.password and not self.username:
-            raise ValueError("a password needs a username")
+        self.check_login(self.url)
         if not self.url and not is_loopback(self.host) and not self.password:
             raise ValueError(f"the embedded broker listens on {self.host} only with a username and password")
-        if self.ca_file and not (self.url or "").startswith("mqtts:"):
-            raise ValueError("ca_file needs an mqtts:// url; mqtt:// is not encrypted")
         return self
 
 

@@ -2,20 +2,19 @@
 
 import numpy as np
 
-from ...analytics.arrays import DAY_S, Flags, Floats, Ints, Times
+from ...analytics.arrays import Flags, Floats, Ints, Times
 from ...analytics.readings.holding import held_until, shares
+from ...config.inputs import LONGEST_HOLD_S
 from ...store.schema import Rows, joined
 from ...store.series import Series
 from ...store.tables import OBSERVATIONS
 from ...store.tables.samples import COUNTERS, HOLDS
 from .site import Site
 
-_LONGEST_HOLD_S = 7 * DAY_S
-
 
 def reach_s(site: Site, since: int) -> int:
     """How far from its own time a sample can count, of those that matter from `since` on."""
-    holds = (holds_from(series, since, 2 * _LONGEST_HOLD_S) for series in site.all_series(HOLDS))
+    holds = (holds_from(series, since, 2 * LONGEST_HOLD_S) for series in site.all_series(HOLDS))
     return max((int(rows["hold_s"].max(initial=0)) for rows in holds), default=0)
 
 
