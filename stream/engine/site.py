@@ -11,13 +11,13 @@ import numpy as np
 from ...analytics.arrays import Floats, Times
 from ...analytics.energy.turbines import Turbine
 from ...analytics.readings.quantities import POWER, WIND
+from ...config.facts import Facts
 from ...config.plan import Plan
 from ...config.settings import Settings
 from ...store.schema import Rows, Table, select
 from ...store.series import BEGINNING, Series, Shelf
 from ...store.tables import BALANCE, SITES
 from .changes import Changes
-from .facts import Facts
 
 STEP_S = 600
 
