@@ -9,6 +9,7 @@ from pydantic import Field, ValidationInfo, field_validator, model_validator
 
 from .alerts import AlertRule
 from .connections import InfluxDB, Mqtt, Web
+from .feeds import Entsoe, Fingrid, MetNorway, OpenMeteo
 from .fmi import Fmi
 from .limits import Limits
 from .names import site_id
@@ -39,6 +40,10 @@ class Settings(Section):
     influxdb: InfluxDB | None = None
     web: Web = Field(default_factory=lambda: Web.model_validate({}))
     fmi: Fmi = Field(default_factory=lambda: Fmi.model_validate({}))
+    open_meteo: OpenMeteo = Field(default_factory=lambda: OpenMeteo.model_validate({}))
+    met_norway: MetNorway = Field(default_factory=lambda: MetNorway.model_validate({}))
+    entsoe: Entsoe = Field(default_factory=lambda: Entsoe.model_validate({}))
+    fingrid: Fingrid = Field(default_factory=lambda: Fingrid.model_validate({}))
     limits: Limits = Field(default_factory=lambda: Limits.model_validate({}))
     homeassistant: HomeAssistant = Field(default_factory=HomeAssistant)
     share: Share | None = None

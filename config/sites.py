@@ -6,6 +6,8 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import AfterValidator, BeforeValidator, Field, ValidationInfo, field_validator, model_validator
 
 from ..analytics.energy.loads import BUILT_IN_LOADS
+from .entsoe_areas import EntsoeArea
+from .feeds import FeedNames, check_site_feeds
 from .names import duration_s, parse_time
 from .problems import did_you_mean
 from .section import Duration, FilePath, PlainName, Section, beside_settings
@@ -13,7 +15,6 @@ from .section import Duration, FilePath, PlainName, Section, beside_settings
 HEATING = "heating"
 SMALL = "small"
 MEASURED = "measured"
-FEEDS = ("open-meteo", "met-norway", "entsoe", "fingrid")
 
 
 class LoadFile(Section):
@@ -66,13 +67,6 @@ def _time_text(given: Any) -> Any:
     if isinstance(text, str):
         parse_time(text, UTC)
     return text
-
-
-def _known_feed(feed: str) -> str:
-    if feed not in FEEDS:
-        hint = "; FMI is polled for a site with an `fmisid`" if feed == "fmi" else did_you_mean(feed, FEEDS)
-        raise ValueError(f"{feed[:40]!r} is no feed{hint}")
-    return feed
 
 
 GivenLoad = str | LoadFile | SteadyLoad
@@ -164,6 +158,11 @@ class SiteSettings(SiteDefaults):
     fmisid: int | None = Field(None, gt=0)
     latitude: float | None = Field(None, ge=-90, le=90)
     longitude: float | None = Field(None, ge=-180, le=180)
-    feeds: tuple[Annotated[str, AfterValidator(_known_feed)], ...] = ()
-    entsoe_area: str | None = Field(None, max_length=40)
+    feeds: FeedNames = ()
+    entsoe_area: EntsoeArea | None = None
     changes: tuple[Change, ...] = ()
+
+    @model_validator(mode="after")
+    def _check_feeds(self) -> Self:
+        check_site_feeds(self.feeds, self.latitude, self.longitude, self.entsoe_area)
+        return self

@@ -56,6 +56,11 @@ class Series:
         return select(self._tail, slice(max(end - 1, 0), end))
 
     @property
+    def is_empty(self) -> bool:
+        """Whether it is known to have no rows, without reading any."""
+        return self._tail_from == BEGINNING and not len(self._tail["time"])
+
+    @property
     def newest(self) -> int | None:
         time = self._tail["time"] if len(self._tail["time"]) else self.last_before(-BEGINNING)["time"]
         return int(time[-1]) if len(time) else None

@@ -14,7 +14,12 @@ BALANCE = Table(
         Field("filled", "small"),
         # Whether the power was known only later: filled, or part of a longer sample.
         Field("hindsight", "small", public=False),
+        # The same of the wind, and of what modelled load, sun or air density rests on.
+        *(Field(f"{name}_hindsight", "small", public=False) for name in ("wind", "balance")),
+        # Unknown where there is no battery.
+        Field("battery_pct"),
         Field("wind_direction_deg"),
+        # Kept only where there is a meter, or where air density is used.
         *(Field(name, public=False) for name in ("temperature_c", "pressure_hpa")),
         # Whether wind_w is a meter's.
         Field("metered", "small", formerly="NULL"),

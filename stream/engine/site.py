@@ -1,29 +1,24 @@
 """A site as the stages see it."""
 
 import json
-from collections.abc import Iterator
 from dataclasses import replace
-from functools import lru_cache
 from typing import Any
 
 import numpy as np
 
-from ...analytics.arrays import Floats, Times
-from ...analytics.energy.turbines import Turbine
-from ...analytics.readings.quantities import POWER, WIND
+from ...analytics.readings.quantities import WIND
 from ...config.facts import Facts
 from ...config.plan import Plan
+from ...config.profile import STEP_S, Profile
 from ...config.settings import Settings
 from ...store.schema import Rows, Table, select
 from ...store.series import BEGINNING, Series, Shelf
 from ...store.tables import BALANCE, SITES
 from .changes import Changes
 
-STEP_S = 600
 
-
-class Site:
-    """One site's series, settings and facts, and what follows from them: its step, turbine and rating."""
+class Site(Profile):
+    """One site's series and settings, and what has changed in them since its last commit."""
 
     def __init__(self, id: str, store: Shelf, settings: Settings, plan: Plan) -> None:
         self.id, self._plan = id, plan
@@ -51,7 +46,9 @@ class Site:
         return self.series(table, *tags) if self._store.has(table, self.id, *tags) else None
 
     def all_series(self, table: Table | None = None) -> list[Series]:
-        return self._store.series_of(self.id, table)
+        """All of its series, or those of one table, which leaves out inputs that have been removed."""
+        found = self._store.series_of(self.id, table)
+        return found if table is None or table.derived else [one for one in found if not one.is_empty]
 
     def steps(self, since: int, back_s: int = 0) -> Rows:
         """Its closed steps from `back_s` before `since` on: alerts, advice and scores wait for those."""
@@ -70,71 +67,15 @@ class Site:
             self.changes.facts = True
 
     def _take(self, facts: Facts) -> None:
-        self.facts = facts
-        self.plan = plan = self._plan.with_sensor_height(facts.sensor_height_m)
-        """The newest; `plan_at` gives that of another time."""
-        modes, minutes = {one.power for one in plan.every}, facts.finest_minutes
-        self.metered = "metered" in modes or ("auto" in modes and POWER in minutes)
-        """Whether it has a meter. Each step says whether its own power is that meter's."""
-        self.wind_step_s = max(STEP_S, 60 * minutes.get(WIND, facts.model_minutes or 0))
-        self.step_s = (
-            max(STEP_S, 60 * minutes[POWER]) if self.metered and POWER in minutes else self.wind_step_s
+        latitude, longitude = (
+            getattr(facts, key) if getattr(self.settings, key) is None else getattr(self.settings, key)
+            for key in ("latitude", "longitude")
         )
-        """Ten minutes, unless all the data that its power comes from is coarser."""
-        self.turbine = self.turbine_of(plan)
+        super().__init__(self._plan, facts, latitude, longitude)
 
     @property
     def name(self) -> str:
         return self.settings.name or self.facts.name or self.id
-
-    @property
-    def coordinates(self) -> tuple[float, float] | None:
-        latitude, longitude = self._known("latitude"), self._known("longitude")
-        return None if latitude is None or longitude is None else (latitude, longitude)
-
-    @property
-    def rated_w(self) -> float | None:
-        """Unknown at a metered site unless someone has said."""
-        return self._rated_w(self.plan)
-
-    def plan_at(self, time: int) -> Plan:
-        return self.plan.at(time)
-
-    def eras(self, time: Times) -> Iterator[tuple[Plan, slice]]:
-        return self.plan.eras(time)
-
-    def setting(self, key: str, time: Times) -> Floats:
-        return self.plan.setting(key, time)
-
-    def turbine_of(self, plan: Plan) -> Turbine:
-        """That plan's turbine, at the size that was given."""
-        rated_w = self._given_rated_w(plan)
-        return _rescaled(plan.turbine, rated_w) if rated_w else plan.turbine
-
-    def hub_wind_ms(self, time: Times, speed_ms: Floats, height_m: Floats | None = None) -> Floats:
-        """At ascending times, from wind at `height_m`, or at the sensor where that is unknown."""
-        return self.plan.by_era(
-            time,
-            lambda plan, part: plan.hub_wind_ms(speed_ms[part], None if height_m is None else height_m[part]),
-        )
-
-    def curve_power_w(self, time: Times, hub_wind_ms: Floats) -> Floats:
-        """What its stated turbine makes at ascending times."""
-        if not self.plan.earlier:
-            return self.turbine.power_w(hub_wind_ms)
-        return self.plan.by_era(time, lambda plan, part: self.turbine_of(plan).power_w(hub_wind_ms[part]))
-
-    def rating_w(self, time: Times) -> Floats:
-        """`rated_w` at ascending times; NaN where it is unknown."""
-        return self.plan.by_era(
-            time, lambda plan, part: np.full(len(time[part]), self._rated_w(plan) or np.nan)
-        )
-
-    def given_rating_w(self, time: Times) -> Floats:
-        """The rating that the settings or a source have given, at ascending times; else NaN."""
-        return self.plan.by_era(
-            time, lambda plan, part: np.full(len(time[part]), self._given_rated_w(plan) or np.nan)
-        )
 
     @property
     def outdated(self) -> bool:
@@ -151,22 +92,12 @@ class Site:
         self._stored, self._stored_facts = row, self.facts
         return _basis(facts) != _basis(self.facts) or any(_differs(before[key], row[key]) for key in basis)
 
-    def _rated_w(self, plan: Plan) -> float | None:
-        return self._given_rated_w(plan) or (None if self.metered else plan.turbine.rated_w)
-
-    def _given_rated_w(self, plan: Plan) -> float | None:
-        return plan.rated_kw * 1000 if plan.rated_kw else self.facts.rated_w
-
-    def _known(self, key: str) -> float | None:
-        own = getattr(self.settings, key)
-        return getattr(self.facts, key) if own is None else own
-
     def _row(self) -> Rows:
         values = {
             "time": 0,
             "name": " ".join(self.name.split()),
-            "latitude": self._known("latitude"),
-            "longitude": self._known("longitude"),
+            "latitude": self.latitude,
+            "longitude": self.longitude,
             "rated_w": self.rated_w,
             "step_s": self.step_s,
             "metered": self.metered,
@@ -181,11 +112,6 @@ class Site:
 def _basis(facts: Facts) -> tuple[float | None, int]:
     """What the checks depend on, beside the columns of `sites`."""
     return facts.rated_w, max(STEP_S, 60 * facts.finest_minutes.get(WIND, 0))
-
-
-@lru_cache(maxsize=1024)
-def _rescaled(turbine: Turbine, rated_w: float) -> Turbine:
-    return turbine.rescaled(rated_w)
 
 
 def _differs(before: Any, after: Any) -> bool:
