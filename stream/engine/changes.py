@@ -20,6 +20,8 @@ class Changes:
     unsurveyed: dict[str, int] = field(default_factory=dict)
     """By quantity, from when to look again for its first and its finest reading."""
     facts: bool = False
+    afresh: bool = False
+    """Whether all its results are to be recomputed."""
     live: bool = False
     """Whether any of it came as news, and not as a replay."""
 

@@ -3,10 +3,11 @@
 from ...store.series import BEGINNING, Series
 from ...store.tables import TABLES
 from .site import Site
-from .stages import alerts, balance, errors, learned, outlook, starts, summaries, track_record
+from .stages import alerts, balance, checks, errors, learned, outlook, starts, summaries, track_record
 from .survey import survey
 
 STAGES = (
+    checks.STAGE,
     balance.STAGE,
     starts.STAGE,
     summaries.STAGE,
@@ -25,7 +26,7 @@ _SPARE_S = 6 * 3600
 def recompute(site: Site) -> None:
     """Run each stage from the earliest change in what it reads."""
     changes = site.changes
-    if afresh := survey(site):
+    if afresh := survey(site) or changes.afresh:
         changes.since = dict.fromkeys(TABLES.values(), BEGINNING)
         site.used.clear()
     for stage in STAGES:

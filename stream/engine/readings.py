@@ -2,13 +2,108 @@
 
 import numpy as np
 
-from ...analytics.arrays import Flags, Times
-from ...analytics.readings.quantities import POWER, is_possible
+from ...analytics.arrays import Flags, Floats, Ints, Times
+from ...analytics.readings.quantities import POWER, QUANTITIES, WIND, is_possible
+from ...analytics.readings.steps import (
+    CLOCK_ERROR_S,
+    NO_STEPS,
+    Steps,
+    average,
+    fill,
+    is_once_a_step,
+    preferring,
+    to_steps,
+)
 from ...store.schema import Rows, is_blank
-from ...store.tables import EXCLUSIONS
+from ...store.series import BEGINNING
+from ...store.tables import EXCLUSIONS, MODEL_WEATHER, OBSERVATIONS, QUALITY
+from ...store.tables.samples import HOLDS
+from . import held
 from .site import Site
 
 _MOST_OF_RATING, _LEAST_OF_RATING = 1.5, -0.5
+
+
+class Readings:
+    """A site's quantities on its steps, from `back_s` before `since` on.
+
+    The first steps may lack samples from before that, so ask for a little more than is needed.
+    """
+
+    def __init__(self, site: Site, since: int, back_s: int) -> None:
+        self._site, self._window = site, (since, back_s)
+        self._rows = site.series(OBSERVATIONS).read(since, back_s)
+        model = site.find(MODEL_WEATHER)
+        self._model = model.read(since, back_s) if model else None
+        self._doubted = site.all_series(QUALITY)
+        self.reached = int(self._rows["time"][-1]) if len(self._rows["time"]) else BEGINNING
+        """How far the samples have come. A step that ends later is open."""
+
+    def measured(self, quantity: str, filled: bool = True) -> Steps:
+        """What its own sensor gives, with or without short gaps filled."""
+        if is_blank(self._rows[quantity]) or quantity not in self._site.facts.first_reading:
+            return NO_STEPS
+        site, time, spans = self._site, self._rows["time"], span_s(self._rows, quantity)
+        values, of_inputs = self._used(quantity), NO_STEPS
+        if site.find(HOLDS, quantity) and (instant := ~np.isnan(self._rows[quantity]) & (spans == 0)).any():
+            floor = 0.0 if QUANTITIES[quantity].mean == "not negative" else -np.inf
+            ends, means, late = held.step_means(
+                site, quantity, time[instant], np.maximum(values[instant], floor)
+            )
+            of_inputs = Steps(ends, means, np.zeros(len(ends), np.bool_), late)
+            values = np.where(instant, np.nan, values)
+        steps = preferring(average(quantity, time, spans, values, site.step_s), of_inputs)
+        if len(steps.time) and 0 < steps.time[-1] - self.reached <= CLOCK_ERROR_S:
+            self._allow_for_an_early_stamp(time, spans, values, int(steps.time[-1]))
+        return fill(quantity, steps, site.step_s, site.plan.max_gap_s) if filled else steps
+
+    def weather(self, quantity: str) -> tuple[Steps, int]:
+        """What its sensor gives, and before that a weather model; and the end of the model's last step."""
+        site, measured, rows = self._site, self.measured(quantity), self._model
+        if rows is None or is_blank(rows[quantity]):
+            return measured, BEGINNING
+        values = rows[quantity]
+        if (excluded := is_excluded(site, quantity, rows["time"])) is not None:
+            values = np.where(excluded, np.nan, values)
+        model = to_steps(
+            quantity, rows["time"], span_s(rows, quantity), values, site.step_s, site.plan.max_gap_s
+        )
+        sensor_from = min([site.facts.first_reading.get(quantity, -BEGINNING), *measured.time[:1].tolist()])
+        model = Steps(*(column[: model.time.searchsorted(sensor_from)] for column in model))
+        return preferring(measured, model), int(model.time[-1]) if len(model.time) else BEGINNING
+
+    def wind_height_m(self, time: Times, model_until: int) -> Floats | None:
+        """The height of a weather model's wind at these steps; unknown at the sensor's own."""
+        if self._model is None or model_until == BEGINNING:
+            return None
+        has = is_possible(WIND, self._model[WIND])
+        sample = self._model["time"][has].searchsorted(time - self._site.step_s, side="right")
+        heights = self._model["height_m"][has]
+        return np.where(time <= model_until, heights[np.minimum(sample, len(heights) - 1)], np.nan)
+
+    def _used(self, quantity: str) -> Floats:
+        values = self._rows[quantity]
+        for series in (series for series in self._doubted if series.tags[1] == quantity):
+            doubted = series.read(*self._window)
+            if len(unused := doubted["time"][doubted["used"] == 0]):
+                values = values.copy()
+                values[self._rows["time"].searchsorted(unused)] = np.nan
+        return values
+
+    def _allow_for_an_early_stamp(self, time: Times, spans: Ints, values: Floats, end: int) -> None:
+        has = ~np.isnan(values)
+        time, spans, step_s = time[has], spans[has], self._site.step_s
+        if (
+            len(time)
+            and end - time[-1] <= CLOCK_ERROR_S
+            and is_once_a_step(time, spans, step_s, len(time) - 1)
+        ):
+            self.reached = end
+
+
+def span_s(rows: Rows, quantity: str) -> Ints:
+    """The length of each reading's interval; 0 for an input's sample."""
+    return np.multiply(rows[f"{quantity}_minutes"], 60, dtype=np.int64)
 
 
 def is_admitted(site: Site, quantity: str, rows: Rows) -> Flags:

@@ -8,7 +8,7 @@ def steps(samples, quantity="wind_speed_ms", minutes=10, max_gap_s=10_800):
     """Samples and the result are {minute: value}; filled values are in a tuple."""
     time, span_s = np.array(list(samples)) * 60, np.broadcast_to(np.array(minutes) * 60, len(samples))
     found = to_steps(quantity, time, span_s, np.array(list(samples.values()), float), 600, max_gap_s)
-    return {end // 60: (value,) if filled else value for end, value, filled in zip(*found, strict=True)}
+    return {end // 60: (value,) if filled else value for end, value, filled in zip(*found[:3], strict=True)}
 
 
 def test_a_short_gap_is_filled_linearly_and_marked():
