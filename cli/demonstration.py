@@ -19,7 +19,7 @@ from ..ingest.batches import Observations, SiteInfo
 from ..ingest.generated import STEP_S, Weather, generate
 from ..ingest.mqtt.publisher import Publisher
 from ..stream.service.service import Service
-from .hosting import hosted
+from ..web.hosting import hosted
 from .running import alongside
 
 log = logging.getLogger(__name__)

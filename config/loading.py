@@ -10,30 +10,40 @@ from typing import Any
 from pydantic import ValidationError, create_model
 from pydantic_core import ErrorDetails
 
+from .memory import Memory, RememberedSettings
 from .problems import UsageError, did_you_mean
 from .settings import Settings
 
 _PREFIX = "TUULI_"
 
 
-def load_settings(path: Path | None, overrides: dict[str, Any] | None = None) -> Settings:
-    """Read the file, if any. The environment wins over it, and `overrides` over both."""
+def load_settings(
+    path: Path | None, overrides: dict[str, Any] | None = None, memory: Memory | None = None
+) -> Settings:
+    """Read the file, or with none a store's `memory`. The environment wins, and `overrides` over all."""
     text = _read_text(path) if path else ""
     try:
         from_file = tomllib.loads(text)
     except tomllib.TOMLDecodeError as error:
         raise UsageError(f"{path}: not valid TOML: {error}{_syntax_hint(text, str(error))}") from None
     from_environment = _read_environment()
-    given = _merged(_merged(from_file, from_environment), overrides or {})
+    memory = None if path else memory
+    given = merged(merged(memory.given if memory else from_file, from_environment), overrides or {})
     try:
+        if memory:
+            remembered = RememberedSettings.model_validate(given)
+            remembered.files.update(memory.files)
+            return remembered
         return Settings.model_validate(given, context={"folder": path.parent if path else Path()})
     except ValidationError as error:
         first = error.errors()[0]
         keys = [*first["loc"], *([first.get("ctx", {})["key"]] if first["type"] == "bad_key" else [])]
         if _holds(overrides or {}, keys):
             place = "the command line"
-        elif _holds(from_environment, keys) or not path:
+        elif _holds(from_environment, keys) or not (path or (memory and _holds(memory.given, keys))):
             place = _PREFIX + "__".join(map(str, keys)).upper()
+        elif memory:
+            place = "the settings that the store remembers (give --config to replace them)"
         else:
             place = f"{path}{_line_of(text, keys)}"
         key = "".join(f"[{key + 1}]" if isinstance(key, int) else f".{key}" for key in keys).lstrip(".")
@@ -105,9 +115,10 @@ def _read_environment() -> dict[str, Any]:
         raise UsageError(f"the environment: {error}; write a list or a table as JSON") from None
 
 
-def _merged(base: dict[str, Any], over: dict[str, Any]) -> dict[str, Any]:
+def merged(base: dict[str, Any], over: dict[str, Any]) -> dict[str, Any]:
+    """Two nested tables as one, where `over` wins."""
     return base | {
-        key: _merged(base[key], value)
+        key: merged(base[key], value)
         if isinstance(value, dict) and isinstance(base.get(key), dict)
         else value
         for key, value in over.items()

@@ -1,5 +1,6 @@
 """All the settings, as one model."""
 
+import contextlib
 import fnmatch
 from functools import cached_property
 from typing import Any
@@ -13,6 +14,7 @@ from .feeds import Entsoe, Fingrid, MetNorway, OpenMeteo
 from .fmi import Fmi
 from .limits import Limits
 from .names import site_id
+from .problems import UsageError, did_you_mean
 from .section import PlainName, Section, ZoneName
 from .sites import SiteDefaults, SiteSettings
 
@@ -35,6 +37,8 @@ class HomeAssistant(Section):
 
 
 class Settings(Section):
+    """The whole settings file."""
+
     timezone: ZoneName = "UTC"
     mqtt: Mqtt = Field(default_factory=lambda: Mqtt.model_validate({}))
     influxdb: InfluxDB | None = None
@@ -94,6 +98,12 @@ class Settings(Section):
     def site(self, site: str) -> SiteSettings:
         """A site's settings; an unknown site gets the defaults."""
         return self.sites.get(site) or self._unknown_site
+
+    def named_site(self, name: str) -> tuple[str, SiteSettings]:
+        """The id and settings of a site that a command was given, which must be among them."""
+        with contextlib.suppress(ValueError, KeyError):
+            return site_id(name), self.sites[site_id(name)]
+        raise UsageError(f"--site: the settings have no site {name[:40]!r}{did_you_mean(name, self.sites)}")
 
     def takes(self, site: str) -> bool:
         return self.share is None or self.share.takes(site)

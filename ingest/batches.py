@@ -14,6 +14,9 @@ from ..analytics.readings.quantities import OBSERVED
 QUANTITIES = OBSERVED
 MAX_STEP_MINUTES = 180
 
+Held = Literal["weather", "irradiance", "power", "model_weather", "as-given", "runs"]
+"""What a question about a site's holdings can be about. The last two are of one forecast model."""
+
 
 @dataclass(frozen=True)
 class Observations:
@@ -28,6 +31,10 @@ class Observations:
     """A weather model's values. They are kept apart, and stand in only where the site has no sensor."""
     height_m: float | None = None
     """Of modelled wind."""
+
+    @property
+    def columns(self) -> Mapping[str, Floats]:
+        return self.values
 
     def rows(self, index: slice | Ints) -> Self:
         return replace(self, time=self.time[index], values=_rows(self.values, index))
@@ -57,6 +64,10 @@ class Forecasts:
     height_m: float | None = None
     """Of its wind; else the sensor's."""
 
+    @property
+    def columns(self) -> Mapping[str, Floats]:
+        return {self.quantity: self.values, **self.beside}
+
     def rows(self, index: slice | Ints) -> Self:
         issued, beside = None if self.issued is None else self.issued[index], _rows(self.beside, index)
         return replace(self, time=self.time[index], values=self.values[index], issued=issued, beside=beside)
@@ -69,8 +80,7 @@ class Forecasts:
             "model": self.model,
             "issued": self.issued,
             "label": "instant" if self.instant else "end",
-            self.quantity: self.values,
-            **self.beside,
+            **self.columns,
             **({"height_m": self.height_m} if self.height_m else {}),
         }
 
@@ -98,11 +108,13 @@ class Holdings:
     """The service's answer to a question about a site."""
 
     newest: int | None
-    """The time of its newest ten-minute wind or temperature."""
+    """The time of its newest row of the kind that was asked about."""
     spans: list[tuple[int, int]]
     """First and last time of each run with no gap over 3 hours, within the period asked about."""
     influxdb_pending: bool
     influxdb_problem: str | None
+    values: Mapping[str, Floats] = field(default_factory=dict)
+    """For "runs": `time` and each quantity, as the newest issue for each time has them."""
 
 
 def _rows(columns: Mapping[str, Floats], index: slice | Ints) -> dict[str, Floats]:

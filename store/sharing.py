@@ -83,11 +83,16 @@ class ServiceReader(Reader):
 
 def running_service(folder: Path) -> ServiceReader | None:
     """The service on this store. A card that a killed one left behind does not count."""
+    card = card_in(folder)
+    return reader if card and (reader := ServiceReader(card)).answers() else None
+
+
+def card_in(folder: Path) -> Card | None:
+    """The card of the service that last ran on this store, if it can be read."""
     try:
-        reader = ServiceReader(Card(**json.loads((folder / CARD_FILE).read_text())))
+        return Card(**json.loads((folder / CARD_FILE).read_text()))
     except (OSError, ValueError, TypeError):
         return None
-    return reader if reader.answers() else None
 
 
 @contextmanager

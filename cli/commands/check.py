@@ -8,6 +8,7 @@ from typer import Option
 
 from ...config.problems import TuuliError
 from ..options import DEFAULT_STORE, BrokerOption, ConfigOption, StoreOption, settings_from
+from ..running import run_async
 
 if TYPE_CHECKING:
     from ...config.settings import Settings
@@ -26,7 +27,7 @@ def check(
     from ...stream.engine.plans import Plans
     from ...stream.outputs.outbox import channels
 
-    settings = settings_from(config, broker)
+    settings = settings_from(config, broker, store=store)
     Plans(settings)
     addresses = list(channels(settings.alerts).values())
     trials: list[tuple[str, Callable[[], str]]] = [
@@ -34,7 +35,7 @@ def check(
         ("store", lambda: _store(store)),
         ("broker", lambda: _broker(settings)),
         ("InfluxDB", lambda: _influxdb(settings)),
-        ("FMI", lambda: _fmi(settings)),
+        *_feeds(settings),
         *(("notify", lambda channel=channel: _channel(channel, notify)) for channel in addresses),
     ]
     if notify and not addresses:
@@ -66,13 +67,11 @@ def _store(folder: Path) -> str:
 
 
 def _broker(settings: "Settings") -> str:
-    import asyncio
-
     from ...ingest.mqtt.publisher import service_is_online
 
     if not settings.mqtt.url:
         return f"the embedded one, on {settings.mqtt.host}"
-    online = asyncio.run(service_is_online(settings.mqtt))
+    online = run_async(service_is_online(settings.mqtt))
     return f"{settings.mqtt.url}, with {'a' if online else 'no'} tuuli service online"
 
 
@@ -84,14 +83,12 @@ def _influxdb(settings: "Settings") -> str:
     return Influx(settings.influxdb).check()
 
 
-def _fmi(settings: "Settings") -> str:
-    import asyncio
+def _feeds(settings: "Settings") -> list[tuple[str, Callable[[], str]]]:
+    if not any(site.fmisid or site.feeds for site in settings.sites.values()):
+        return [("FMI", lambda: "no site has an fmisid")]
+    from ...ingest.feeds.poller import check_feed, feeds_of
 
-    if not any(site.fmisid for site in settings.sites.values()):
-        return "no site has an fmisid"
-    from ...ingest.feeds.fmi.poller import check_fmi
-
-    return asyncio.run(check_fmi(settings, []))
+    return [(feed.title, lambda feed=feed: run_async(check_feed(feed))) for feed in feeds_of(settings)]
 
 
 def _channel(channel: "Channel | None", send: bool) -> str:

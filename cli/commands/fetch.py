@@ -8,50 +8,69 @@ from typer import Option
 
 from ...config.names import duration_s, iso_time, parse_time
 from ...config.problems import TuuliError, UsageError
-from ..options import DEFAULT_STORE, BrokerOption, ConfigOption, StoreOption, ToOption, settings_from, words
+from .. import options as common
 
 if TYPE_CHECKING:
     from ...config.settings import Settings
-    from ...ingest.feeds.fmi.history import Fetched
+    from ...ingest.feeds.feed import Feed
+    from ...ingest.feeds.history import Fetched
 
-_LABELS = {"wind_speed_ms": "wind", "temperature_c": "temperature", "irradiance_wm2": "irradiance"}
+_LABELS = {"wind_speed_ms": "wind", "wind_direction_deg": "direction"}
+_STEP_S = 600
 
 
 def fetch(
     start: Annotated[str, Option("--from", metavar="T", help="Start: 2021-01-01 or 2021-01-01T12:00Z.")],
-    end: ToOption = None,
+    end: common.ToOption = None,
+    at: common.AtOption = None,
+    sites: Annotated[
+        list[str] | None,
+        Option("--site", metavar="ID", help="Only this site's feeds; with --at, the name of that place."),
+    ] = None,
     fmisid: Annotated[
         list[str] | None,
         Option("--fmisid", metavar="N", help="FMI stations: 100996,101004; else those of the settings."),
     ] = None,
-    force: Annotated[bool, Option("--force", help="Also read the weeks that the store holds.")] = False,
-    config: ConfigOption = None,
-    store: StoreOption = DEFAULT_STORE,
-    broker: BrokerOption = None,
+    force: Annotated[bool, Option("--force", help="Also read what the store holds.")] = False,
+    config: common.ConfigOption = None,
+    store: common.StoreOption = common.DEFAULT_STORE,
+    broker: common.BrokerOption = None,
 ) -> None:
-    """Bring FMI stations' history into the store, up to now unless --to is given. Run again, it resumes."""
+    """Bring a feed's history into the store, up to now or --to. Run again, it resumes."""
     from ...config.fmi import station_ids
-    from ...ingest.feeds.fmi.stations import watched
     from ..running import run_until_stopped
 
-    settings = settings_from(config, broker)
-    fmisids = station_ids(words(fmisid), "--fmisid") or watched(settings, ())
-    if not fmisids:
-        raise UsageError("no station to fetch: give --fmisid 100996, or set a site's fmisid")
+    fmisids, chosen = station_ids(common.words(fmisid), "--fmisid"), common.words(sites)
+    if at is None:
+        settings = common.settings_from(config, broker, store=store)
+    else:
+        settings, site = common.settings_at(at, ",".join(sites or ()) or None, config, broker, None, store)
+        chosen = [site]
+    feeds = _feeds(settings, chosen, fmisids)
     period = _period(start, end, settings)
-    done: list[Fetched] = []
-
-    async def work() -> None:
-        done.append(await _fetch(settings, store, fmisids, period, force))
-
-    if not run_until_stopped(work(), stopped_status=1):
+    if not run_until_stopped(_fetch(settings, store, feeds, period, force), stopped_status=1):
         raise TuuliError("stopped before the end; run the same command again to resume")
-    _report(done[0], period)
+
+
+def _feeds(settings: "Settings", names: list[str], fmisids: list[int]) -> "list[Feed]":
+    from ...ingest.feeds.fmi.service import Fmi
+    from ...ingest.feeds.poller import feeds_of
+
+    if fmisids and not names:
+        return [Fmi(settings, fmisids)]
+    if names:
+        settings = settings.model_copy(update={"sites": dict(map(settings.named_site, names))})
+    feeds = feeds_of(settings, fmisids)
+    if not feeds:
+        raise UsageError(
+            "no station to fetch: give --at 62.01,-6.77 or --fmisid 100996, or set a site's feeds or fmisid"
+        )
+    if not any(feed.past for feed in feeds):
+        raise UsageError(f"{feeds[0].title} has no past; add the feed 'open-meteo' for that")
+    return [feed for feed in feeds if feed.past]
 
 
 def _period(start: str, end: str | None, settings: "Settings") -> tuple[int, int]:
-    from ...ingest.feeds.fmi.client import STEP_S
-
     def moment(text: str, option: str) -> int:
         try:
             return parse_time(text, settings.zone)
@@ -62,52 +81,55 @@ def _period(start: str, end: str | None, settings: "Settings") -> tuple[int, int
     first, last = moment(start, "--from"), now if end is None else min(now, moment(end, "--to"))
     if first < now - duration_s(settings.limits.past):
         raise UsageError(f"--from: {start} is further back than limits.past, {settings.limits.past}")
-    first, last = first // STEP_S * STEP_S, last // STEP_S * STEP_S
+    first, last = first // _STEP_S * _STEP_S, last // _STEP_S * _STEP_S
     if first >= last:
         raise UsageError(f"--from: {start} must be at least 10 minutes before --to, and in the past")
     return first, last
 
 
 async def _fetch(
-    settings: "Settings", store: Path, fmisids: list[int], period: tuple[int, int], force: bool
-) -> "Fetched":
-    from rich.console import Console
-    from rich.progress import BarColumn, MofNCompleteColumn, Progress, TimeRemainingColumn
-
-    from ...ingest.feeds.fmi.client import pieces
-    from ...ingest.feeds.fmi.history import fetch_history
-    from ...ingest.feeds.fmi.replies import FmiError
+    settings: "Settings", store: Path, feeds: "list[Feed]", period: tuple[int, int], force: bool
+) -> None:
+    from ...ingest.feeds.problems import FeedError
     from ...stream.history.delivery import delivery
+    from ...stream.history.fetching import fetch_with_progress
 
-    columns = "Fetching", BarColumn(), MofNCompleteColumn(), "weeks", TimeRemainingColumn()
+    failures = []
     async with delivery(settings, store) as publisher:
-        with Progress(*columns, console=Console(stderr=True)) as progress:
-            bar = progress.add_task("", total=len(pieces(*period)))
+        for feed in feeds:
             try:
-                return await fetch_history(
-                    settings, fmisids, *period, publisher, force=force, on_piece=lambda: progress.advance(bar)
-                )
-            except FmiError as error:
-                raise TuuliError(f"{error}; run the same command again to resume") from None
+                failures += _report(feed, await fetch_with_progress(feed, period, publisher, force), period)
+            except FeedError as error:
+                failures.append(f"{error}; run the same command again to resume")
+    if failures:
+        raise TuuliError("; ".join(failures))
 
 
-def _report(fetched: "Fetched", period: tuple[int, int]) -> None:
-    from ...ingest.feeds.fmi.poller import CREDIT
+def _report(feed: "Feed", fetched: "Fetched", period: tuple[int, int]) -> list[str]:
+    """Print what came, and return what went wrong."""
+    from ...config.credits import CREDITS
 
-    for station, tally in fetched.tallies.items():
-        # A station without a radiation sensor is the rule; one without wind is worth seeing.
-        shown = [quantity for quantity in _LABELS if quantity != "irradiance_wm2" or tally.values[quantity]]
-        counts = ", ".join(f"{tally.values[quantity]:,} {_LABELS[quantity]}" for quantity in shown)
-        held = f"; {tally.held_pieces} week(s) were in the store already (--force reads them again)"
-        print(
-            f"{', '.join(station.sites)}: {counts} values from {station}{held if tally.held_pieces else ''}"
+    empty = list(map(str, fetched.absent))
+    for subject, tally in fetched.tallies.items():
+        counts = ", ".join(
+            f"{count:,} {_LABELS.get(key) or key.partition('_')[0]}" for key, count in tally.values.items()
         )
+        held = (
+            f"; {tally.held_pieces} {feed.piece[1]}(s) were in the store already (--force reads them again)"
+        )
+        print(
+            f"{', '.join(subject.sites)}: {counts or 'no'} values from {subject}{held * bool(tally.held_pieces)}"
+        )
+        if not (tally.values or tally.held_pieces or fetched.denied):
+            empty.append(subject.sites[0])
     if fetched.tallies:
-        print(CREDIT)
+        print(CREDITS[feed.name])
+    failures = list(fetched.denied.values())
     if fetched.refusals:
-        raise TuuliError(f"the service refused {len(fetched.refusals)} message(s): {fetched.refusals[0]}")
-    if fetched.absent:
-        raise TuuliError(
-            f"FMI has no observations of station {', '.join(map(str, fetched.absent))} from "
+        failures.append(f"the service refused {len(fetched.refusals)} message(s): {fetched.refusals[0]}")
+    if empty:
+        failures.append(
+            f"{feed.title} has no {feed.past[0].name} of {feed.noun} {', '.join(empty)} from "
             f"{iso_time(period[0])} to {iso_time(period[1])}; check the id and the period"
         )
+    return failures

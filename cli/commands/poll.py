@@ -17,22 +17,21 @@ def poll(
         str | None, Option("--broker", metavar="URL", help="mqtt://host:port of the service's broker.")
     ] = None,
 ) -> None:
-    """Poll FMI and publish to a broker, for a service that runs elsewhere."""
+    """Poll the feeds and publish to a broker, for a service that runs elsewhere."""
     from ...config.fmi import station_ids
-    from ...ingest.feeds.fmi.poller import poll_forever
-    from ...ingest.feeds.fmi.stations import watched
+    from ...ingest.feeds.poller import feeds_of, poll_forever
     from ...ingest.mqtt.publisher import Publisher
     from ..running import run_until_stopped
 
     fmisids = station_ids(words(fmi), "--fmi")
     settings = settings_from(config, broker)
-    if not watched(settings, fmisids):
-        raise UsageError("no station to poll: give --fmi 100996, or set a site's fmisid")
+    if not (feeds := feeds_of(settings, fmisids)):
+        raise UsageError("no station to poll: give --fmi 100996, or set a site's fmisid or feeds")
     if not settings.mqtt.url:
         raise UsageError("no broker to publish to: give --broker mqtt://host:1883, or use tuuli serve --fmi")
 
     async def work() -> None:
         async with Publisher(settings.mqtt, limits=settings.limits) as publisher:
-            await poll_forever(settings, fmisids, publisher)
+            await poll_forever(feeds, publisher)
 
     run_until_stopped(work())

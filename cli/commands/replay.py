@@ -39,7 +39,7 @@ def replay(
 
     if speed is not None and not speed > 0:
         raise UsageError(f"--speed: {speed:g} is not above 0")
-    settings = settings_from(config, broker)
+    settings = settings_from(config, broker, store=None if dry_run else store)
     options = files.file_options(
         site=site,
         stations=stations,

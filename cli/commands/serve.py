@@ -5,46 +5,59 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Option
 
-from ..options import DEFAULT_STORE, BrokerOption, ConfigOption, PortOption, StoreOption, settings_from, words
+from ...config.problems import UsageError
+from .. import options as common
 
 if TYPE_CHECKING:
     from ...config.settings import Settings
+    from ...ingest.feeds.feed import Feed
 
 
 def serve(
+    at: common.AtOption = None,
+    site: Annotated[str | None, Option("--site", metavar="ID", help="The name of the place of --at.")] = None,
     fmi: Annotated[
         list[str] | None, Option("--fmi", metavar="IDS", help="FMI stations to watch: 100996,101004.")
     ] = None,
-    no_poll: Annotated[bool, Option("--no-poll", help="Leave polling FMI to `tuuli poll`.")] = False,
+    no_poll: Annotated[bool, Option("--no-poll", help="Leave polling the feeds to `tuuli poll`.")] = False,
     resend: Annotated[bool, Option("--resend", help="Write the whole store to InfluxDB again.")] = False,
-    port: PortOption = None,
-    config: ConfigOption = None,
-    store: StoreOption = DEFAULT_STORE,
-    broker: BrokerOption = None,
+    port: common.PortOption = None,
+    config: common.ConfigOption = None,
+    store: common.StoreOption = common.DEFAULT_STORE,
+    broker: common.BrokerOption = None,
 ) -> None:
     """Run the service and its page until stopped."""
     from ...config.fmi import station_ids
     from ..running import run_until_stopped
 
-    fmisids = station_ids(words(fmi), "--fmi")
-    settings = settings_from(config, broker, port)
-    polls = not no_poll and bool(fmisids or any(site.fmisid for site in settings.sites.values()))
-    run_until_stopped(_serve(settings, store, fmisids if polls else None, resend))
+    fmisids = station_ids(common.words(fmi), "--fmi")
+    if at is not None:
+        settings, _ = common.settings_at(at, site, config, broker, port, store)
+    elif site:
+        raise UsageError("--site names the place of --at; give that too")
+    else:
+        settings = common.settings_from(config, broker, port, store)
+    feeds = []
+    if not no_poll and (fmisids or any(own.fmisid or own.feeds for own in settings.sites.values())):
+        from ...ingest.feeds.poller import feeds_of
+
+        feeds = feeds_of(settings, fmisids)
+    run_until_stopped(_serve(settings, store, feeds, resend))
 
 
-async def _serve(settings: "Settings", store: Path, fmisids: list[int] | None, resend: bool) -> None:
-    from ..hosting import hosted
+async def _serve(settings: "Settings", store: Path, feeds: "list[Feed]", resend: bool) -> None:
+    from ...web.hosting import hosted
     from ..running import alongside
 
     async with hosted(settings, store, resend) as (service, _):
 
         async def poll() -> None:
-            if fmisids is not None:
-                from ...ingest.feeds.fmi.poller import poll_forever
+            if feeds:
+                from ...ingest.feeds.poller import poll_forever
                 from ...ingest.mqtt.publisher import Publisher
 
                 await service.ready()
                 async with Publisher(service.mqtt, limits=settings.limits) as publisher:
-                    await poll_forever(settings, fmisids, publisher)
+                    await poll_forever(feeds, publisher)
 
         await alongside(service.run(), poll())

@@ -1,5 +1,6 @@
 """The options that commands share. Nothing heavy is imported here, so that `--help` is quick."""
 
+import sys
 from enum import StrEnum
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -38,6 +39,10 @@ FromOption = Annotated[
 ToOption = Annotated[
     str | None, Option("--to", metavar="T", help="End of the period; a date means its 00:00.")
 ]
+AtOption = Annotated[
+    str | None,
+    Option("--at", metavar="LAT,LON", help="A place whose weather comes from Open-Meteo: 62.01,-6.77."),
+]
 FormatOption = Annotated[Format, Option("--format", help="How to print the rows.")]
 HtmlOption = Annotated[
     Path | None, Option("--html", metavar="FILE", help="Also write a self-contained report with plots.")
@@ -45,12 +50,28 @@ HtmlOption = Annotated[
 
 
 def settings_from(
-    config: Path | None, broker: str | None = None, port: int | None = None, store: Path | None = None
+    config: Path | None,
+    broker: str | None = None,
+    port: int | None = None,
+    store: Path | None = None,
+    more: dict[str, Any] | None = None,
+    quiet: bool = False,
 ) -> "Settings":
-    from ...config.loading import load_settings
+    """The settings of --config, else of tuuli.toml, else those that `store` remembers; `more` wins."""
+    from ...config.loading import load_settings, merged
 
-    path = config or (DEFAULT_CONFIG if DEFAULT_CONFIG.exists() else None)
-    return load_settings(path, overrides(broker, port))
+    path, memory = config or (DEFAULT_CONFIG if DEFAULT_CONFIG.exists() else None), None
+    if store and not path:
+        from ...stream.engine.remembering import recall
+
+        memory = recall(store)
+        if memory and not quiet and any(memory.given.get(key) for key in ("defaults", "sites", "alerts")):
+            print(
+                f"No settings file: using the sites' settings that {store} remembers, "
+                "which hold no broker, InfluxDB, input or address to notify.",
+                file=sys.stderr,
+            )
+    return load_settings(path, merged(overrides(broker, port), more or {}), memory)
 
 
 def overrides(broker: str | None, port: int | None) -> dict[str, Any]:
@@ -72,3 +93,15 @@ def numbers(given: str, option: str) -> list[float]:
     if not values or not all(value >= 0 for value in values):
         raise UsageError(f"{option}: {given!r} is no list of numbers from 0 up, such as 200,500")
     return values
+
+
+def settings_at(
+    at: str, site: str | None, config: Path | None, broker: str | None, port: int | None, store: Path
+) -> tuple["Settings", str]:
+    """The settings with a site for `--at` added, and that site's id."""
+    from ...config.household import at_place
+
+    id, more, assumed = at_place(settings_from(config, broker, port, store, quiet=True), at, site)
+    if assumed:
+        print(assumed, file=sys.stderr)
+    return settings_from(config, broker, port, store, more), id

@@ -1,102 +1,121 @@
-"""Keeping the stations' observations current: backfill, catch-up and re-reading."""
+"""Keeping a feed's history current: backfill, catch-up and re-reading."""
 
 import asyncio
 import logging
 from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
-from ....analytics.arrays import DAY_S
-from ....config.fmi import Fmi
-from ....config.names import duration_s, iso_time
-from ...batches import Holdings
-from ...mqtt.publisher import Publisher
-from .changes import Published
-from .client import PIECE_S, STEP_S, Client, Query, groups, observation_queries
+from ...analytics.arrays import DAY_S
+from ...config.feeds import HistorySettings
+from ...config.names import duration_s, iso_time
+from ..batches import Holdings, SiteInfo
+from ..mqtt.publisher import Publisher
+from .feed import Answer, Feed, Past, Subject, groups
 from .notices import Notices
 from .pace import Backoff
-from .stations import Station, Stations, match
+from .published import Published
 
 log = logging.getLogger(__name__)
 
 _SILENCE_S = 20
+_WEEK_S = 7 * DAY_S
 
 
-def resume_from(held: Holdings, now: int, fmi: Fmi) -> int:
-    """Where reading begins for a site, given what the store holds of the backfill's period."""
-    start = now - duration_s(fmi.backfill)
-    if held.newest is None:
-        return min(start, now - duration_s(fmi.reread))
-    complete_until = held.spans[0][1] if held.spans and held.spans[0][0] <= start + STEP_S else start
-    return min(complete_until, min(held.newest, now) - duration_s(fmi.daily_reread))
+@dataclass
+class _Mark:
+    """How far one query has been read for one subject. Only a reply moves it on."""
+
+    start: int
+    seen_at: int | None
+    """The time of the newest data that is known of."""
+    probed_at: int | None = None
+    owed_from: int | None = None
+    """Where the replies turned empty. That is read once more when they have data again."""
 
 
-class ObservationPoller:
-    """Each query and station has its own mark of how far it has been read, which only a reply moves on.
+class CatchUp:
+    """Polls a feed's `past` queries, each at its own pace, so that one's failure costs no other's data.
 
-    The store is the only memory across restarts, and it can tell just how far a site has got. So a
-    backlog is read oldest first, with wind and irradiance in step, in pieces no longer than
-    `daily_reread`: wherever that is cut off, going back `daily_reread` finds all that was left out.
+    The store is the only memory across restarts, and it can tell just how far a site has got. So a backlog
+    is read oldest first: wherever that is cut off, going back `daily_reread` finds all that was left out.
     """
 
-    def __init__(self, fmi: Fmi, stations: Stations, client: Client, publisher: Publisher) -> None:
-        self._fmi = fmi
-        self._stations = stations
-        self._client = client
-        self._publisher = publisher
-        self._queries = observation_queries(fmi)
-        self._piece_s = duration_s(fmi.daily_reread)
-        self._next_from: list[dict[Station, int]] = [{} for _ in self._queries]
+    def __init__(self, feed: Feed, publisher: Publisher) -> None:
+        assert isinstance(settings := feed.settings, HistorySettings)
+        self._feed, self._settings, self._publisher = feed, settings, publisher
+        self._backfill_s, self._daily_s = duration_s(settings.backfill), duration_s(settings.daily_reread)
+        self._reread_s = duration_s(settings.reread)
+        self._marks: dict[Past, dict[Subject, _Mark]] = {query: {} for query in feed.past}
         self._reread_at: int | None = None
-        self._published = Published(keep_s=max(self._piece_s + DAY_S, duration_s(fmi.backfill)))
+        self._published = Published(keep_s=max(self._daily_s + DAY_S, min(self._backfill_s, _WEEK_S)))
         self._notices = Notices()
-        interval_s = duration_s(fmi.interval)
-        self._naming = Backoff("FMI stations", interval_s)
-        self._live = [Backoff("FMI observations", interval_s) for _ in self._queries]
-        self._backlog = [Backoff("FMI catch-up", interval_s) for _ in self._queries]
+
+        def backoff(job: str) -> Backoff:
+            return Backoff(f"{feed.title} {job}", duration_s(settings.interval), feed.troubles)
+
+        self._naming = backoff(f"{feed.noun}s")
+        self._live = {query: backoff(query.name) for query in feed.past}
+        self._backlog = {query: backoff(f"{query.name}, catching up") for query in feed.past}
 
     async def poll(self, now: int) -> None:
+        feed = self._feed
         # Whole steps only: half a step of irradiance would put the site ahead of its wind.
-        end = now // STEP_S * STEP_S
+        end = now // feed.step_s * feed.step_s
         await self._identify(end)
-        for station in self._stations.known:
-            if station not in self._next_from[0]:
-                await self._admit(station, end)
+        for subject in feed.subjects:
+            if subject not in self._marks[feed.past[-1]]:
+                await self._admit(subject, end)
         self._rewind_daily(end)
-        # Stations that are up to date go first, so that another's long backlog does not hold them up.
-        recent = end - max(duration_s(self._fmi.backfill), 2 * self._piece_s)
-        current = [[one for one, start in marks.items() if start >= recent] for marks in self._next_from]
-        behind = [[one for one, start in marks.items() if start < recent] for marks in self._next_from]
-        await self._read_up_to(end, current, self._live)
-        await self._read_up_to(end, behind, self._backlog)
+        # Subjects that are up to date go first, so that another's long backlog does not hold them up.
+        recent = end - max(self._backfill_s, 2 * self._daily_s) - DAY_S
+        for backoffs, is_behind in ((self._live, False), (self._backlog, True)):
+            for query, marks in self._marks.items():
+                own = [one for one, mark in marks.items() if (mark.start < recent) == is_behind]
+                if own and backoffs[query].due():
+                    with backoffs[query].attempt():
+                        await self._read_up_to(query, await self._having(query, own, end, now), end, now)
 
     async def _identify(self, end: int) -> None:
-        if not self._stations.unknown or not self._naming.due():
-            return
-        with self._naming.attempt():
-            await self._stations.identify(end - PIECE_S, end)
-            for fmisid in self._stations.unknown:
-                text = f"FMI station {fmisid} has no observations in the last week; check the id"
-                self._notices.warn_if(True, fmisid, text)
+        feed = self._feed
+        if feed.unknown and self._naming.due():
+            with self._naming.attempt():
+                await feed.identify(end - _WEEK_S, end)
+                text = "has no observations in the last week; check the id"
+                remarks = {str(key): f"{feed.title} {feed.noun} {key} {text}" for key in feed.unknown}
+                self._notices.give(feed, remarks)
 
-    async def _admit(self, station: Station, end: int) -> None:
-        since = end - duration_s(self._fmi.backfill)
-        holdings = [await self._ask(site, since, end) for site in station.sites]
-        start = min(resume_from(held, end, self._fmi) for held in holdings)
-        limit = min(since, end - self._piece_s, end - duration_s(self._fmi.max_catch_up))
-        if start < limit:
-            rest = f"tuuli fetch --fmisid {station.fmisid} --from {iso_time(start)} --to {iso_time(limit)}"
-            log.warning("%s: the store is behind by more than fmi.max_catch_up; run: %s", station, rest)
-        start = max(start, limit) // STEP_S * STEP_S
-        for info in station.infos():
+    async def _admit(self, subject: Subject, end: int) -> None:
+        since, step_s = end - self._backfill_s, self._feed.step_s
+        limit = min(since, end - self._daily_s, end - duration_s(self._settings.max_catch_up))
+        marks = {}
+        for query in self._feed.past:
+            holdings = [await self._ask(site, query, since, end) for site in subject.sites]
+            start = min(self._resume_from(held, end) for held in holdings)
+            marks[query] = _Mark(start, max((held.newest for held in holdings if held.newest), default=None))
+        if (start := marks[self._feed.past[0]].start) < limit:
+            rest = f"tuuli fetch {subject.option} --from {iso_time(start)} --to {iso_time(limit)}"
+            log.warning("%s: the store is behind by more than max_catch_up; run: %s", subject, rest)
+        for info in subject.infos:
             await self._publisher.send(info)
-        for marks in self._next_from:
-            marks[station] = start
-        log.info("%s: reading from %s into %s", station, iso_time(start), ", ".join(station.sites))
+        for query, mark in marks.items():
+            self._marks[query][subject] = replace(mark, start=max(mark.start, limit) // step_s * step_s)
+        log.info(
+            "%s: reading from %s into %s", subject, iso_time(max(start, limit)), ", ".join(subject.sites)
+        )
 
-    async def _ask(self, site: str, start: int, end: int) -> Holdings:
+    def _resume_from(self, held: Holdings, end: int) -> int:
+        """Where reading begins for a site, given what the store holds of the backfill's period."""
+        start = end - self._backfill_s
+        if held.newest is None:
+            return min(start, end - self._reread_s)
+        whole = held.spans and held.spans[0][0] <= start + self._feed.step_s
+        return min(held.spans[0][1] if whole else start, min(held.newest, end) - self._daily_s)
+
+    async def _ask(self, site: str, query: Past, start: int, end: int) -> Holdings:
         text = "waiting for the service to say what it holds of %s; is `tuuli serve` running on this broker?"
         reminder = asyncio.get_running_loop().call_later(_SILENCE_S, log.warning, text, site)
         try:
-            return await self._publisher.ask(site, start, end)
+            return await self._publisher.ask(site, start, end, query.held, query.model)
         finally:
             reminder.cancel()
 
@@ -105,42 +124,70 @@ class ObservationPoller:
             self._reread_at = end
         elif end - self._reread_at >= DAY_S:
             self._reread_at = end
-            for marks in self._next_from:
-                marks.update({station: min(start, end - self._piece_s) for station, start in marks.items()})
+            for mark in (mark for marks in self._marks.values() for mark in marks.values()):
+                mark.start = min(mark.start, end - self._daily_s)
 
-    async def _read_up_to(self, end: int, stations: list[list[Station]], backoffs: list[Backoff]) -> None:
-        """Read each query's `stations` from their marks on, always the query that is furthest behind."""
-        left = {index: own for index, own in enumerate(stations) if own and backoffs[index].due()}
-        reread_from = end - duration_s(self._fmi.reread)
-        while left:
-            start, index = min((self._next_from[index][one], index) for index in left for one in left[index])
-            start = min(start, reread_from)
-            marks, until = self._next_from[index], min(start + self._piece_s, end)
-            newest = until == end
-            with backoffs[index].attempt():
-                for group in groups([one for one in left[index] if newest or marks[one] < until]):
-                    await self._read(self._queries[index], group, start, until, newest)
-                    marks.update(dict.fromkeys(group, min(until, reread_from)))
-            if newest or backoffs[index].failing:
-                del left[index]
+    async def _having(self, query: Past, subjects: list[Subject], end: int, now: int) -> list[Subject]:
+        """Those worth reading. One that has lately had none of a rare query is tried once a day."""
+        if not query.rare:
+            return subjects
+        marks = self._marks[query]
+        idle = [one for one in subjects if (marks[one].seen_at or 0) < end - DAY_S]
+        for group in groups([one for one in idle if (marks[one].probed_at or 0) <= end - DAY_S], query.group):
+            found = await query.read(group, end - self._reread_s, end, now)
+            for one in group:
+                marks[one].probed_at = end
+                if one in found:
+                    marks[one].seen_at = end
+                elif marks[one].seen_at is None:
+                    marks[one].start = max(marks[one].start, end - max(self._backfill_s, self._reread_s))
+        return [one for one in subjects if (marks[one].seen_at or 0) >= end - DAY_S]
+
+    async def _read_up_to(self, query: Past, subjects: list[Subject], end: int, now: int) -> None:
+        marks, reread_from, until = self._marks[query], end - self._reread_s, None
+        silent_from = {one: marks[one].start for one in subjects}
+        while subjects and until != end:
+            start = min(reread_from, *(marks[one].start for one in subjects))
+            until = min(start + query.longest_s, end)
+            for group in groups(
+                [one for one in subjects if until == end or marks[one].start < until], query.group
+            ):
+                for one in await self._read(query, group, start, until, now, until == end):
+                    marks[one].seen_at = max(until, marks[one].seen_at or until)
+                    silent_from.pop(one, None)
+                for one in group:
+                    marks[one].start = min(until, reread_from)
             for refusal in await self._publisher.drain():
-                log.warning("the service refused FMI's data: %s", refusal)
+                log.warning("the service refused %s's data: %s", self._feed.title, refusal)
+        for one in subjects:
+            mark = marks[one]
+            if one in silent_from:
+                mark.owed_from = mark.owed_from or silent_from[one]
+            elif mark.owed_from:
+                mark.start, mark.owed_from = min(mark.start, mark.owed_from), None
 
-    async def _read(self, query: Query, group: Sequence[Station], start: int, end: int, newest: bool) -> None:
-        found = match(group, await self._client.read(query, [one.fmisid for one in group], start, end))
-        for station in group:
-            series = found.get(station)
-            # Few stations measure irradiance, so only a lack of weather is worth a word.
-            if newest and query is self._queries[0]:
-                text = f"{station} has no observations after {iso_time(start)}; polling goes on"
-                self._notices.warn_if(series is None, station, text)
-            if series is None:
-                continue
-            self._notices.unreadable(station, query, series)
-            if newest:
-                self._notices.missing(station, query, series)
-            for batch in station.observations(query, series):
-                rows = self._published.news(batch.site, batch.time, batch.values)
-                if len(rows):
-                    await self._publisher.send(batch.rows(rows))
-                    self._published.note(batch.site, batch.time, batch.values)
+    async def _read(
+        self, query: Past, group: Sequence[Subject], start: int, end: int, now: int, newest: bool
+    ) -> list[Subject]:
+        """Publish what is new in one request, and return the subjects that it had anything of."""
+        found = await query.read(group, start, end, now)
+        for subject in group:
+            answer = found.get(subject)
+            if newest and query is self._feed.past[0]:
+                text = f"{subject} has no {query.name} after {iso_time(start)}; polling goes on"
+                self._notices.give(subject, {} if answer else {"empty": text})
+            if answer:
+                self._notices.give((subject, query), answer.faults, f"{subject}: ")
+                if newest:
+                    self._notices.give((subject, query, "lacks"), answer.lacks, f"{subject}: ")
+                await self._publish(subject, query, answer)
+        return list(found)
+
+    async def _publish(self, subject: Subject, query: Past, answer: Answer) -> None:
+        for batch in answer.batches:
+            assert not isinstance(batch, SiteInfo)
+            series = subject, query, batch.step_minutes
+            if len(rows := self._published.news(series, batch.time, batch.columns)):
+                for site in subject.sites:
+                    await self._publisher.send(replace(batch.rows(rows), site=site))
+                self._published.note(series, batch.time, batch.columns)

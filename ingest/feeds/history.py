@@ -1,52 +1,49 @@
-"""Bringing any period of FMI's history, a piece at a time, leaving out what the store holds."""
+"""Bringing any period of a feed's history, a piece at a time, leaving out what the store holds."""
 
+import time
 from collections import Counter
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 
-from ....config.settings import Settings
-from ...mqtt.publisher import Publisher
-from .client import STEP_S, Client, groups, observation_queries, pieces
+from ...analytics.arrays import DAY_S
+from ..batches import Forecasts, SiteInfo
+from ..mqtt.publisher import Publisher
+from .feed import Answers, Feed, Past, Subject, groups, pieces
 from .notices import Notices
-from .stations import Station, Stations, match
+from .problems import Refusal
 
 Piece = tuple[int, int]
+
+_PROBE_EVERY_S = 90 * DAY_S
 
 
 @dataclass
 class Tally:
-    """What a fetch did for one station."""
+    """What a fetch did for one subject."""
 
     values: Counter[str] = field(default_factory=Counter)
-    """How many were read, by quantity."""
+    """How many were read, by quantity or forecast model."""
     held_pieces: int = 0
 
 
 @dataclass
 class Fetched:
-    tallies: dict[Station, Tally] = field(default_factory=dict)
-    absent: list[int] = field(default_factory=list)
-    """The stations of which FMI has nothing in the period."""
+    """What a fetch did."""
+
+    tallies: dict[Subject, Tally] = field(default_factory=dict)
+    absent: list[Any] = field(default_factory=list)
+    """The keys of which the feed has nothing in the period."""
+    denied: dict[Any, str] = field(default_factory=dict)
+    """By query, why the feed refused it."""
     refusals: list[str] = field(default_factory=list)
-
-
-def finished_pieces(period: Sequence[Piece], spans: list[tuple[int, int]]) -> set[Piece]:
-    """The pieces that need not be read again.
-
-    A piece is several messages, and an earlier run may have ended between them. It is surely whole
-    only if the store holds the next one too, so the last of each run of held pieces is not among these.
-    """
-    held = [any(first <= start + STEP_S and end <= last for first, last in spans) for start, end in period]
-    return {
-        piece for piece, this, following in zip(period, held, held[1:], strict=False) if this and following
-    }
+    """What our own service refused."""
 
 
 async def fetch_history(
-    settings: Settings,
-    fmisids: Sequence[int],
+    feed: Feed,
     start: int,
     end: int,
     publisher: Publisher,
@@ -54,41 +51,97 @@ async def fetch_history(
     force: bool = False,
     on_piece: Callable[[], object] = lambda: None,
 ) -> Fetched:
-    """Publish the observations of (start, end], oldest first; `on_piece` is called as each is committed."""
-    period = pieces(start, end)
-    fetched, notices = Fetched(), Notices()
-    finished: dict[Station, set[Piece]] = {}
-    async with Client(settings.fmi) as client:
-        stations = Stations(settings, fmisids, client)
-        for piece in period:
-            await stations.identify(*piece)
-            for station in stations.known:
-                if station not in finished:
-                    fetched.tallies[station] = Tally()
-                    finished[station] = set() if force else await _finished(station, period, publisher)
-                    for info in station.infos():
-                        await publisher.send(info)
-                fetched.tallies[station].held_pieces += piece in finished[station]
-            for group in groups([station for station in stations.known if piece not in finished[station]]):
-                # Every reply is in before any is sent, so that an error of FMI's leaves no piece half stored.
-                asked = [station.fmisid for station in group]
-                replies = [
-                    (one, await client.read(one, asked, *piece)) for one in observation_queries(settings.fmi)
-                ]
-                for query, reply in replies:
-                    for station, series in match(group, reply).items():
-                        notices.unreadable(station, query, series)
-                        for quantity in query.parameters.keys() & series.values.keys():
-                            count = np.count_nonzero(~np.isnan(series.values[quantity]))
-                            fetched.tallies[station].values[quantity] += int(count)
-                        for batch in station.observations(query, series):
-                            await publisher.send(batch)
-            fetched.refusals += await publisher.drain()
-            on_piece()
-    fetched.absent = stations.unknown
-    return fetched
+    """Publish the history of (start, end], oldest first; `on_piece` is called as each piece is committed."""
+    job = _Job(feed, pieces(start, end, feed.piece[0]), publisher, force)
+    for piece in job.period:
+        await feed.identify(*piece)
+        await job.admit([one for one in feed.subjects if one not in job.fetched.tallies])
+        await job.bring(piece)
+        job.fetched.refusals += await publisher.drain()
+        on_piece()
+    job.fetched.absent = feed.unknown
+    return job.fetched
 
 
-async def _finished(station: Station, period: Sequence[Piece], publisher: Publisher) -> set[Piece]:
-    holdings = [await publisher.ask(site, period[0][0], period[-1][1]) for site in station.sites]
-    return set.intersection(*(finished_pieces(period, held.spans) for held in holdings))
+class _Job:
+    def __init__(self, feed: Feed, period: list[Piece], publisher: Publisher, force: bool) -> None:
+        self.period, self.fetched = period, Fetched()
+        self._feed, self._publisher, self._force = feed, publisher, force
+        self._wanted: dict[tuple[Past, Subject], set[Piece]] = {}
+        self._notices, self._now = Notices(), int(time.time())
+
+    async def admit(self, new: list[Subject]) -> None:
+        for subject in new:
+            self.fetched.tallies[subject] = Tally()
+            for info in subject.infos:
+                await self._publisher.send(info)
+            for query in self._feed.past:
+                held = set() if self._force else await self._held(query, subject)
+                self._wanted[query, subject] = set(self.period) - held
+        for query in (query for query in self._feed.past if query.rare):
+            for group in groups(new, query.group):
+                await self._probe(query, group)
+        for describing in (query for query in self._feed.newest if query.describes):
+            for group in groups(new, describing.group):
+                try:
+                    await self._publish(describing, await describing.read(group, self._now))
+                except Refusal as refusal:
+                    self._notices.give(describing, {"refused": str(refusal)})
+
+    async def bring(self, piece: Piece) -> None:
+        for subject, tally in self.fetched.tallies.items():
+            tally.held_pieces += piece not in self._wanted[self._feed.past[0], subject]
+        for query in self._feed.past:
+            wanting = [one for one in self._feed.subjects if piece in self._wanted[query, one]]
+            for group in groups(wanting, query.group):
+                for part in pieces(*piece, query.longest_s):
+                    await self._publish(query, await self._read(query, group, part))
+
+    async def _held(self, query: Past, subject: Subject) -> set[Piece]:
+        """The pieces that need not be read again.
+
+        A piece is several messages, and an earlier run may have ended between them. It is surely whole
+        only if the store holds the next one too, so the last of each run of held pieces is not among these.
+        """
+        period, step_s, finished = self.period, self._feed.step_s, set(self.period)
+        for site in subject.sites:
+            spans = (
+                await self._publisher.ask(site, period[0][0], period[-1][1], query.held, query.model)
+            ).spans
+            held = [
+                any(first <= start + step_s and end <= last for first, last in spans) for start, end in period
+            ]
+            finished &= {piece for piece, *both in zip(period, held, held[1:], strict=False) if all(both)}
+        return finished
+
+    async def _probe(self, query: Past, group: Sequence[Subject]) -> None:
+        """Sample the period, and want only what lies around the samples that have data."""
+        start, end = self.period[0][0], self.period[-1][1]
+        hits: dict[Subject, list[int]] = {subject: [] for subject in group}
+        for first in dict.fromkeys([*range(start, end, _PROBE_EVERY_S), max(start, end - query.longest_s)]):
+            for subject in await self._read(query, group, (first, min(first + query.longest_s, end))):
+                hits[subject].append(first)
+        for subject, times in hits.items():
+            self._wanted[query, subject] &= {
+                (first, last)
+                for first, last in self.period
+                if any(first - _PROBE_EVERY_S < at < last + _PROBE_EVERY_S for at in times)
+            }
+
+    async def _read(self, query: Past, group: Sequence[Subject], part: Piece) -> Answers:
+        if query not in self.fetched.denied:
+            try:
+                return await query.read(group, *part, self._now)
+            except Refusal as refusal:
+                self.fetched.denied[query] = str(refusal)
+        return {}
+
+    async def _publish(self, query: object, answers: Answers) -> None:
+        for subject, answer in answers.items():
+            self._notices.give((subject, query), answer.faults, f"{subject}: ")
+            for batch in answer.batches:
+                for name, column in () if isinstance(batch, SiteInfo) else batch.columns.items():
+                    label = batch.model if isinstance(batch, Forecasts) else name
+                    self.fetched.tallies[subject].values[label] += int(np.count_nonzero(~np.isnan(column)))
+                for site in subject.sites:
+                    await self._publisher.send(replace(batch, site=site))

@@ -1,34 +1,20 @@
 """Warnings about what a reply lacks. Each is given once, and again only after it has been put right."""
 
 import logging
-from collections.abc import Hashable
-
-import numpy as np
-
-from .client import Query
-from .replies import Series
-from .stations import Station
+from collections.abc import Hashable, Mapping
 
 log = logging.getLogger(__name__)
 
 
 class Notices:
+    """Remembers which warnings stand."""
+
     def __init__(self) -> None:
-        self._standing: set[Hashable] = set()
+        self._standing: dict[Hashable, set[str]] = {}
 
-    def warn_if(self, wrong: bool, topic: Hashable, text: str) -> None:
-        if not wrong:
-            self._standing.discard(topic)
-        elif topic not in self._standing:
-            self._standing.add(topic)
-            log.warning("%s", text)
-
-    def unreadable(self, station: Station, query: Query, series: Series) -> None:
-        text = f"{station}: skipped {series.unreadable} unreadable value(s) in the reply to {query.id}"
-        self.warn_if(series.unreadable > 0, (station, query.id), text)
-
-    def missing(self, station: Station, query: Query, series: Series) -> None:
-        for quantity, parameter in query.parameters.items():
-            absent = quantity not in series.values or bool(np.isnan(series.values[quantity]).all())
-            text = f"{station}: {parameter} has no value in the reply to {query.id}; {quantity} stays unknown"
-            self.warn_if(absent, (station, query.id, quantity), text)
+    def give(self, about: Hashable, remarks: Mapping[str, str], prefix: str = "") -> None:
+        """Take `remarks`, which are texts by topic, as all that is now wrong `about` something."""
+        for topic, text in remarks.items():
+            if topic not in self._standing.get(about, ()):
+                log.warning("%s%s", prefix, text)
+        self._standing[about] = set(remarks)

@@ -1,46 +1,56 @@
-"""How soon FMI may be asked again: its limits on requests, and patience after errors."""
+"""How soon a service may be asked again: its limits on requests, and patience after errors."""
 
 import logging
-from collections.abc import Iterator
+from asyncio import sleep
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from time import monotonic
 
-from ....config.problems import TuuliError
+from ...config.problems import TuuliError
+from .problems import FeedError
 
 log = logging.getLogger(__name__)
 
-# FMI allows 600 requests in 5 minutes and 20,000 a day. Each pair is a burst and a lasting rate per second,
-# which give at most 550 and 16,960: the rest is room for a poller that runs beside a fetch. Unlike a count
-# over the last day, a rate never uses up the day's allowance and then falls silent for hours.
-_ALLOWANCES = ((250, 1.0), (4000, 0.15))
+Allowance = tuple[float, float]
+"""A burst of requests, and a lasting rate per second. Unlike a count over the last day, a rate never uses
+up the day's allowance and then falls silent for hours."""
 
 
 class Pace:
-    """Token buckets that keep one process within FMI's limits. Times are seconds on any steady clock."""
+    """Token buckets that keep one process within a service's limits."""
 
-    def __init__(self) -> None:
-        self._full_at = [-float("inf")] * len(_ALLOWANCES)
+    def __init__(self, allowances: Sequence[Allowance]) -> None:
+        self._allowances = allowances
+        self._full_at = [-float("inf")] * len(allowances)
         self._not_before = -float("inf")
 
-    def reserve(self, now: float) -> float:
-        """Book one request, and return how long it has to wait."""
-        buckets = list(zip(self._full_at, _ALLOWANCES, strict=True))
-        turn = max(now, self._not_before, *(full - (burst - 1) / rate for full, (burst, rate) in buckets))
-        self._full_at = [max(full, turn) + 1 / rate for full, (_, rate) in buckets]
+    async def wait(self, cost: float = 1) -> None:
+        await sleep(self.reserve(monotonic(), cost))
+
+    def reserve(self, now: float, cost: float = 1) -> float:
+        """Book a request that counts as `cost` of them, and return how many seconds it has to wait."""
+        buckets = list(zip(self._full_at, self._allowances, strict=True))
+        turn = max(now, self._not_before, *(full - (burst - cost) / rate for full, (burst, rate) in buckets))
+        self._full_at = [max(full, turn) + cost / rate for full, (_, rate) in buckets]
         return turn - now
 
-    def hold(self, until: float) -> None:
-        self._not_before = max(self._not_before, until)
+    def hold(self, seconds: float) -> None:
+        self._not_before = max(self._not_before, monotonic() + seconds)
 
 
 class Backoff:
-    """One recurring job's failures: after each in a row, it sits out twice as many turns."""
+    """One recurring job's failures: after each in a row, it sits out twice as many turns.
 
-    def __init__(self, job: str, interval_s: int, longest_s: int = 1800) -> None:
+    Jobs that share `troubles` log a cause once between them.
+    """
+
+    def __init__(
+        self, job: str, interval_s: int, troubles: dict["Backoff", str] | None = None, longest_s: int = 1800
+    ) -> None:
         self._job = job
         self._most_turns = max(1, longest_s // interval_s)
-        self._turns = 0
-        self._turns_left = 0
-        self._said: str | None = None
+        self._turns = self._turns_left = 0
+        self._troubles = {} if troubles is None else troubles
 
     def due(self) -> bool:
         """Whether to try in this turn. Ask once a turn."""
@@ -53,16 +63,17 @@ class Backoff:
 
     @contextmanager
     def attempt(self) -> Iterator[None]:
-        """Swallow a failure of the block, and log it unless it is the same as the last."""
+        """Swallow a failure of the block, and log it unless its cause is known already."""
         try:
             yield
         except Exception as error:
             self._turns = self._turns_left = min(max(1, 2 * self._turns), self._most_turns)
-            if str(error) != self._said:
+            cause = error.cause if isinstance(error, FeedError) else str(error)
+            if cause not in self._troubles.values():
                 bug = not isinstance(error, TuuliError)
                 log.warning("%s: %s; will keep trying", self._job, error, exc_info=bug)
-            self._said = str(error)
+            self._troubles[self] = cause
         else:
-            if self.failing:
+            self._turns, cause = 0, self._troubles.pop(self, None)
+            if cause and cause not in self._troubles.values():
                 log.info("%s: working again", self._job)
-            self._turns, self._said = 0, None

@@ -1,63 +1,86 @@
-"""Polling FMI for as long as the process runs. FMI has no MQTT feed, so the poller is the publisher."""
+"""Polling the feeds for as long as the process runs. None speaks MQTT, so the poller is the publisher."""
 
 import asyncio
 import logging
 import time
 from collections.abc import Awaitable, Callable, Sequence
 
-from ....analytics.arrays import HOUR_S
-from ....config.names import duration_s
-from ....config.problems import TuuliError
-from ....config.settings import Settings
-from ...mqtt.publisher import Publisher
-from .client import Client, groups
-from .forecasts import ForecastPoller
-from .observations import ObservationPoller
+from ...analytics.arrays import HOUR_S
+from ...config.credits import CREDITS
+from ...config.names import duration_s
+from ...config.problems import TuuliError
+from ...config.settings import Settings
+from ..mqtt.publisher import Publisher
+from .catch_up import CatchUp
+from .entsoe import Entsoe
+from .feed import Feed
+from .fingrid import Fingrid
+from .fmi.service import Fmi
+from .met_norway import MetNorway
+from .open_meteo import OpenMeteo
 from .pace import Backoff
-from .stations import Stations, watched
+from .problems import FeedError
+from .runs import Runs
 
 log = logging.getLogger(__name__)
 
-CREDIT = "Data: Finnish Meteorological Institute, CC BY 4.0"
+_NAMED_BY_SITES = (OpenMeteo, MetNorway, Entsoe, Fingrid)
 
 
-async def poll_forever(settings: Settings, fmisids: Sequence[int], publisher: Publisher) -> None:
-    """Poll the given stations and those of the settings' sites, whatever fails, until cancelled."""
-    fmi, fmisids = settings.fmi, watched(settings, fmisids)
-    if not fmisids:
-        await asyncio.Event().wait()
-    async with Client(fmi) as client, asyncio.TaskGroup() as tasks:
-        log.info("polling %d station(s) at %s every %s. %s", len(fmisids), client.host, fmi.interval, CREDIT)
-        stations = Stations(settings, fmisids, client)
-        observations = ObservationPoller(fmi, stations, client, publisher)
-        tasks.create_task(_repeat(observations.poll, duration_s(fmi.interval)))
-        # Forecasts are asked for by coordinates. They run beside a long catch-up, since they cannot wait.
-        await stations.any_known.wait()
-        for model in fmi.forecasts:
-            forecasts = ForecastPoller(settings, model, stations, client, publisher)
-            tasks.create_task(_repeat(forecasts.poll, duration_s(fmi.forecast_interval)))
+def feeds_of(settings: Settings, fmisids: Sequence[int] = ()) -> list[Feed]:
+    """The feeds that this service's sites use, and FMI for the given stations."""
+    sites = [own for site, own in settings.sites.items() if settings.takes(site)]
+    fmisids = [*fmisids, *(own.fmisid for own in sites if own.fmisid)]
+    named = [kind(settings) for kind in _NAMED_BY_SITES if any(kind.name in own.feeds for own in sites)]
+    return [Fmi(settings, fmisids), *named] if fmisids else list(named)
 
 
-async def check_fmi(settings: Settings, fmisids: Sequence[int]) -> str:
-    """Ask once for the stations' last hour, and say in one line who answered."""
-    asked = next(groups(watched(settings, fmisids)), None)
-    if asked is None:
-        return "no station is set, so nothing was asked"
-    now = int(time.time())
-    async with Client(settings.fmi, attempts=1) as client:
-        places = await Stations(settings, asked, client).places(asked, now - HOUR_S, now)
-    if silent := [str(fmisid) for fmisid in asked if fmisid not in places]:
-        raise TuuliError(
-            f"{client.host} answers, but has nothing from the last hour for station {', '.join(silent)}; "
-            "check the id"
-        )
-    names = [places[fmisid].name or str(fmisid) for fmisid in asked]
+async def poll_forever(feeds: Sequence[Feed], publisher: Publisher) -> None:
+    """Poll each feed beside the others, whatever fails, until cancelled."""
+    async with asyncio.TaskGroup() as tasks:
+        for feed in feeds:
+            tasks.create_task(_poll(feed, publisher))
+
+
+async def check_feed(feed: Feed) -> str:
+    """Try each query once, at the length at which it is used, and say in one line who answered."""
+    now, failures, feed.http.attempts = int(time.time()), {}, 1
+    end = now // feed.step_s * feed.step_s
+    async with feed:
+        await feed.identify(now - HOUR_S, now)
+        if feed.unknown:
+            raise TuuliError(
+                f"{feed.http.host} answers, but has nothing from the last hour for {feed.noun} "
+                f"{', '.join(map(str, feed.unknown))}; check the id"
+            )
+        first = feed.subjects[:1]
+        trials = [query.read(first, end - query.longest_s, end, now) for query in feed.past if first]
+        for trial in (*trials, *(query.read(first, now) for query in feed.newest if first)):
+            try:
+                await trial
+            except FeedError as error:
+                failures.setdefault(error.cause, str(error))
+    if failures:
+        raise TuuliError("; ".join(failures.values()))
+    names = [one.infos[0].name or one.sites[0] for one in feed.subjects]
     more = f" and {len(names) - 3} more" if len(names) > 3 else ""
-    return f"{client.host} answers for {', '.join(names[:3])}{more}"
+    return f"{feed.http.host} answers for {', '.join(names[:3])}{more}"
 
 
-async def _repeat(poll: Callable[[int], Awaitable[None]], interval_s: int) -> None:
-    backoff = Backoff("FMI poller", interval_s)
+async def _poll(feed: Feed, publisher: Publisher) -> None:
+    count, interval = len(feed.subjects) + len(feed.unknown), feed.settings.interval
+    log.info("polling %d %s(s) at %s. %s", count, feed.noun, feed.http.host, CREDITS[feed.name])
+    async with feed, asyncio.TaskGroup() as tasks:
+        if feed.past:
+            tasks.create_task(_repeat(feed, CatchUp(feed, publisher).poll, duration_s(interval)))
+        # Forecasts run beside a long catch-up, since they cannot wait.
+        await feed.any_known.wait()
+        for query in feed.newest:
+            tasks.create_task(_repeat(feed, Runs(feed, query, publisher).poll, query.interval_s))
+
+
+async def _repeat(feed: Feed, poll: Callable[[int], Awaitable[None]], interval_s: int) -> None:
+    backoff = Backoff(f"{feed.title} poller", interval_s)
     while True:
         if backoff.due():
             with backoff.attempt():

@@ -4,7 +4,7 @@ from collections.abc import Hashable, Mapping
 
 import numpy as np
 
-from ....analytics.arrays import Floats, Ints, Times, values_at
+from ...analytics.arrays import Floats, Ints, Times, values_at
 
 
 class Published:

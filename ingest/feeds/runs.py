@@ -1,100 +1,107 @@
-"""Archiving a model's wind forecasts. FMI serves only the newest run, so what is missed is gone."""
+"""Archiving forecast runs. A service has only the newest, so what is missed is gone."""
 
+import math
+import time
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
-from ....analytics.arrays import HOUR_S
-from ....config.names import duration_s
-from ....config.settings import Settings
-from ...batches import Forecasts
-from ...mqtt.publisher import Publisher
-from .changes import Published
-from .client import PIECE_S, Client, forecast_query, groups
+from ...analytics.arrays import DAY_S, HOUR_S
+from ..batches import Forecasts
+from ..mqtt.publisher import Publisher
+from .feed import Feed, Newest, Subject, groups
 from .notices import Notices
 from .pace import Backoff
-from .replies import FmiError, Refusal, Series
-from .stations import Station, Stations, match
+from .problems import Refusal
+from .published import Published
 
-# A horizon is served until the next run comes, which may take this long.
-_BETWEEN_RUNS_S = 12 * HOUR_S
+_KEEP_S = 17 * DAY_S  # longer than any forecast
 
 
-class ForecastPoller:
-    def __init__(
-        self, settings: Settings, model: str, stations: Stations, client: Client, publisher: Publisher
-    ) -> None:
-        self._settings = settings
-        self._model = model
-        self._query = forecast_query(settings.fmi.forecasts[model])
-        self._stations = stations
-        self._client = client
-        self._publisher = publisher
-        self._interval_s = duration_s(settings.fmi.forecast_interval)
-        self._backoff = Backoff(f"FMI forecast {model!r} (see fmi.forecasts)", self._interval_s)
-        self._outside: dict[Station, Backoff] = {}
-        self._runs: dict[Station, tuple[int, Published]] = {}
+class Runs:
+    """Polls one of a feed's `newest` queries, and publishes the values that are new."""
+
+    def __init__(self, feed: Feed, query: Newest, publisher: Publisher) -> None:
+        self._feed, self._query, self._publisher = feed, query, publisher
+        self._backoff = Backoff(f"{feed.title} {query.name}", query.interval_s, feed.troubles)
+        self._outside: dict[Subject, Backoff] = {}
+        self._runs: dict[tuple[str, str], tuple[int | None, Published]] = {}
+        self._introduced: set[Subject] = set()
         self._notices = Notices()
 
     async def poll(self, now: int) -> None:
         if not self._backoff.due():
             return
+        self._clock_offset_s = now - time.monotonic()
         with self._backoff.attempt():
-            for group in groups([one for one in self._stations.known if one not in self._outside]):
-                await self._read_splitting(group, now)
-        for station, backoff in list(self._outside.items()):
+            inside = [one for one in self._feed.subjects if one not in self._outside]
+            for group in groups(inside, self._query.group):
+                await self._read_splitting(group)
+        for subject, backoff in list(self._outside.items()):
             if backoff.due():
                 with backoff.attempt():
-                    await self._read([station], now)
-                    del self._outside[station]
+                    await self._read([subject])
+                    del self._outside[subject]
 
-    async def _read_splitting(self, group: Sequence[Station], now: int) -> None:
+    def _now(self) -> float:
+        return self._clock_offset_s + time.monotonic()
+
+    async def _read_splitting(self, group: Sequence[Subject]) -> None:
         """One point outside the model fails a whole request, so such points are found and set aside."""
         try:
-            await self._read(group, now)
+            await self._read(group)
         except Refusal as refusal:
-            if "no data available" not in str(refusal).lower():
+            if "no data" not in str(refusal).lower():
                 raise
             if len(group) == 1:
-                job = f"{group[0]}, forecast {self._model!r}"
-                self._outside[group[0]] = Backoff(job, self._interval_s, longest_s=12 * HOUR_S)
+                job = f"{group[0]}, {self._query.name}"
+                self._outside[group[0]] = Backoff(job, self._query.interval_s, longest_s=12 * HOUR_S)
                 return
-            await self._read_splitting(group[: len(group) // 2], now)
-            await self._read_splitting(group[len(group) // 2 :], now)
+            await self._read_splitting(group[: len(group) // 2])
+            await self._read_splitting(group[len(group) // 2 :])
 
-    async def _read(self, group: Sequence[Station], now: int) -> None:
-        horizons = [own for one in group for site in one.sites for own in self._settings.site(site).horizons]
-        needed_s = max(map(duration_s, horizons), default=0) + _BETWEEN_RUNS_S
-        length_s = min(max(needed_s, duration_s(self._settings.fmi.forecast_length)), PIECE_S)
-        reply = await self._client.read(self._query, [one.place for one in group], now, now + length_s)
-        found = match(group, reply)
-        for station in group:
-            text = f"{station} has no forecast in the reply to {self._query.id}"
-            self._notices.warn_if(station not in found, station, text)
-        for station, series in found.items():
-            self._notices.unreadable(station, self._query, series)
-            self._notices.missing(station, self._query, series)
-            await self._publish(station, series)
+    async def _read(self, group: Sequence[Subject]) -> None:
+        found = await self._query.read(group, int(self._now()))
+        # `now` came rounded down, and a forecast must not be dated before it was here.
+        seen_at = math.ceil(self._now()) + 1
+        for subject in group:
+            answer = found.get(subject)
+            empty = {"empty": f"the reply has no {self._query.name}"}
+            self._notices.give(subject, answer.faults | answer.lacks if answer else empty, f"{subject}: ")
+            if not self._feed.past and subject not in self._introduced:
+                for info in subject.infos:
+                    await self._publisher.send(info)
+                self._introduced.add(subject)
+            for batch in answer.batches if answer else ():
+                for own in (replace(batch, site=site) for site in subject.sites):
+                    await (
+                        self._archive(own, seen_at)
+                        if isinstance(own, Forecasts)
+                        else self._publisher.send(own)
+                    )
 
-    async def _publish(self, station: Station, series: Series) -> None:
-        if series.issued is None:
-            raise FmiError(f"the reply to {self._query.id} has no issue time, so it cannot be scored")
-        if "wind_speed_ms" not in series.values:
+    async def _archive(self, batch: Forecasts, seen_at: int) -> None:
+        if batch.issued is None:
+            batch = batch.rows(np.flatnonzero(batch.time > seen_at))
+        if not len(batch.time):
             return
-        if station not in self._runs or self._runs[station][0] != series.issued:
-            self._runs[station] = series.issued, Published(keep_s=PIECE_S)
-        published, wind = self._runs[station][1], {"wind_speed_ms": series.values["wind_speed_ms"]}
-        rows = published.news(station, series.time, wind)
-        if len(rows) == 0:
-            return
-        time, values, issued = (
-            series.time[rows],
-            wind["wind_speed_ms"][rows],
-            np.full(len(rows), series.issued),
-        )
-        step = self._query.step_minutes
-        for site in station.sites:
+        published = await self._published(batch, seen_at)
+        if len(rows := published.news(None, batch.time, batch.columns)):
+            news = batch.rows(rows)
             await self._publisher.send(
-                Forecasts(site, self._model, time, "wind_speed_ms", values, issued, step, instant=True)
+                replace(news, issued=np.full(len(rows), seen_at)) if news.issued is None else news
             )
-        published.note(station, series.time, wind)
+            published.note(None, batch.time, batch.columns)
+
+    async def _published(self, batch: Forecasts, now: int) -> Published:
+        """What has been sent of this run; where runs have no time of their own, of any run."""
+        key, run = (batch.site, batch.model), None if batch.issued is None else int(batch.issued[0])
+        if key not in self._runs or self._runs[key][0] != run:
+            published = Published(_KEEP_S)
+            if run is None:
+                stored = dict((await self._publisher.ask(batch.site, now, None, "runs", batch.model)).values)
+                if stored:
+                    published.note(None, stored.pop("time").astype(np.int64), stored)
+            self._runs[key] = run, published
+        return self._runs[key][1]

@@ -8,39 +8,56 @@ import numpy as np
 import orjson
 
 from ...config.limits import Limits
-from ..batches import Batch, Forecasts, Observations, SiteInfo
+from ..batches import Batch, Forecasts, Held, Observations, SiteInfo
 from .topics import input_topic
 
-_MOST_BYTES = 1_500_000  # Mosquitto 2.1 disconnects a sender of over 2 MB
+MOST_BYTES = 990_000
+"""Where a broker announces no limit: EMQX refuses a packet of over 1 MB."""
 _MOST_ROWS = 60_000
-_ENVELOPE_BYTES = 200
+_ENVELOPE_BYTES = 300
 ALWAYS = (-(2**62), 2**62)
 
 
 class Encoded(NamedTuple):
+    """A message, less the keys that its publisher adds."""
+
     topic: str
     body: bytes
     span: tuple[int, int]
     """The times that it can change."""
-    rows: int = 0
+    batch: Observations | Forecasts | None = None
+
+    @property
+    def rows(self) -> int:
+        return len(self.batch.time) if self.batch else 0
+
+    def within(self, most_bytes: int) -> list["Encoded"]:
+        """Itself, or the smaller messages that carry the same."""
+        too_large = self.batch and len(self.body) + _ENVELOPE_BYTES > most_bytes
+        return list(_fitting(self.batch, most_bytes)) if self.batch and too_large else [self]
 
     def payload(self, **envelope: Any) -> bytes:
         """The body, with more keys."""
         return b"".join((orjson.dumps(envelope)[:-1], b"," if len(self.body) > 2 else b"", self.body[1:]))
 
 
-def encode(batch: Batch, limits: Limits) -> Iterator[Encoded]:
+def encode(batch: Batch, limits: Limits, most_bytes: int = MOST_BYTES) -> Iterator[Encoded]:
+    """The messages that carry a batch, each within the limits."""
     if isinstance(batch, SiteInfo):
         known = {key: value for key, value in asdict(batch).items() if key != "site" and value is not None}
         yield Encoded(input_topic(batch.site, "info"), _dumps(known), ALWAYS)
         return
-    size = min(_MOST_ROWS, limits.rows)
+    most_bytes = min(most_bytes, limits.payload_bytes)
+    # A row's usual size, so that few parts have to be encoded again as halves.
+    row_bytes = 11 + 5 * len(batch.columns) + 11 * (isinstance(batch, Forecasts) and batch.issued is not None)
+    size = max(1, min(_MOST_ROWS, limits.rows, most_bytes // row_bytes))
     for first in range(0, len(batch.time), size):
-        yield from _fitting(batch.rows(slice(first, first + size)), min(_MOST_BYTES, limits.payload_bytes))
+        yield from _fitting(batch.rows(slice(first, first + size)), most_bytes)
 
 
-def encode_query(site: str, start: int | None, end: int | None) -> Encoded:
-    return Encoded(input_topic(site, "query"), _dumps({"from": start, "to": end}), ALWAYS)
+def encode_query(site: str, start: int | None, end: int | None, of: Held, model: str | None) -> Encoded:
+    kind = {} if of == "weather" else {"of": of, "model": model}
+    return Encoded(input_topic(site, "query"), _dumps({"from": start, "to": end} | kind), ALWAYS)
 
 
 def _fitting(batch: Observations | Forecasts, most_bytes: int) -> Iterator[Encoded]:
@@ -48,7 +65,7 @@ def _fitting(batch: Observations | Forecasts, most_bytes: int) -> Iterator[Encod
     body, count = _dumps(fields), len(batch.time)
     if len(body) + _ENVELOPE_BYTES <= most_bytes or count == 1:
         yield Encoded(
-            input_topic(batch.site, kind), body, (int(batch.time.min()), int(batch.time.max())), count
+            input_topic(batch.site, kind), body, (int(batch.time.min()), int(batch.time.max())), batch
         )
     else:
         yield from _fitting(batch.rows(slice(count // 2)), most_bytes)

@@ -20,11 +20,13 @@ from ...config.connections import Mqtt
 from ...config.names import duration_s
 from ...config.problems import TuuliError, UsageError
 
+log = logging.getLogger(__name__)
 T = TypeVar("T")
 
 _IN_FLIGHT = 20_000
 _NEVER_EXPIRES = 0xFFFFFFFF
 _REFUSED = 128
+_HEADER_BYTES = 16
 _BAD_LOGIN = (134, 135)
 
 # The clients log each failure that they also raise; callers report it once, in their own words.
@@ -39,7 +41,17 @@ class LoginError(BrokerError):
     """The broker refused the user name or password."""
 
 
+class DroppedError(BrokerError):
+    """The link broke. `code` is the reason that an MQTT 5 broker gave."""
+
+    def __init__(self, text: str, code: int | None) -> None:
+        super().__init__(text)
+        self.code = code
+
+
 class Received(NamedTuple):
+    """A message from the broker."""
+
     topic: str
     payload: bytes
     mid: int
@@ -48,24 +60,65 @@ class Received(NamedTuple):
 
 
 class Outgoing(NamedTuple):
+    """A message for the broker."""
+
     topic: str
     payload: bytes
     retain: bool = False
 
 
 class Link:
+    """An open connection, which keeps within the limits that the broker announced."""
+
     def __init__(self, client: aiomqtt.Client, url: str, protocol: aiomqtt.ProtocolVersion) -> None:
         self.url = url
         self._client, self._protocol = client, protocol
+        self.most_bytes: int | None = None
+        """How much of topic and payload one message may have."""
+        self.dropped_with: int | None = None
         self._paho = _with_manual_acks(client)
         self._open = True
+        self._too_large: set[str] = set()
+        self._watch_handshake()
+
+    def _watch_handshake(self) -> None:
+        """Neither aiomqtt nor paho heeds a broker's limits, or notices one that hangs up in place of answering."""
+        connected, disconnected = self._client._on_connect, self._client._on_disconnect
+
+        def on_connect(*arguments: Any) -> None:
+            announced = arguments[-1]
+            if in_flight := getattr(announced, "ReceiveMaximum", None):
+                self._paho._max_inflight_messages = min(in_flight, self._paho._max_inflight_messages)
+            self._packet_bytes = getattr(announced, "MaximumPacketSize", None)
+            self.most_bytes = self._packet_bytes and self._packet_bytes - _HEADER_BYTES
+            connected(*arguments)
+
+        def on_disconnect(*arguments: Any) -> None:
+            _, _, flags, code, _ = arguments
+            if flags.is_disconnect_packet_from_server:
+                self.dropped_with = code.value
+            if not self._client._connected.done():
+                self._client._connected.set_exception(_HungUpError("it hung up without an answer"))
+                self._client._connected.exception()  # Else asyncio complains where no one is waiting.
+            else:
+                disconnected(*arguments)
+
+        self._paho.on_connect, self._paho.on_disconnect = on_connect, on_disconnect
+
+    def _fits(self, message: Outgoing) -> bool:
+        fits = not self.most_bytes or len(message.topic.encode()) + len(message.payload) <= self.most_bytes
+        if not fits and message.topic not in self._too_large:
+            self._too_large.add(message.topic)
+            text = "Left out a message on %r: the broker takes packets of at most %s bytes."
+            log.warning(text, message.topic, self._packet_bytes)
+        return fits
 
     async def subscribe(self, topic: str, qos: int = 1, retained_once: bool = False) -> None:
         """With `retained_once`, a resumed session is not sent the retained messages again (MQTT 5)."""
         how: dict[str, Any] = {"qos": qos}
         if retained_once and self._protocol is aiomqtt.ProtocolVersion.V5:
             how = {"options": SubscribeOptions(qos, retainHandling=SubscribeOptions.RETAIN_SEND_IF_NEW_SUB)}
-        codes: Sequence[Any] = await _cancellable(self._client.subscribe(topic, **how))
+        codes: Sequence[Any] = await self._unless_dropped(self._client.subscribe(topic, **how))
         if any(code >= _REFUSED for code in codes):
             raise BrokerError(
                 f"the broker at {self.url} does not allow subscribing to {topic}; check its ACL"
@@ -80,21 +133,34 @@ class Link:
         if self._open:
             self._paho.ack(message.mid, message.qos)
 
-    def post(self, message: Outgoing) -> None:
+    def post(self, message: Outgoing, qos: int = 1) -> None:
         """Publish without waiting for the broker."""
-        if self._open:
-            self._paho.publish(message.topic, message.payload, qos=1, retain=message.retain)
+        if self._open and self._fits(message):
+            self._paho.publish(message.topic, message.payload, qos=qos, retain=message.retain)
 
     async def publish(self, *messages: Outgoing) -> None:
         """Publish, and wait until the broker has them all. It acknowledges in order."""
-        for message in messages[:-1]:
+        if not (fitting := list(filter(self._fits, messages))):
+            return
+        for message in fitting[:-1]:
             self.post(message)
-        topic, payload, retain = messages[-1]
-        await _cancellable(self._client.publish(topic, payload, qos=1, retain=retain))
+        topic, payload, retain = fitting[-1]
+        await self._unless_dropped(self._client.publish(topic, payload, qos=1, retain=retain))
         # Unless told otherwise, Mosquitto holds its next message until TCP has confirmed that reply,
         # which Linux would put off for 40 ms.
         if sys.platform == "linux" and isinstance(link := self._paho.socket(), socket.socket):
             link.setsockopt(socket.IPPROTO_TCP, socket.TCP_QUICKACK, 1)
+
+    async def _unless_dropped(self, call: Awaitable[T]) -> T:
+        """aiomqtt would go on waiting for an answer from a broker that has hung up."""
+        answer, dropped = asyncio.ensure_future(call), self._client._disconnected
+        try:
+            await asyncio.wait([answer, dropped], return_when=asyncio.FIRST_COMPLETED)
+            if not answer.done():
+                raise aiomqtt.MqttError(str(dropped.exception() or "it disconnected us"))
+            return answer.result()
+        finally:
+            answer.cancel()
 
     async def close(self) -> None:
         self._open = False
@@ -111,11 +177,12 @@ class Link:
 
 @contextlib.asynccontextmanager
 async def connect(
-    settings: Mqtt, session: str | None = None, will: Outgoing | None = None, version_5: bool = False
+    settings: Mqtt, session: str | None = None, will: Outgoing | None = None, version_5: bool = True
 ) -> AsyncGenerator[Link]:
     """Connect to `settings.url`. With a `session` name, the broker keeps our messages while we are away.
 
     MQTT 5 lets us ask for more than a broker's usual 20 messages in flight, and so commit more at a time.
+    It also tells us the broker's limits. A broker that lacks it gets 3.1.1.
     """
     link = None
     if version_5:
@@ -125,9 +192,14 @@ async def connect(
     try:
         yield link
     except aiomqtt.MqttError as error:
-        raise BrokerError(f"lost the broker at {link.url}: {error.__cause__ or error}") from None
+        text = f"lost the broker at {link.url}: {error.__cause__ or error}"
+        raise DroppedError(text, link.dropped_with) from None
     finally:
         await link.close()
+
+
+class _HungUpError(aiomqtt.MqttError):
+    pass
 
 
 class _OldBrokerError(BrokerError):
@@ -173,10 +245,13 @@ async def _open(
             raise LoginError(
                 f"the broker at {url} refused the login; check mqtt.username and password"
             ) from None
-        reached = isinstance(error, aiomqtt.MqttCodeError) or "Operation timed out" in str(error)
-        raise (_OldBrokerError if reached else BrokerError)(
-            f"cannot reach the broker at {url}: {error}"
-        ) from None
+        reached = isinstance(error, aiomqtt.MqttCodeError | _HungUpError) or "Operation timed out" in str(
+            error
+        )
+        text = f"cannot reach the broker at {url}: {error}"
+        if address.scheme == "mqtts" and not settings.cert_file and (reached or "alert" in str(error)):
+            text += "; it may need a client certificate (cert_file and key_file)"
+        raise (_OldBrokerError if reached else BrokerError)(text) from None
     client.timeout = 60
     return link
 
@@ -195,9 +270,19 @@ async def _cancellable(call: Awaitable[T]) -> T:
 
 def _tls(settings: Mqtt) -> ssl.SSLContext:
     try:
-        return ssl.create_default_context(cafile=settings.ca_file)
+        context = ssl.create_default_context(cafile=settings.ca_file)
     except OSError as error:
         raise UsageError(f"mqtt.ca_file: cannot read certificates from {settings.ca_file}: {error}") from None
+    if settings.cert_file:
+        try:
+            # With no password given, OpenSSL would ask for one on the terminal.
+            context.load_cert_chain(settings.cert_file, settings.key_file, password="")
+        except OSError as error:
+            files = " and ".join(str(path) for path in (settings.cert_file, settings.key_file) if path)
+            raise UsageError(
+                f"cert_file: cannot read a certificate and its unencrypted key from {files}: {error}"
+            ) from None
+    return context
 
 
 def _with_manual_acks(client: aiomqtt.Client) -> paho.Client:

@@ -7,7 +7,7 @@ from pydantic import AfterValidator, BeforeValidator, ConfigDict, Field, create_
 from ...analytics.readings.quantities import FORECAST, OBSERVED
 from ...config.names import LEARNED, PERSISTENCE, PUBLISHED
 from ...config.section import PlainName, Section
-from ..batches import MAX_STEP_MINUTES
+from ..batches import MAX_STEP_MINUTES, Held
 
 Label = Literal["start", "end", "instant"]
 
@@ -85,6 +85,8 @@ class QueryMessage(Message):
 
     start: int | None = Field(None, alias="from", gt=-(2**40), lt=2**40)
     end: int | None = Field(None, alias="to", gt=-(2**40), lt=2**40)
+    of: Held = "weather"
+    model: PlainName | None = None
 
 
 def _with_columns(message: type[Message], quantities: tuple[str, ...]) -> type[Message]:

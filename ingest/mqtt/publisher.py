@@ -15,20 +15,23 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, Self
 
+import numpy as np
 import orjson
 
 from ...config.connections import Mqtt
 from ...config.limits import Limits
 from ...config.problems import TuuliError
-from ..batches import Batch, Holdings, SiteInfo
-from .encoding import Encoded, encode, encode_query
+from ..batches import Batch, Held, Holdings, SiteInfo
+from .encoding import MOST_BYTES, Encoded, encode, encode_query
 from .link import BrokerError, Link, LoginError, Outgoing, Received, connect
-from .topics import STATUS, receipt_topic
+from .reconnecting import Keeper
+from .topics import PING, STATUS, receipt_topic
 
 log = logging.getLogger(__name__)
 
 _MOST_MESSAGES = 200
 _MOST_BYTES = 26_000_000
+_LEAST_BYTES = 8000
 _RESEND_S = 10.0
 _MOST_REFUSALS = 100
 
@@ -36,8 +39,7 @@ _MOST_REFUSALS = 100
 @dataclass
 class _Sent:
     message: Outgoing
-    span: tuple[int, int]
-    rows: int
+    part: Encoded
     receipt: dict[str, Any] | None = None
 
 
@@ -65,7 +67,8 @@ class Publisher:
         self._under_way: dict[int, _Sent] = {}
         self._refusals: list[str] = []
         self._link: Link | None = None
-        self._problem: TuuliError | None = None
+        self._keeper = Keeper(lambda: connect(settings))
+        self._most_bytes = MOST_BYTES
         self._heard_at = self._resent_at = time.monotonic()
         self._news = asyncio.Event()
 
@@ -81,9 +84,9 @@ class Publisher:
         """Returns once the batch is under way."""
         self.sites.add(batch.site)
         if isinstance(batch, SiteInfo) or len(batch.time) < 1000:
-            parts = list(encode(batch, self._limits))
+            parts = list(encode(batch, self._limits, self._most_bytes))
         else:
-            parts = await asyncio.to_thread(list, encode(batch, self._limits))
+            parts = await asyncio.to_thread(list, encode(batch, self._limits, self._most_bytes))
         for part in parts:
             await self._start(part)
 
@@ -97,23 +100,36 @@ class Publisher:
         refusals, self._refusals = self._refusals, []
         return refusals
 
-    async def ask(self, site: str, start: int | None = None, end: int | None = None) -> Holdings:
+    async def ask(
+        self,
+        site: str,
+        start: int | None = None,
+        end: int | None = None,
+        of: Held = "weather",
+        model: str | None = None,
+    ) -> Holdings:
         """What the store holds of a site; with `start` and `end`, also which stretches in between."""
-        sent = await self._start(encode_query(site, start, end))
+        sent = await self._start(encode_query(site, start, end, of, model))
         await self._until(lambda: sent.receipt is not None)
         answer = sent.receipt or {}
         if "error" in answer:
             raise TuuliError(f"the service refused a question about {site}: {answer['error']}")
         spans = [(first, last) for first, last in answer["spans"]]
-        return Holdings(answer["newest"], spans, answer["influxdb_pending"], answer["influxdb_problem"])
+        values = {key: np.array(column, np.float64) for key, column in answer.get("values", {}).items()}
+        return Holdings(
+            answer["newest"], spans, answer["influxdb_pending"], answer["influxdb_problem"], values
+        )
 
     async def _start(self, part: Encoded) -> _Sent:
         await self._until(lambda: self._has_room(part))
         if not self._under_way:
             self._heard_at = self._resent_at = time.monotonic()
+        return [self._post(piece) for piece in part.within(self._most_bytes)][-1]
+
+    def _post(self, part: Encoded) -> _Sent:
         id = next(self._ids)
         payload = part.payload(receipt={"to": self._name, "id": id}, replayed=self._replayed)
-        self._under_way[id] = sent = _Sent(Outgoing(part.topic, payload), part.span, part.rows)
+        self._under_way[id] = sent = _Sent(Outgoing(part.topic, payload), part)
         if self._link:
             self._link.post(sent.message)
         return sent
@@ -122,8 +138,8 @@ class Publisher:
         under_way = self._under_way.values()
         # The last value received wins, so a resent message must never follow one that corrects it.
         overtakes = any(
-            sent.message.topic == part.topic and sent.span[0] <= part.span[1] and part.span[0] <= sent.span[1]
-            for sent in under_way
+            other.topic == part.topic and other.span[0] <= part.span[1] and part.span[0] <= other.span[1]
+            for other in (sent.part for sent in under_way)
         )
         size = sum(len(sent.message.payload) for sent in under_way)
         return not overtakes and len(under_way) < _MOST_MESSAGES and size < _MOST_BYTES
@@ -140,33 +156,27 @@ class Publisher:
                     await self._news.wait()
 
     def _check_patience(self, patience_s: float) -> None:
-        if isinstance(self._problem, LoginError):
-            raise self._problem
+        if isinstance(self._keeper.problem, LoginError):
+            raise self._keeper.problem
         if time.monotonic() - self._heard_at > patience_s:
             topic = next(iter(self._under_way.values())).message.topic
-            raise self._problem or TuuliError(
+            raise self._keeper.problem or TuuliError(
                 f"no service on {self._settings.url} has confirmed {topic} in {patience_s:g} s. Check that "
                 "one is running and healthy, and that the broker lets this user read tuuli/receipt/#."
             )
 
     async def _stay_connected(self) -> None:
-        wait_s = 0.1
-        while True:
-            try:
-                async with connect(self._settings) as link:
-                    await link.subscribe(receipt_topic(self._name))
-                    await link.subscribe(f"{STATUS}/#")
-                    wait_s, self._problem = 0.1, None
-                    await self._use(link)
-            except BrokerError as error:
-                if not self._problem:
-                    log.warning("%s; trying again", error)
-                self._problem = error
-            await asyncio.sleep(wait_s)
-            wait_s = min(wait_s * 2, 5)
+        await self._keeper.run(self._use)
 
     async def _use(self, link: Link) -> None:
-        self._link = link
+        await link.subscribe(receipt_topic(self._name))
+        await link.subscribe(f"{STATUS}/#")
+        self._most_bytes = min(self._most_bytes, link.most_bytes or MOST_BYTES)
+        if self._keeper.drops > 1 and self._under_way:
+            # The broker may have a limit that it does not announce.
+            largest = max(len(sent.message.payload) for sent in self._under_way.values())
+            self._most_bytes = min(self._most_bytes, max(largest // 2, _LEAST_BYTES))
+        self._link, self._keeper.problem = link, None
         self._resend()
         reminding = asyncio.create_task(self._remind())
         try:
@@ -188,8 +198,13 @@ class Publisher:
     def _resend(self) -> None:
         self._resent_at = time.monotonic()
         if self._link:
-            for sent in self._under_way.values():
-                self._link.post(sent.message)
+            for id, sent in list(self._under_way.items()):
+                if len(parts := sent.part.within(self._most_bytes)) == 1:
+                    self._link.post(sent.message)
+                    continue
+                del self._under_way[id]
+                for part in parts:
+                    self._post(part)
 
     def _take(self, message: Received) -> None:
         if message.topic.startswith(STATUS) and message.payload == b"online" and not message.retained:
@@ -202,20 +217,35 @@ class Publisher:
         except (ValueError, KeyError, TypeError):
             return  # a second receipt, for a message that was sent twice
         sent.receipt, self._heard_at = receipt, time.monotonic()
-        self.committed_rows += sent.rows
+        self.committed_rows += sent.part.rows
         if "error" in receipt and len(self._refusals) < _MOST_REFUSALS:
             self._refusals.append(f"{sent.message.topic}: {receipt['error']}")
         self._news.set()
 
 
 async def service_is_online(settings: Mqtt) -> bool:
-    """Whether the broker's retained status says that a service is there."""
+    """Whether a service is there, by its retained status or else by its answer to a ping.
+
+    RabbitMQ sends no retained message to a wildcard, which would hide the services that have a share.
+    """
+    name = secrets.token_hex(8)
     async with connect(settings) as link:
-        await link.subscribe(f"{STATUS}/#")
-        with contextlib.suppress(TimeoutError):
-            async with asyncio.timeout(0.5):
-                async for message in link.messages():
-                    link.acknowledge(message)
-                    if message.topic.startswith(STATUS) and message.payload == b"online":
-                        return True
+        await link.subscribe(STATUS)
+        await link.subscribe(f"{STATUS}/+")
+        if await _hears_a_service(link, name, 0.3):
+            return True
+        with contextlib.suppress(BrokerError):
+            await link.subscribe(receipt_topic(name))
+            link.post(Outgoing(PING, orjson.dumps({"receipt": {"to": name, "id": 0}})), qos=0)
+            return await _hears_a_service(link, name, 0.5)
+    return False
+
+
+async def _hears_a_service(link: Link, name: str, patience_s: float) -> bool:
+    with contextlib.suppress(TimeoutError):
+        async with asyncio.timeout(patience_s):
+            async for message in link.messages():
+                link.acknowledge(message)
+                if message.topic == receipt_topic(name) or message.payload == b"online":
+                    return True
     return False

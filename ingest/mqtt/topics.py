@@ -1,6 +1,8 @@
 """The MQTT topics."""
 
 INPUTS = "tuuli/in/#"
+PING = "tuuli/in/-/ping"
+"""Every service sends a receipt for a message here at once, and does nothing else with it."""
 REJECTED = "tuuli/rejected"
 STATUS = "tuuli/status"
 ALERTS = "tuuli/out/+/alert/+"

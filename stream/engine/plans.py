@@ -1,19 +1,27 @@
 """Resolving settings into plans: turbines and loads by name or from their files."""
 
 from collections import Counter
-from collections.abc import Callable
-from functools import cache
 from pathlib import Path
 
 from ...analytics.arrays import DAY_S
 from ...analytics.energy.loads import BUILT_IN_LOADS, Load, steady_load
-from ...analytics.energy.turbines import Turbine
+from ...analytics.energy.turbines import CurveTurbine, Turbine
 from ...config.catalogue import named_turbine
+from ...config.memory import Files, RememberedSettings
 from ...config.names import duration_s, parse_time
 from ...config.plan import Plan
 from ...config.problems import TuuliError, UsageError
 from ...config.settings import Settings
-from ...config.sites import HEATING, MEASURED, SMALL, GivenLoad, SiteDefaults, SiteSettings, SteadyLoad
+from ...config.sites import (
+    HEATING,
+    MEASURED,
+    SMALL,
+    GivenLoad,
+    LoadFile,
+    SiteDefaults,
+    SiteSettings,
+    SteadyLoad,
+)
 
 
 class Plans:
@@ -22,11 +30,13 @@ class Plans:
     Every file is read here and now, so that a wrong one stops the start and not a message.
     """
 
-    def __init__(self, settings: Settings) -> None:
+    def __init__(self, settings: Settings, known: Files | None = None) -> None:
+        """Files that are `known`, or that the settings remember, are not read again."""
+        self.files: Files = {}
+        """What the settings' files hold."""
+        self._known = known or (settings.files if isinstance(settings, RememberedSettings) else {})
         self._timezone, self._zone = settings.timezone, settings.zone
         self._stand_in = settings.defaults.turbine if settings.defaults.turbine != MEASURED else SMALL
-        self._turbine = cache(_turbine)
-        self._load: Callable[..., Load] = cache(_load)
         self._default = self._resolve(settings.defaults, "defaults")
         self._own = {site: self._dated(own, f"sites.{site}") for site, own in settings.sites.items()}
 
@@ -72,23 +82,35 @@ class Plans:
         }
         return Plan.model_validate({key: value for key, value in site if key in Plan.model_fields} | resolved)
 
+    def _turbine(self, name: str) -> Turbine:
+        curve = self.files.get(name) or self._known.get(name)
+        if not isinstance(curve, CurveTurbine):
+            if name == SMALL or not Path(name).is_file():
+                return named_turbine(name)
+            from ...ingest.files import read_curve
 
-def _turbine(name: str) -> Turbine:
-    if name != SMALL and Path(name).is_file():
-        from ...ingest.files import read_curve
+            curve = read_curve(Path(name))
+        self.files[name] = curve
+        return curve
 
-        return read_curve(Path(name))
-    return named_turbine(name)
+    def _load(self, given: GivenLoad) -> Load:
+        if isinstance(given, str):
+            return BUILT_IN_LOADS[given]
+        if isinstance(given, SteadyLoad):
+            return steady_load(given.name, given.power_w, duration_s(given.duration))
+        key = load_key(given)
+        load = self.files.get(key) or self._known.get(key)
+        if not isinstance(load, Load):
+            from ...ingest.files import read_load
+
+            load = read_load(given.file, given.step_minutes, given.name)
+        self.files[key] = load
+        return load
 
 
-def _load(given: GivenLoad) -> Load:
-    if isinstance(given, str):
-        return BUILT_IN_LOADS[given]
-    if isinstance(given, SteadyLoad):
-        return steady_load(given.name, given.power_w, duration_s(given.duration))
-    from ...ingest.files import read_load
-
-    return read_load(given.file, given.step_minutes, given.name)
+def load_key(given: LoadFile) -> str:
+    """What a load from a file is known by in `Plans.files`."""
+    return f"{given.file.as_posix()} as {given.name} by {given.step_minutes}"
 
 
 def _daily(load: Load) -> Load:

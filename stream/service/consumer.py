@@ -6,12 +6,13 @@ import itertools
 import logging
 import time
 from collections import deque
-from collections.abc import Callable
+from collections.abc import AsyncGenerator, Callable
 
 from ...config.connections import Mqtt
 from ...config.limits import Limits
 from ...ingest.mqtt import topics
 from ...ingest.mqtt.link import BrokerError, Link, Outgoing, connect
+from ...ingest.mqtt.reconnecting import Keeper
 from .arrival import Arrival
 
 log = logging.getLogger(__name__)
@@ -22,6 +23,8 @@ _FLOOD_MESSAGES, _FLOOD_S = 20, 0.02
 
 
 class Consumer:
+    """Queues the messages that come, and acknowledges them once they are committed."""
+
     def __init__(
         self,
         settings: Mqtt,
@@ -31,7 +34,7 @@ class Consumer:
         on_connect: Callable[[], None],
     ) -> None:
         """`session` is None on the embedded broker, which keeps none."""
-        self.problem: str | None = f"not yet subscribed at {settings.url}"
+        self._keeper, self._has_subscribed = Keeper(self._connect), False
         self.watched: dict[str, Callable[[bytes], None]] = {}
         """Other topics to follow, with what to do about their messages."""
         self._settings, self._session, self._status_topic = settings, session, status_topic
@@ -44,6 +47,12 @@ class Consumer:
         self._retained: dict[str, Outgoing] = {}
         self._to_retain = asyncio.Event()
         self._held_alerts: dict[str, bytes] = {}
+
+    @property
+    def problem(self) -> str | None:
+        if self._keeper.problem:
+            return str(self._keeper.problem)
+        return None if self._has_subscribed else f"not yet subscribed at {self._settings.url}"
 
     @property
     def listening_s(self) -> float:
@@ -88,22 +97,15 @@ class Consumer:
             self._to_retain.set()
 
     async def run(self) -> None:
-        wait_s, will = 0.1, Outgoing(self._status_topic, b"offline", retain=True)
-        while True:
-            try:
-                async with connect(
-                    self._settings, self._session, will, version_5=bool(self._session)
-                ) as link:
-                    wait_s = 0.1
-                    await self._use(link)
-            except BrokerError as error:
-                if self.problem != str(error):
-                    log.warning("%s; trying again", error)
-                self.problem = str(error)
-            await asyncio.sleep(wait_s)
-            wait_s = min(wait_s * 2, 2)
-            while self._queued_bytes > _QUEUE_BYTES / 2:
-                await asyncio.sleep(0.1)
+        await self._keeper.run(self._use)
+
+    @contextlib.asynccontextmanager
+    async def _connect(self) -> AsyncGenerator[Link]:
+        while self._queued_bytes > _QUEUE_BYTES / 2:
+            await asyncio.sleep(0.1)
+        will = Outgoing(self._status_topic, b"offline", retain=True)
+        async with connect(self._settings, self._session, will, version_5=bool(self._session)) as link:
+            yield link
 
     async def say_goodbye(self) -> None:
         if self._link:
@@ -126,7 +128,10 @@ class Consumer:
 
     async def _receive(self, link: Link) -> None:
         async for message in link.messages():
-            if message.topic.startswith(topics.INPUTS[:-2]):
+            if message.topic == topics.PING:
+                if receipt := Arrival(message, self._limits).decoded().receipt:
+                    link.post(Outgoing(topics.receipt_topic(receipt.to), b'{"id":%d}' % receipt.id))
+            elif message.topic.startswith(topics.INPUTS[:-2]):
                 self._queue.append((link, arrival := Arrival(message, self._limits)))
                 self._queued_bytes += arrival.size
                 self._arrived.set()
@@ -146,9 +151,9 @@ class Consumer:
             with contextlib.suppress(BrokerError):
                 await link.subscribe(topic, qos=0)
         await link.publish(Outgoing(self._status_topic, b"online", retain=True))
-        if self.problem and not self.problem.startswith("not yet"):
+        if self._keeper.problem and self._keeper.drops <= 1:
             log.info("Subscribed at %s.", link.url)
-        self.problem = None
+        self._keeper.problem, self._has_subscribed = None, True
         self._on_connect()
         while True:
             await self._to_retain.wait()

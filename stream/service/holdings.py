@@ -1,12 +1,10 @@
-"""What a site holds of ten-minute weather, so that a source can tell what it still has to bring.
-
-Hourly files and a meter's power do not count: they would hide a hole in the weather.
-"""
+"""What a site holds, so that a source can tell what it still has to bring."""
 
 from typing import Any
 
 import numpy as np
 
+from ...analytics.readings.quantities import FORECAST
 from ...ingest.mqtt.messages import QueryMessage
 from ...store.reader import Reader
 from ...store.series import BEGINNING
@@ -14,20 +12,36 @@ from ...store.tables import OBSERVATIONS
 from ..engine.site import Site
 
 _STEPS = ("wind_speed_ms_minutes", "temperature_c_minutes")
-_IS_WEATHER = " OR ".join(f"{step} BETWEEN 1 AND 10" for step in _STEPS)
+_ROWS = {
+    # Hourly files and a meter's power do not count: they would hide a hole in the weather.
+    "weather": f"observations WHERE ({' OR '.join(f'{step} BETWEEN 1 AND 10' for step in _STEPS)})",
+    "irradiance": "observations WHERE irradiance_wm2_minutes BETWEEN 1 AND 10",
+    "power": "observations WHERE power_w IS NOT NULL",
+    "model_weather": "model_weather WHERE true",
+    "as-given": "forecasts WHERE issued IS NULL",
+    "runs": "forecasts WHERE issued IS NOT NULL",
+}
 _LONGEST_GAP_S = 3 * 3600
 
 
 def holdings(site: Site, reader: Reader, query: QueryMessage) -> dict[str, Any]:
-    weather = f"FROM observations WHERE site = '{site.id}' AND ({_IS_WEATHER})"
+    """The answer to a question on `tuuli/in/SITE/query`."""
+    # Both names are plain, and so mean nothing in SQL.
+    rows = f"FROM {_ROWS[query.of]} AND site = '{site.id}'"
+    rows += f" AND model = '{query.model}'" if query.model and "forecasts" in _ROWS[query.of] else ""
     last = site.series(OBSERVATIONS).last_before(-BEGINNING)
-    if any(1 <= minutes <= 10 for step in _STEPS for minutes in last[step]):
+    if query.of == "weather" and any(1 <= minutes <= 10 for step in _STEPS for minutes in last[step]):
         newest = int(last["time"][0])
     else:
-        newest = reader.records(f"SELECT max(time) AS time {weather}")[0]["time"]
-    runs = []
+        newest = reader.records(f"SELECT max(time) AS time {rows}")[0]["time"]
+    answer: dict[str, Any] = {"newest": newest, "spans": []}
     if query.start is not None and query.end is not None:
         period = f"time BETWEEN {query.start} AND {query.end}"
-        time = reader.columns(f"SELECT time {weather} AND {period} ORDER BY time")["time"]
+        time = reader.columns(f"SELECT time {rows} AND {period} ORDER BY time")["time"]
         runs = np.split(time, np.flatnonzero(np.diff(time) > _LONGEST_GAP_S) + 1)
-    return {"newest": newest, "spans": [(int(run[0]), int(run[-1])) for run in runs if len(run)]}
+        answer["spans"] = [(int(run[0]), int(run[-1])) for run in runs if len(run)]
+    if query.of == "runs" and query.start is not None:
+        said = ", ".join(f"arg_max({name}, issued) AS {name}" for name in FORECAST)
+        ahead = f"SELECT time, {said} {rows} AND time >= {query.start} GROUP BY time ORDER BY time LIMIT 2000"
+        answer["values"] = reader.table(ahead).to_pydict()
+    return answer

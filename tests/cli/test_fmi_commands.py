@@ -9,7 +9,7 @@ import pytest
 from support import fmi_xml
 from support.clients import Client
 from support.commands import TUULI, Serve, quick, rows, tuuli
-from support.fmi_mock import EDITED, HARMAJA, KUMPULA, WEATHER, FmiMock, observed
+from support.fmi_mock import EDITED, HARMAJA, KUMPULA, RADIATION, WEATHER, FmiMock, observed
 from support.servers import Mosquitto, Process, eventually
 from tuuli.config.problems import UsageError
 
@@ -110,6 +110,34 @@ def test_fetch_stops_on_an_error_and_resumes(fmi):
     assert "Finnish Meteorological Institute" in done.stdout
     assert "5/5 weeks" in done.stderr
     assert winds(rows("export", "observations")) == expected_winds(100996, JANUARY, JANUARY + 31 * DAY)
+
+
+def test_fetch_brings_two_weeks_of_wind_and_irradiance_and_a_refusal_costs_only_its_own(fmi):
+    arguments = "fetch", "--fmisid", "101004,100996", "--from", "2021-01-01", "--to", "2021-01-15"
+    end = JANUARY + 14 * DAY
+    fmi.retired = {RADIATION}
+    assert f"No handler for '{RADIATION}" in tuuli(*arguments, status=1).stderr
+    stored = rows("export", "observations", "--site", "helsinki_kumpula")
+    assert winds(stored) == expected_winds(101004, JANUARY, end)
+
+    fmi.retired = set()
+    fmi.requests.clear()
+    assert "20,160 irradiance" in tuuli(*arguments).stdout
+    stored = rows("export", "observations", "--site", "helsinki_kumpula")
+    assert {seconds(row): row["irradiance_wm2"] for row in stored} == {
+        at: observed(101004, "glob_1min", at) for at in range(JANUARY + 60, end + 1, 60)
+    }
+    assert len([one for one in fmi.asked(RADIATION) if 100996 in one.fmisids]) <= 3
+
+
+def test_check_tries_each_query_at_the_length_that_is_used(fmi, tmp_path):
+    (tmp_path / "tuuli.toml").write_text("[sites.roof]\nfmisid = 101004")
+    assert "Helsinki Kumpula" in quick("check").stdout
+    hours = {one.query: round((one.end - one.start) / HOUR) for one in fmi.requests}
+    assert hours == {WEATHER: 168, RADIATION: 33, EDITED: 47}
+    fmi.retired = {RADIATION}
+    (failed,) = (line for line in tuuli("check", status=1).stdout.splitlines() if "FAILED" in line)
+    assert f"No handler for '{RADIATION}" in failed
 
 
 def test_poll_beside_a_broker_catches_up_from_the_services_store(fmi, tmp_path):

@@ -37,6 +37,8 @@ class MockStation:
     latitude: float
     longitude: float
     radiation: bool = False
+    geoid: int | None = None
+    """Of a forecast point: its nearest named place, if it has one."""
 
 
 HARMAJA = MockStation(100996, "Helsinki Harmaja", 60.10512, 24.97539)
@@ -154,6 +156,8 @@ class FmiMock:
         for parameter in parameters:
             self._require(parameter.lower() in PARAMETERS[request.query], f"Unknown parameter '{parameter}'")
         step_s = 60 * int(given.get("timestep", ["1" if request.query == RADIATION else "10"])[0])
+        if request.query == RADIATION:
+            self._require(request.end - request.start <= 2000 * step_s, "Too many time epochs")
         times = range(-(-request.start // step_s) * step_s, request.end + 1, step_s)
         if request.query in (WEATHER, RADIATION):
             return write(self._observations(request, parameters, times), parameters, request.end)
@@ -182,10 +186,12 @@ class FmiMock:
         ):
             if not (50 < latitude < 75 and 0 < longitude < 40):
                 raise _RefusedError(f"No data available for '{longitude},{latitude}'!")
-            rows[MockStation(None, "Nearest village", latitude, longitude)] = {
+            # Villages lie a degree apart, and there are none at sea.
+            geoid = 600_000 + int(latitude) if latitude > 60 else None
+            rows[MockStation(None, "Nearest village", latitude, longitude, geoid=geoid)] = {
                 at: [
-                    forecast(latitude, issued, at) if name.lower() == "windspeedms" else math.nan
-                    for name in parameters
+                    {"windspeedms": forecast(latitude, issued, at), "temperature": 3.5}.get(name, math.nan)
+                    for name in map(str.lower, parameters)
                 ]
                 for at in times
             }

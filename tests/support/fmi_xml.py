@@ -74,8 +74,9 @@ FORMATS = {write.__name__: write for write in (multipointcoverage, timevaluepair
 
 def _head(stations, result_time):
     locations = points = ""
-    for number, station in enumerate(stations):
-        kind, code = ("fmisid", station.fmisid) if station.fmisid else ("geoid", 600_000 + number)
+    # Forecast points that share a geoid are listed once, and so are all that have none.
+    for station in {station.fmisid or station.geoid: station for station in stations}.values():
+        kind, code = ("fmisid", station.fmisid) if station.fmisid else ("geoid", station.geoid or "NaN")
         identifier = _tag(
             "gml:identifier", code, f' codeSpace="http://xml.fmi.fi/namespace/stationcode/{kind}"'
         )

@@ -3,6 +3,7 @@
 import math
 from collections import defaultdict
 
+from tuuli.analytics.readings.quantities import OBSERVED
 from tuuli.ingest.batches import Forecasts, Holdings, Observations
 
 
@@ -14,7 +15,7 @@ class Recorder:
     def __init__(self):
         self.batches = []
         self.values = defaultdict(dict)
-        """(site, quantity) -> {time: value}"""
+        """(site, quantity or as-given model) -> {time: value}"""
         self.sends_left = math.inf
 
     async def send(self, batch):
@@ -22,15 +23,24 @@ class Recorder:
             raise Killed
         self.sends_left -= 1
         self.batches.append(batch)
-        for quantity, column in batch.values.items() if isinstance(batch, Observations) else ():
+        columns = batch.values if isinstance(batch, Observations) else {}
+        if isinstance(batch, Forecasts) and batch.issued is None:
+            columns = {batch.model: batch.values}
+        for quantity, column in columns.items():
             rows = zip(batch.time.tolist(), column.tolist(), strict=True)
             self.values[batch.site, quantity] |= {at: value for at, value in rows if not math.isnan(value)}
 
     async def drain(self):
         return []
 
-    async def ask(self, site, start, end):
-        times = sorted({at for (own, _), held in self.values.items() if own == site for at in held})
+    async def ask(self, site, start, end, of, model):
+        if of == "runs":
+            return Holdings(None, [], False, None)
+        is_asked = {"irradiance": "irradiance_wm2".__eq__, "as-given": lambda name: name == model}.get(
+            of, lambda name: name in OBSERVED and name != "irradiance_wm2"
+        )
+        series = [held for (own, name), held in self.values.items() if own == site and is_asked(name)]
+        times = sorted({at for held in series for at in held})
         spans = []
         for at in (at for at in times if start < at <= end):
             first = spans.pop()[0] if spans and at - spans[-1][1] <= 3 * 3600 else at

@@ -15,7 +15,7 @@ from defusedxml import DefusedXmlException
 from defusedxml.ElementTree import iterparse
 
 from ....analytics.arrays import Floats, Times
-from ....config.problems import TuuliError
+from ..problems import FeedError, Refusal, printable
 
 # A reply spells a field as the request did, and FMI knows each quantity by several names.
 _QUANTITIES = {
@@ -27,14 +27,6 @@ _QUANTITIES = {
     "radiationglobal": "irradiance_wm2",
 }
 _YEAR_9999_S = 253_370_764_800
-
-
-class FmiError(TuuliError):
-    """FMI gave no usable reply."""
-
-
-class Refusal(FmiError):
-    """FMI understood the request and said no, so asking again at once would not help."""
 
 
 @dataclass(frozen=True)
@@ -78,15 +70,10 @@ def read_reply(body: bytes) -> list[Series]:
         for column in _columns(body):
             columns[column.place].append(column)
     except DefusedXmlException:
-        raise FmiError("the reply is no WFS document: it has a DOCTYPE") from None
+        raise FeedError("the reply is no WFS document: it has a DOCTYPE") from None
     except (ParseError, LookupError, ValueError) as error:
-        raise FmiError(f"the reply is cut short or is no WFS document ({printable(str(error))})") from None
+        raise FeedError(f"the reply is cut short or is no WFS document ({printable(str(error))})") from None
     return [_series(place, own) for place, own in columns.items()]
-
-
-def printable(text: str, length: int = 300) -> str:
-    """Text from the network as one short line that cannot steer a terminal."""
-    return " ".join("".join(letter if letter.isprintable() else " " for letter in text).split())[:length]
 
 
 def _columns(body: bytes) -> Iterator[_Column]:
@@ -127,7 +114,14 @@ def _coverage(observation: Element, issued: int | None) -> Iterator[_Column]:
     if len(positions) != len(values):
         raise ValueError(f"{len(positions)} positions for {len(values)} rows of values")
     # Rows name their station only by its coordinates, and need not follow the order of the stations.
-    for place in _places(observation):
+    places = _places(observation)
+    if not any(place.fmisid for place in places):
+        # A forecast lists one point for each nearest village, which two stations can share.
+        readable = (np.abs(positions[:, :2]) <= (90, 180)).all(axis=1)
+        points = [Place(*pair) for pair in dict.fromkeys(map(tuple, positions[readable, :2].tolist()))]
+        listed = {Place(place.latitude, place.longitude): place for place in places}
+        places = [listed.get(point, point) for point in points]
+    for place in places:
         here = np.hypot(positions[:, 0] - place.latitude, positions[:, 1] - place.longitude) < 2e-6
         for index, field in enumerate(fields):
             if field in _QUANTITIES:

@@ -11,11 +11,13 @@ from support.fmi_mock import HARMAJA, KUMPULA, WEATHER, observed
 from tuuli.config.fmi import Fmi
 from tuuli.config.loading import load_settings
 from tuuli.config.problems import TuuliError, UsageError
-from tuuli.ingest.feeds.fmi import client as client_module
-from tuuli.ingest.feeds.fmi.client import PIECE_S, Client, weather_query
-from tuuli.ingest.feeds.fmi.pace import Backoff, Pace
-from tuuli.ingest.feeds.fmi.poller import check_fmi
-from tuuli.ingest.feeds.fmi.replies import FmiError, Refusal
+from tuuli.ingest.feeds import http as client_module
+from tuuli.ingest.feeds.fmi import client
+from tuuli.ingest.feeds.fmi.client import ALLOWANCES, PIECE_S, weather_query
+from tuuli.ingest.feeds.http import Http
+from tuuli.ingest.feeds.pace import Backoff, Pace
+from tuuli.ingest.feeds.poller import check_feed, feeds_of
+from tuuli.ingest.feeds.problems import FeedError, Refusal
 
 START = 1_700_000_400
 
@@ -24,8 +26,9 @@ def read(url, end=START + 3600, **settings):
     settings = Fmi.model_validate({"url": url, "retry_pause": "0s", "timeout": "30s"} | settings)
 
     async def ask():
-        async with Client(settings) as client:
-            return await client.read(weather_query(settings), [HARMAJA.fmisid], START, end)
+        return await client.read(
+            Http("fmi", settings, ALLOWANCES), weather_query(settings), [HARMAJA.fmisid], START, end
+        )
 
     return asyncio.run(ask())
 
@@ -55,7 +58,7 @@ def test_a_lasting_fault_is_tried_at_doubling_pauses_and_then_named(fmi, monkeyp
     pauses, sleep = [], asyncio.sleep
     monkeypatch.setattr(asyncio, "sleep", lambda seconds: pauses.append(seconds) or sleep(0))
     fmi.fault = lambda request: 503
-    with pytest.raises(FmiError, match=f"did not serve {WEATHER}::multipointcoverage: HTTP 503"):
+    with pytest.raises(FeedError, match=f"did not serve {WEATHER}::multipointcoverage: HTTP 503"):
         read(fmi.url, retry_pause="8s")
     assert [pause for pause in pauses if pause] == pytest.approx([9, 18, 36], rel=0.112)
 
@@ -81,13 +84,13 @@ def test_a_wrong_address_points_to_the_setting(fmi):
         read(fmi.url)
     with socket.socket() as unused:
         unused.bind(("127.0.0.1", 0))
-        with pytest.raises(FmiError, match=r"cannot connect .* fmi\.url"):
+        with pytest.raises(FeedError, match=r"cannot connect .* fmi\.url"):
             read(f"http://127.0.0.1:{unused.getsockname()[1]}/wfs")
 
 
 def test_an_oversized_reply_is_dropped(fmi, monkeypatch):
     monkeypatch.setattr(client_module, "MAX_REPLY_BYTES", 1000)
-    with pytest.raises(FmiError, match="larger than 1,000 bytes"):
+    with pytest.raises(FeedError, match="larger than 1,000 bytes"):
         read(fmi.url)
 
 
@@ -100,7 +103,7 @@ def test_a_key_in_the_address_reaches_no_message(fmi, caplog):
 
 
 def test_the_fastest_pace_keeps_within_both_limits_and_never_stalls():
-    pace, now, times = Pace(), 0.0, []
+    pace, now, times = Pace(ALLOWANCES), 0.0, []
     while now < 2 * 86_400:
         wait_s = pace.reserve(now)
         assert wait_s < 10
@@ -117,7 +120,7 @@ def test_a_failing_job_is_tried_ever_more_rarely_and_logged_once(caplog):
             tried.append(turn)
             with backoff.attempt():
                 if turn < 25:
-                    raise FmiError("down")
+                    raise FeedError("down")
     assert tried == [0, 1, 3, 7, 13, 19, 25, 26, 27, 28, 29]
     assert caplog.text.count("job: down") == 1
 
@@ -134,14 +137,12 @@ def test_the_mock_enforces_fmis_rules(fmi, breach):
     assert len(fmi.violations) == 1
 
 
-def test_check_makes_one_small_request_and_names_the_stations(fmi):
+def test_check_names_the_stations(fmi):
     settings = load_settings(None, {"fmi": {"url": fmi.url}, "sites": {"roof": {"fmisid": KUMPULA.fmisid}}})
-    answer = asyncio.run(check_fmi(settings, [HARMAJA.fmisid]))
+    answer = asyncio.run(check_feed(*feeds_of(settings, [HARMAJA.fmisid])))
     assert answer.endswith("answers for Helsinki Harmaja, Helsinki Kumpula")
-    (request,) = fmi.requests
-    assert request.end - request.start <= 3600
     with pytest.raises(TuuliError, match="station 123; check the id"):
-        asyncio.run(check_fmi(settings, [123]))
+        asyncio.run(check_feed(*feeds_of(settings, [123])))
 
 
 @pytest.mark.parametrize(

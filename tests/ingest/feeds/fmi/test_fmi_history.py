@@ -4,10 +4,11 @@ import math
 import pytest
 
 from support.fmi_mock import WEATHER
-from support.fmi_recorder import Killed, Recorder
+from support.recorder import Killed, Recorder
 from tuuli.config.loading import load_settings
-from tuuli.ingest.feeds.fmi.history import fetch_history
-from tuuli.ingest.feeds.fmi.replies import FmiError
+from tuuli.ingest.feeds.fmi.service import Fmi
+from tuuli.ingest.feeds.history import fetch_history
+from tuuli.ingest.feeds.problems import FeedError
 
 WEEK = 7 * 86_400
 START = 1_609_459_200
@@ -18,7 +19,7 @@ WHOLE = list(range(START + 600, END + 1, 600))
 def fetch(fmi, sent, *fmisids, **options):
     settings = load_settings(None, {"fmi": {"url": fmi.url, "retry_pause": "0s"}})
     fmi.requests.clear()
-    fetched = asyncio.run(fetch_history(settings, fmisids, START, END, sent, **options))
+    fetched = asyncio.run(fetch_history(Fmi(settings, fmisids), START, END, sent, **options))
     assert fmi.violations == []
     return fetched
 
@@ -41,7 +42,7 @@ def test_a_period_comes_in_pieces_with_every_step_once(fmi):
 def test_after_an_error_it_resumes_for_each_station_on_its_own(fmi):
     sent = Recorder()
     fmi.fault = lambda request: 503 if request.start > START + 3 * WEEK else None
-    with pytest.raises(FmiError, match="HTTP 503"):
+    with pytest.raises(FeedError, match="HTTP 503"):
         fetch(fmi, sent, 100996)
     fmi.fail_next()
     fetch(fmi, sent, 100996, 100971)

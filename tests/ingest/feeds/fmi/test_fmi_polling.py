@@ -2,6 +2,7 @@ import asyncio
 import logging
 import math
 from contextlib import suppress
+from dataclasses import replace
 
 import pytest
 
@@ -18,14 +19,13 @@ from support.fmi_mock import (
     forecast,
     observed,
 )
-from support.fmi_recorder import Killed, Recorder
+from support.recorder import Killed, Recorder
 from tuuli.config.loading import load_settings
+from tuuli.config.names import site_id
 from tuuli.ingest.batches import SiteInfo
-from tuuli.ingest.feeds.fmi.client import Client
-from tuuli.ingest.feeds.fmi.forecasts import ForecastPoller
-from tuuli.ingest.feeds.fmi.observations import ObservationPoller
-from tuuli.ingest.feeds.fmi.poller import poll_forever
-from tuuli.ingest.feeds.fmi.stations import Stations, watched
+from tuuli.ingest.feeds.catch_up import CatchUp
+from tuuli.ingest.feeds.poller import feeds_of, poll_forever
+from tuuli.ingest.feeds.runs import Runs
 
 HOUR, DAY = 3600, 86_400
 NOW = 1_771_168_200  # 2026-02-15 15:10 UTC, the newest slot of the recorded reply
@@ -45,10 +45,9 @@ def start(fmi, sent):
     def start(*stations, sites=None, share=None, **own):
         given = {"fmi": {"url": fmi.url, "retry_pause": "0s"} | own, "sites": sites or {}, "share": share}
         settings = load_settings(None, given)
-        clients.append(client := Client(settings.fmi))
-        known = Stations(settings, watched(settings, [one.fmisid for one in stations]), client)
-        pollers = [ObservationPoller(settings.fmi, known, client, sent)]
-        pollers += [ForecastPoller(settings, model, known, client, sent) for model in settings.fmi.forecasts]
+        (feed,) = feeds_of(settings, [one.fmisid for one in stations])
+        clients.append(feed)
+        pollers = [CatchUp(feed, sent), *(Runs(feed, query, sent) for query in feed.newest)]
 
         def poll(now):
             fmi.now, before = now, len(sent.batches)
@@ -209,7 +208,7 @@ def test_200_stations_use_a_small_part_of_fmis_daily_limit(start, sent, fmi):
     poll(NOW + 600)
     assert all(sent.times(f"station_{n}")[-1] == NOW + 600 for n in fmi.stations)
     assert len({batch.site for batch in sent.forecasts()}) == 200
-    assert [len(fmi.asked(query)) for query in (WEATHER, RADIATION, EDITED)] == [4, 4, 4]
+    assert [len(fmi.asked(query)) for query in (WEATHER, RADIATION, EDITED)] == [4, 1, 4]
 
 
 def test_each_forecast_run_is_archived_once_with_its_issue_time(start, sent, fmi):
@@ -224,6 +223,41 @@ def test_each_forecast_run_is_archived_once_with_its_issue_time(start, sent, fmi
     assert runs[0].time.tolist() == steps(NOW - 600, NOW + 48 * HOUR, HOUR)
     assert runs[0].values.tolist() == [forecast(HARMAJA.latitude, NOW - 1234, at) for at in runs[0].time]
     assert (runs[0].model, runs[0].instant, runs[0].step_minutes) == ("fmi", True, 60)
+
+
+def test_stations_that_share_a_geoid_or_have_none_each_get_their_own_forecast(start, sent, fmi):
+    at_sea = [MockStation(n, f"Buoy {n}", 59 + n / 10, 22) for n in (1, 2)]
+    fmi.stations |= {station.fmisid: station for station in at_sea}
+    fmi.issued, stations = NOW - 100, [HARMAJA, KUMPULA, *at_sea]
+    start(*stations, **BRIEF, radiation_query="")(NOW)
+    first = {batch.site: batch.values[0] for batch in sent.forecasts()}
+    assert first == {site_id(one.name): forecast(one.latitude, NOW - 100, NOW + 3000) for one in stations}
+
+
+def test_a_forecast_is_for_10_m_whatever_the_sensors_height(start, sent):
+    start(sites={"mast": {"fmisid": 100996, "sensor_height_m": 30}}, **BRIEF)(NOW)
+    (batch,) = sent.forecasts()
+    assert batch.height_m == 10
+    assert set(batch.beside["temperature_c"]) == {3.5}
+
+
+def test_a_station_without_radiation_is_asked_for_it_once_a_day(start, sent, fmi):
+    poll = start(HARMAJA, forecasts={}, **BRIEF)
+    for now in steps(NOW - HOUR, NOW + 3 * HOUR, HOUR):
+        poll(now)
+    assert len(fmi.asked(RADIATION)) == 1
+    fmi.stations[100996] = replace(HARMAJA, radiation=True)
+    poll(NOW + DAY)
+    assert sent.times("helsinki_harmaja", "irradiance_wm2")[-1] == NOW + DAY
+
+
+def test_a_retired_weather_query_costs_no_irradiance_and_no_forecast(start, sent, fmi, caplog):
+    fmi.retired = {WEATHER}
+    start(KUMPULA, sites={"mast": {"fmisid": 100996}}, **BRIEF)(NOW)
+    assert sent.times("helsinki_kumpula", "irradiance_wm2") == steps(NOW - 3 * HOUR, NOW, 60)
+    assert {batch.site for batch in sent.forecasts()} == {"mast", "helsinki_kumpula"}
+    (warning,) = warnings(caplog)
+    assert f"No handler for '{WEATHER}" in warning
 
 
 def test_the_forecast_reaches_the_longest_horizon(start, sent):
@@ -319,7 +353,9 @@ def test_the_poller_outlives_faults_and_bugs_until_it_is_cancelled(fmi, sent, ca
 
     async def run():
         sent.ask = ask_badly
-        task = asyncio.create_task(poll_forever(load_settings(None, {"fmi": given}), [100996], sent))
+        task = asyncio.create_task(
+            poll_forever(feeds_of(load_settings(None, {"fmi": given}), [100996]), sent)
+        )
         async with asyncio.timeout(60):
             while not (sent.times("helsinki_harmaja") and sent.forecasts()):
                 await asyncio.sleep(0.02)

@@ -9,7 +9,8 @@ from support.data import shared
 from support.fmi_mock import HARMAJA, MALMI, MockStation
 from tuuli.config.fmi import Fmi
 from tuuli.config.names import iso_time
-from tuuli.ingest.feeds.fmi.replies import FmiError, Place, Refusal, read_reply
+from tuuli.ingest.feeds.fmi.replies import Place, read_reply
+from tuuli.ingest.feeds.problems import FeedError, Refusal
 
 NAN = math.nan
 # For each place: fmisid, name, rows, the first time, and the first wind and temperature.
@@ -93,7 +94,7 @@ def test_the_default_queries_are_in_fmis_catalogue_which_is_itself_no_data(name)
     fmi = Fmi.model_validate({})
     listed = re.findall(r'id="(fmi::[^"]+)"', recorded(name).decode())
     assert {fmi.weather_query, fmi.radiation_query, *fmi.forecasts.values()} <= set(listed)
-    with pytest.raises(FmiError, match="no WFS document"):
+    with pytest.raises(FeedError, match="no WFS document"):
         read_reply(recorded(name))
 
 
@@ -146,7 +147,7 @@ def test_a_damaged_row_does_not_shift_the_others(good, bad):
 
 
 def test_values_without_their_positions_are_refused():
-    with pytest.raises(FmiError, match="4 positions for 3 rows"):
+    with pytest.raises(FeedError, match="4 positions for 3 rows"):
         read_reply(written().replace("6.0 2.0\n", "").encode())
 
 
@@ -154,7 +155,7 @@ def test_values_without_their_positions_are_refused():
 def test_a_reply_cut_anywhere_is_an_error_and_never_part_of_the_data(name):
     whole = recorded(name).rstrip()
     for length in range(0, len(whole), len(whole) // 40):
-        with pytest.raises(FmiError, match="cut short"):
+        with pytest.raises(FeedError, match="cut short"):
             read_reply(whole[:length])
 
 
@@ -168,7 +169,7 @@ def test_a_reply_cut_anywhere_is_an_error_and_never_part_of_the_data(name):
     ],
 )
 def test_what_is_no_wfs_reply_is_not_taken_for_an_empty_one(body):
-    with pytest.raises(FmiError, match="no WFS document"):
+    with pytest.raises(FeedError, match="no WFS document"):
         read_reply(body)
 
 

@@ -8,7 +8,7 @@ from pathlib import Path
 from ..config.settings import Settings
 from ..stream.service.listening import listen, own_address
 from ..stream.service.service import Service
-from ..web.server import DEFAULT_PORT, serving
+from .server import DEFAULT_PORT, serving
 
 log = logging.getLogger(__name__)
 

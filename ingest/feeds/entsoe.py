@@ -1,0 +1,171 @@
+"""The ENTSO-E Transparency Platform as a feed: a European area's wind power and its forecasts."""
+
+import re
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from datetime import UTC, datetime
+from functools import partial
+from typing import NamedTuple
+from xml.etree.ElementTree import Element
+
+import numpy as np
+from defusedxml.ElementTree import fromstring
+
+from ...analytics.arrays import DAY_S, HOUR_S, Floats
+from ...config.entsoe_areas import eic
+from ...config.feeds import ENTSOE
+from ...config.names import duration_s
+from ...config.problems import UsageError
+from ...config.settings import Settings
+from ..batches import SiteInfo
+from .feed import Answer, Answers, Feed, Newest, Past, Subject, subjects_of
+from .grid import Intervals, power_answers
+from .http import Http, Reply
+from .problems import Refusal, expecting, printable
+
+_ACTUAL, _CAPACITY = ("A75", "A16"), ("A68", "A33")
+_FORECASTS = {f"{ENTSOE}-day-ahead": ("A69", "A01"), f"{ENTSOE}-intraday": ("A69", "A40")}
+_WIND = ("B19", "B18")  # onshore and offshore
+_WATTS = {"MAW": 1e6, "KWT": 1e3}
+# 400 requests a minute, or a ban of ten minutes.
+_ALLOWANCES = ((100, 4.0),)
+_MOST_POINTS = 200_000
+
+
+class Period(NamedTuple):
+    """A stretch of one kind of production at one resolution."""
+
+    kind: str
+    start: int
+    step_s: int
+    power_w: Floats
+
+
+class Entsoe(Feed):
+    """A subject's key is the EIC of its area."""
+
+    name, title, noun, step_s, piece = ENTSOE, "ENTSO-E", "area", HOUR_S // 4, (30 * DAY_S, "month")
+
+    def __init__(self, settings: Settings) -> None:
+        own = settings.entsoe
+        if not own.token:
+            raise UsageError("the feed 'entsoe' needs a token: set token in [entsoe], or TUULI_ENTSOE__TOKEN")
+        self._token, self._all = own.token.get_secret_value(), settings
+        areas = subjects_of(settings, self.name, self.title, lambda site: eic(site.entsoe_area))
+        super().__init__(own, Http("entsoe", own, _ALLOWANCES, secret=self._token), areas)
+        self.past = [Past("wind power", partial(self._power, _ACTUAL, None), "power", self.piece[0])]
+        self.newest = [Newest("wind capacity (or set rated_kw)", self._capacity, DAY_S, describes=True)]
+        for model, codes in _FORECASTS.items():
+            read = partial(self._power, codes, model)
+            # Many areas publish no intraday forecast.
+            self.past.append(Past(model, read, "as-given", self.piece[0], model, rare="intraday" in model))
+            self.newest.append(Newest(model, partial(self._ahead, codes, model), duration_s(own.interval)))
+
+    async def _power(
+        self,
+        codes: tuple[str, str],
+        model: str | None,
+        areas: Sequence[Subject],
+        start: int,
+        end: int,
+        _now: int,
+    ) -> Answers:
+        (area,) = areas
+        return power_answers(area, total(await self._ask(codes, area, start, end)), start, end, model)
+
+    async def _ahead(self, codes: tuple[str, str], model: str, areas: Sequence[Subject], now: int) -> Answers:
+        # Before the day's publication there is nothing ahead, which is no fault.
+        return await self._power(codes, model, areas, now, now + 2 * DAY_S, now) or {areas[0]: Answer()}
+
+    async def _capacity(self, areas: Sequence[Subject], now: int) -> Answers:
+        (area,) = areas
+        if all(self._all.site(site).rated_kw for site in area.sites):
+            return {area: Answer()}
+        newest = {one.kind: one.power_w[-1] for one in await self._ask(_CAPACITY, area, now - DAY_S, now)}
+        rated_w = float(np.nansum(list(newest.values())))
+        return {area: Answer([SiteInfo("", rated_w=rated_w)])} if 0 < rated_w < 1e13 else {}
+
+    async def _ask(self, codes: tuple[str, str], area: Subject, start: int, end: int) -> list[Period]:
+        first, last = (
+            datetime.fromtimestamp(hour * HOUR_S, UTC) for hour in (start // HOUR_S, -(-end // HOUR_S))
+        )
+        arguments = {
+            "securityToken": self._token,
+            "documentType": codes[0],
+            "processType": codes[1],
+            "in_Domain": area.key,
+            "periodStart": f"{first:%Y%m%d%H%M}",
+            "periodEnd": f"{last:%Y%m%d%H%M}",
+        }
+        return await self.http.get(f"document {codes[0]}/{codes[1]}", arguments, read_periods)
+
+
+def read_periods(reply: Reply) -> list[Period]:
+    """The wind production in a reply. Any acknowledgement but that of no data is a Refusal."""
+    with expecting("document of ENTSO-E"):
+        root = fromstring(reply.body, forbid_dtd=True)
+        if root.tag.endswith("Acknowledgement_MarketDocument"):
+            reason = printable(root.findtext("{*}Reason/{*}text") or "no reason given")
+            if "no matching data" in reason.lower():
+                return []
+            raise Refusal(reason)
+        if not root.tag.endswith("GL_MarketDocument"):
+            raise ValueError(f"it begins with <{root.tag.rpartition('}')[2]}>")
+        return [period for series in root.iterfind("{*}TimeSeries") for period in _periods(series)]
+
+
+def _periods(series: Element) -> Iterator[Period]:
+    kind = series.findtext("{*}MktPSRType/{*}psrType", "").strip()
+    if kind not in _WIND or series.find("{*}outBiddingZone_Domain.mRID") is not None:
+        return
+    unit = series.findtext("{*}quantity_Measure_Unit.name", "").strip()
+    if unit not in _WATTS:
+        raise Refusal(f"its power comes in the unknown unit {printable(unit, 20)!r}")
+    for period in series.iterfind("{*}Period"):
+        start, end = (
+            int(
+                datetime.fromisoformat(
+                    period.findtext(f"{{*}}timeInterval/{{*}}{edge}", "").strip()
+                ).timestamp()
+            )
+            for edge in ("start", "end")
+        )
+        step_s = _resolution_s(period.findtext("{*}resolution", "").strip()) or end - start
+        if not 0 < (count := (end - start) // step_s) <= _MOST_POINTS:
+            raise ValueError(f"a period has {count} points")
+        values, given = np.full(count, np.nan), np.zeros(count, np.int64)
+        for point in period.iterfind("{*}Point"):
+            if 0 <= (place := int(point.findtext("{*}position", "")) - 1) < count:
+                values[place], given[place] = float(point.findtext("{*}quantity", "")), place
+        if series.findtext("{*}curveType", "").strip() == "A03":
+            # An absent position repeats the one before it.
+            values = values[np.maximum.accumulate(given)]
+        yield Period(kind, start, step_s, values * _WATTS[unit])
+
+
+def _resolution_s(text: str) -> int | None:
+    if text == "P1Y":
+        return None
+    if not (match := re.fullmatch(r"PT([1-9]\d{0,2})([MH])", text)):
+        raise ValueError(f"unknown resolution {text!r}")
+    return int(match[1]) * (60 if match[2] == "M" else HOUR_S)
+
+
+def total(periods: list[Period]) -> Intervals:
+    """Onshore plus offshore. Where resolutions overlap the finer wins, and a gap in either is a gap."""
+    grid_s = int(np.gcd.reduce([one.step_s for one in periods] or [HOUR_S]))
+    slots: dict[str, dict[int, tuple[float, int]]] = defaultdict(dict)
+    for kind, start, step_s, power_w in sorted(periods, key=lambda one: -one.step_s):
+        for place, watts in enumerate(
+            np.repeat(power_w, step_s // grid_s).tolist() if step_s <= DAY_S else (), 1
+        ):
+            if watts == watts:
+                slots[kind][start + place * grid_s] = watts, step_s
+    # A kind counts from its first value on, since an area's first offshore farm opens at some time.
+    firsts, rows = {kind: min(own) for kind, own in slots.items()}, []
+    for end in sorted(set().union(*slots.values())):
+        parts = [own.get(end, (np.nan, grid_s)) for kind, own in slots.items() if end >= firsts[kind]]
+        if end % (step_s := min(step_s for _, step_s in parts)) == 0:
+            rows.append((end, step_s, sum(watts for watts, _ in parts)))
+    time, length_s, power_w = np.array(rows).reshape(-1, 3).T
+    return time.astype(np.int64), length_s.astype(np.int64), power_w
