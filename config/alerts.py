@@ -1,18 +1,19 @@
 """Alert rules."""
 
 import fnmatch
-import math
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, SecretStr, field_validator, model_validator
 
-from ..analytics.arrays import Floats
 from .names import AS_GIVEN, LEARNED, PERSISTENCE, PUBLISHED, duration_s, site_id
 from .section import Duration, PlainName, Section
 from .sites import SiteDefaults
 
 SILENCE = "silence_minutes"
+UNKNOWN = "unknown_minutes"
+STOPPED = "stopped_minutes"
 BATTERY = "battery_pct"
+BATTERY_AHEAD = "battery_ahead_pct"
 ERROR_METRICS = ("rmse_pu", "mape_pct", "mpe_pct")
 _OneOrMore = BeforeValidator(lambda given: [given] if isinstance(given, str) else given)
 
@@ -21,7 +22,16 @@ class AlertRule(Section):
     """`[[alerts]]`"""
 
     name: PlainName
-    metric: Literal["rmse_pu", "mape_pct", "mpe_pct", "battery_pct", "silence_minutes"]
+    metric: Literal[
+        "rmse_pu",
+        "mape_pct",
+        "mpe_pct",
+        "battery_pct",
+        "battery_ahead_pct",
+        "silence_minutes",
+        "unknown_minutes",
+        "stopped_minutes",
+    ]
     model: PlainName = PUBLISHED
     horizon: str = AS_GIVEN
     window: Duration | None = None
@@ -53,9 +63,11 @@ class AlertRule(Section):
             raise ValueError(f"clear = {self.clear:g} must not be {side} `{side}` = {self.level:g}")
         if not self.falls and self.clear_level <= 0:
             raise ValueError(f"{self.metric} never falls below 0, so `above` and `clear` must be over 0")
-        unused = {"model", "horizon", "window"} & self.model_fields_set
-        if unused and self.metric not in ERROR_METRICS:
+        unused = {"model", "window"} | (set() if self.metric == BATTERY_AHEAD else {"horizon"})
+        if (unused := unused & self.model_fields_set) and self.metric not in ERROR_METRICS:
             raise ValueError(f"a rule on {self.metric} takes no `{min(unused)}`")
+        if self.metric == BATTERY_AHEAD and not 3600 <= self.ahead_s <= 48 * 3600:
+            raise ValueError("horizon must be between 1h and 48h")
         if self.model in (PERSISTENCE, LEARNED) and self.horizon == AS_GIVEN:
             raise ValueError(f'model {self.model!r} needs a horizon, such as "1h"')
         return self
@@ -63,7 +75,12 @@ class AlertRule(Section):
     @property
     def falls(self) -> bool:
         """Whether low values are the bad ones."""
-        return self.metric == BATTERY
+        return self.metric in (BATTERY, BATTERY_AHEAD)
+
+    @property
+    def ahead_s(self) -> int:
+        """How far a rule on the battery ahead looks."""
+        return duration_s("24h" if self.horizon == AS_GIVEN else self.horizon)
 
     @property
     def level(self) -> float:
@@ -72,15 +89,6 @@ class AlertRule(Section):
     @property
     def clear_level(self) -> float:
         return self.level if self.clear is None else self.clear
-
-    @property
-    def field(self) -> str:
-        """The stored field that the metric comes from."""
-        return "battery_wh" if self.metric == BATTERY else self.metric
-
-    def values(self, field: Floats, capacity_wh: float) -> Floats:
-        """The metric from that field: the size of MPE, and the battery's level as a percentage."""
-        return 100 * field / (capacity_wh or math.nan) if self.metric == BATTERY else abs(field)
 
     def applies_to(self, site: str) -> bool:
         return not self.sites or any(fnmatch.fnmatchcase(site, pattern) for pattern in self.sites)
@@ -91,6 +99,8 @@ class AlertRule(Section):
         return horizon, _same_length(self.window or windows[0], windows)
 
     def check_against(self, site: SiteDefaults, place: str) -> None:
+        if self.metric == BATTERY_AHEAD and self.sites and not site.learn:
+            raise ValueError(f"rule {self.name!r}: the battery ahead needs learn = true in {place}")
         if self.metric not in ERROR_METRICS:
             return
         horizon, window = self.scores_in(site.horizons, site.windows)

@@ -12,6 +12,7 @@ from .alerts import AlertRule
 from .connections import InfluxDB, Mqtt, Web
 from .feeds import Entsoe, Fingrid, MetNorway, OpenMeteo
 from .fmi import Fmi
+from .inputs import Input
 from .limits import Limits
 from .names import site_id
 from .problems import UsageError, did_you_mean
@@ -53,6 +54,7 @@ class Settings(Section):
     share: Share | None = None
     defaults: SiteDefaults = Field(default_factory=lambda: SiteDefaults.model_validate({}))
     sites: dict[str, SiteSettings] = Field(default_factory=dict)
+    inputs: tuple[Input, ...] = ()
     alerts: tuple[AlertRule, ...] = ()
 
     @model_validator(mode="before")

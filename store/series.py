@@ -113,7 +113,7 @@ class Series:
 
     def committed(self) -> None:
         if self.changed:
-            self.stored_span = hull(self.stored_span, self.changed)
+            self.stored_span = None if self.is_empty else hull(self.stored_span, self.changed)
         self.changed = self.erased = None
 
     def forget_before(self, time: int) -> None:

@@ -30,3 +30,16 @@ def firing(
 
 def changes(state: Flags, before: bool = False) -> Flags:
     return state != np.concatenate(([before], state[:-1]))[: len(state)]
+
+
+def unknown_minutes(known: Times, reached: int, step_s: int, level: float, lasting_s: int) -> tuple[Times, Floats]:
+    """The minutes since the last `known` step, up to `reached`, at the steps where a rule on them can turn.
+
+    Those are the known ones, and in each gap the first over `level`, that one `lasting_s` later, and the last.
+    """
+    last = np.append(known[1:] - step_s, reached // step_s * step_s)
+    gaps = np.flatnonzero(last > known)
+    over = known[gaps] + (int(level * 60) // step_s + 1) * step_s
+    within = np.minimum([over, over - (-lasting_s // step_s) * step_s, last[gaps]], last[gaps])
+    time = np.union1d(known, within)
+    return time, (time - known[known.searchsorted(time, side="right") - 1]) / 60

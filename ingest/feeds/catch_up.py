@@ -41,7 +41,8 @@ class CatchUp:
     """
 
     def __init__(self, feed: Feed, publisher: Publisher) -> None:
-        assert isinstance(settings := feed.settings, HistorySettings)
+        settings = feed.settings
+        assert isinstance(settings, HistorySettings)
         self._feed, self._settings, self._publisher = feed, settings, publisher
         self._backfill_s, self._daily_s = duration_s(settings.backfill), duration_s(settings.daily_reread)
         self._reread_s = duration_s(settings.reread)
@@ -148,7 +149,9 @@ class CatchUp:
         silent_from = {one: marks[one].start for one in subjects}
         while subjects and until != end:
             start = min(reread_from, *(marks[one].start for one in subjects))
-            until = min(start + query.longest_s, end)
+            # A subject that is well ahead joins in where its own mark is.
+            later = (marks[one].start for one in subjects if start + DAY_S < marks[one].start < reread_from)
+            until = min(start + query.longest_s, end, *later)
             for group in groups(
                 [one for one in subjects if until == end or marks[one].start < until], query.group
             ):

@@ -1,5 +1,6 @@
 """Bringing any period of a feed's history, a piece at a time, leaving out what the store holds."""
 
+import contextlib
 import time
 from collections import Counter
 from collections.abc import Callable, Sequence
@@ -13,7 +14,7 @@ from ..batches import Forecasts, SiteInfo
 from ..mqtt.publisher import Publisher
 from .feed import Answers, Feed, Past, Subject, groups, pieces
 from .notices import Notices
-from .problems import Refusal
+from .problems import FeedError, Refusal
 
 Piece = tuple[int, int]
 
@@ -80,7 +81,9 @@ class _Job:
                 self._wanted[query, subject] = set(self.period) - held
         for query in (query for query in self._feed.past if query.rare):
             for group in groups(new, query.group):
-                await self._probe(query, group)
+                # If the fault lasts, the piece that it belongs to reports it, after those before it are in.
+                with contextlib.suppress(FeedError):
+                    await self._probe(query, group)
         for describing in (query for query in self._feed.newest if query.describes):
             for group in groups(new, describing.group):
                 try:

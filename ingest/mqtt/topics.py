@@ -16,6 +16,10 @@ def state_topic(site: str) -> str:
     return f"tuuli/out/{site}/state"
 
 
+def ahead_topic(site: str) -> str:
+    return f"tuuli/out/{site}/ahead"
+
+
 def alert_topic(site: str, rule: str) -> str:
     return f"tuuli/out/{site}/alert/{rule}"
 

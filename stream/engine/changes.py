@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 
 from ...store.schema import Table
-from ...store.tables import OBSERVATIONS
+from ...store.tables import MODEL_WEATHER, OBSERVATIONS
 
 
 @dataclass
@@ -31,8 +31,8 @@ class Changes:
 
     @property
     def observed(self) -> int | None:
-        """The earliest observation that changed."""
-        return self.since.get(OBSERVATIONS)
+        """The earliest observation that changed, or else the earliest past weather from a model."""
+        return self.since.get(OBSERVATIONS, self.since.get(MODEL_WEATHER))
 
 
 def earliest(*times: int | None) -> int | None:

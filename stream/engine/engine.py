@@ -10,11 +10,12 @@ from ...config.settings import Settings
 from ...ingest.batches import Batch, Forecasts
 from ...ingest.mqtt.decoding import RefusedError
 from ...store.database import Store
-from ...store.tables import FORECASTS, OBSERVATIONS, SITES
+from ...store.tables import FORECASTS, SITES
 from .changes import Changes
 from .inputs import merge
 from .pipeline import look_back_s, recompute
 from .plans import Plans
+from .remembering import in_force
 from .site import Site
 
 _LATE_S = 6 * HOUR_S  # an observation this late is still handled from memory
@@ -28,18 +29,15 @@ class Engine:
     """
 
     def __init__(self, settings: Settings, store: Store, plans: Plans | None = None) -> None:
-        self.settings, self.store = settings, store
-        self._plans = plans or Plans(settings)
+        self.store = store
+        self.settings, self.plans = in_force(settings, plans or Plans(settings), store)
         described = [series for series in store.all_series() if series.table is SITES and series.stored_span]
         store.load_recent(dict.fromkeys(described, 0))
-        self.sites = {
-            id: Site(id, store, settings, self._plans[id]) for id in sorted(s.tags[0] for s in described)
-        }
+        self.sites = {id: self._site(id) for id in sorted(series.tags[0] for series in described)}
         self.outdated = [site for site in self.sites.values() if site.outdated]
         """Sites whose results come from other settings. `touch` them to have them recomputed."""
         self._touched: dict[str, Site] = {}
         self._unread = set(self.sites)
-        store.set_note("timezone", settings.timezone)
 
     def read_ahead(self, ids: Iterable[str | None]) -> None:
         """Before their first use, read these sites' recent rows together. One by one is ten times as slow."""
@@ -65,13 +63,25 @@ class Engine:
     def touch(self, site: Site) -> None:
         self._touched[site.id] = site
 
+    def renew(self, id: str) -> Site:
+        """Make a site, or make it anew under the settings as they now are."""
+        site = self.sites[id] = self._site(id)
+        return site
+
+    def drop(self, site: Site) -> None:
+        """Delete all that is stored of a site, with the next commit."""
+        for series in site.all_series():
+            series.clear()
+        self.touch(self.sites.pop(site.id))
+
     def recompute(self) -> list[Site]:
         """Bring the touched sites' results up to date. Returns those sites."""
         oldest_live = time.time() - duration_s(self.settings.limits.live)
-        for site in self._touched.values():
+        sites = [site for site in self._touched.values() if site.id in self.sites]
+        for site in sites:
             recompute(site)
-            site.live = site.changes.live and (site.series(OBSERVATIONS).newest or 0) >= oldest_live
-        return list(self._touched.values())
+            site.live = site.changes.live and (site.reached or 0) >= oldest_live
+        return sites
 
     def commit(self, save_backlog: bool = False) -> None:
         self.store.commit(list(self._touched), save_backlog)
@@ -84,7 +94,7 @@ class Engine:
 
     def _release(self, site: Site) -> None:
         """Let go of the committed rows that the site's next observation will not need."""
-        present = min(site.series(OBSERVATIONS).newest or 2**40, int(time.time()))
+        present = min(site.reached or 2**40, int(time.time()))
         for series in site.all_series():
             series.forget_before(present - _LATE_S - site.plan.max_gap_s)
 
@@ -98,5 +108,7 @@ class Engine:
     def _new_site(self, id: str) -> Site:
         if len(self.sites) >= self.settings.limits.sites:
             raise RefusedError(f"the store has {len(self.sites)} sites already (limits.sites)")
-        site = self.sites[id] = Site(id, self.store, self.settings, self._plans[id])
-        return site
+        return self.renew(id)
+
+    def _site(self, id: str) -> Site:
+        return Site(id, self.store, self.settings, self.plans[id])

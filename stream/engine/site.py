@@ -13,7 +13,7 @@ from ...config.profile import STEP_S, Profile
 from ...config.settings import Settings
 from ...store.schema import Rows, Table, select
 from ...store.series import BEGINNING, Series, Shelf
-from ...store.tables import BALANCE, SITES
+from ...store.tables import BALANCE, MODEL_WEATHER, OBSERVATIONS, SITES
 from .changes import Changes
 
 
@@ -60,6 +60,12 @@ class Site(Profile):
     def newest_step(self) -> int | None:
         """The end of its newest closed step."""
         return self.series(BALANCE).newest_without("open")
+
+    @property
+    def reached(self) -> int | None:
+        """The time of its newest observation, or where it has none, of its newest weather from a model."""
+        newest = self.series(OBSERVATIONS).newest
+        return model.newest if newest is None and (model := self.find(MODEL_WEATHER)) else newest
 
     def learn_facts(self, **facts: Any) -> None:
         if (merged := replace(self.facts, **facts)) != self.facts:

@@ -14,7 +14,7 @@ from ..engine.engine import Engine
 from ..engine.former_sites import MENDED, REMOVED_MODELS, RENAMED
 from ..engine.remembering import in_force
 from ..engine.site import Site
-from . import traces, tray
+from . import edits, traces, tray
 from .requests import Exclude, Remove, Rename, Request
 
 log = logging.getLogger(__name__)
@@ -68,8 +68,8 @@ class Desk:
         if refusal is None:
             traces.note_topics(engine, engine.sites[request.site])
             self._change(request)
-            mended.sites = [site for site in engine.recompute() if site.id in engine.sites]
-            traces.withdraw_alerts(engine, mended.sites)
+            mended.sites = engine.recompute()
+            traces.withdraw_alerts(engine)
         self._store.set_note(tray.ANSWERS, tray.with_answer(note, id, refusal))
         engine.commit(save_backlog=True)
         if refusal is None:
@@ -97,36 +97,37 @@ class Desk:
             return f"the store has no site {request.site!r}{did_you_mean(request.site, sites)}"
         if isinstance(request, Rename) and request.new == request.site:
             return f"the site's id is {request.new!r} already"
-        if isinstance(request, Remove) and request.model not in (
-            None,
-            *(known := _models(sites[request.site])),
-        ):
+        known = _models(sites[request.site])
+        if isinstance(request, Remove) and request.model not in (None, *known):
             has = f"it has {', '.join(known)}" if known else "it has been sent none"
             return f"{request.site} has no forecast {request.model!r}; {has}"
         return None
 
     def _change(self, request: Request) -> None:
-        engine, store, site = self._engine, self._store, request.site
+        engine, site = self._engine, self._engine.sites[request.site]
         match request:
             case Exclude(_, quantities, start, end, undo):
-                engine.exclude(site, quantities, start, end, undo)
-            case Remove(_, None):
-                engine.remove(site)
-                self._forget(site)
-            case Remove(_, model):
-                engine.remove(site, model)
-                self._extend(REMOVED_MODELS, site, [model])
+                edits.exclude(site, quantities, start, end, undo)
+                engine.touch(site)
+            case Remove(_, str(model)):
+                edits.remove_model(site, model)
+                self._extend(REMOVED_MODELS, site.id, [model])
+                engine.touch(site)
+            case Remove():
+                self._drop(site, None)
             case Rename(_, new):
-                self._extend(RENAMED, new, [site, *self._list(RENAMED, site)])
-                self._extend(REMOVED_MODELS, new, self._list(REMOVED_MODELS, site))
-                engine.settings, engine.plans = in_force(engine.settings, engine.plans, store)
-                engine.rename(site, new)
-                traces.hand_over_silence(store, site, new)
-                self._forget(site)
+                self._extend(RENAMED, new, [site.id, *self._list(RENAMED, site.id)])
+                self._extend(REMOVED_MODELS, new, self._list(REMOVED_MODELS, site.id))
+                engine.settings, engine.plans = in_force(engine.settings, engine.plans, self._store)
+                engine.touch(heir := engine.renew(new))
+                edits.move(site, heir)
+                self._drop(site, new)
 
-    def _forget(self, site: str) -> None:
+    def _drop(self, site: Site, heir: str | None) -> None:
+        self._engine.drop(site)
+        traces.hand_over_silence(self._store, site.id, heir)
         for prefix in (RENAMED, REMOVED_MODELS):
-            self._store.set_note(prefix + site, None)
+            self._store.set_note(prefix + site.id, None)
 
     def _list(self, prefix: str, site: str) -> list[str]:
         return json.loads(self._store.notes.get(prefix + site, "[]"))

@@ -6,7 +6,7 @@ from dataclasses import asdict, dataclass
 
 @dataclass(frozen=True)
 class Exclude:
-    """Stop using the readings that end after `start` and no later than `end`, or with `undo` use them again."""
+    """Stop using the readings that end in (`start`, `end`], or with `undo` use them again."""
 
     site: str
     quantities: list[str]

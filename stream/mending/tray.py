@@ -29,7 +29,7 @@ def put(folder: Path, card: Card, id: str, request: Request) -> Path:
         return draft.replace(path)
     except OSError as error:
         raise TuuliError(
-            f"{folder}: cannot write here, which mending needs: {error.strerror}. Run this as the store's owner."
+            f"{folder}: cannot write here: {error.strerror}. Only the store's owner may mend it."
         ) from None
 
 

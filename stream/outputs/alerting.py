@@ -5,13 +5,16 @@ import time
 
 import numpy as np
 
-from ...config.alerts import BATTERY, SILENCE, AlertRule
+from ...config.alerts import BATTERY, BATTERY_AHEAD, ERROR_METRICS, SILENCE, STOPPED, UNKNOWN, AlertRule
 from ...config.names import duration_s, iso_time
 from ...store.database import Store
 from ...store.series import Series
 from ...store.tables import ALERTS
 from ..engine.site import Site
 from .outbox import post
+
+HEARD, TOLD = "heard/", "told/"
+"""The notes of when each live site was last heard, and of what each rule has last told."""
 
 _NEWS_S = 3600  # a firing that is over already is worth telling for this long
 _NOTE_EVERY_S = 60
@@ -21,7 +24,10 @@ _WORDS = {
     "mape_pct": ("MAPE", "{:.1f}%"),
     "mpe_pct": ("the size of MPE", "{:.1f}%"),
     BATTERY: ("the battery", "{:.1f}%"),
+    BATTERY_AHEAD: ("the lowest battery level that is forecast", "{:.1f}%"),
     SILENCE: ("the silence", "{:.1f} minutes"),
+    UNKNOWN: ("the time since its power was known", "{:.0f} minutes"),
+    STOPPED: ("the turbine's standstill in usable wind", "{:.0f} minutes"),
 }
 
 
@@ -31,19 +37,19 @@ class Silence:
     def __init__(self, store: Store) -> None:
         self._store = store
         self._heard = {
-            key.removeprefix("heard/"): float(at)
+            key.removeprefix(HEARD): float(at)
             for key, at in store.notes.items()
-            if key.startswith("heard/")
+            if key.startswith(HEARD)
         }
 
     def heard(self, site: Site) -> None:
-        now, key = time.time(), f"heard/{site.id}"
-        rules = _silence_rules(site)
+        now, key = time.time(), HEARD + site.id
+        rules = wall_clock_rules(site)
         self._heard[site.id] = now
         # Noted once for any live site, so that a rule added later knows it; after that only if it matters.
         if key not in self._store.notes or (rules and now - float(self._store.notes[key]) > _NOTE_EVERY_S):
             self._store.set_note(key, str(now))
-        for rule in rules:
+        for rule in (rule for rule in rules if rule.metric == SILENCE):
             _record(site.series(ALERTS, rule.name), False, 0.0)
 
     def newly_silent(self, sites: dict[str, Site], listening_s: float) -> list[Site]:
@@ -51,7 +57,7 @@ class Silence:
         silent = []
         for id, heard in self._heard.items():
             site, silent_s = sites.get(id), time.time() - heard
-            for rule in _silence_rules(site) if site else ():
+            for rule in wall_clock_rules(site) if site else ():
                 limit_s = rule.level * 60 + duration_s(rule.lasting)
                 # After our own downtime, the backlog gets a moment to arrive.
                 due = silent_s > limit_s and listening_s > min(limit_s, _LONGEST_GRACE_S)
@@ -63,7 +69,7 @@ class Silence:
 def notify(store: Store, site: Site, rules: list[AlertRule]) -> None:
     """Put in the outbox what these rules' channels have not been told. It commits with the alert itself."""
     for rule in (rule for rule in rules if rule.notify):
-        key = f"told/{site.id}/{rule.name}"
+        key = f"{TOLD}{site.id}/{rule.name}"
         told_firing, told_time = json.loads(store.notes.get(key, "[0, 0]"))
         record = site.series(ALERTS, rule.name)
         recent = record.read(max(told_time + 1, int(time.time()) - _NEWS_S))
@@ -76,8 +82,9 @@ def notify(store: Store, site: Site, rules: list[AlertRule]) -> None:
                 store.set_note(key, json.dumps([told_firing := firing, at]))
 
 
-def _silence_rules(site: Site) -> list[AlertRule]:
-    return [rule for rule in site.rules if rule.metric == SILENCE]
+def wall_clock_rules(site: Site) -> list[AlertRule]:
+    """Those that a silence fires. Power is unknown in one too; the next data then dates that firing."""
+    return [rule for rule in site.rules if rule.metric in (SILENCE, UNKNOWN)]
 
 
 def _record(record: Series, firing: bool, minutes: float) -> bool:
@@ -95,7 +102,7 @@ def _words(site: Site, rule: AlertRule, at: int, firing: bool, value: float | No
     if value is None:
         return title, f"{site.name}: corrected data has withdrawn the alert, at {when}."
     subject, form = _WORDS[rule.metric]
-    if rule.metric not in (BATTERY, SILENCE):
+    if rule.metric in ERROR_METRICS:
         subject += f" of {rule.model} ({rule.horizon}) over {rule.window or site.plan.windows[0]}"
     side = "below" if rule.falls == firing else "above"
     level = form.format(rule.level if firing else rule.clear_level)

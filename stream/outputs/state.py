@@ -8,7 +8,7 @@ import orjson
 from ...config.names import iso_time
 from ...config.settings import Settings
 from ...ingest.mqtt.link import Outgoing
-from ...ingest.mqtt.topics import alert_topic, state_topic
+from ...ingest.mqtt.topics import ahead_topic, alert_topic, state_topic
 from ...store.series import Series
 from ...store.tables import ALERTS, BALANCE, ERRORS, STARTS
 from ..engine.site import Site
@@ -29,8 +29,6 @@ def site_state(site: Site) -> dict[str, Any] | None:
         return None
     now = int(step[0])
     state: dict[str, Any] = {"site": site.id, "name": site.name} | _newest(site.series(BALANCE), now)
-    capacity_wh = site.plan.battery_wh
-    state["battery_pct"] = 100 * state["battery_wh"] / capacity_wh if capacity_wh else None
     state["starts"] = {s.tags[1]: row for s in site.all_series(STARTS) if (row := _newest(s, now))}
     state["errors"] = [
         dict(zip(ERRORS.tags[1:], series.tags[1:], strict=True)) | row
@@ -79,7 +77,7 @@ def retained_topics(settings: Settings, site: Site) -> list[str]:
     alerts = (alert_topic(*series.tags) for series in site.all_series(ALERTS))
     return [
         state_topic(site.id),
-        f"tuuli/out/{site.id}/ahead",
+        ahead_topic(site.id),
         *alerts,
         *homeassistant.topics(settings, site),
     ]

@@ -7,7 +7,6 @@ from typing import TYPE_CHECKING, Any
 
 import orjson
 
-from ...config.alerts import SILENCE
 from ...config.settings import Settings
 from ...ingest.batches import SiteInfo
 from ...ingest.mqtt.decoding import Decoded, RefusedError, site_of
@@ -15,12 +14,12 @@ from ...ingest.mqtt.link import Outgoing, Received
 from ...ingest.mqtt.messages import QueryMessage
 from ...ingest.mqtt.topics import REJECTED, receipt_topic
 from ...store.database import Store
-from ...store.tables import OBSERVATIONS
 from ..engine.engine import Engine
 from ..engine.plans import Plans
 from ..engine.site import Site
+from ..mending.desk import Desk
 from ..outputs import homeassistant
-from ..outputs.alerting import Silence, notify
+from ..outputs.alerting import Silence, notify, wall_clock_rules
 from ..outputs.outbox import Courier
 from ..outputs.state import alert_messages, site_state, state_message
 from .arrival import Arrival
@@ -31,6 +30,7 @@ if TYPE_CHECKING:
 
 _ANNOUNCED_A_TURN = 50
 _SAVE_BACKLOG_S = 5
+_MOST_REMARKS = 100_000
 
 
 @dataclass
@@ -43,6 +43,8 @@ class Outcome:
     states: dict[str, dict[str, Any]] = field(default_factory=dict)
     newest: dict[str, int] = field(default_factory=dict)
     """By site, the time of its newest observation."""
+    gone: list[str] = field(default_factory=list)
+    """The sites that have no state any more."""
     rows: int = 0
     changed: bool = False
 
@@ -55,13 +57,16 @@ class Intake:
     ) -> None:
         self._settings, self._store, self._mirror, self._courier = settings, store, mirror, courier
         self.engine = Engine(settings, store, plans)
-        self.unannounced: list[Site] = []
+        self.unannounced: list[str] = []
         """Sites whose state the broker may lack."""
-        self._silence = Silence(store)
+        self._desk, self._silence = Desk(self.engine), Silence(store)
+        self._uncleared = False
+        self._remarked: set[tuple[str, str]] = set()
         self._backlog_saved_at = self._ticked_at = 0.0
 
     def handle(self, group: list[Arrival], listening_s: float) -> Outcome:
         outcome = Outcome()
+        self._mend(outcome)
         self.engine.read_ahead(site_of(one.message.topic) for one in group)
         taken = [(one.message, self._take(one, outcome)) for one in group if self._is_ours(one.message.topic)]
         if self.engine.outdated:
@@ -93,6 +98,20 @@ class Intake:
         self._courier.strike_off(self._store)
         self.engine.commit(save_backlog=True)
 
+    def announce_all(self) -> None:
+        """Publish everything again in the coming turns, as the broker may lack any of it."""
+        self.unannounced, self._uncleared = list(self.engine.sites), True
+
+    def _mend(self, outcome: Outcome) -> None:
+        if self._uncleared:
+            outcome.retained, self._uncleared = self._desk.cleared(), False
+        if mended := self._desk.serve():
+            self._silence = Silence(self._store)
+            outcome.changed, outcome.gone = True, mended.gone
+            outcome.retained += mended.cleared
+            for site in mended.sites:
+                self._announce(site, outcome, only_changed=False)
+
     def _is_ours(self, topic: str) -> bool:
         return self._settings.share is None or (site := site_of(topic)) is None or self._settings.takes(site)
 
@@ -101,11 +120,13 @@ class Intake:
         batch = decoded.content
         if batch is not None and not isinstance(batch, QueryMessage):
             decoded.content = None
+            if arrival.message.retained and self._desk.was_removed(batch):
+                return decoded
             try:
                 self.engine.accept(batch, decoded.replayed)
                 outcome.rows += 0 if isinstance(batch, SiteInfo) else len(batch.time)
             except RefusedError as error:
-                decoded.refusal = str(error)
+                decoded.refusal, decoded.dropped_keys = str(error), ()
         return decoded
 
     def _follow_up(self, site: Site, outcome: Outcome) -> None:
@@ -121,14 +142,14 @@ class Intake:
         self._ticked_at = time.monotonic()
         self._courier.strike_off(self._store)
         for site in self._silence.newly_silent(self.engine.sites, listening_s):
-            notify(self._store, site, [rule for rule in site.rules if rule.metric == SILENCE])
+            notify(self._store, site, wall_clock_rules(site))
             outcome.retained += alert_messages(site, only_changed=True)
             outcome.changed = True
             self.engine.touch(site)
             self.engine.recompute()
 
     def _announce(self, site: Site, outcome: Outcome, only_changed: bool) -> None:
-        if (newest := site.series(OBSERVATIONS).newest) is not None:
+        if (newest := site.reached) is not None:
             outcome.newest[site.id] = newest
         if state := site_state(site):
             outcome.states[site.id] = state
@@ -143,8 +164,8 @@ class Intake:
                 self.unannounced[:_ANNOUNCED_A_TURN],
                 self.unannounced[_ANNOUNCED_A_TURN:],
             )
-            self.engine.read_ahead(site.id for site in some)
-            for site in some:
+            self.engine.read_ahead(some)
+            for site in filter(None, map(self.engine.sites.get, some)):
                 self._announce(site, outcome, only_changed=False)
 
     def _reply(self, taken: list[tuple[Received, Decoded]], outcome: Outcome) -> None:
@@ -152,7 +173,9 @@ class Intake:
         owed = self._mirror.owed_sites() if self._mirror and asked else set()
         for message, decoded in taken:
             answer: dict[str, Any] = {}
-            if decoded.refusal:
+            if decoded.refusal and self._has_remarked(decoded):
+                answer = {"error": decoded.refusal}
+            elif decoded.refusal:
                 topic, answer = message.topic[:300], {"error": decoded.refusal}
                 outcome.refusals.append((topic, decoded.refusal))
                 outcome.replies.append(
@@ -165,8 +188,17 @@ class Intake:
                     Outgoing(receipt_topic(receipt.to), orjson.dumps({"id": receipt.id} | answer))
                 )
 
+    def _has_remarked(self, decoded: Decoded) -> bool:
+        """A sensor repeats its odd key or value in every message. Where the rest is kept, that is told once."""
+        keys = {(decoded.site, key) for key in decoded.dropped_keys}
+        if len(self._remarked) > _MOST_REMARKS:
+            self._remarked.clear()
+        is_old = bool(keys) and keys <= self._remarked
+        self._remarked |= keys
+        return is_old
+
     def _holdings(self, id: str, query: QueryMessage, pending: bool) -> dict[str, Any]:
         site, mirror = self.engine.sites.get(id), self._mirror
         held = holdings(site, self._store.reader, query) if site else {"newest": None, "spans": []}
-        problem = mirror and (mirror.problem if pending else mirror.refusals.get(id))
+        problem = mirror and (mirror.obstacle if pending else mirror.refusals.get(id))
         return held | {"influxdb_pending": pending, "influxdb_problem": problem}

@@ -20,6 +20,7 @@ from ...ingest.mqtt.topics import status_topic
 from ...store.database import CommitError, Store
 from ...store.sharing import shared
 from ..engine.plans import Plans
+from ..engine.remembering import say_what_is_outdated
 from ..engine.warm_up import warm_up
 from ..outputs.outbox import Courier
 from .arrival import Arrival
@@ -168,6 +169,7 @@ class Service:
 
     async def _process(self) -> None:
         self._intake = await self._work(self._new_intake)
+        say_what_is_outdated(self._intake.engine.outdated)
         if not self._temporary:
             await self._work(warm_up, self.settings, self._plans)
         self._warm = True
@@ -211,7 +213,8 @@ class Service:
         try:
             intake = self._intake = self._intake or self._reopened()
             if self._announce_all:
-                self._announce_all, intake.unannounced = False, list(intake.engine.sites.values())
+                self._announce_all = False
+                intake.announce_all()
             return intake.handle(group, 0 if self._temporary else self._consumer.listening_s)
         except Exception:
             self._intake = None
@@ -226,6 +229,9 @@ class Service:
         if self._store_problem:
             log.info("The store can be written again.")
             self._store_problem = None
+        for site in outcome.gone:
+            self.states.pop(site, None)
+            self.metrics.newest.pop(site, None)
         self.states.update(outcome.states)
         self.metrics.newest.update(outcome.newest)
         if outcome.changed:

@@ -3,56 +3,41 @@
 import numpy as np
 
 from ....analytics.scoring.alerts import changes, firing
-from ....config.alerts import BATTERY, SILENCE, AlertRule
+from ....config.alerts import UNKNOWN, AlertRule
 from ....config.names import duration_s
-from ....store.schema import joined
 from ....store.series import BEGINNING, Series
-from ....store.tables import ALERTS, BALANCE, ERRORS
+from ....store.tables import ALERTS
+from ..changes import earliest
+from ..metrics import METRICS, last_known
 from ..site import Site
 from ..stage import Stage
 
 
-def update(site: Site, since: int) -> None:
-    afresh = since == BEGINNING
+def update(site: Site, _: int) -> None:
     for rule in site.rules:
-        record = site.series(ALERTS, rule.name)
-        if rule.metric == SILENCE:
-            continue
-        source = _source(site, rule)
-        if afresh or source.changed:
-            _evaluate(
-                site, rule, source, record, source.changed[0] if source.changed and not afresh else BEGINNING
-            )
+        # Asking for the record keeps it, which a rule on silence needs too.
+        record, metric = site.series(ALERTS, rule.name), METRICS.get(rule.metric)
+        since = earliest(*map(site.changes.since.get, metric.reads)) if metric else None
+        if since is not None and rule.metric == UNKNOWN:
+            # An observation also tells how long the gap before it was.
+            since = (last_known(site, since) or BEGINNING - 1) + 1
+        if since is not None:
+            _evaluate(site, rule, record, since)
 
 
-def _source(site: Site, rule: AlertRule) -> Series:
-    if rule.metric == BATTERY:
-        return site.series(BALANCE)
-    horizon, window = rule.scores_in(site.plan.horizons, site.plan.windows)
-    assert horizon and window, "checked when the settings were loaded"
-    return site.series(ERRORS, rule.model, horizon, window)
-
-
-def _evaluate(site: Site, rule: AlertRule, source: Series, record: Series, since: int) -> None:
+def _evaluate(site: Site, rule: AlertRule, record: Series, since: int) -> None:
     lasting_s = duration_s(rule.lasting)
-    recent = source.read(since, back_s=lasting_s)
-    rows = joined(source.last_before(since - lasting_s), recent)
-    time = rows["time"]
-    value = rule.values(rows[rule.field], site.plan.battery_wh)
+    time, value = METRICS[rule.metric].values(site, rule, since - lasting_s)
     first, was_firing = int(time.searchsorted(since)), bool(record.last_before(since)["firing"].any())
     sign = -1 if rule.falls else 1
-    state = firing(
-        time, sign * value, sign * rule.level, sign * rule.clear_level, lasting_s, first, was_firing
-    )
+    state = firing(time, sign * value, sign * rule.level, sign * rule.clear_level, lasting_s, first, was_firing)
     turned = np.flatnonzero(changes(state, was_firing))
-    record.replace(
-        since, {"time": time[first + turned], "firing": state[turned], "value": value[first + turned]}
-    )
+    record.replace(since, {"time": time[first + turned], "firing": state[turned], "value": value[first + turned]})
 
 
 STAGE = Stage(
     update,
-    reads=(BALANCE, ERRORS),
+    reads=tuple(dict.fromkeys(table for metric in METRICS.values() for table in metric.reads)),
     writes=(ALERTS,),
     back_s=lambda site: max((duration_s(rule.lasting) for rule in site.rules), default=0),
 )

@@ -91,7 +91,7 @@ class Scorer:
             "mape_pct": mape_pct,
             "mpe_pct": mpe_pct,
         }
-        series.replace(self.since, pairs | select(metrics, slice(earlier, None)))
+        site.changes.note(ERRORS, series.replace(self.since, pairs | select(metrics, slice(earlier, None))))
 
     def _lag_s(self, horizon: str) -> int:
         """Whole steps, so that persistence never sees the step that it forecasts."""
@@ -148,4 +148,4 @@ def _back_s(site: Site) -> int:
     return max(DAY_S, *map(duration_s, (*site.plan.horizons, *site.plan.windows))) + _LONGEST_S
 
 
-STAGE = Stage(update, reads=(BALANCE, FORECASTS), writes=(ERRORS,), back_s=_back_s)
+STAGE = Stage(update, reads=(BALANCE, FORECASTS), writes=(ERRORS,), back_s=_back_s, revises=True)

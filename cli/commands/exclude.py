@@ -1,0 +1,46 @@
+"""`tuuli exclude`"""
+
+from typing import Annotated
+
+from typer import Option
+
+from ...config.names import iso_time, parse_time
+from ...config.problems import UsageError, did_you_mean
+from .. import options as common
+from ..mending import carry_out, id_of
+
+
+def exclude(
+    site: Annotated[str, Option("--site", metavar="ID", help="The site.")],
+    start: Annotated[str, Option("--from", metavar="T", help="Start: 2021-01-01 or 2021-01-01T12:00Z.")],
+    end: Annotated[str, Option("--to", metavar="T", help="End; a date means its 00:00.")],
+    quantities: Annotated[
+        list[str] | None, Option("--quantity", metavar="NAME", help="Only this one, such as wind_speed_ms.")
+    ] = None,
+    undo: Annotated[bool, Option("--undo", help="Use the period again.")] = False,
+    config: common.ConfigOption = None,
+    store: common.StoreOption = common.DEFAULT_STORE,
+    broker: common.BrokerOption = None,
+) -> None:
+    """Stop using a period's readings, also if they are sent again. They stay stored."""
+    from ...analytics.readings.quantities import OBSERVED, QUANTITIES
+    from ...stream.mending.requests import Exclude
+
+    settings = common.settings_from(config, broker, store=store, quiet=True)
+    known = {name: name for name in OBSERVED} | {QUANTITIES[name].role: name for name in OBSERVED}
+    for name in (name for name in common.words(quantities) if name not in known):
+        hint = did_you_mean(name, OBSERVED) or f"; there are {', '.join(OBSERVED)}"
+        raise UsageError(f"--quantity: no quantity {name!r}{hint}")
+    chosen = [known[name] for name in common.words(quantities)]
+    try:
+        first, last = parse_time(start, settings.zone), parse_time(end, settings.zone)
+    except ValueError as error:
+        raise UsageError(f"--from and --to: {error}") from None
+    if first >= last:
+        raise UsageError(f"--from {start} is not before --to {end}")
+    id = id_of(site, "--site")
+    carry_out(settings, store, Exclude(id, chosen or list(OBSERVED), first, last, undo))
+    print(
+        f"{id} {'again uses' if undo else 'no longer uses'} its {', '.join(chosen) or 'readings'} "
+        f"from {iso_time(first)} to {iso_time(last)}."
+    )

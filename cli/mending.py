@@ -1,0 +1,40 @@
+"""What the commands that mend a store share."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from ..config.names import site_id
+from ..config.problems import TuuliError, UsageError
+from .reporting import warn
+
+if TYPE_CHECKING:
+    from ..config.settings import Settings
+    from ..stream.mending.requests import Request
+
+
+def id_of(name: str, place: str) -> str:
+    """The id of a site that was named on the command line."""
+    try:
+        return site_id(name)
+    except ValueError as error:
+        raise UsageError(f"{place}: {error}") from None
+
+
+def carry_out(settings: "Settings", store: Path, request: "Request") -> None:
+    """Mend the store, and say what could not be reached just now."""
+    from ..stream.mending.asking import mend
+    from .running import run_until_stopped
+
+    async def work() -> None:
+        for problem in await mend(settings, store, request):
+            warn(f"{problem}. `tuuli serve` brings it up to date when it next can.")
+
+    if not run_until_stopped(work(), stopped_status=1):
+        raise TuuliError("stopped; the change was made whole or not at all")
+
+
+def warn_if_still_fed(settings: "Settings", site: str) -> None:
+    """A site that has gone comes back with the next new data."""
+    own = settings.sites.get(site)
+    if (own and (own.feeds or own.fmisid)) or any(one.site == site for one in settings.inputs):
+        warn(f"The settings still give {site} a feed or an input. Change that, or new data brings it back.")

@@ -1,0 +1,71 @@
+"""The values that each kind of alert rule watches, on the data's own time."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from ...analytics.arrays import Floats, Times
+from ...analytics.scoring.alerts import unknown_minutes
+from ...config.alerts import BATTERY, ERROR_METRICS, UNKNOWN, AlertRule
+from ...config.names import duration_s
+from ...store.schema import Rows, Table, joined
+from ...store.series import BEGINNING, Series
+from ...store.tables import BALANCE, ERRORS, OBSERVATIONS
+from .site import Site
+
+
+class Metric(NamedTuple):
+    """`values` gives those from a time on, after at least one before it if there is any."""
+
+    reads: tuple[Table, ...]
+    values: Callable[[Site, AlertRule, int], tuple[Times, Floats]]
+
+
+def last_known(site: Site, before: int) -> int | None:
+    """The newest closed step before a time whose power was not filled in afterwards."""
+    row = site.series(BALANCE).last_before(before)
+    while len(row["time"]) and (row["filled"][0] or row["open"][0]):
+        row = site.series(BALANCE).last_before(int(row["time"][0]))
+    return int(row["time"][0]) if len(row["time"]) else None
+
+
+def _with_one_before(series: Series, since: int) -> Rows:
+    rows = series.read(since)
+    return joined(series.last_before(since), rows)
+
+
+def _error(site: Site, rule: AlertRule, since: int) -> tuple[Times, Floats]:
+    horizon, window = rule.scores_in(site.plan.horizons, site.plan.windows)
+    assert horizon and window, "checked when the settings were loaded"
+    rows = _with_one_before(site.series(ERRORS, rule.model, horizon, window), since)
+    return rows["time"], abs(rows[rule.metric])
+
+
+def _battery(site: Site, _: AlertRule, since: int) -> tuple[Times, Floats]:
+    rows = _with_one_before(site.series(BALANCE), since)
+    closed = rows["open"] == 0
+    return rows["time"][closed], rows["battery_pct"][closed]
+
+
+def _unknown(site: Site, rule: AlertRule, since: int) -> tuple[Times, Floats]:
+    anchor = last_known(site, since)
+    steps = site.steps(since if anchor is not None else BEGINNING)
+    known = steps["time"][steps["filled"] == 0]
+    if anchor is None:
+        # Before any power is known, the count begins with the first observation.
+        first = site.series(OBSERVATIONS).read(BEGINNING)["time"][:1]
+        known = np.union1d((first - 1) // site.step_s * site.step_s, known)
+    else:
+        known = np.append(anchor, known)
+    if not len(known):
+        return known, np.zeros(0)
+    return unknown_minutes(known, site.reached or 0, site.step_s, rule.level, duration_s(rule.lasting))
+
+
+METRICS = {
+    **dict.fromkeys(ERROR_METRICS, Metric((ERRORS,), _error)),
+    BATTERY: Metric((BALANCE,), _battery),
+    UNKNOWN: Metric((BALANCE, OBSERVATIONS), _unknown),
+}
+"""Silence is not among them, since it follows the wall clock."""
