@@ -63,6 +63,8 @@ class Plan(BaseModel):
     elevation_m: float | None = None
     measured_curve: bool = False
     """Whether the curve is to be learned from the meter. `turbine` stands in until it is."""
+    names_curve: bool = False
+    """Whether `turbine` says anything of a metered turbine: the settings name it, and not just "measured"."""
     names_turbine: bool = False
     names_sensor_height: bool = False
     """Whether the settings give these, as opposed to leaving them to a default."""

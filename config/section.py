@@ -9,7 +9,7 @@ from pydantic import AfterValidator, BaseModel, ConfigDict, ValidationInfo, mode
 from pydantic_core import PydanticCustomError
 
 from .names import duration_s, plain_name
-from .problems import did_you_mean
+from .problems import did_you_mean, key_hint
 
 
 class Section(BaseModel):
@@ -25,7 +25,7 @@ class Section(BaseModel):
             if isinstance(value, bool) and key in known and _is_number(known[key]):
                 raise PydanticCustomError("bad_key", "should be a number", {"key": key})
             if key not in known:
-                hint = did_you_mean(key.lower(), known)
+                hint = key_hint(key.lower(), known)
                 raise PydanticCustomError("bad_key", "unknown key{hint}", {"key": key, "hint": hint})
         return given
 

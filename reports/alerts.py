@@ -7,10 +7,11 @@ import numpy as np
 
 from ..analytics.arrays import Floats, Times
 from ..analytics.scoring.alerts import changes, firing
-from ..config.alerts import BATTERY, SILENCE, AlertRule
+from ..config.alerts import ERROR_METRICS, SILENCE, AlertRule
 from ..config.names import duration_s, iso_time
 from ..config.problems import UsageError
 from ..store.reader import Reader
+from ..store.series import BEGINNING
 from .output import Record
 from .selection import Selection, StoredSite
 
@@ -47,9 +48,9 @@ def alerts(reader: Reader, selection: Selection, rules: Sequence[AlertRule] | No
 
 
 def _episodes(reader: Reader, site: StoredSite, rule: AlertRule) -> Iterator[_Episode]:
-    time, field = _metric_field(reader, site, rule)
+    time, value = _metric(reader, site, rule)
     sign = -1 if rule.falls else 1
-    value = sign * rule.values(field, site.plan.battery_wh)
+    value = sign * value
     state = firing(time, value, sign * rule.level, sign * rule.clear_level, duration_s(rule.lasting))
     turns = [*np.flatnonzero(changes(state)).tolist(), None]
     for fired, cleared in zip(turns[::2], turns[1::2], strict=False):
@@ -69,12 +70,12 @@ def _silences(reader: Reader, site: StoredSite, rule: AlertRule) -> Iterator[_Ep
             )
 
 
-def _metric_field(reader: Reader, site: StoredSite, rule: AlertRule) -> tuple[Times, Floats]:
-    if rule.metric == BATTERY:
-        rows = reader.columns(
-            "SELECT time, battery_wh FROM balance WHERE site = ? ORDER BY time", [site.site]
-        )
-        return rows["time"], rows[rule.field]
+def _metric(reader: Reader, site: StoredSite, rule: AlertRule) -> tuple[Times, Floats]:
+    if rule.metric not in ERROR_METRICS:
+        from ..stream.engine.metrics import METRICS
+        from ..stream.engine.view import view
+
+        return METRICS[rule.metric].values(view(reader, site.site), rule, BEGINNING)
     plan = site.plan
     horizon, window = rule.scores_in(plan.horizons, plan.windows)
     if horizon is None:
@@ -87,11 +88,11 @@ def _metric_field(reader: Reader, site: StoredSite, rule: AlertRule) -> tuple[Ti
         [site.site, rule.model, horizon, window or plan.windows[0]],
     )
     if window or not rule.window:
-        return rows["time"], rows[rule.field]
+        return rows["time"], abs(rows[rule.metric])
 
     from ..analytics.scoring.errors import rolling_errors
 
     pairs = rows["time"], rows["span_s"], rows["actual_w"], rows["forecast_w"]
     rolled = rolling_errors(*pairs, duration_s(rule.window), plan.max_percent_error)
     metrics = rolled._asdict() | {"rmse_pu": rolled.rmse_w / (site.rated_w or np.nan)}
-    return rows["time"], metrics[rule.field]
+    return rows["time"], abs(metrics[rule.metric])

@@ -35,18 +35,20 @@ def atlas(
 ) -> list[Record]:
     """A row for each site, load and capacity, and with `by` for each hour or month.
 
-    The defaults are each site's own loads and battery, and the period that the sites cover together.
+    The defaults are each site's own loads and battery, and its own period, so that no site depends on another.
     Without `entropy` it is quicker, and `hour_entropy` is unknown.
     """
-    period = _Period.of(reader, selection, by)
-    if period is None:
+    spans = _spans(reader, selection)
+    if not spans:
         return []
-    measured = period.measured()
-    steps = cache(period.steps)
+    start, end = min(first for first, _ in spans.values()), max(last for _, last in spans.values())
+    period = _Period(reader, replace(selection, start=start, end=end), start, end, by)
+    measured, steps_of = period.measured(), cache(period.steps)
+    steps = {site: steps_of(selection.sites[site].step_s, *span) for site, span in spans.items()}
     sites = [
         site
         for site in selection.sites.values()
-        if site.site in measured and measured[site.site].sum() >= min_coverage * steps(site.step_s).sum()
+        if site.site in measured and measured[site.site].sum() >= min_coverage * steps[site.site].sum()
     ]
     wanted = {
         site.site: [_load_at(site, load, selection) for load in loads] or site.plan.loads for site in sites
@@ -65,7 +67,7 @@ def atlas(
                 tally = counts[..., 0], counts[..., 1 + levels.index(capacity_wh)]
                 head = {"site": site.site, "load": load.name, "capacity_wh": capacity_wh}
                 rows = _rows(
-                    by, basis, entropy and by != "hour", *tally, steps(site.step_s), measured[site.site]
+                    by, basis, entropy and by != "hour", *tally, steps[site.site], measured[site.site]
                 )
                 records += [head | row for row in rows]
     return records
@@ -89,6 +91,24 @@ def summary(records: list[Record], by: str | None = None) -> list[Record]:
     ]
 
 
+def _spans(reader: Reader, selection: Selection) -> dict[str, tuple[int, int]]:
+    """The period of each site: the one that was asked for, and on a side that is open, what it holds."""
+    start, end = selection.start, selection.end
+    if start is not None and end is not None:
+        return dict.fromkeys(selection.sites, (start, end))
+    found = reader.records(f"""
+        WITH chosen AS (FROM balance_series WHERE {selection.where_site})
+        SELECT site, first, last FROM chosen JOIN (
+            SELECT series, min(time) AS first, max(time) AS last FROM balance_rows
+            WHERE series IN (SELECT series FROM chosen) AND {selection.where_time} GROUP BY series
+        ) USING (series)
+    """)
+    return {
+        row["site"]: (row["first"] - 1 if start is None else start, row["last"] if end is None else end)
+        for row in found
+    }
+
+
 @dataclass(frozen=True)
 class _Period:
     """Counts within a closed period, as arrays by month (all in 0 unless grouped by it) and hour."""
@@ -99,22 +119,8 @@ class _Period:
     end: int
     by: str | None
 
-    @staticmethod
-    def of(reader: Reader, selection: Selection, by: str | None) -> "_Period | None":
-        start, end = selection.start, selection.end
-        if start is None or end is None:
-            [span] = reader.records(f"""
-                SELECT min(time) AS first, max(time) AS last FROM balance_rows
-                WHERE series IN (SELECT series FROM balance_series WHERE {selection.where_site})
-                AND {selection.where_time}
-            """)
-            if span["first"] is None:
-                return None
-            start, end = span["first"] - 1 if start is None else start, span["last"] if end is None else end
-        return _Period(reader, replace(selection, start=start, end=end), start, end, by)
-
-    def steps(self, step_s: int) -> Ints:
-        return self._count(np.arange(self.start // step_s + 1, self.end // step_s + 1) * step_s)
+    def steps(self, step_s: int, start: int, end: int) -> Ints:
+        return self._count(np.arange(start // step_s + 1, end // step_s + 1) * step_s)
 
     def measured(self) -> dict[str, Ints]:
         counts = self._query("balance", "''", "true", ["filled = 0"], by_hour=self.by == "hour")

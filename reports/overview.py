@@ -11,6 +11,7 @@ import pyarrow as pa
 from ..analytics.arrays import DAY_S, HOUR_S
 from ..analytics.forecasting.outlook import fresh_for_s
 from ..config.alerts import AlertRule
+from ..config.credits import credits_for
 from ..store.reader import Reader
 from ..store.tables import BALANCE
 from .output import Record
@@ -36,9 +37,22 @@ def spans(reader: Reader, selection: Selection, now: int) -> Spans:
     return result
 
 
-def catalogue(selection: Selection, held: Spans) -> list[Record]:
-    """Each site's facts, and the period that it holds."""
-    return [_facts(site, held.get(site.site, (None, None))) for site in selection.sites.values()]
+def catalogue(reader: Reader, selection: Selection, held: Spans) -> list[Record]:
+    """Each site's facts, the period that it holds, and whom its data is to be credited to."""
+    origins = defaultdict(list)
+    for row in reader.records("SELECT DISTINCT site, model FROM forecasts"):
+        origins[row["site"]].append(row["model"])
+
+    def credits(site: StoredSite) -> list[Record]:
+        # Only Open-Meteo gives past weather, which a site with a source of its own may lean on too.
+        names = [site.source, *origins[site.site], "open-meteo" if site.has_model_weather else None]
+        return [credit._asdict() for credit in credits_for(names)]
+
+    return [
+        _facts(site, held.get(site.site, (None, None)))
+        | {"credits": credits(site), "has_model_weather": site.has_model_weather}
+        for site in selection.sites.values()
+    ]
 
 
 def newest(reader: Reader, selection: Selection, held: Spans) -> list[Record]:
@@ -46,7 +60,7 @@ def newest(reader: Reader, selection: Selection, held: Spans) -> list[Record]:
     held = {site: span for site, span in held.items() if site in selection.sites}
     if not held:
         return []
-    names = ", ".join(field.name for field in BALANCE.fields)
+    names = ", ".join(field.name for field in BALANCE.public_fields)
     ages = _recent("balance", held, DAY_S)
     steps = reader.records(f"SELECT site, time, {names} FROM {ages} WHERE age_s = 0 ORDER BY site")
     longest_s = max((load.duration_s for s in selection.sites.values() for load in s.plan.loads), default=0)
@@ -105,6 +119,7 @@ def _facts(site: StoredSite, span: tuple[int | None, int | None]) -> Record:
         "demand": plan.demand.name if plan.demand else "heating",
         "loads": [load.name for load in plan.loads],
         "learn": plan.learn,
+        "advice": plan.advice,
         "confidence": plan.confidence,
     }
 

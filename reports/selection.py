@@ -28,6 +28,7 @@ class StoredSite:
     source: str | None
     plan_json: str
     rules_json: str
+    has_model_weather: bool = False
 
     @cached_property
     def plan(self) -> Plan:
@@ -98,7 +99,8 @@ def select(
 def stored_sites(reader: Reader) -> dict[str, StoredSite]:
     records = reader.records("""
         SELECT site, name, latitude, longitude, rated_w, step_s, metered > 0 AS metered, source,
-            plan AS plan_json, rules AS rules_json
+            plan AS plan_json, rules AS rules_json,
+            contains(facts, '"model_minutes": ') AS has_model_weather
         FROM sites ORDER BY site
     """)
     return {record["site"]: StoredSite(**record) for record in records}

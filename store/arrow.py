@@ -6,7 +6,7 @@ import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
-from .schema import Rows, is_blank
+from .schema import Rows, is_blank, unknown
 
 
 def to_arrow(rows: Rows) -> pa.Table:
@@ -19,14 +19,24 @@ def to_rows(table: pa.Table) -> Rows:
     return {name: _to_numpy(table[name]) for name in table.column_names}
 
 
+def to_series_rows(table: pa.Table) -> Rows:
+    """As `to_rows`, but a column of floats that are all unknown is blank, which spares work on it."""
+    return {
+        name: unknown(len(column))
+        if column.null_count == len(column) and column.type == pa.float64()
+        else _to_numpy(column)
+        for name, column in zip(table.column_names, table.columns, strict=True)
+    }
+
+
 def _to_array(column: NDArray[Any]) -> pa.Array:
     if column.dtype == object:
         return pa.array(column, pa.string())
     if column.dtype == np.float64 and is_blank(column):
         return pa.nulls(len(column), pa.float64())
     known = None
-    if column.dtype == np.float64 and (unknown := np.isnan(column)).any():
-        known = pa.py_buffer(~np.packbits(unknown, bitorder="little"))
+    if column.dtype == np.float64 and (lacking := np.isnan(column)).any():
+        known = pa.py_buffer(~np.packbits(lacking, bitorder="little"))
     values = pa.py_buffer(np.ascontiguousarray(column))
     return pa.Array.from_buffers(pa.from_numpy_dtype(column.dtype), len(column), [known, values])
 

@@ -14,11 +14,11 @@ import pyarrow as pa
 
 from ..config.problems import TuuliError
 from . import format as store_format
-from .arrow import to_arrow, to_rows
+from .arrow import to_arrow, to_series_rows
 from .backlog import Backlog
 from .failures import is_locked, plain_reason
 from .reader import LocalReader
-from .schema import Rows, Table, joined
+from .schema import Rows, Table, copied, joined, select
 from .series import Series, Shelf
 from .tables import FORECASTS, TABLES
 
@@ -103,9 +103,7 @@ class Store(Shelf):
             """)
             for one in some:
                 own = slice(*found["series"].searchsorted([one.id, one.id + 1]))
-                one.hold(
-                    {name: found[name][own].copy() for name in table.dtypes}, firsts[one.id], back_s[one]
-                )
+                one.hold(copied(table.complete(select(found, own))), firsts[one.id], back_s[one])
 
     def set_note(self, key: str, value: str | None) -> None:
         """Keep a small text with the next commit, or with None remove it. Read it back from `notes`."""
@@ -164,7 +162,7 @@ class Store(Shelf):
 
     def _read(self, sql: str) -> Rows:
         try:
-            return to_rows(self._connection.sql(sql).to_arrow_table())
+            return to_series_rows(self._connection.sql(sql).to_arrow_table())
         except _DISK_ERRORS as error:
             raise CommitError(f"{self.folder}: cannot read the store: {plain_reason(error)}") from None
 

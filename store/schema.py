@@ -43,6 +43,8 @@ class Table:
     """False for inputs; a derived table can be recomputed from them."""
     read_back: bool = True
     """False if no stage reads it, so that its earlier rows need not be in memory."""
+    dated: bool = True
+    """False if a row's time says nothing of when it came to be known."""
 
     @cached_property
     def public_fields(self) -> tuple[Field, ...]:
@@ -81,6 +83,11 @@ _BLANK_BASES = {id(blank.base) for blank in _BLANKS.values()}
 def is_blank(column: NDArray[Any]) -> bool:
     """Whether a column is known to hold nothing, without looking at its values."""
     return id(getattr(column, "base", None)) in _BLANK_BASES
+
+
+def unknown(count: int) -> NDArray[Any]:
+    """A blank column of floats."""
+    return _BLANKS[np.float64][:count]
 
 
 def select(rows: Rows, index: slice | NDArray[Any]) -> Rows:

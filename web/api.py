@@ -2,11 +2,14 @@
 
 import secrets
 import time
+from collections.abc import Callable
 from typing import Annotated
 
 from fastapi import APIRouter, Query, Request, Response
 
 from ..config.connections import Web
+from ..reports.output import Record
+from ..store.reader import Reader
 from . import land, questions
 from .answers import Answers, json_reply
 from .monitor import Monitor
@@ -65,6 +68,17 @@ def api(monitor: Monitor, settings: Web) -> APIRouter:
     ) -> Response:
         scope = Scope(site, start, to)
         return await answers.to(request, lambda: questions.atlas(monitor.reader, scope, load, capacity_wh))
+
+    def report(name: str, question: Callable[[Reader, Scope], Record]) -> None:
+        """A route whose only parameters are the site and the period."""
+
+        @router.get(f"/{name}")
+        async def answer(
+            request: Request, site: str | None = None, start: _From = None, to: str | None = None
+        ) -> Response:
+            return await answers.to(request, lambda: question(monitor.reader, Scope(site, start, to)))
+
+    report("rose", questions.rose)
 
     @router.get("/land")
     async def shores(

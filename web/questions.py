@@ -9,7 +9,9 @@ from ..config.names import parse_time
 from ..config.problems import UsageError, did_you_mean
 from ..reports import battery_sweep, charts, outlook, overview
 from ..reports.errors import errors as error_scores
+from ..reports.marks import marks
 from ..reports.output import Record
+from ..reports.rose import wind_rose
 from ..reports.selection import Selection, select
 from ..store.reader import Reader
 
@@ -44,7 +46,7 @@ class Scope:
 def sites(reader: Reader) -> Record:
     selection = select(reader)
     held = overview.spans(reader, selection, int(time.time()))
-    return {"timezone": str(selection.zone), "sites": overview.catalogue(selection, held)}
+    return {"timezone": str(selection.zone), "sites": overview.catalogue(reader, selection, held)}
 
 
 def now(reader: Reader, site: str | None) -> Record:
@@ -67,9 +69,14 @@ def history(reader: Reader, scope: Scope, model: str | None, horizon: str | None
     return (
         _period(selection)
         | charts.balance(reader, selection)
+        | {"marks": marks(reader, selection)}
         | {"scored": scored, "forecast": charts.forecast(reader, selection, chosen[0]) if chosen else None}
         | {"track_record": {"scores": scores, "calibration": calibration}}
     )
+
+
+def rose(reader: Reader, scope: Scope) -> Record:
+    return {"rows": wind_rose(reader, scope.closed(reader))}
 
 
 def errors(reader: Reader, scope: Scope, window: str | None) -> Record:

@@ -32,7 +32,9 @@ def changes(state: Flags, before: bool = False) -> Flags:
     return state != np.concatenate(([before], state[:-1]))[: len(state)]
 
 
-def unknown_minutes(known: Times, reached: int, step_s: int, level: float, lasting_s: int) -> tuple[Times, Floats]:
+def unknown_minutes(
+    known: Times, reached: int, step_s: int, level: float, lasting_s: int
+) -> tuple[Times, Floats]:
     """The minutes since the last `known` step, up to `reached`, at the steps where a rule on them can turn.
 
     Those are the known ones, and in each gap the first over `level`, that one `lasting_s` later, and the last.

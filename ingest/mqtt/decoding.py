@@ -1,23 +1,20 @@
-"""From a message to a batch. A bad row is left out and reported; the rest of its batch is kept."""
+"""From a message to a batch. A bad time costs its row and a bad value only itself, and both are reported."""
 
 import contextlib
-import math
 import re
 from dataclasses import dataclass
-from datetime import datetime
 from typing import Any
 
 import numpy as np
 import orjson
 import pydantic_core
-from pydantic import TypeAdapter, ValidationError
+from pydantic import ValidationError
 
-from ...analytics.arrays import Flags, Floats, Times
-from ...analytics.readings.quantities import FORECAST, OBSERVED, POWER, WIND
+from ...analytics.readings.quantities import FORECAST, OBSERVED, POWER, QUANTITIES, WIND
 from ...config.limits import Limits
 from ...config.loading import plain_cause
-from ...config.names import duration_s, iso_time, site_id
-from ...config.problems import did_you_mean
+from ...config.names import site_id
+from ...config.problems import did_you_mean, key_hint
 from ..batches import Batch, Forecasts, Observations, SiteInfo
 from .messages import (
     MESSAGES,
@@ -28,16 +25,12 @@ from .messages import (
     QueryMessage,
     Receipt,
 )
+from .rows import RefusedError as RefusedError
+from .rows import Rows, as_number
 
-_MILLISECONDS = 10**11  # as seconds this is the year 5138, as milliseconds 1973
-_YEAR_100 = -59_011_459_200
-_MOST_BAD_VALUES = 1000
+_MOST_UNKNOWN_KEYS = 200
+_NUMBERS = ("step_minutes", "height_m", "latitude", "longitude", "rated_w", "sensor_height_m")
 _NOT_STRUCTURE = bytes(set(range(256)) - set(b'"[]{}'))
-_WHOLE_SECONDS = TypeAdapter(list[int], config={"strict": True})
-
-
-class RefusedError(Exception):
-    """A message cannot be taken. The text is the reason given on `tuuli/rejected`."""
 
 
 @dataclass
@@ -46,6 +39,8 @@ class Decoded:
     content: Batch | QueryMessage | None = None
     refusal: str | None = None
     """Why the message, or some of its rows, were left out."""
+    dropped_keys: tuple[str, ...] = ()
+    """The keys with values that were left out, where nothing worse befell the message."""
     receipt: Receipt | None = None
     replayed: bool = False
 
@@ -63,90 +58,17 @@ def decode(topic: str, payload: bytes, limits: Limits, now: float) -> Decoded:
         with contextlib.suppress(ValidationError):
             decoded.receipt = Receipt.model_validate(fields["receipt"]) if "receipt" in fields else None
         decoded.site, kind = _route(topic)
-        rows = _Rows(limits, now)
+        is_live = kind == "observation" and not (
+            isinstance(fields.get("time"), list) or fields.get("replayed")
+        )
+        rows = Rows(limits, now, is_live)
         message = _validate(MESSAGES[kind], fields, rows)
         decoded.replayed = message.replayed
         decoded.content = _content(decoded.site, message, rows)
-        decoded.refusal = rows.refusal()
+        decoded.refusal, decoded.dropped_keys = rows.refusal(), rows.dropped_keys
     except RefusedError as error:
         decoded.content, decoded.refusal = None, str(error)
     return decoded
-
-
-class _Rows:
-    """Reads a message's columns, and notes which rows are bad."""
-
-    def __init__(self, limits: Limits, now: float) -> None:
-        self.limits, self.now = limits, now
-        self.count = 0
-        self._bad: dict[int, str] = {}
-
-    def mark(self, row: int, cause: str) -> None:
-        self._bad.setdefault(row, cause)
-
-    def times(self, key: str, given: list[Any], ahead: str) -> Times:
-        """Unix seconds. `ahead` names the limit on how far in the future they may be."""
-        try:
-            time = np.fromiter(_WHOLE_SECONDS.validate_python(given), np.int64, len(given))
-        except (ValidationError, OverflowError):
-            time = np.array([self._seconds(key, row, value) for row, value in enumerate(given)], np.int64)
-        past, future = self.limits.past, getattr(self.limits, ahead)
-        early, late = time < self.now - duration_s(past), time > self.now + duration_s(future)
-        for row in np.flatnonzero(early | late).tolist():
-            if row > 0 and self._bad:
-                self.mark(row, "")
-            elif abs(int(time[row])) >= _MILLISECONDS:
-                self.mark(row, f"{key}: {time[row]} looks like milliseconds; give Unix seconds")
-            elif early[row]:
-                shown = iso_time(time[row]) if time[row] > _YEAR_100 else time[row]
-                self.mark(row, f"{key}: {shown} is over {past} in the past (limits.past)")
-            else:
-                self.mark(
-                    row, f"{key}: {iso_time(time[row])} is over {future} in the future (limits.{ahead})"
-                )
-        return time
-
-    def values(self, key: str, given: list[float | None]) -> Floats:
-        self.check_length(key, given)
-        values = np.fromiter(given, np.float64, len(given))
-        for row in np.flatnonzero(np.isinf(values)).tolist():
-            self.mark(row, f"{key}: should be a finite number")
-        return values
-
-    def check_length(self, key: str, given: list[Any]) -> None:
-        if len(given) != self.count:
-            raise RefusedError(f"{key} has {len(given)} values, but time has {self.count}")
-
-    def good(self) -> Flags | slice:
-        if not self._bad:
-            return slice(None)
-        if len(self._bad) >= self.count:
-            raise RefusedError(self._first_cause())
-        good = np.ones(self.count, dtype=bool)
-        good[list(self._bad)] = False
-        return good
-
-    def refusal(self) -> str | None:
-        if not self._bad:
-            return None
-        return f"{len(self._bad)} of {self.count} rows left out, the rest kept; {self._first_cause()}"
-
-    def _first_cause(self) -> str:
-        row, cause = next(iter(self._bad.items()))
-        return cause if self.count == 1 else f"row {row + 1}: {cause}"
-
-    def _seconds(self, key: str, row: int, value: Any) -> int:
-        shown = repr(value)[:50]
-        if type(value) in (int, float) and abs(value) < 2**62:
-            return math.floor(value)
-        try:
-            moment = datetime.fromisoformat(value)
-            if moment.tzinfo:
-                return math.floor(moment.timestamp())
-            self.mark(row, f"{key}: {shown} has no UTC offset; end it with Z or +02:00")
-        except (TypeError, ValueError, OverflowError):
-            self.mark(row, f"{key}: {shown} is neither ISO 8601 with an offset nor Unix seconds")
-        return int(self.now)
 
 
 def _parse(payload: bytes, limits: Limits) -> dict[str, Any]:
@@ -154,7 +76,7 @@ def _parse(payload: bytes, limits: Limits) -> dict[str, Any]:
         raise RefusedError(
             f"the payload has {len(payload)} bytes, over {limits.payload_bytes} (limits.payload_bytes)"
         )
-    if _nests_deeper(payload, limits.nesting):
+    if nests_deeper(payload, limits.nesting):
         raise RefusedError(f"the JSON is nested over {limits.nesting} deep (limits.nesting)")
     try:
         fields = _from_json(payload)
@@ -175,7 +97,8 @@ def _from_json(payload: bytes) -> Any:
         return pydantic_core.from_json(payload.removeprefix(b"\xef\xbb\xbf"))
 
 
-def _nests_deeper(payload: bytes, limit: int) -> bool:
+def nests_deeper(payload: bytes, limit: int) -> bool:
+    """Whether JSON has brackets more than `limit` deep, found without parsing it."""
     unescaped = re.sub(rb"\\.", b"", payload) if b"\\" in payload else payload
     brackets = b"".join(unescaped.translate(None, _NOT_STRUCTURE).split(b'"')[::2])
     if len(brackets) <= limit:
@@ -198,28 +121,41 @@ def _route(topic: str) -> tuple[str, str]:
         raise RefusedError(f"site: {error}") from None
 
 
-def _validate(schema: type[Message], fields: dict[str, Any], rows: _Rows) -> Message:
+def _validate(schema: type[Message], fields: dict[str, Any], rows: Rows) -> Message:
     longest = max((len(value) for value in fields.values() if isinstance(value, list)), default=1)
     if longest > rows.limits.rows:
         raise RefusedError(f"the batch has {longest} rows, over {rows.limits.rows} (limits.rows)")
+    if issubclass(schema, ObservationMessage | ForecastMessage):
+        _drop_unknown_keys(schema, fields, rows)
     try:
         return schema.model_validate(fields)
     except ValidationError as error:
-        if error.error_count() > _MOST_BAD_VALUES:
-            raise RefusedError(f"{error.error_count()} values are neither numbers nor null") from None
-        for problem in error.errors():
-            match problem["loc"]:
-                case (str(key), int(row)) if isinstance(fields[key], list):
-                    rows.mark(row, f"{key}: {plain_cause(problem)}")
-                    fields[key][row] = None
-                case place:
-                    unknown = [problem.get("ctx", {})["key"][:40]] if problem["type"] == "bad_key" else []
-                    key = ".".join(part for part in (*place, *unknown) if isinstance(part, str))
-                    raise RefusedError(f"{key}: {plain_cause(problem)}") from None
-    return schema.model_validate(fields)
+        problems = error.errors()
+    for key in {str(problem["loc"][0]) for problem in problems if problem["loc"]}:
+        if key in QUANTITIES:
+            fields[key] = rows.numbers(key, fields[key] if isinstance(fields[key], list) else [fields[key]])
+        elif key in _NUMBERS and (number := as_number(fields[key])) is not None:
+            fields[key] = number
+    try:
+        return schema.model_validate(fields)
+    except ValidationError as error:
+        problem = error.errors()[0]
+        unknown = [problem.get("ctx", {})["key"][:40]] if problem["type"] == "bad_key" else []
+        key = ".".join(part for part in (*problem["loc"], *unknown) if isinstance(part, str))
+        raise RefusedError(f"{key}: {plain_cause(problem)}") from None
 
 
-def _content(site: str, message: Message, rows: _Rows) -> Batch | QueryMessage:
+def _drop_unknown_keys(schema: type[Message], fields: dict[str, Any], rows: Rows) -> None:
+    """A misspelt key that says what the values mean stays, and so has the message refused."""
+    known = schema.model_fields
+    for key in [key for key in fields if key not in known][:_MOST_UNKNOWN_KEYS]:
+        if not did_you_mean(key[:40].lower(), known.keys() - QUANTITIES.keys() - {"time"}, 0.75):
+            hint = key_hint(key[:40].lower(), known.keys() & QUANTITIES.keys())
+            rows.drop(key[:40], f"unknown key{hint}{', or read it with [[inputs]]' * ('convert' in hint)}")
+            del fields[key]
+
+
+def _content(site: str, message: Message, rows: Rows) -> Batch | QueryMessage:
     match message:
         case ObservationMessage():
             return _observations(site, message, rows)
@@ -232,10 +168,11 @@ def _content(site: str, message: Message, rows: _Rows) -> Batch | QueryMessage:
             return message
 
 
-def _observations(site: str, message: ObservationMessage, rows: _Rows) -> Observations:
+def _observations(site: str, message: ObservationMessage, rows: Rows) -> Observations:
     rows.count = len(message.time)
     time = rows.times("time", message.time, "future")
     values = {key: rows.values(key, given) for key in OBSERVED if (given := _given(message, key)) is not None}
+    rows.refuse_if_nothing_is_left(values.values())
     if not message.model_fields_set.intersection(OBSERVED):
         raise RefusedError(f"no quantity: give any of {', '.join(OBSERVED)}")
     if message.label == "start":
@@ -251,7 +188,7 @@ def _observations(site: str, message: ObservationMessage, rows: _Rows) -> Observ
     )
 
 
-def _forecasts(site: str, message: ForecastMessage, rows: _Rows) -> Forecasts:
+def _forecasts(site: str, message: ForecastMessage, rows: Rows) -> Forecasts:
     rows.count = len(message.time)
     time = rows.times("time", message.time, "forecast_future")
     wind, power = _given(message, "wind_speed_ms"), _given(message, "power_w")
@@ -260,6 +197,7 @@ def _forecasts(site: str, message: ForecastMessage, rows: _Rows) -> Forecasts:
         for key in FORECAST
         if key not in (WIND, POWER) and (given := _given(message, key))
     }
+    rows.refuse_if_nothing_is_left([*beside.values(), np.array(wind or power or [], np.float64)])
     if not message.model_fields_set.intersection(FORECAST) or (wind and power):
         raise RefusedError("give either wind_speed_ms or power_w")
     quantity = "wind_speed_ms" if wind else "power_w"
@@ -269,7 +207,7 @@ def _forecasts(site: str, message: ForecastMessage, rows: _Rows) -> Forecasts:
         rows.check_length("issued", message.issued)
         issued = rows.times("issued", message.issued, "future")
     elif message.issued is not None:
-        alone = _Rows(rows.limits, rows.now)
+        alone = Rows(rows.limits, rows.now)
         alone.count = 1
         issued = np.repeat(alone.times("issued", [message.issued], "future")[alone.good()], rows.count)
     label = message.label or ("instant" if wind else "end")

@@ -51,7 +51,7 @@ def wind_comparison(
             f"{station.site.site} and {model.site.site} have no measured wind at the same time. "
             "Replay both for one period."
         )
-    mast = Siting(hub_height_m=station.site.plan.sensor_height_m).mast(model)
+    mast = Siting(hub_height_m=station.wind_height_m).mast(model)
     station_ms, other_ms = sides[0][1][ours], mast.hub_ms(sides[1][1][theirs])
     period = station.period(time, np.zeros(len(time), np.bool_), step_s)
     row = {"site": station.site.site, "other": model.site.site, "step_minutes": step_s // 60}

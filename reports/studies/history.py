@@ -3,21 +3,28 @@
 from collections.abc import Callable, Generator, Iterable, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 from pathlib import Path
-from typing import TypeVar
+from typing import NamedTuple, TypeVar
 from zoneinfo import ZoneInfo
 
 import numpy as np
 
 from ...analytics.arrays import DAY_S, HOUR_S, Flags, Floats, Times, values_at
 from ...analytics.planning.year import YEAR_S, hours_in_year, year_length_s
-from ...analytics.readings.steps import Steps, to_steps
+from ...analytics.readings.quantities import WEATHER, WIND
+from ...config.credits import credits_for
 from ...config.names import iso_time
 from ...config.problems import TuuliError, UsageError
 from ...config.section import zone_name
 from ...store.access import open_store
 from ...store.reader import Reader
+from ...store.series import BEGINNING
+from ...store.tables import MODEL_WEATHER
+from ...stream.engine.readings import Readings
+from ...stream.engine.site import Site
+from ...stream.engine.stages import balance
+from ...stream.engine.view import view
 from ..selection import Selection, StoredSite, select
 from .result import some
 
@@ -36,6 +43,14 @@ _ROLES = {
 }
 
 
+class Steps(NamedTuple):
+    """A quantity's values, by the ends of their steps."""
+
+    time: Times
+    value: Floats
+    filled: Flags
+
+
 class Lacking(TuuliError):
     """The site's data cannot answer this study. Among many sites it is left out, with a warning."""
 
@@ -51,19 +66,39 @@ class History:
     site: StoredSite
 
     def steps(self, quantity: str, step_s: int | None = None) -> Steps:
-        """The known steps of the period, short gaps filled as the service fills them."""
-        step_s, max_gap_s = step_s or self.site.step_s, self.site.plan.max_gap_s
-        start = -(2**62) if self.selection.start is None else self.selection.start
-        end = 2**62 if self.selection.end is None else self.selection.end
-        margin_s = max_gap_s + DAY_S
-        samples = self.reader.columns(
-            f"""SELECT time, {quantity} AS value, {quantity}_minutes::BIGINT * 60 AS span_s FROM observations
-            WHERE site = ? AND time BETWEEN ? AND ? AND {quantity} IS NOT NULL ORDER BY time""",
-            [self.site.site, start - margin_s, end + margin_s],
+        """The known steps of the period, checked and filled as the service does. Wind is at `wind_height_m`."""
+        site = self._view
+        site.step_s = step_s or self.site.step_s
+        readings = Readings(site, self._start, site.plan.max_gap_s + DAY_S)
+        steps, model_until = (
+            readings.weather(quantity) if quantity in WEATHER else (readings.measured(quantity), 0)
         )
-        steps = to_steps(quantity, samples["time"], samples["span_s"], samples["value"], step_s, max_gap_s)
-        first, last = steps.time.searchsorted([start, end], side="right")
-        return Steps(steps.time[first:last], steps.value[first:last], steps.filled[first:last])
+        first, last = steps.time.searchsorted([self._start, self.selection.end or -BEGINNING], side="right")
+        time, values, filled = (column[first:last] for column in steps[:3])
+        if quantity == WIND and (site.plan.earlier or model_until > BEGINNING):
+            heights_m = site.setting("sensor_height_m", time)
+            if (of_model := readings.wind_height_m(time, model_until)) is not None:
+                heights_m = np.where(np.isnan(of_model), heights_m, of_model)
+            values = site.plan.model_copy(update={"hub_height_m": self.wind_height_m}).hub_wind_ms(
+                values, heights_m
+            )
+        return Steps(time, values, filled)
+
+    @cached_property
+    def wind_height_m(self) -> float:
+        """That of the site's sensor as it is now, or where it has none, of its weather model."""
+        site, model = self._view, self._view.find(MODEL_WEATHER)
+        heights_m = model.last_before(-BEGINNING)["height_m"] if model else np.zeros(0)
+        is_modelled = WIND not in site.facts.first_reading and (heights_m > 0).any()
+        return float(heights_m[0]) if is_modelled else site.plan.sensor_height_m
+
+    @property
+    def _start(self) -> int:
+        return BEGINNING if self.selection.start is None else self.selection.start
+
+    @property
+    def _view(self) -> Site:
+        return _viewed(self)
 
     def needed(self, quantity: str, otherwise: str = "") -> Steps:
         steps = self.steps(quantity)
@@ -91,6 +126,14 @@ class History:
         start, end, step_s = self.selection.start, self.selection.end, step_s or self.site.step_s
         start, end = int(time[0]) - step_s if start is None else start, int(time[-1]) if end is None else end
         return Period(time, step_s, int((~filled).sum()), start, end)
+
+
+@lru_cache(maxsize=2)
+def _viewed(history: History) -> Site:
+    """Only the last few sites are kept, since each holds all its observations."""
+    end = history.selection.end
+    until = None if end is None else end + history.site.plan.max_gap_s + DAY_S
+    return view(history.reader, history.site.site, until, balance.STAGE.reads)
 
 
 @dataclass(frozen=True)
@@ -132,7 +175,7 @@ class Period:
         whole = "the period" if self.end - self.start >= YEAR_S else "a year"
         return (
             f"{iso_time(self.start)} to {iso_time(self.end)} in steps of "
-            f"{self.step_s // 60} minutes, with {self.coverage:.1%} of {whole} measured"
+            f"{self.step_s // 60} minutes, with {self.coverage:.1%} of {whole} covered"
         )
 
 
@@ -177,6 +220,12 @@ def cautions_about(periods: Sequence[tuple[StoredSite, Period]], scaled: bool = 
     cautions = ["This is generated weather, not measurements."] * any(
         site.source == "generated" for site, _ in periods
     )
+    if modelled := [site for site, _ in periods if site.has_model_weather]:
+        cautions.append(
+            f"At {some([site.site for site in modelled])} a weather model stands in where there is no sensor: "
+            "those values are modelled, not measured."
+        )
+    cautions += [f"{credit}." for credit in credits_for(["open-meteo"] * bool(modelled))]
     if partial:
         sites = some([f"{site} (coverage {share:.1%})" for share, site in partial])
         figures = "yearly figures are scaled up from" if scaled else "the figures rest on"

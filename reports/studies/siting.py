@@ -70,7 +70,7 @@ class Siting:
     def mast(self, history: History) -> Mast:
         plan = history.site.plan
         return Mast(
-            self.sensor_height_m or plan.sensor_height_m,
+            self.sensor_height_m or history.wind_height_m,
             self.hub_height_m or plan.hub_height_m,
             plan.shear_exponent,
             self.roughness_m or plan.roughness_m,

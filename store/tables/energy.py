@@ -16,6 +16,8 @@ BALANCE = Table(
         Field("hindsight", "small", public=False),
         # The same of the wind, and of what modelled load, sun or air density rests on.
         *(Field(f"{name}_hindsight", "small", public=False) for name in ("wind", "balance")),
+        # At a site with a meter, whether the wind was filled in.
+        Field("wind_filled", "small", public=False),
         # Unknown where there is no battery.
         Field("battery_pct"),
         Field("wind_direction_deg"),

@@ -1,5 +1,30 @@
 """The tables of a turbine's health."""
 
-from ..schema import Table
+from ..schema import Field, Table
 
-TABLES: tuple[Table, ...] = ()
+HEALTH = Table(
+    "health",
+    ("site",),
+    (
+        # At the hub, and scaled to standard air where the site asks for that.
+        Field("wind_ms"),
+        *map(Field, ("power_w", "expected_w", "stated_w", "lost_w")),
+        # A code of `analytics.health.states.State`.
+        Field("state", "small"),
+        # 1 or 0 in usable wind, and else unknown, so that its mean is the availability.
+        Field("available"),
+        Field("stopped_minutes"),
+        # The local month, 1 to 12, by which InfluxDB cannot group.
+        Field("month", "small"),
+        # What the next step goes on from: the fields of `Verdicts` and `Events`.
+        *(Field(name, "small", public=False) for name in ("seen", "weak", "teaches", "fault", "kind")),
+        *(Field(name, "int", public=False) for name in ("stood", "against", "lessons", "began")),
+        *(Field(name, public=False) for name in ("evidence", "temperature_c")),
+    ),
+)
+"""A row for each closed step at which both wind and power were measured."""
+
+POWER_CURVES = Table("power_curves", ("site",), (Field("bins", "text", public=False),))
+"""Each fit of the measured curve, as JSON. It holds for the steps after its own."""
+
+TABLES = (HEALTH, POWER_CURVES)

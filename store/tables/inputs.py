@@ -27,6 +27,7 @@ SITES = Table(
         Field("rules", "text", public=False),
     ),
     derived=False,
+    dated=False,
 )
 """One row a site, at time 0."""
 
@@ -48,7 +49,9 @@ FORECASTS = Table(
 )
 """A row for each time and issue, in that order. Of wind and power, a row has at most one."""
 
-EXCLUSIONS = Table("exclusions", ("site", "quantity"), (Field("duration_s", "int"),), derived=False)
+EXCLUSIONS = Table(
+    "exclusions", ("site", "quantity"), (Field("duration_s", "int"),), derived=False, dated=False
+)
 """A row at the end of each period that the user has excluded. They neither touch nor overlap."""
 
 TABLES = (SITES, OBSERVATIONS, MODEL_WEATHER, FORECASTS, EXCLUSIONS)

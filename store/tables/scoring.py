@@ -14,11 +14,15 @@ ERRORS = Table(
         Field("reference_w", public=False),
         # How much of a window the pair stands for.
         Field("span_s", "int", public=False),
+        # For a forecast with quantiles: its pinball loss, and 1 or 0 for an actual from P10 to P90 or not.
+        *map(Field, ("pinball_w", "inside")),
+        # What a sound turbine would have made in the measured wind. It splits the error by cause.
+        Field("expected_w"),
     ),
 )
 """A row for each scored interval."""
 
-ALERTS = Table("alerts", ("site", "rule"), (Field("firing", "small"), Field("value")))
-"""A row for each change."""
+ALERTS = Table("alerts", ("site", "rule"), (Field("firing", "small"), Field("value"), Field("cause", "text")))
+"""A row for each change. `cause` is the larger part of an error that fires, where that can be told."""
 
 TABLES = (ERRORS, ALERTS)

@@ -7,11 +7,12 @@ import numpy as np
 
 from ...analytics.arrays import Floats, Times
 from ...analytics.scoring.alerts import unknown_minutes
-from ...config.alerts import BATTERY, ERROR_METRICS, UNKNOWN, AlertRule
+from ...config.alerts import BATTERY, ERROR_METRICS, STOPPED, UNKNOWN, AlertRule
 from ...config.names import duration_s
 from ...store.schema import Rows, Table, joined
 from ...store.series import BEGINNING, Series
 from ...store.tables import BALANCE, ERRORS, OBSERVATIONS
+from ...store.tables.health import HEALTH
 from .site import Site
 
 
@@ -44,8 +45,14 @@ def _error(site: Site, rule: AlertRule, since: int) -> tuple[Times, Floats]:
 
 def _battery(site: Site, _: AlertRule, since: int) -> tuple[Times, Floats]:
     rows = _with_one_before(site.series(BALANCE), since)
-    closed = rows["open"] == 0
-    return rows["time"][closed], rows["battery_pct"][closed]
+    time, level_wh = (rows[name][rows["open"] == 0] for name in ("time", "battery_wh"))
+    capacity_wh = site.setting("battery_wh", time)
+    return time, 100 * level_wh / np.where(capacity_wh > 0, capacity_wh, np.nan)
+
+
+def _stopped(site: Site, _: AlertRule, since: int) -> tuple[Times, Floats]:
+    rows = _with_one_before(site.series(HEALTH), since)
+    return rows["time"], rows["stopped_minutes"]
 
 
 def _unknown(site: Site, rule: AlertRule, since: int) -> tuple[Times, Floats]:
@@ -66,6 +73,7 @@ def _unknown(site: Site, rule: AlertRule, since: int) -> tuple[Times, Floats]:
 METRICS = {
     **dict.fromkeys(ERROR_METRICS, Metric((ERRORS,), _error)),
     BATTERY: Metric((BALANCE,), _battery),
+    STOPPED: Metric((HEALTH,), _stopped),
     UNKNOWN: Metric((BALANCE, OBSERVATIONS), _unknown),
 }
 """Silence is not among them, since it follows the wall clock."""

@@ -3,12 +3,14 @@
 from ...store.series import BEGINNING, Series
 from ...store.tables import TABLES
 from .site import Site
-from .stages import alerts, balance, checks, errors, learned, outlook, starts, summaries, track_record
+from .stages import alerts, balance, checks, errors, health, learned, outlook, starts, summaries, track_record
 from .survey import survey
 
 STAGES = (
     checks.STAGE,
     balance.STAGE,
+    health.STAGE,
+    health.REBALANCE,
     starts.STAGE,
     summaries.STAGE,
     errors.STAGE,

@@ -36,7 +36,9 @@ class Plans:
         """What the settings' files hold."""
         self._known = known or (settings.files if isinstance(settings, RememberedSettings) else {})
         self._timezone, self._zone = settings.timezone, settings.zone
-        self._stand_in = settings.defaults.turbine if settings.defaults.turbine != MEASURED else SMALL
+        defaults = settings.defaults
+        self._has_stand_in = "turbine" in defaults.model_fields_set and defaults.turbine != MEASURED
+        self._stand_in = defaults.turbine if self._has_stand_in else SMALL
         self._default = self._resolve(settings.defaults, "defaults")
         self._own = {site: self._dated(own, f"sites.{site}") for site, own in settings.sites.items()}
 
@@ -77,6 +79,8 @@ class Plans:
             "loads": loads,
             "demand": demand,
             "measured_curve": site.turbine == MEASURED,
+            "names_curve": "turbine" in site.model_fields_set
+            and (site.turbine != MEASURED or self._has_stand_in),
             "names_turbine": "turbine" in site.model_fields_set,
             "names_sensor_height": "sensor_height_m" in site.model_fields_set,
         }

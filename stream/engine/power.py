@@ -1,10 +1,11 @@
-"""The power of a turbine that has no meter, or whose meter is silent."""
+"""The power that a site's turbine makes of a wind: by its stated curve, or by the one measured so far."""
 
 import numpy as np
 
-from ...analytics.arrays import Floats
+from ...analytics.arrays import Floats, Times
 from ...analytics.energy.air import density_kg_m3, standard_wind_ms
 from ...store.schema import Rows
+from .curves import measured_power_w
 from .site import Site
 
 
@@ -17,4 +18,30 @@ def modelled_w(site: Site, steps: Rows) -> Floats:
             if plan.air_density:
                 air = steps["temperature_c"][part], steps["pressure_hpa"][part], plan.elevation_m or 0.0
                 wind_ms[part] = standard_wind_ms(wind_ms[part], density_kg_m3(*air))
-    return site.curve_power_w(time, wind_ms)
+    return turbine_w(site, time, wind_ms, time - 1)
+
+
+def forecast_w(site: Site, rows: Rows, known_at: Times) -> Floats:
+    """The power of these rows of `forecasts`: as given, or from their wind by the curve that was known."""
+    time, unknown = rows["time"], np.full(len(rows["time"]), np.nan)
+    wind_ms = site.hub_wind_ms(time, rows["wind_speed_ms"], rows["height_m"])
+    for plan, part in site.eras(time):
+        if plan.air_density:
+            density = density_kg_m3(rows["temperature_c"][part], unknown[part], plan.elevation_m or 0.0)
+            wind_ms[part] = standard_wind_ms(wind_ms[part], density)
+    return np.where(np.isnan(rows["power_w"]), turbine_w(site, time, wind_ms, known_at), rows["power_w"])
+
+
+def turbine_w(site: Site, time: Times, wind_ms: Floats, known_at: Times) -> Floats:
+    """At ascending times. The stated curve stands in wherever a measured one was not known at `known_at`."""
+    stated_w = site.curve_power_w(time, wind_ms)
+    if not any(plan.measured_curve for plan in site.plan.every):
+        return stated_w
+    measured_w = measured_power_w(site, time, wind_ms, known_at)
+    # With no curve named, a guess by some other turbine would pass for knowledge.
+    unknown_w = np.where(site.setting("names_curve", time) > 0, stated_w, np.nan)
+    return np.where(
+        site.setting("measured_curve", time) > 0,
+        np.where(np.isnan(measured_w), unknown_w, measured_w),
+        stated_w,
+    )

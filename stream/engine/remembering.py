@@ -26,7 +26,7 @@ log = logging.getLogger(__name__)
 _NOTE = "settings"
 _NAMED = 5
 _KEYS = {"earlier": "changes", "measured_curve": "turbine", "names_turbine": "turbine"}
-_KEYS |= {"names_sensor_height": "sensor_height_m"}
+_KEYS |= {"names_curve": "turbine", "names_sensor_height": "sensor_height_m"}
 """The settings behind those of a plan's keys that are named otherwise."""
 
 

@@ -39,6 +39,9 @@ class Supply:
         if len((direction := readings.weather("wind_direction_deg")[0]).time):
             rows["wind_direction_deg"] = values_at(time, direction.time, direction.value)
         self._add_wind_power()
+        if any(plan.measured_curve for plan in site.plan.every):
+            self.rows = rows = select(rows, ~np.isnan(rows["wind_w"]))
+            time = rows["time"]
         self._add("pv", self._modelled_pv_w)
         self._add("load", self._modelled_load_w)
         if len(time) and time[-1] > readings.reached:
@@ -56,6 +59,7 @@ class Supply:
             rows = {
                 WIND: values_at(steps.time, wind.time, wind.value),
                 "wind_hindsight": np.isin(steps.time, wind.time[wind.hindsight]),
+                "wind_filled": np.isin(steps.time, wind.time[wind.filled]),
                 "wind_w": steps.value,
                 "metered": np.isin(steps.time, meter.time),
                 "estimated": np.isin(steps.time, wind.time[modelled & silent]),

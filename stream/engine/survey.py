@@ -9,12 +9,12 @@ from .site import Site
 
 def survey(site: Site) -> bool:
     """Bring the site's facts and its row of `sites` up to date. True if all its results are out of date."""
-    _survey_sensors(site, site.changes.unsurveyed)
+    survey_sensors(site, site.changes.unsurveyed)
     site.changes.unsurveyed = {}
     if not (site.changes.facts and site.describe()):
         return False
     # Another rating makes other readings impossible.
-    _survey_sensors(site, dict.fromkeys(OBSERVED, BEGINNING))
+    survey_sensors(site, dict.fromkeys(OBSERVED, BEGINNING))
     site.describe()
     return True
 
@@ -26,7 +26,8 @@ def survey_model(site: Site) -> None:
     site.learn_facts(model_minutes=int(minutes.min()) if len(minutes) else None)
 
 
-def _survey_sensors(site: Site, unsurveyed: dict[str, int]) -> None:
+def survey_sensors(site: Site, unsurveyed: dict[str, int]) -> None:
+    """Find each quantity's first and finest reading anew, from a time on."""
     if not unsurveyed:
         return
     first, finest = dict(site.facts.first_reading), dict(site.facts.finest_minutes)

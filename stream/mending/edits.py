@@ -20,7 +20,9 @@ def exclude(site: Site, quantities: list[str], start: int, end: int, undo: bool)
         periods = _periods(series.read(BEGINNING))
         if undo:
             periods = [
-                part for first, last in periods for part in ((first, min(last, start)), (max(first, end), last))
+                part
+                for first, last in periods
+                for part in ((first, min(last, start)), (max(first, end), last))
             ]
         series.replace(BEGINNING, _exclusions(periods if undo else [*periods, (start, end)]))
     _start_afresh(site)
@@ -35,7 +37,11 @@ def remove_model(site: Site, model: str) -> None:
 def move(old: Site, new: Site) -> None:
     """Add all of one site's inputs to another's, whose own values win."""
     for source in old.all_series():
-        if source.table.derived or source.table is SITES or not len((moved := source.read(BEGINNING))["time"]):
+        if (
+            source.table.derived
+            or source.table is SITES
+            or not len((moved := source.read(BEGINNING))["time"])
+        ):
             continue
         target = new.series(source.table, *source.tags[1:])
         target.replace(BEGINNING, _merged(source.table, moved, target.read(BEGINNING)))

@@ -37,9 +37,7 @@ class Silence:
     def __init__(self, store: Store) -> None:
         self._store = store
         self._heard = {
-            key.removeprefix(HEARD): float(at)
-            for key, at in store.notes.items()
-            if key.startswith(HEARD)
+            key.removeprefix(HEARD): float(at) for key, at in store.notes.items() if key.startswith(HEARD)
         }
 
     def heard(self, site: Site) -> None:

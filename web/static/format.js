@@ -40,6 +40,10 @@ export function fineShare(value) {
 /** Rounded down, so that what falls short of the confidence never reads as reaching it. */
 export const chance = (value) => (value == null ? UNKNOWN : `${Math.floor(Math.round(value * 1000) / 10)}%`);
 
+const POINTS = "N NNE NE ENE E ESE SE SSE S SSW SW WSW W WNW NW NNW".split(" ");
+export const compass = (degrees) => POINTS[Math.round(degrees / 22.5) % 16];
+export const bearing = (degrees) => `${compass(degrees)}, ${Math.round(degrees) % 360}°`;
+
 export const ratio = (part, whole) => (part != null && whole ? part / whole : null);
 export const count = (n, noun) => `${number(n)} ${noun}${n === 1 ? "" : "s"}`;
 export const capital = (text) => text.charAt(0).toUpperCase() + text.slice(1);
@@ -60,3 +64,21 @@ export const age = (seconds) =>
 
 export const forecastName = ({ model, horizon }) =>
   `${model}, ${horizon === "as-given" ? "as given" : `${horizon} ahead`}`;
+
+const QUANTITIES = {
+  wind_speed_ms: ["Wind speed", speed],
+  wind_direction_deg: ["Wind direction", withUnit("°", 0)],
+  temperature_c: ["Temperature", withUnit(" °C", 1)],
+  irradiance_wm2: ["Irradiance", withUnit(" W/m²", 0)],
+  pressure_hpa: ["Pressure", withUnit(" hPa", 0)],
+  power_w: ["Wind power", watts],
+  load_w: ["Demand", watts],
+  pv_w: ["Solar power", watts],
+  battery_pct: ["Battery", percent],
+};
+
+/** The name of an observed quantity in words, and how to write its values. */
+export function quantity(key) {
+  const [name, format] = QUANTITIES[key] ?? [key, (value) => number(value, 2, 0)];
+  return { name, format };
+}

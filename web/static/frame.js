@@ -44,18 +44,14 @@ export function showState({ status, lost, failure }) {
 export function showCredits({ sites, timezone }) {
   const sources = new Set(sites.map((site) => site.source));
   const outside = (href, text) => h("a", { href, rel: "noreferrer" }, text);
-  const fmi = [
-    "Weather data: ",
-    outside("https://en.ilmatieteenlaitos.fi/open-data", "Finnish Meteorological Institute"),
-    ", ",
-    outside("https://creativecommons.org/licenses/by/4.0/", "CC BY 4.0"),
-    ".",
-  ];
+  const credits = new Map(sites.flatMap((site) => site.credits).map((credit) => [credit.name, credit]));
+  const credit = ({ name, url, licence, licence_url }) =>
+    h("span", "Data: ", outside(url, name), ", ", outside(licence_url, licence), ".");
   // Among real sites, a generated one has the word in its name instead.
   byId("generated").hidden = !sources.has("generated") || sources.size > 1;
   refill(
     byId("credits"),
-    sources.has("fmi") && h("span", fmi),
+    [...credits.values()].map(credit),
     sources.has("generated") &&
       h("span", "Generated weather is made up by tuuli, and was not measured anywhere."),
     h("span", `Times are in ${timezone}. A dash means unknown.`),

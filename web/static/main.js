@@ -10,6 +10,7 @@ import { startTheme } from "./theme.js";
 import { atlasView } from "./views/atlas.js";
 import { emptyView } from "./views/empty.js";
 import { errorsView } from "./views/errors.js";
+import { isFailing } from "./views/inputs.js";
 import { operationsView } from "./views/operations.js";
 import { siteView } from "./views/site.js";
 
@@ -36,7 +37,8 @@ let store, drawing;
 async function draw() {
   drawing?.abort();
   const own = (drawing = new AbortController());
-  const [address, { version, now }, began] = [current(), state.status, performance.now()];
+  const [address, { status }, began] = [current(), state, performance.now()];
+  const { version, now, inputs = [] } = status;
   showTabs(address);
   try {
     if (store?.version !== version) store = named({ ...(await get("sites", {}, own.signal)), version });
@@ -48,6 +50,7 @@ async function draw() {
     const subject = await view.update({
       ...store,
       now,
+      inputs,
       params: address.params,
       signal: own.signal,
       show: () => show(view),
@@ -63,7 +66,7 @@ async function draw() {
   }
   if (own.signal.aborted) return;
   Object.assign(drawn, {
-    version: state.failure ? null : version,
+    version: state.failure ? null : edition(status),
     at: performance.now(),
     tookMs: performance.now() - began,
   });
@@ -87,10 +90,14 @@ function show(view) {
   scrollTo(0, 0);
 }
 
+/** An input's first message or new problem need not come with a commit. */
+const edition = ({ version, inputs = [] }) =>
+  JSON.stringify([version, inputs.map((input) => [!input.last_message, input.problem, isFailing(input)])]);
+
 function isDue() {
   const restedMs = performance.now() - drawn.at;
   if (drawing || (document.hidden && drawn.at) || restedMs < REST * drawn.tookMs) return false;
-  return state.status.version !== drawn.version || restedMs > AGES_MS;
+  return edition(state.status) !== drawn.version || restedMs > AGES_MS;
 }
 
 async function poll() {

@@ -74,7 +74,7 @@ export function tableCard(title, columns, named = 1) {
   const line = (row) =>
     h(
       "tr",
-      columns.map(([, cell], i) => h(`td${kind(i)}`, cell(row))),
+      columns.map(([text, cell], i) => h(`td${kind(i)}`, { "data-label": text }, cell(row))),
     );
   const draw = (rows, about, none = "Nothing in this period.") => {
     shown = rows;

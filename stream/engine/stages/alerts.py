@@ -30,9 +30,13 @@ def _evaluate(site: Site, rule: AlertRule, record: Series, since: int) -> None:
     time, value = METRICS[rule.metric].values(site, rule, since - lasting_s)
     first, was_firing = int(time.searchsorted(since)), bool(record.last_before(since)["firing"].any())
     sign = -1 if rule.falls else 1
-    state = firing(time, sign * value, sign * rule.level, sign * rule.clear_level, lasting_s, first, was_firing)
+    state = firing(
+        time, sign * value, sign * rule.level, sign * rule.clear_level, lasting_s, first, was_firing
+    )
     turned = np.flatnonzero(changes(state, was_firing))
-    record.replace(since, {"time": time[first + turned], "firing": state[turned], "value": value[first + turned]})
+    record.replace(
+        since, {"time": time[first + turned], "firing": state[turned], "value": value[first + turned]}
+    )
 
 
 STAGE = Stage(

@@ -12,16 +12,21 @@ from ....analytics.scoring.pairing import (
     persistence_interval_s,
     spacing_s,
 )
+from ....analytics.scoring.quantiles import Quantiles, is_inside, pinball_w
 from ....config.names import AS_GIVEN, PERSISTENCE, duration_s
 from ....ingest.batches import MAX_STEP_MINUTES
-from ....store.schema import Rows, joined, select
+from ....store.schema import Rows, is_blank, joined, select
 from ....store.series import BEGINNING
 from ....store.tables import BALANCE, ERRORS, FORECASTS
+from ....store.tables.health import HEALTH
 from ..changes import earliest
+from ..power import forecast_w
 from ..site import Site
 from ..stage import Stage
 
 _LONGEST_S = MAX_STEP_MINUTES * 60
+_VENDOR_LEVELS = np.array([0.1, 0.5, 0.9])
+"""A vendor's single value counts as its median."""
 _PAIR = ("time", "actual_w", "forecast_w", "reference_w", "span_s")
 
 
@@ -33,17 +38,22 @@ class Scorer:
 
     def __init__(self, site: Site, since: int) -> None:
         self._site, self.since = site, since
-        longest_lag_s = max(map(self._lag_s, (*site.plan.horizons, AS_GIVEN)))
+        longest_lag_s = max(map(self.lag_s, (*site.plan.horizons, AS_GIVEN)))
         steps = site.steps(since, back_s=longest_lag_s + _LONGEST_S)
         measured = (steps["filled"] | steps["estimated"]) == 0
         self.time, self._measured_w = steps["time"][measured], steps["wind_w"][measured]
+        self._expected = None
+        if health := site.find(HEALTH):
+            judged = health.read(since, _LONGEST_S)
+            known = ~np.isnan(judged["expected_w"])
+            self._expected = judged["time"][known], judged["expected_w"][known]
         self.newest = int(steps["time"][-1]) if len(steps["time"]) else BEGINNING
 
     def mean_w(self, end: Times, length_s: Ints) -> Floats:
         return interval_means(end, length_s, self.time, self._measured_w, self._site.step_s)
 
     def persistence_w(self, end: Times, length_s: Ints, horizon: str) -> Floats:
-        return self.mean_w(end - self._lag_s(horizon), length_s)
+        return self.mean_w(end - self.lag_s(horizon), length_s)
 
     def score(
         self,
@@ -53,6 +63,7 @@ class Scorer:
         length_s: Ints,
         forecast_w: Floats,
         span_s: Ints | None = None,
+        quantiles: Quantiles | None = None,
     ) -> None:
         """Score forecasts of the mean power over the `length_s` before each ascending `end`.
 
@@ -67,6 +78,12 @@ class Scorer:
             np.full(len(end), np.nan) if is_reference else self.persistence_w(end, length_s, horizon)
         )
         pairs: Rows = dict(zip(_PAIR, (end, actual_w, forecast_w, reference_w, span_s), strict=True))
+        if quantiles:
+            own = quantiles._replace(power_w=quantiles.power_w[due])
+            pairs["pinball_w"] = loss_w = pinball_w(actual_w, own)
+            pairs["inside"] = np.where(np.isnan(loss_w), np.nan, is_inside(actual_w, own))
+        if self._expected:
+            pairs["expected_w"] = interval_means(end, length_s, *self._expected, self._site.step_s)
         pairs = select(pairs, ~np.isnan(actual_w + forecast_w))
         for window in self._site.plan.windows:
             self._roll(model, horizon, window, pairs)
@@ -93,7 +110,7 @@ class Scorer:
         }
         site.changes.note(ERRORS, series.replace(self.since, pairs | select(metrics, slice(earlier, None))))
 
-    def _lag_s(self, horizon: str) -> int:
+    def lag_s(self, horizon: str) -> int:
         """Whole steps, so that persistence never sees the step that it forecasts."""
         horizon_s = DAY_S if horizon == AS_GIVEN else duration_s(horizon)
         return -(-horizon_s // self._site.step_s) * self._site.step_s
@@ -137,15 +154,18 @@ def _score_model(site: Site, scorer: Scorer, model: str, forecasts: Rows) -> Non
 
 
 def _score_rows(site: Site, scorer: Scorer, model: str, horizon: str, rows: Rows) -> None:
-    time, step_s = rows["time"], rows["step_s"]
-    modelled_w = site.curve_power_w(time, site.hub_wind_ms(time, rows["wind_speed_ms"], rows["height_m"]))
-    forecast_w = np.where(np.isnan(rows["power_w"]), modelled_w, rows["power_w"])
+    time, step_s, quantiles = rows["time"], rows["step_s"], None
+    power_w = forecast_w(site, rows, time - scorer.lag_s(horizon))
+    if not is_blank(rows["p10_w"]):
+        quantiles = Quantiles(_VENDOR_LEVELS, np.column_stack((rows["p10_w"], power_w, rows["p90_w"])))
     span_s = step_s if step_s.all() else np.where(step_s > 0, step_s, spacing_s(time))
-    scorer.score(model, horizon, time, np.where(rows["instant"], site.step_s, step_s), forecast_w, span_s)
+    scorer.score(
+        model, horizon, time, np.where(rows["instant"], site.step_s, step_s), power_w, span_s, quantiles
+    )
 
 
 def _back_s(site: Site) -> int:
     return max(DAY_S, *map(duration_s, (*site.plan.horizons, *site.plan.windows))) + _LONGEST_S
 
 
-STAGE = Stage(update, reads=(BALANCE, FORECASTS), writes=(ERRORS,), back_s=_back_s, revises=True)
+STAGE = Stage(update, reads=(BALANCE, HEALTH, FORECASTS), writes=(ERRORS,), back_s=_back_s, revises=True)

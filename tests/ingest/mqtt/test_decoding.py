@@ -47,7 +47,7 @@ def test_a_wind_forecast_is_for_an_instant_and_a_power_forecast_is_not():
             {"time": T0, "wind_speed": 1},
             "wind_speed: unknown key; did you mean 'wind_speed_ms'?",
         ),
-        ("observation", {"time": T0, "wind_speed_ms": "6"}, "wind_speed_ms: should be a valid number"),
+        ("observation", {"time": T0, "wind_speed_ms": "6,4"}, "wind_speed_ms: should be a valid number"),
         ("observation", {"time": T0, "wind_speed_ms": True}, "wind_speed_ms: should be a valid number"),
         ("observation", {"time": T0, "power_w": float("inf")}, "power_w: should be a finite number"),
         ("observation", {"time": [T0, T0], "power_w": [1]}, "power_w has 1 values, but time has 2"),
@@ -84,8 +84,41 @@ def test_a_malformed_message_is_refused_by_its_cause(kind, payload, reason):
 
 def test_a_bad_row_is_reported_and_the_rest_arrives():
     found = decoded({"time": [T0, "noon", T0 + 1200, T0 + 1800], "wind_speed_ms": [1, 2, "calm", 4]})
-    assert found.content.values["wind_speed_ms"].tolist() == [1, 4]
-    assert found.refusal.startswith("2 of 4 rows left out, the rest kept; row 3: wind_speed_ms")
+    assert found.content.values["wind_speed_ms"].tolist() == pytest.approx([1, np.nan, 4], nan_ok=True)
+    assert found.refusal.startswith("1 of 4 rows left out, the rest kept; row 2: time")
+    assert "wind_speed_ms: should be a valid number (1 of 4 values, first in row 3)" in found.refusal
+
+
+@pytest.mark.parametrize("beside", [{}, {"temperature_c": "unknown"}, {"humidity": 81}, {"power_w": [[1]]}])
+def test_a_good_value_is_kept_whatever_stands_beside_it(beside):
+    found = decoded({"time": str(T0), "wind_speed_ms": "6.4"} | beside)
+    assert (found.content.time.tolist(), found.content.values["wind_speed_ms"].tolist()) == ([T0], [6.4])
+    assert found.dropped_keys == tuple(beside)
+
+
+def test_a_misspelt_key_that_says_what_the_values_mean_refuses_the_message():
+    found = decoded({"time": T0, "wind_speed_ms": 6.4, "step_minute": 60})
+    assert found.content is None and "did you mean 'step_minutes'?" in found.refusal
+
+
+@pytest.mark.parametrize(
+    ("key", "hint"),
+    [("wind_speed_kmh", "only in m/s: convert it"), ("temperature_f", "°C"), ("energy_wh", "")],
+)
+def test_a_hint_never_leads_to_another_unit(key, hint):
+    refusal = decoded({"time": T0, key: 18}).refusal
+    assert hint in refusal and "did you mean" not in refusal
+
+
+@pytest.mark.parametrize(
+    ("time", "reason"), [(188, "clock that is not set"), (NOW + 7200, "over 15m in the future")]
+)
+def test_only_a_live_observation_is_held_to_the_clock(time, reason):
+    live = {"time": time, "wind_speed_ms": 8}
+    assert reason in decoded(live).refusal
+    assert decoded(live | {"replayed": True}).content and decoded(live | {"time": [time]}).content
+    own = settings_of("[limits]\npast = '80y'\nfuture = '3h'").limits
+    assert decode("tuuli/in/roof/observation", json.dumps(live).encode(), own, NOW).content
 
 
 def test_brackets_in_a_name_are_no_nesting():

@@ -1,14 +1,10 @@
 // Charts against time, described for `chart`.
 
-import { interval, iso } from "../clock.js";
-import { rem } from "../dom.js";
-import { number, ratio, share } from "../format.js";
-import { zoomTo } from "../period.js";
-import { timeAxis, valueAxis } from "./axes.js";
+import { number } from "../format.js";
+import { valueAxis } from "./axes.js";
+import { bucketAt, bucketName, byTime, frame, middles } from "./buckets.js";
 import { key } from "./chart.js";
 import { band, dots, line, shading } from "./traces.js";
-
-const LEAST_ZOOM_S = 3600;
 
 /**
  * One field of the API's columns as a series. `ink` is as for `line`; its `area` fills under the line, and its
@@ -29,11 +25,13 @@ export function field(buckets, columns, name, label, ink) {
 }
 
 /**
- * Lines of `series` over `period`. `shades` are {label, colour, hatched, spans}, `filled` counts the filled
- * steps in each bucket of the first series, and `levels` are {label, value, colour}.
+ * Lines of `series` over `period`. `shades` are {label, colour, hatched, spans}, and `levels` are {label,
+ * value, colour}. A series may have `modelled`, the share of each bucket that is. For the buckets of the first
+ * series, `filled` counts the filled steps, `open` flags an open one, and `unused` is {values, format} of
+ * readings that were left out.
  */
 export const timeline =
-  ({ period, series, format, least, shades = [], levels = [], filled, about, none }) =>
+  ({ period, series, format, least, shades = [], levels = [], filled, open, unused, about, none }) =>
   (width) => {
     const y = valueAxis(
       [
@@ -45,6 +43,7 @@ export const timeline =
     );
     const finest = series.reduce((a, b) => (b.bucket_s < a.bucket_s ? b : a), series[0]) ?? { time: [] };
     const marks = filled?.some(Boolean) && filledMarks(series[0], filled, y, width);
+    const signs = [marks, openMark(series[0], open), unusedMarks(series[0], unused, y)].filter(Boolean);
     const drawn = shades.filter((shade) => shade.spans.length);
     const sample = ({ ink }) => key(ink.colour, ink.dash);
     const swatch = ({ colour, hatched }) => key(colour, hatched ? "hatched" : "area");
@@ -64,11 +63,24 @@ export const timeline =
       s.high && s.high[i] !== s.low[i]
         ? `${format(s.values[i])} (${format(s.low[i])} to ${format(s.high[i])})`
         : format(s.values[i]);
+    const origin = (s, i) => {
+      if (!isMixed(s) || s.modelled[i] == null) return "";
+      return s.modelled[i] === 1 ? ", modelled" : s.modelled[i] ? ", partly modelled" : ", measured";
+    };
+    const lines = (s) => {
+      const ink = { width: s.values.length > width / 2 ? 1.2 : 1.7, ...s.ink };
+      if (!isMixed(s)) return line(middles(s), s.values, ink);
+      const measured = s.values.map((value, i) => (s.modelled[i] ? null : value));
+      // The dotted line reaches to the measured neighbours, so that the two join.
+      const rest = s.values.map((value, i) => ([i - 1, i, i + 1].some((at) => s.modelled[at]) ? value : null));
+      return [...line(middles(s), rest, { ...ink, dash: "dotted" }), ...line(middles(s), measured, ink)];
+    };
     return {
       ...frame(period, finest, width),
       y,
       about,
       none:
+        !unused &&
         !series.some((s) => s.values.some((value) => value != null)) &&
         (none ?? "Nothing is known of this period."),
       traces: [
@@ -77,24 +89,28 @@ export const timeline =
         ...levels.flatMap(({ value, colour }) =>
           line([period.from, period.to], [value, value], { colour, width: 0.7 }),
         ),
-        ...series
-          .toReversed()
-          .flatMap((s) =>
-            line(middles(s), s.values, { width: s.values.length > width / 2 ? 1.2 : 1.7, ...s.ink }),
-          ),
-        ...(marks ? marks.traces : []),
+        ...series.toReversed().flatMap(lines),
+        ...signs.flatMap((sign) => sign.traces),
       ],
       legend: [
-        ...series.map((s) => [sample(s), s.label]),
+        ...series.flatMap((s) => [
+          [sample(s), isMixed(s) ? `${s.label}, measured` : named(s)],
+          isMixed(s) && [key(s.ink.colour, "dotted"), `${s.label}, modelled`],
+        ]),
         series[0]?.high && [key(series[0].ink.colour, "area"), "Lowest to highest"],
-        marks && marks.legend,
+        ...signs.map((sign) => sign.legend),
         ...levels.map(({ label, colour }) => [key(colour, "thin"), label]),
         ...drawn.map((shade) => [swatch(shade), shade.label]),
       ],
       read: (i) => [
         bucketName(period, finest, i),
-        ...series.map((s) => [s.label, reading(s, bucketAt(s, finest.time[i])), sample(s)]),
+        ...series.map((s) => {
+          const at = bucketAt(s, finest.time[i]);
+          return [named(s) + origin(s, at), reading(s, at), sample(s)];
+        }),
         filled?.[i] > 0 && ["Filled steps", number(filled[i])],
+        open?.[i] > 0 && ["Open step: it may yet change", ""],
+        unused?.values[i] != null && ["Received, not used", unused.format(unused.values[i])],
         ...drawn.map(
           (shade) =>
             shade.spans.some(
@@ -112,65 +128,12 @@ export const timeline =
                   [s, `${s.name}_max`, s.high],
                 ]
               : []),
+            ...(s.modelled ? [[s, `${s.name}_modelled`, s.modelled]] : []),
           ]),
-          ...(filled ? [[series[0], "filled", filled]] : []),
+          ...Object.entries({ filled, open, unused: unused?.values })
+            .filter(([, values]) => values)
+            .map(([name, values]) => [series[0], name, values]),
         ]),
-    };
-  };
-
-/** A lane for each load, filled to the share of its starts that were useful, and empty where none was decided. */
-export const startLanes =
-  ({ period, starts, about }) =>
-  (width) => {
-    const loads = Object.entries(starts);
-    const x = middles(period);
-    const lane = ([, { useful, decided }], place) => {
-      const floor = loads.length - 1 - place;
-      const top = (part) => decided.map((n, i) => (n ? floor + 0.55 * part(i) : null));
-      const fillTo = (part, name) =>
-        band(
-          x,
-          x.map(() => floor),
-          top(part),
-          name,
-          1,
-          period.bucket_s,
-        );
-      return [...fillTo(() => 1, "spent"), ...fillTo((i) => useful[i] / decided[i], "wind")];
-    };
-    const total = (values) => values.reduce((sum, value) => sum + value, 0);
-    const verdict = (useful, decided) =>
-      !decided
-        ? "not decided"
-        : decided > 1
-          ? `${useful} of ${decided} useful`
-          : useful
-            ? "useful"
-            : "not useful";
-    return {
-      ...frame(period, period, width),
-      y: { range: [0, loads.length], ticks: [] },
-      about,
-      none: !loads.some(([, { decided }]) => decided.some(Boolean)) && "No start was decided in this period.",
-      traces: loads.flatMap(lane),
-      lanes: loads.map(
-        ([load, { useful, decided }]) => `${load}: ${share(ratio(total(useful), total(decided)))} useful`,
-      ),
-      legend: [
-        [key("wind", "block"), "Useful"],
-        [key("spent", "block"), "Not useful"],
-        [key("card", "block"), "Not decided"],
-      ],
-      read: (i) => [
-        bucketName(period, period, i),
-        ...loads.map(([load, { useful, decided }]) => [load, verdict(useful[i], decided[i])]),
-      ],
-      rows: () =>
-        byTime(
-          loads.flatMap(([load, counts]) =>
-            ["useful", "decided"].map((name) => [period, `${load}_${name}`, counts[name]]),
-          ),
-        ),
     };
   };
 
@@ -195,28 +158,27 @@ function filledMarks(series, filled, { range }, width) {
   };
 }
 
-const middles = ({ time, bucket_s }) => time.map((end, i) => (end + (time[i - 1] ?? end - bucket_s)) / 2);
-const bucketAt = ({ time }, end) => time.findIndex((own) => own >= end);
-const bucketName = (period, { time, bucket_s }, i) =>
-  interval(time[i - 1] ?? Math.max(time[i] - bucket_s, period.from), time[i]);
-
-function frame(period, buckets, width) {
-  const zoom = (from, to) => {
-    const first = Math.floor(from / 600) * 600;
-    zoomTo(first, Math.max(Math.ceil(to / 600) * 600, first + LEAST_ZOOM_S));
-  };
+function openMark(series, open) {
+  if (!open?.some((flag, i) => flag && series.values[i] != null)) return null;
+  const values = series.values.map((value, i) => (open[i] ? value : null));
+  const symbol = (trace) => ({ ...trace, marker: { ...trace.marker, symbol: "diamond" } });
   return {
-    x: timeAxis(period.from, period.to, Math.max(width / (3.8 * rem()), 3)),
-    points: middles(buckets),
-    zoom,
+    traces: dots(middles(series), values, series.ink.colour, 7, true).map(symbol),
+    legend: [key(series.ink.colour, "diamond"), "Open step"],
   };
 }
 
-/** Rows in order of time, from [buckets, column name, values]. */
-function byTime(columns) {
-  const rows = new Map();
-  for (const [{ time }, name, values] of columns) {
-    time.forEach((end, i) => rows.set(end, { time: iso(end), ...rows.get(end), [name]: values[i] }));
-  }
-  return [...rows].sort(([a], [b]) => a - b).map(([, row]) => row);
+/** Crosses along the top: at its own height a logger's −9999 would flatten the chart. */
+function unusedMarks(series, unused, { range }) {
+  if (!unused) return null;
+  const tops = unused.values.map((value) => (value == null ? null : range[1]));
+  const symbol = (trace) => ({ ...trace, marker: { ...trace.marker, symbol: "x-thin" } });
+  return {
+    traces: dots(middles(series), tops, "alarm", 6, true).map(symbol),
+    legend: [key("alarm", "cross"), "Reading not used"],
+  };
 }
+
+const isMixed = ({ modelled }) =>
+  Boolean(modelled?.some(Boolean) && modelled.some((part) => part != null && part < 1));
+const named = (s) => (s.modelled?.some(Boolean) && !isMixed(s) ? `${s.label}, modelled` : s.label);

@@ -1,12 +1,19 @@
 // What to do next, while the store has no site.
 
-import { h } from "../dom.js";
+import { fill, h } from "../dom.js";
+import { inputsCard } from "./inputs.js";
 
 const WAYS = [
   [
-    "Watch FMI stations",
-    "Restart the service with the ids of some stations.",
-    "tuuli serve --fmi 100996,101004",
+    "Connect your equipment",
+    "This finds the weather station, meter and battery on your MQTT broker, and adds them to the settings. " +
+      "Name the broker there as mqtt.url first, and restart the service afterwards.",
+    "tuuli listen --site roof --write",
+  ],
+  [
+    "Watch a place, with no sensor",
+    "Restart the service with coordinates, for a weather model’s values, or with the ids of FMI stations.",
+    "tuuli serve --at 62.01,-6.77\ntuuli serve --fmi 100996,101004",
   ],
   [
     "Replay your own files",
@@ -14,27 +21,25 @@ const WAYS = [
     "tuuli replay FILE_OR_FOLDER",
   ],
   [
-    "Connect a sensor",
+    "Send a reading yourself",
     "Publish to the broker that the service named when it started.",
     `mosquitto_pub -q 1 -t tuuli/in/roof/observation \\\n  -m "{\\"time\\": $(date +%s), \\"wind_speed_ms\\": 6.4}"`,
   ],
-  ["Just look around", "A dozen sites on generated weather, with no network.", "tuuli demo"],
+  ["Just look around", "Sites on generated weather, with no network.", "tuuli demo"],
 ];
 
 export function emptyView() {
-  const way = ([title, text, command]) =>
-    h("section.card", h("h2", title), h("p.about", text), h("pre", { tabindex: 0 }, command));
-  const element = h(
-    "div.view.empty",
-    h(
-      "div.heading",
-      h("h1", "No wind yet"),
-      h(
-        "p",
-        "The service is running, and its store is empty. This page fills in by itself when data arrives.",
-      ),
-    ),
-    h("div.pair", WAYS.map(way)),
-  );
-  return { element, update: ({ show }) => show() };
+  const way = ([title, text, command], i) =>
+    h(`section.card.${i ? "" : "wide"}`, h("h2", title), h("p.about", text), h("pre", { tabindex: 0 }, command));
+  const [line, table] = [h("p"), inputsCard()];
+  const head = h("div.heading", h("h1", "No wind yet"), line);
+  const element = h("div.view.empty", head, table.element, h("div.pair", WAYS.map(way)));
+
+  function update({ inputs, now, show }) {
+    const state = inputs.length ? "waits for a first reading from its inputs" : "its store is empty";
+    fill(line, `The service is running, and ${state}. This page fills in by itself when data arrives.`);
+    table.draw(inputs, now);
+    show();
+  }
+  return { element, update };
 }

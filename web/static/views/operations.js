@@ -7,12 +7,14 @@ import { csvButton } from "../csv.js";
 import { fill, h, refill } from "../dom.js";
 import { count, number, ratio, share, UNKNOWN, watts } from "../format.js";
 import { heading, menu, stat } from "../parts.js";
+import { inputsCard, isFailing } from "./inputs.js";
 import { advice, isFresh, presentAt, ruleTerms } from "./present.js";
 import { siteCard } from "./site-card.js";
 
 const MOST_CARDS = 24;
 const KEY =
   "Wind is at the hub. The bars are hourly power over the last 24 hours, against rated power. " +
+  "≈ marks a value that is modelled, not measured. " +
   "✓ and ✕ tell whether the newest decided start would have run on wind alone; " +
   "a percentage beside advice is the chance that a start now will.";
 const ORDERS = {
@@ -43,7 +45,8 @@ export function operationsView() {
     sorting,
     csvButton("Sites", () => listed().map(record)),
   );
-  const element = h("div.view", h("div.bar", head, controls), firing, stats, list, h("p.remark", KEY));
+  const [table, remark] = [inputsCard(), h("p.remark", KEY)];
+  const element = h("div.view", h("div.bar", head, controls), firing, stats, list, remark, table.element);
 
   function listed() {
     const plain = (text) => text.normalize("NFD").replace(/\p{M}/gu, "").toLowerCase();
@@ -59,7 +62,7 @@ export function operationsView() {
     list.classList.toggle("many", entries.length > MOST_CARDS);
   }
 
-  async function update({ sites, params, signal, show, ...context }) {
+  async function update({ sites, inputs, params, signal, show, ...context }) {
     const found = await get("now", {}, signal);
     const of = (site) => (row) => row.site === site.site;
     entries = sites.map((site) => {
@@ -87,7 +90,8 @@ export function operationsView() {
       firing,
       entries.flatMap(({ site, alerts }) => alerts.map((alert) => alertLine(site, alert, now))),
     );
-    fill(stats, totals(entries, found.alerts, now));
+    fill(stats, totals(entries, found.alerts, now), inputs.length > 0 && inputsStat(inputs));
+    table.draw(inputs, now);
     drawList();
     show();
   }
@@ -136,6 +140,13 @@ function totals(entries, alerts, now) {
     load && stat(`Can start the ${load}`, known ? `${number(go)} of ${count(known, "site")}` : UNKNOWN),
     stat("Alerts", `${number(alerts.length)} firing`),
   ];
+}
+
+function inputsStat(inputs) {
+  const failing = inputs.filter(isFailing).length;
+  const read = inputs.filter((input) => input.last_message && !isFailing(input)).length;
+  const trouble = failing > 0 && h("span.tag.alarm", `${failing} failing`);
+  return stat("Inputs", `${read} of ${inputs.length} read`, trouble);
 }
 
 function alertLine(site, alert, now) {

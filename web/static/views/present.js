@@ -4,7 +4,7 @@ import { Refusal } from "../api.js";
 import { near, seconds } from "../clock.js";
 import { h } from "../dom.js";
 import { gauge } from "../parts.js";
-import { chance, forecastName, number, percent, perUnit, ratio, share } from "../format.js";
+import { chance, forecastName, number, percent, perUnit, ratio, share, UNKNOWN } from "../format.js";
 
 /** The site that the address names, else the first with data. */
 export function chosenSite(sites, params) {
@@ -18,6 +18,26 @@ export function chosenSite(sites, params) {
 /** Generated weather runs on a clock of its own until it has caught up with ours. */
 export const presentAt = (site, now) => (site.source === "generated" ? Math.min(site.last ?? now, now) : now);
 export const isFresh = (site, now) => site.last != null && presentAt(site, now) - site.last <= site.fresh_s;
+
+/** Where a step's value of a field of `balance` comes from, in a word or two; nothing if it has none. */
+export function origin(site, step, name) {
+  if (step?.[name] == null) return null;
+  const measured = {
+    hub_wind_ms: !step.weather_model,
+    wind_w: step.metered ?? site.metered,
+    pv_w: step.pv_measured,
+    load_w: step.load_measured,
+    battery_wh: step.battery_measured,
+  }[name];
+  if (measured) return step.filled && ["hub_wind_ms", "wind_w"].includes(name) ? "filled" : "measured";
+  return name === "hub_wind_ms" ? "weather model" : "modelled";
+}
+
+/** The mark that stands before a value where there is no room for the word. */
+export function roughly(site, step, name) {
+  const word = origin(site, step, name);
+  return word && word !== "measured" && h("span.roughly", { title: word, role: "img", "aria-label": word });
+}
 
 /** The advice on a load as {kind, word, chance, next}. Old data gives no advice. */
 export function advice(site, outlook, now) {
@@ -63,20 +83,26 @@ export function battery(site, step) {
   return h(
     "div.battery",
     h("span", "Battery"),
-    site.battery_wh ? [gauge(level), h("b", share(level))] : h("b", "none"),
+    site.battery_wh ? [gauge(level), h("b", roughly(site, step, "battery_wh"), share(level))] : h("b", "none"),
   );
 }
 
+const minutes = (value) => (value == null ? UNKNOWN : `${number(value)} min`);
+const METRICS = {
+  rmse_pu: { name: "RMSE", format: perUnit, onErrors: true },
+  mape_pct: { name: "MAPE", format: percent, onErrors: true },
+  mpe_pct: { name: "Size of MPE", format: percent, onErrors: true },
+  battery_pct: { name: "Battery", format: percent, side: "below" },
+  battery_ahead_pct: { name: "Battery forecast", format: percent, side: "below" },
+  silence_minutes: { name: "Silence", format: minutes },
+  unknown_minutes: { name: "Power unknown", format: minutes, side: "for over" },
+  stopped_minutes: { name: "Turbine stopped in usable wind", format: minutes, side: "for over" },
+};
+
 /** What a rule watches, and how to write its values. */
 export function ruleTerms(alert) {
-  const [name, format] = {
-    rmse_pu: ["RMSE", perUnit],
-    mape_pct: ["MAPE", percent],
-    mpe_pct: ["Size of MPE", percent],
-    battery_pct: ["Battery", percent],
-    silence_minutes: ["Silence", (minutes) => `${number(minutes)} min`],
-  }[alert.metric];
-  const onErrors = !["battery_pct", "silence_minutes"].includes(alert.metric);
-  const limit = `${alert.metric === "battery_pct" ? "below" : "above"} ${format(alert.level)}`;
-  return { onErrors, format, text: `${name} ${limit}${onErrors ? ` for ${forecastName(alert)}` : ""}` };
+  const { name, format, onErrors = false, side = "above" } = METRICS[alert.metric];
+  const ahead = alert.metric === "battery_ahead_pct" ? ` within ${alert.horizon}` : "";
+  const text = `${name} ${side} ${format(alert.level)}${onErrors ? ` for ${forecastName(alert)}` : ahead}`;
+  return { onErrors, format, text };
 }

@@ -3,9 +3,9 @@
 import { link } from "../address.js";
 import { moment } from "../clock.js";
 import { h, svg } from "../dom.js";
-import { age, speed, watts } from "../format.js";
+import { age, compass, speed, watts } from "../format.js";
 import { amount } from "../parts.js";
-import { advice, battery, isFresh, pill, presentAt, startFlag } from "./present.js";
+import { advice, battery, isFresh, pill, presentAt, roughly, startFlag } from "./present.js";
 
 export function siteCard({ site, step, outlooks, alerts }, now) {
   const present = presentAt(site, now);
@@ -29,27 +29,43 @@ export function siteCard({ site, step, outlooks, alerts }, now) {
   return h(
     `a.site.${isFresh(site, now) ? "fresh" : "stale"}.${alerts.length ? "alerting" : ""}`,
     { href: link("site", { site: site.site }), "data-key": site.site },
-    h("h3", h("span.name", site.name), alerts.length > 0 && h("span.tag.alarm", "alert")),
-    h("span.age", { title: step && moment(step.time) }, step ? age(present - step.time) : "no data yet"),
-    h("div.power", amount(watts(step?.wind_w))),
-    h("div.speed", amount(speed(step?.hub_wind_ms))),
+    h(
+      "h3",
+      h("span.name", site.name),
+      step?.weather_model > 0 && h("span.tag", "weather model"),
+      alerts.length > 0 && h("span.tag.alarm", "alert"),
+    ),
+    h("span.age", { title: step && moment(step.time) }, stepAge(step, present)),
+    h("div.power", roughly(site, step, "wind_w"), amount(watts(step?.wind_w))),
+    h("div.speed", roughly(site, step, "hub_wind_ms"), amount(speed(step?.hub_wind_ms)), windFrom(step)),
     sparkline(step?.last_day_w ?? [], site.rated_w),
     battery(site, step),
     h("ul.loads", site.loads.map(load)),
     h(
       "dl.flows",
-      flows(site, step).map(([name, value]) => h("div", h("dt", name), h("dd", watts(value)))),
+      flows(site, step).map(([label, name]) =>
+        h("div", h("dt", label), h("dd", roughly(site, step, name), watts(step?.[name]))),
+      ),
     ),
   );
 }
 
-/** Where the power comes from and goes to, as far as the site has such parts. */
+export function stepAge(step, present) {
+  if (!step) return "no data yet";
+  if (!step.open) return age(present - step.time);
+  return step.time > present ? "open step" : `${age(present - step.time)}, open`;
+}
+
+const windFrom = (step) =>
+  step?.wind_direction_deg != null && h("small", ` ${compass(step.wind_direction_deg)}`);
+
+/** Where the power comes from and goes to, as far as the site has such parts: [label, field of `balance`]. */
 export function flows(site, step) {
   return [
-    site.pv_kw > 0 && ["Solar", step?.pv_w],
-    [site.demand === "heating" ? "Heating" : "Demand", step?.load_w],
-    site.has_grid && ["Grid import", step?.import_w],
-    step?.unserved_w > 0 ? ["Unserved", step.unserved_w] : ["Surplus", step?.surplus_w],
+    (site.pv_kw > 0 || step?.pv_measured > 0) && ["Solar", "pv_w"],
+    [site.demand === "heating" && !step?.load_measured ? "Heating" : "Demand", "load_w"],
+    site.has_grid && ["Grid import", "import_w"],
+    step?.unserved_w > 0 ? ["Unserved", "unserved_w"] : ["Surplus", "surplus_w"],
   ].filter(Boolean);
 }
 

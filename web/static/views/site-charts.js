@@ -1,27 +1,39 @@
 // The charts of the site view.
 
-import { field, startLanes, timeline } from "../charts/timeline.js";
-import { chance, forecastName, share, speed, wattHours, watts } from "../format.js";
+import { startLanes } from "../charts/lanes.js";
+import { field, timeline } from "../charts/timeline.js";
+import { capital, chance, forecastName, quantity, share, speed, wattHours, watts } from "../format.js";
+import { directionChart } from "./direction.js";
+import { doubtShades } from "./quality.js";
 import { loadInk } from "./track-record.js";
 
 /** Each is {title, wide, description}, with no description where the site has no such part. */
-export function siteCharts(site, history) {
-  const shades = [{ label: "No data", colour: "gap", hatched: true, spans: history.gaps }];
-  const plot = (parts) =>
-    timeline({
+export function siteCharts(site, history, doubts) {
+  const { marks } = history;
+  const gaps = { label: "No data", colour: "gap", hatched: true, spans: history.gaps };
+  /** `reads` names the observed quantities behind the chart, whose doubtful readings it shows. */
+  const plot = ({ reads = [], ...parts }) => {
+    const doubted = reads.find((name) => marks.unused[name]);
+    return timeline({
       period: history,
-      shades,
+      shades: [gaps, ...doubtShades(doubts, reads, site.step_s)],
       format: watts,
       least: 100,
+      open: reads.length && marks.open.some(Boolean) ? marks.open : undefined,
+      unused: doubted && { values: marks.unused[doubted], format: quantity(doubted).format },
       ...parts,
       series: parts.series.filter(Boolean),
     });
-  const of = (name, label, colour, ink = { area: true }) =>
-    field(history, history.balance, name, label, { colour, ...ink });
+  };
+  const of = (name, label, colour, ink = { area: true }) => ({
+    ...field(history, history.balance, name, label, { colour, ...ink }),
+    modelled: marks.modelled[name],
+  });
   const given = { site, history, plot, of };
   return [
     { title: "Wind", description: wind(given) },
     { title: "Power", description: power(given) },
+    { title: "Wind direction", description: directionChart(site, history) },
     { title: "Battery", description: site.battery_wh > 0 && battery(given) },
     { title: "Demand and unserved energy", description: demand(given) },
     { title: "Useful starts", wide: true, description: site.loads.length > 0 && starts(given) },
@@ -33,7 +45,8 @@ export function siteCharts(site, history) {
 
 const wind = ({ site, history, plot, of }) =>
   plot({
-    about: `At the hub, ${site.hub_height_m} m up.`,
+    about: `At the hub, ${site.hub_height_m} m up.${modelNote(history.marks.modelled.hub_wind_ms)}`,
+    reads: ["wind_speed_ms"],
     series: [of("hub_wind_ms", "Hub wind", "wind")],
     format: speed,
     least: 5,
@@ -41,16 +54,31 @@ const wind = ({ site, history, plot, of }) =>
     none: site.metered && history.totals.steps ? "This site reports its power, and no wind." : undefined,
   });
 
-const power = ({ site, history, plot, of }) =>
-  plot({
-    about: site.metered ? "As metered." : "From the turbine's power curve.",
-    series: [of("wind_w", "Wind power", "power"), site.pv_kw > 0 && of("pv_w", "Solar", "sun")],
+const modelNote = (modelled) => (modelled.some(Boolean) ? " Modelled wind is a weather model’s." : "");
+
+function power({ site, history, plot, of }) {
+  const { modelled, steps } = history.marks;
+  const sources = [
+    modelled.wind_w.some((part) => part != null && part < 1) && "as metered",
+    modelled.wind_w.some(Boolean) && "from the turbine's power curve",
+  ];
+  const source = sources.filter(Boolean).join(", or else ");
+  const sun = steps.other_weather_model > 0 && site.pv_kw > 0 ? " The sun is in part a weather model’s." : "";
+  return plot({
+    about: source && `${capital(source)}.${sun}`,
+    reads: ["power_w", "pv_w", "irradiance_wm2"],
+    series: [
+      of("wind_w", "Wind power", "power"),
+      (site.pv_kw > 0 || steps.pv_measured > 0) && of("pv_w", "Solar", "sun"),
+    ],
     filled: history.balance.filled,
   });
+}
 
 const battery = ({ site, history, plot, of }) =>
   plot({
     about: `It holds ${wattHours(site.battery_wh)}, and keeps its level through gaps.`,
+    reads: ["battery_pct"],
     series: [of("battery_wh", "Stored", "battery")],
     format: wattHours,
     least: site.battery_wh,
@@ -59,9 +87,12 @@ const battery = ({ site, history, plot, of }) =>
 
 function demand({ site, history, plot, of }) {
   const { balanced, unserved_wh, load_wh } = history.totals;
-  const label = site.demand === "heating" ? "Heating demand" : `Demand (${site.demand})`;
+  const profile = site.demand === "heating" ? "Heating demand" : `Demand (${site.demand})`;
+  const label = history.marks.modelled.load_w.some((part) => part != null && part < 1) ? "Demand" : profile;
   return plot({
     about: balanced > 0 && `${wattHours(unserved_wh)} of ${wattHours(load_wh)} went unserved.`,
+    reads: site.demand === "heating" ? ["load_w", "temperature_c"] : ["load_w"],
+    open: undefined,
     series: [
       of("unserved_w", "Unserved", "alarm"),
       site.has_grid && of("import_w", "Grid import", "power", { dash: "dashed", area: true, plain: true }),
@@ -74,7 +105,7 @@ function demand({ site, history, plot, of }) {
 function starts({ site, history }) {
   const empty = `started on an empty ${wattHours(site.battery_wh)} battery`;
   const about = `When a load, ${empty}, would have run to its end on wind alone.`;
-  return startLanes({ period: history, starts: history.starts, about });
+  return startLanes({ period: history, starts: history.starts, good: "useful", about });
 }
 
 function forecast({ history: { forecast: pairs }, plot }) {

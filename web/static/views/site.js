@@ -7,7 +7,7 @@ import { loadPlotly } from "../charts/plotly.js";
 import { interval, moment } from "../clock.js";
 import { fill, h, refill } from "../dom.js";
 import {
-  age,
+  bearing,
   capital,
   duration,
   fineShare,
@@ -20,8 +20,11 @@ import {
 } from "../format.js";
 import { heading, menu, siteMenu, stat } from "../parts.js";
 import { period, usualSpan } from "../period.js";
-import { advice, chosenSite, isFresh, pill, presentAt, ruleTerms, startFlag } from "./present.js";
-import { flows } from "./site-card.js";
+import { roseCard } from "./direction.js";
+import { inputsCard } from "./inputs.js";
+import { advice, chosenSite, isFresh, origin, pill, presentAt, ruleTerms, startFlag } from "./present.js";
+import { qualityCard } from "./quality.js";
+import { flows, stepAge } from "./site-card.js";
 import { siteCharts } from "./site-charts.js";
 import { trackRecord } from "./track-record.js";
 
@@ -39,18 +42,21 @@ export function siteView() {
     h("dl.stats"),
     h("div.pair"),
   ];
-  const [charts, record] = [{}, trackRecord()];
-  const past = h("div.view", h("div.bar.later", pastHead, controls), totals, grid, record.element);
+  const [charts, record, rose, doubts, topics] = [{}, trackRecord(), roseCard(), qualityCard(), inputsCard()];
+  const bar = h("div.bar.later", pastHead, controls);
+  const past = h("div.view", bar, totals, grid, doubts.element, record.element);
   const waiting = h("div.card", h("p.none", "Its charts begin with its first wind speed or power."));
-  const element = h("div.view", h("div.bar", head, choice), firing, outlooks, present, past, waiting);
+  const element = h("div.view", h("div.bar", head, choice), firing, outlooks, present, topics.element, past, waiting);
 
-  async function update({ sites, params, now, signal, show }) {
+  async function update({ sites, inputs, params, now, signal, show }) {
     const site = chosenSite(sites, params);
     const span = period(params, site, usualSpan(site, now, "7d"));
     const asked = { site: site.site, ...span.asked };
-    const [history, newest] = await Promise.all([
+    const [history, newest, directions, quality] = await Promise.all([
       get("history", { ...asked, model: params.model, horizon: params.model && params.horizon }, signal),
       get("now", { site: site.site }, signal),
+      get("rose", asked, signal),
+      { rows: [] },
       loadPlotly(),
     ]);
     signal.throwIfAborted();
@@ -81,15 +87,22 @@ export function siteView() {
     );
     refill(controls, span.controls(history));
     fill(totals, periodStats(site, history));
+    topics.draw(
+      inputs.filter((input) => input.site === site.site),
+      now,
+    );
+    rose.draw(directions.rows);
+    doubts.draw(quality.rows, site);
     [past.hidden, waiting.hidden] = [!step, Boolean(step)];
     show();
 
-    const descriptions = siteCharts(site, history);
+    const descriptions = siteCharts(site, history, quality.rows);
     for (const { title, wide = false, description } of descriptions) {
       if (!charts[title]) grid.append((charts[title] = chart(title)).element);
       charts[title].element.hidden = !description;
       charts[title].element.classList.toggle("wide", wide);
     }
+    if (!rose.element.parentNode) charts["Wind direction"].element.after(rose.element);
     for (const { title, description } of descriptions) if (description) charts[title].draw(description);
     refill(charts["Forecast against actual"].extra, forecastMenu(history));
     record.element.hidden = !site.learn;
@@ -104,7 +117,7 @@ function describe(site, step, now) {
   const degrees = (value, sides) => `${Math.abs(value).toFixed(2)}° ${sides[Number(value < 0)]}`;
   return [
     step
-      ? `Newest step ${moment(step.time)}, ${age(presentAt(site, now) - step.time)}`
+      ? `Newest step ${moment(step.time)}, ${stepAge(step, presentAt(site, now))}`
       : "No observation yet",
     site.rated_w && `${watts(site.rated_w)} rated`,
     site.latitude != null &&
@@ -139,35 +152,37 @@ function outlookCard(site, load, newest, now) {
 }
 
 function presentStats(site, step) {
+  const figure = (label, name, format = watts) => stat(label, format(step?.[name]), origin(site, step, name));
   return [
-    stat("Hub wind", speed(step?.hub_wind_ms)),
-    stat("Wind power", watts(step?.wind_w)),
-    site.battery_wh > 0 && stat("Battery", share(ratio(step?.battery_wh, site.battery_wh))),
-    flows(site, step).map(([name, value]) => stat(name, watts(value))),
+    figure("Hub wind", "hub_wind_ms", speed),
+    step?.wind_direction_deg != null && stat("Wind from", bearing(step.wind_direction_deg)),
+    figure("Wind power", "wind_w"),
+    site.battery_wh > 0 && figure("Battery", "battery_wh", (level) => share(ratio(level, site.battery_wh))),
+    flows(site, step).map(([label, name]) => figure(label, name)),
   ];
 }
 
-function periodStats(site, { totals, from, to }) {
+function periodStats(site, { totals, marks, from, to }) {
   const steps = Math.floor(to / site.step_s) - Math.floor(from / site.step_s);
   const part = (n) => fineShare(ratio(n, steps));
   const used = ratio(totals.wind_w, site.rated_w);
   const partly = totals.balanced < totals.steps && `known for ${part(totals.balanced)} of steps`;
+  const others = [
+    [marks.steps.weather_model, "from a weather model"],
+    [marks.steps.filled, "filled"],
+    [steps - totals.steps, "unknown"],
+  ].flatMap(([n, words]) => (n > 0 ? [`${part(n)} ${words}`] : []));
   return [
     stat("Mean hub wind", speed(totals.hub_wind_ms)),
     stat("Wind energy", wattHours(totals.wind_wh), used != null && `capacity factor ${share(used)}`),
-    site.pv_kw > 0 && stat("Solar energy", wattHours(totals.pv_wh), partly),
+    (site.pv_kw > 0 || marks.steps.pv_measured > 0) && stat("Solar energy", wattHours(totals.pv_wh), partly),
     site.has_grid && stat("Imported", wattHours(totals.import_wh), partly),
     stat(
       "Unserved",
       wattHours(totals.unserved_wh),
       partly || (totals.load_wh > 0 && `${fineShare(ratio(totals.unserved_wh, totals.load_wh))} of demand`),
     ),
-    stat(
-      "Measured",
-      part(totals.steps - totals.filled),
-      totals.steps - totals.filled < steps &&
-        `${part(totals.filled)} filled, ${part(steps - totals.steps)} unknown`,
-    ),
+    stat("Measured", part(marks.steps.measured), others.join(", ")),
   ];
 }
 

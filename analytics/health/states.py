@@ -1,0 +1,119 @@
+"""What a turbine was doing at each step, judged by its power against the curve's.
+
+Stops follow a fixed rule. Reduced running is found by a cumulative sum (Page 1954) of the evidence for a
+turbine that has lost a fifth of its power: a deep fall shows in three steps, and a slight one in hours.
+"""
+
+from enum import IntEnum
+from typing import NamedTuple
+
+import numpy as np
+
+from ..arrays import Flags, Floats, Ints
+from ..compiled import compiled
+from .curve import STANDING_PU, USABLE_PU
+
+
+class State(IntEnum):
+    """The stored code of each state. Only the last three are faults."""
+
+    RUNNING = 0
+    CALM = 1
+    STORM = 2
+    """Cut out by design."""
+    LEARNING = 3
+    """No curve is known for this wind yet."""
+    HELD = 4
+    """Held back because the battery is full."""
+    STOPPED = 5
+    REDUCED = 6
+    ICING = 7
+
+
+RUNNING, CALM, STORM, LEARNING, HELD, STOPPED, REDUCED, ICING = map(int, State)
+"""As plain numbers, for compiled loops and SQL."""
+
+_LOSS = 0.2
+_LEAST_SPREAD = 0.04  # as a share of the curve's power: at rated power there is next to none
+_LEAST_STEPS = 3
+_CERTAIN, _MOST_EVIDENCE = 18.0, 30.0
+_STORM_FROM, _STORM_UNTIL = 0.9, 0.7  # shares of the cut-out speed: gusts trip it, and it restarts late
+
+
+class Readings(NamedTuple):
+    """Steps with both wind and power measured, beside what the curve says of that wind."""
+
+    wind_ms: Floats
+    power_w: Floats
+    full: Flags
+    """Whether a full battery may be holding the turbine back."""
+    expected_w: Floats
+    spread_w: Floats
+
+
+class Verdicts(NamedTuple):
+    """For each step, what was known at its end. A step's values are all that the next one needs."""
+
+    seen: Ints
+    """Its `State`, before hindsight and with no icing."""
+    stood: Ints
+    """The steps for which it has stood in usable wind since it last made power."""
+    weak: Ints
+    """1 while the turbine is taken to run reduced, also through calms and stops."""
+    evidence: Floats
+    against: Ints
+    """How many steps in a row have spoken against `weak` as it stands."""
+    teaches: Ints
+    """1 if the curve may learn from it."""
+    lessons: Ints
+    """How many steps so far have taught."""
+
+
+@compiled
+def judge(readings: Readings, verdicts: Verdicts, enough: int, rated_w: float, cut_out_ms: float) -> int:
+    """Fill in `verdicts` from the second row on, going on from the first.
+
+    It stops at the step that makes `enough` lessons, and returns the last row that it has filled.
+    """
+    wind_ms, power_w, full, expected_w, spread_w = readings
+    seen, stood, weak, evidence, against, teaches, lessons = verdicts
+    for i in range(1, len(wind_ms)):
+        short = 1 - power_w[i] / expected_w[i]
+        stands, is_low = power_w[i] <= STANDING_PU * rated_w, not short <= _LOSS / 2
+        stood[i] = stood[i - 1] if stands else 0
+        weak[i], evidence[i], against[i] = weak[i - 1], evidence[i - 1], 0
+        # A turbine that was broken already has not cut out.
+        storm_ms = (1.0 if stood[i] else _STORM_UNTIL if seen[i - 1] == STORM else _STORM_FROM) * cut_out_ms
+        if is_low and max(wind_ms[i], wind_ms[i - 1]) > storm_ms:
+            seen[i] = STORM
+        elif expected_w[i] < USABLE_PU * rated_w:
+            seen[i] = CALM
+        elif is_low and full[i]:
+            seen[i] = HELD
+        elif np.isnan(expected_w[i] + rated_w):
+            seen[i] = LEARNING
+        elif stands:
+            seen[i] = STOPPED
+            stood[i] += 1
+        else:
+            if not np.isnan(spread_w[i]):
+                weight = _weight(short, max(spread_w[i] / expected_w[i], _LEAST_SPREAD))
+                evidence[i] = min(max(evidence[i] + weight, 0.0), _MOST_EVIDENCE)
+                against[i] = against[i - 1] + 1 if is_low != bool(weak[i]) else 0
+                if evidence[i] == 0 if weak[i] else evidence[i] >= _CERTAIN and against[i] >= _LEAST_STEPS:
+                    weak[i], against[i] = 1 - weak[i], 0
+            seen[i] = REDUCED if weak[i] else RUNNING
+        # The calms within a fault do not teach either, or a long one would wear down the curve's foot.
+        teaches[i] = seen[i] != STORM and not (stood[i] or weak[i] or full[i])
+        lessons[i] = lessons[i - 1] + teaches[i]
+        if lessons[i] >= enough:
+            return i
+    return len(wind_ms) - 1
+
+
+@compiled
+def _weight(short: float, spread: float) -> float:
+    """The log of how much likelier a step is from a reduced turbine; limited, so that no one step decides."""
+    loss = max(short, _LOSS)
+    limit = _CERTAIN / _LEAST_STEPS
+    return min(max(loss * (short - loss / 2) / spread**2, -limit), limit)

@@ -1,0 +1,50 @@
+"""One site's series, read through a reader, for reports that run the engine's own code."""
+
+from collections.abc import Iterable
+
+from .arrow import to_series_rows
+from .reader import Reader
+from .schema import Rows, Table
+from .series import BEGINNING, Series, Shelf
+from .tables import FORECASTS, SITES, TABLES
+
+
+class Snapshot(Shelf):
+    """Shows the rows up to `until`, and the forecasts issued by then. Changes to it stay in memory."""
+
+    def __init__(self, reader: Reader, site: str, tables: Iterable[Table], until: int | None = None) -> None:
+        super().__init__()
+        self._reader, self._until = reader, -BEGINNING if until is None else until
+        selects = (
+            f"SELECT '{table.name}' AS name, [{_quoted(table.tags)}] AS tags FROM {table.name}_series "
+            "WHERE site = $1"
+            for table in {SITES, *tables}
+        )
+        for row in reader.records(" UNION ALL ".join(selects), [site]):
+            self._next_id += 1
+            self._add(Series(self._next_id - 1, TABLES[row["name"]], tuple(row["tags"]), self, _ANY_TIME))
+
+    def rows_between(self, series: Series, first: int, last: int) -> Rows:
+        table = series.table
+        order = "time, issued NULLS FIRST" if table is FORECASTS else "time"
+        sql = f"SELECT {_quoted(table.dtypes)} {self._rows(series, first, last)} ORDER BY {order}"
+        return table.complete(to_series_rows(self._reader.table(sql, series.tags)))
+
+    def time_before(self, series: Series, time: int) -> int | None:
+        sql = f"SELECT max(time) AS time {self._rows(series, BEGINNING, time - 1)}"
+        return self._reader.records(sql, series.tags)[0]["time"]
+
+    def _rows(self, series: Series, first: int, last: int) -> str:
+        table = series.table
+        own = " AND ".join(f'"{tag}" = ?' for tag in table.tags)
+        known = "coalesce(issued, time)" if table is FORECASTS else "time" if table.dated else BEGINNING
+        return (
+            f"FROM {table.name} WHERE {own} AND time BETWEEN {first} AND {last} AND {known} <= {self._until}"
+        )
+
+
+_ANY_TIME = BEGINNING, -BEGINNING
+
+
+def _quoted(names: Iterable[str]) -> str:
+    return ", ".join(f'"{name}"' for name in names)
