@@ -1,6 +1,6 @@
 """A table's rows, streamed so that any size fits in memory."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 from typing import Any, BinaryIO
 
@@ -9,9 +9,10 @@ import pyarrow as pa
 import pyarrow.compute
 import pyarrow.csv
 
+from ..analytics.readings.quantities import FORECAST
 from ..store.reader import Reader
 from ..store.schema import Table
-from ..store.tables import SITES
+from ..store.tables import FORECASTS, MODEL_WEATHER, PUBLIC_TABLES, SITES
 from .output import FORMULA_STARTS
 from .selection import Selection
 
@@ -19,24 +20,58 @@ compute: Any = pyarrow.compute  # its functions are made at import, unseen by ty
 _SITES_A_QUERY = 8
 
 
-def table_rows(reader: Reader, table: Table, selection: Selection) -> Iterator[pa.RecordBatch]:
-    """The public columns in order of tags and time, with `time` as a UTC timestamp."""
-    tags, fields = _quoted(table.tags), _quoted(field.name for field in table.public_fields)
+EXPORTED = PUBLIC_TABLES | {FORECASTS.name: FORECASTS}
+"""The tables that can be exported, by name."""
+
+
+def table_rows(
+    reader: Reader, table: Table, selection: Selection, whole: bool = False
+) -> Iterator[pa.RecordBatch]:
+    """The public columns in order of tags and time, with times as UTC timestamps.
+
+    With `whole`, a table of inputs also has the columns that `tuuli replay` needs to store it as it was.
+    """
+    tags = _quoted(table.tags)
+    columns = [f'"{field.name}"' for field in table.public_fields]
+    fields = ", ".join([*columns, *(_for_replay(table) if whole or table is FORECASTS else ())])
+    order = f"{tags}, time{', issued NULLS FIRST' * (table is FORECASTS)}"
     if table is SITES:
         selection = replace(selection, start=None, end=None)
     sites = list(selection.sites)
     for first in range(0, max(len(sites), 1), _SITES_A_QUERY):
         where = selection.only(*sites[first : first + _SITES_A_QUERY]).where
         for batch in reader.batches(
-            f"SELECT time, {tags}, {fields} FROM {table.name} WHERE {where} ORDER BY {tags}, time"
+            f"SELECT time, {tags}, {fields} FROM {table.name} WHERE {where} ORDER BY {order}"
         ):
-            yield batch.set_column(0, "time", batch["time"].cast(pa.timestamp("s", "UTC")))
+            yield _with_times(batch, lambda column: column.cast(pa.timestamp("s", "UTC")))
+
+
+def _for_replay(table: Table) -> list[str]:
+    if table is FORECASTS:
+        spans = "nullif(step_s, 0) / 60 AS step_minutes", "if(instant > 0, 'instant', 'end') AS label"
+        return ["issued::BIGINT AS issued", *FORECAST, "height_m", *spans]
+    if table is SITES:
+        return ["source", """regexp_extract(facts, '"sensor_height_m": ([0-9.]+)', 1) AS sensor_height_m"""]
+    minutes = [name for name in table.dtypes if name.endswith("_minutes") and not table.derived]
+    known = [
+        f"CASE WHEN {name.removesuffix('_minutes')} IS NOT NULL THEN {name} END AS {name}" for name in minutes
+    ]
+    return known + ["1 AS modelled"] * (table is MODEL_WEATHER)
+
+
+def _with_times(batch: pa.RecordBatch, convert: Callable[[pa.Array], pa.Array]) -> pa.RecordBatch:
+    for place, name in enumerate(batch.schema.names):
+        if name in ("time", "issued", "expires"):
+            batch = batch.set_column(place, name, convert(batch[name]))
+    return batch
 
 
 def with_iso_times(batch: pa.RecordBatch) -> pa.RecordBatch:
-    text = batch["time"].cast(pa.timestamp("s")).cast(pa.string())
-    iso = compute.binary_join_element_wise(compute.replace_substring(text, " ", "T"), "Z", "")
-    return batch.set_column(0, "time", iso)
+    def iso(column: pa.Array) -> pa.Array:
+        text = column.cast(pa.timestamp("s")).cast(pa.string())
+        return compute.binary_join_element_wise(compute.replace_substring(text, " ", "T"), "Z", "")
+
+    return _with_times(batch, iso)
 
 
 def write_csv(batches: Iterable[pa.RecordBatch], out: BinaryIO) -> None:

@@ -108,6 +108,11 @@ def is_possible(quantity: str, values: Floats) -> Flags:
     return possible
 
 
+def is_within_rating(power_w: Floats, rated_w: Floats | float) -> Flags:
+    """False for power that a turbine of this rating can neither make nor draw; true where either is unknown."""
+    return ~((power_w > 1.5 * rated_w) | (power_w < -0.5 * rated_w))
+
+
 def unit_of(quantity: str, text: str) -> Unit | None:
     """The unit that `text` spells, if this quantity can come in it."""
     plain = _plain(text)

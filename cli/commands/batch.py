@@ -56,6 +56,8 @@ def batch(
         encoding=encoding,
         header_line=header_line,
         skip_bad_rows=skip_bad_rows,
+        command=files.command_so_far("batch"),
+        shared=True,
     )
     # Workers have working directories of their own.
     options = replace(options, stations=stations and stations.absolute())

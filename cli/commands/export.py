@@ -20,7 +20,7 @@ _MOST_ALIGNED_ROWS = 100_000
 def export(
     table: Annotated[
         str,
-        Argument(metavar="TABLE", help="Such as observations, balance, starts, errors or sites."),
+        Argument(metavar="TABLE", help="Such as observations, forecasts, balance, starts, errors or sites."),
     ],
     out: Annotated[Path | None, Option(metavar="FILE", help="Write a .csv, .json or .parquet file.")] = None,
     form: Annotated[
@@ -33,17 +33,16 @@ def export(
     store: common.StoreOption = common.DEFAULT_STORE,
 ) -> None:
     """A table's rows."""
-    from ...reports.export import table_rows
-    from ...store.tables import PUBLIC_TABLES
+    from ...reports.export import EXPORTED, table_rows
 
-    if table not in PUBLIC_TABLES:
-        raise UsageError(f"no table {table!r}{did_you_mean(table, PUBLIC_TABLES)}")
+    if table not in EXPORTED:
+        raise UsageError(f"no table {table!r}{did_you_mean(table, EXPORTED)}")
     suffix = out.suffix.lower().lstrip(".") if out else ""
     kind = "parquet" if suffix == "parquet" else form or suffix or "csv"
     if kind not in (*common.Format, "parquet"):
         raise UsageError(f"--out: name a .csv, .json or .parquet file, or give --format for {out}")
     with opened(store, sites, start, end, config) as (reader, selection):
-        batches = table_rows(reader, PUBLIC_TABLES[table], selection)
+        batches = table_rows(reader, EXPORTED[table], selection, whole=kind in ("csv", "parquet"))
         if out is None:
             _write(batches, kind, sys.stdout.buffer)
         else:

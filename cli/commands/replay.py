@@ -55,6 +55,7 @@ def replay(
         encoding=encoding,
         header_line=header_line,
         skip_bad_rows=skip_bad_rows,
+        command=files.command_so_far("replay"),
     )
     job = Replay(find_files(paths), options, settings)
     if dry_run:

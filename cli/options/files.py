@@ -1,5 +1,6 @@
 """The options of the commands that read files. Nothing heavy is imported here, so that `--help` is quick."""
 
+import sys
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -70,6 +71,17 @@ def file_options(
 
     columns, units = _by_role("--column", column, "wind_speed=FF_10"), _by_role("--unit", unit, "power=MW")
     return checked_options(columns=columns, units=units, **given)
+
+
+def command_so_far(name: str) -> tuple[str, ...]:
+    """The command with those of its options that are not about files, to begin a suggested one with."""
+    kept, words = ["tuuli", name], sys.argv[1:]
+    for word, following in zip(words, [*words[1:], ""], strict=False):
+        option, equals, _ = word.partition("=")
+        # A broker's address is left out if it has a login in it.
+        if option in ("--store", "--config", "--out", "--broker", "--speed") and "@" not in word + following:
+            kept += [word] if equals else [word, following]
+    return (*kept, *["--dry-run"] * ("--dry-run" in words))
 
 
 def _by_role(option: str, given: list[str] | None, example: str) -> dict[str, str]:

@@ -16,7 +16,7 @@ import pyarrow as pa
 
 from ...analytics.arrays import Flags, Floats, Ints
 from .options import DecimalMark
-from .units import Unit, unit_named
+from .units import DIRECTION, Unit, unit_named
 
 TEXT, NUMBER, WHOLE, CLOCK = pa.string(), pa.float64(), pa.int32(), pa.time32("s")
 BAD = math.inf
@@ -39,10 +39,17 @@ MISSING = [
     "null",
     "None",
     "n/e",
+    "M",
+    "MM",
+    "VRB",
+    "unavailable",
+    "unknown",
 ]
 _MISSING = {marker.casefold() for marker in MISSING}
 _NUMBER = re.compile(r"([-+(]?)([\d.,' ]*\d[.,]?)(e[-+]?\d+)?([-)]?) ?(\D.*)?", re.IGNORECASE)
 _EITHER = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")
+_POINTS = "N NNE NE ENE E ESE SE SSE S SSW SW WSW W WNW NW NNW"
+_COMPASS = {name: 22.5 * place for place, name in enumerate(_POINTS.split())}
 _MARKS = {"point": ".", "comma": ","}
 
 
@@ -130,7 +137,8 @@ class Cells:
             values = self.cast(self.array.type)
             assert values is not None
             return values
-        return self.parsed(lambda text: number(text, mark, unit))
+        compass = _COMPASS if unit and unit.quantity == DIRECTION else {}
+        return self.parsed(lambda text: compass[text] if text in compass else number(text, mark, unit))
 
 
 def _values(array: Any, dtype: type) -> Any:
@@ -158,7 +166,9 @@ def number(text: str, mark: DecimalMark, unit: Unit | None = None) -> float:
     if not match:
         return BAD
     before, digits, exponent, after, beside = match.groups("")
-    if before + after not in ("", "+", "-", "()") or (beside and (not unit or unit_named(beside) != unit)):
+    if before + after not in ("", "+", "-", "()") or (
+        beside and (not unit or (unit_named(beside) or [""])[0] != unit.name)
+    ):
         return BAD
     # No wind or temperature has thousands, so there either mark can only be the decimal one.
     decimal = _MARKS[_shown_mark(digits, unit is None or unit.has_thousands) or mark]

@@ -30,6 +30,7 @@ _STAMP = re.compile(
     rf"(?P<date>{_DATE.pattern}|(?:19|20)\d{{6}})(?:(?:[T ,_:]+|(?<=^\d{{8}}))(?:klo )?(?P<clock>\d.*))?",
     re.IGNORECASE,
 )
+_INTERVAL = re.compile(r"(\d[^()]{7,}?:\d\d)(?: \(([^()]*)\))? [-–] (\d[^()]{7,}?:\d\d)(?: \(([^()]*)\))?")
 
 
 @lru_cache(maxsize=1 << 14)
@@ -103,3 +104,26 @@ def order_shown(text: str) -> tuple[DateOrder | None, str] | None:
         return None
     first, second = int(match[2]), int(match[3])
     return "dmy" if second <= 12 < first else "mdy" if first <= 12 < second else None, match[1]
+
+
+def is_stamp(text: str) -> bool:
+    """Whether this is a date with a clock time, in either order of day and month."""
+    return ":" in text and any(not math.isnan(stamp_s(text, order)[0]) for order in ("dmy", "mdy"))
+
+
+def interval_s(text: str, order: DateOrder | None) -> tuple[float, float, float]:
+    """For "start - end (zone)": the start as `stamp_s` gives it, and the interval's length."""
+    found = _INTERVAL.fullmatch(text)
+    if not found:
+        return math.nan, math.nan, math.nan
+    start, end = stamp_s(found[1], order)[0], stamp_s(found[3], order)[0]
+    # Named once, CET or CET/CEST is a zone with summer time, and so no one offset.
+    zones = (found[2], found[4]) if found[2] else (found[4] if found[4] not in ("CET", "EET") else None,) * 2
+    before, after = (offset_s(zone or "") for zone in zones)
+    return start, before, end - start - (0 if math.isnan(after - before) else after - before)
+
+
+def interval_zone(text: str) -> str | None:
+    """The zone that an interval names after its end, or "" if it names none; None if it is no interval."""
+    found = _INTERVAL.fullmatch(text)
+    return found and (found[4] or "").partition("/")[0]

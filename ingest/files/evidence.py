@@ -4,14 +4,24 @@ A file is read ahead for as long as it leaves one open, so that a refusal comes 
 """
 
 import math
+import re
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
 
 from .cells import TEXT, marks_shown
 from .dates import order_shown, stamp_s
 from .faults import Unreadable, quoted
 from .options import DateOrder, DecimalMark
 from .table import Table
+
+
+class Undecided(Unreadable):
+    """The file allows two readings, of which `guess` is the likelier."""
+
+    def __init__(self, cause: str, guess: Any) -> None:
+        super().__init__(cause)
+        self.guess = guess
 
 
 def decimal_mark(table: Table, has_thousands: Mapping[int, bool], fix: str) -> DecimalMark:
@@ -28,13 +38,14 @@ def decimal_mark(table: Table, has_thousands: Mapping[int, bool], fix: str) -> D
         unclear = [text for text in shown if "," in text or table.shape.separator in ";\t|"]
         open_case = open_case or next(iter(unclear), None)
     if open_case:
-        raise Unreadable(f"{quoted(open_case)} could have decimals or thousands: {fix}")
+        guess = "comma" if "," in open_case and table.shape.separator != "," else "point"
+        raise Undecided(f"{quoted(open_case)} could have decimals or thousands: {fix}", guess)
     return "point"
 
 
 def date_order(table: Table, columns: Sequence[int], fix: str) -> DateOrder | None:
     """None where the dates need none, as with the year first or the month in letters."""
-    open_case = None
+    open_case, seen = None, set[str]()
     for number, texts in enumerate(_texts(table, columns)):
         # Each column on its own: an ISO issue time says nothing about the dates beside it.
         if not open_case and all(map(_needs_no_order, texts.values())):
@@ -42,6 +53,7 @@ def date_order(table: Table, columns: Sequence[int], fix: str) -> DateOrder | No
         if number == 0:
             continue  # One mistyped date among the top rows would outvote the rest.
         dates = {shown for column in texts.values() for shown in map(order_shown, column) if shown}
+        seen.update(text for _, text in dates)
         orders = Counter(order for order, _ in dates)
         day_first, month_first = orders["dmy"], orders["mdy"]
         if day_first > 4 * month_first:
@@ -55,7 +67,10 @@ def date_order(table: Table, columns: Sequence[int], fix: str) -> DateOrder | No
             )
         open_case = open_case or min((text for _, text in dates), default=None)
     if open_case and "." not in open_case:  # Nobody writes the month first with dots.
-        raise Unreadable(f"the date {quoted(open_case)} could have the day or the month first: {fix}")
+        # Rows run on from day to day, so the figure that changes is likely the day.
+        firsts, seconds = ({re.findall(r"\d+", text)[place] for text in seen} for place in (0, 1))
+        cause = f"the date {quoted(open_case)} could have the day or the month first: {fix}"
+        raise Undecided(cause, "mdy" if len(seconds) > len(firsts) else "dmy")
     return "dmy" if open_case else None
 
 

@@ -18,6 +18,10 @@ class Unreadable(Exception):
         super().__init__(cause if line is None else f"line {line}: {cause}")
 
 
+class NoData(Unreadable):
+    """It is no table of times and values at all, as the notes that come in an archive are not."""
+
+
 class BadRow(NamedTuple):
     line: int
     reason: str

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from ...config.problems import TuuliError
 
-_DATA_SUFFIXES = (".csv", ".tsv", ".txt", ".dat", ".prn", ".xlsx")
+_DATA_SUFFIXES = (".csv", ".tsv", ".txt", ".dat", ".prn", ".xlsx", ".xls", ".parquet", ".epw", ".zip")
 _PROSE = {"readme", "license", "licence", "notice", "sources", "changelog"}
 
 
@@ -29,6 +29,12 @@ def bare_name(path: Path) -> str:
     return Path(path.stem).stem if path.suffix.lower() == ".gz" else path.stem
 
 
+def is_data_name(name: str) -> bool:
+    """Whether a file in a folder or an archive is to be read."""
+    is_data = name.lower().removesuffix(".gz").endswith(_DATA_SUFFIXES)
+    return is_data and not _is_hidden(name) and bare_name(Path(name)).lower() not in _PROSE
+
+
 def _data_files(folder: Path) -> Iterator[Path]:
     def refuse(error: OSError) -> None:
         raise TuuliError(f"{error.filename}: cannot be listed: {error.strerror}")
@@ -36,8 +42,7 @@ def _data_files(folder: Path) -> Iterator[Path]:
     for parent, folders, names in os.walk(folder, onerror=refuse):
         folders[:] = [name for name in folders if not _is_hidden(name)]
         for name in names:
-            is_data = name.lower().removesuffix(".gz").endswith(_DATA_SUFFIXES)
-            if is_data and not _is_hidden(name) and bare_name(Path(name)).lower() not in _PROSE:
+            if is_data_name(name):
                 yield Path(parent, name)
 
 

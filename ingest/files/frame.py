@@ -2,11 +2,12 @@
 
 import warnings
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ...analytics.readings.quantities import QUANTITIES
+from ...analytics.readings.quantities import QUANTITIES, is_possible
 from ...config.limits import Limits
 from ..batches import Forecasts, Observations, SiteInfo
 from .options import FileOptions
@@ -18,7 +19,7 @@ _KEYS = ["site", "model", "issued", "time"]
 def read_frame(path: Path, options: FileOptions, limits: Limits) -> pd.DataFrame:
     """What `tuuli replay` would store of a file, in our units, with `time` as each interval's end in UTC.
 
-    A file with forecasts also has `model` and `issued`, which are empty in its observed rows.
+    An impossible value is NaN. A file with forecasts also has `model` and `issued`, which are empty in its observed rows.
     `attrs["summary"]` says how the file was read. A table of sites gives a row for each.
     """
     reading = read_file(path, options, limits)
@@ -32,11 +33,14 @@ def read_frame(path: Path, options: FileOptions, limits: Limits) -> pd.DataFrame
 
 
 def _part(batch: Observations | Forecasts) -> pd.DataFrame:
+    columns: dict[str, Any]
     if isinstance(batch, Observations):
         columns = {**batch.values, **({"modelled": True} if batch.modelled else {})}
     else:
         issued = np.nan if batch.issued is None else batch.issued
         columns = {"model": batch.model, "issued": issued, batch.quantity: batch.values, **batch.beside}
+    for name in columns.keys() & QUANTITIES.keys():
+        columns[name] = np.where(is_possible(name, columns[name]), columns[name], np.nan)
     height = {"height_m": batch.height_m} if batch.height_m else {}
     return pd.DataFrame({"time": batch.time, "site": batch.site, **columns, **height})
 

@@ -10,34 +10,50 @@ import unicodedata
 from dataclasses import dataclass
 from functools import lru_cache
 
-from .units import POWER, ROLE_QUANTITIES, WIND, Unit, unit_named
+from .units import DIRECTION, POWER, WIND, Unit, unit_named
 from .zones import offset_s
 
 _MEASURES = {
-    "wind_speed": "wind|winds?speed|windspd|windvelocity|ws|wspd"
-    "|(keski)?tuulennopeus|vindhastighet|tuulekiirus|windgeschwindigkeit",
-    "temperature": "(air|ambient|outdoor|outside|drybulb)?temp(eratur|erature)?|airt|t2m"
-    "|(ilman)?lampotilan?|lufttemperatur|ohutemperatuur",
-    "irradiance": "(global|solar)?(hori[sz]ontal|solar)?(irradiance|radiation)|ghi"
-    "|kokonaissateily(vaakapinnalle)?",
+    "wind_speed": r"wind|winds?speed|windspd|windvelocity|ws|wspd|wnds?pd|spd\d+m[nsewab]{0,2}|ch\d+anem.*avg"
+    "|(keski)?tuulennopeus|vindhastig?het|vindhastighed|tuulekiirus|windgeschwindigkeit|windsnelheid"
+    "|vitesse(du)?vent|velocidad(del?)?viento",
+    "temperature": "(air|ambient|outdoor|outside|out|drybulb)?temp(eratur|erature|eratuur|eratura)?"
+    "(out|outdoor|outside|aussen)?|airt|t2m|drybulb|(ilman)?lampotilan?|(luft|aussen)temperatur|ohutemperatuur",
+    "irradiance": "(global|solar|shortwave)?(hori[sz]ontal|solar)?(irradiance|radiation)|solarrad|ghi"
+    "|kokonaissateily(vaakapinnalle)?|sonneneinstrahlung|globalstrahlung",
+    "wind_direction": r"winddir(ection)?|wdir|wd|dir\d+m[nsewab]{0,2}|tuulensuunta|vindriktning|windrichtung",
+    "pressure": "(air|surface|station|absolute|abs)?pressure|absluftdruck|p2m",
+    "load": "load",
+    "pv": "pv(power)?",
+    "battery": "battery(soc)?|soc|stateofcharge",
+    "p10": "p10",
+    "p90": "p90",
     "power": "wind|(wind|lv)?(active)?(power(output|generation|production)?|generation|production|output)"
     "|teho",
 }
 _OTHERS = {
-    "time": "time|timestamp|date(and)?time|unixtime|epoch|validtime|aika|aikaleima|klo|kellonaika|tid",
+    "time": "time|timestamp|date(and)?time|unixtime|epoch|valid(time|at)?|targettime|mtu|lastchanged|measuredon"
+    "|aika|aikaleima|klo|kellonaika|tid|zeit(stempel|punkt)?|tijd",
     "start": "start(time)?|intervalstart|periodstart",
     "end": "end(time)?|intervalend|periodend",
-    "date": "date|datum|pvm|paivamaara",
-    "year": "year|yyyy|vuosi",
-    "month": "month|m|kk|kuukausi",
-    "day": "day|d|pv|paiva",
-    "hour": "hour|hh|tunti",
-    "minute": "minute|minuutti",
+    "date": "date|yyyymmdd|datum|pvm|paivamaara",
+    "year": "year|yyyy|yr|vuosi",
+    "month": "month|mo|m|kk|kuukausi",
+    "day": "day|dy|d|pv|paiva",
+    "hour": "hour|hh|hr|tunti",
+    "minute": "minute|mn|minuutti",
     "zone": "timezone|tz|aikavyohyke",
-    "issued": "issued(at)?|issuetime",
+    "issued": "issued?(at|time|date)?|(init|initiali[sz]ation|run|forecastreference)(time|date)",
+    "lead": "(lead(time)?|hors|horizon|(fcst|forecast)(hour|step|lead|horizon))(h|hrs?|hours|min|minutes)?",
     "site": "site(id|name)?|(observation)?station(name)?|havaintoasema|asema",
     "model": "model",
     "step": "stepminutes",
+    "label": "label",
+    "modelled": "modelled",
+    "height": "(height|level)m?",
+    "element": "element(id)?|parameter(id|name)?|variable(name)?|quantity|metric|entityid|field",
+    "value": "value|state",
+    "unit": "units?|unitofmeasurement",
 }
 _FILLER = r"(mean|avg|average|keskiarvo|actual|measured|hourly|h|at|wvt|\d{1,3}(?!\d)(min|m|h)?)*"
 _MEASURE_PATTERNS = {role: re.compile(f"{_FILLER}({names}){_FILLER}") for role, names in _MEASURES.items()}
@@ -47,7 +63,18 @@ _BRACKETS = re.compile(r"[(\[]([^()\[\]]*)[)\]]")
 _GLUED_UNIT = re.compile(
     r"(?<=[a-z])(mph|kmh|kph|knots|kts|kw|mw)$|(?:(?<=temp)|(?<=ture)|(?<=airt))[cfk]$|(?<=speed)ms$"
 )
-_ZONE = re.compile(r"(?<![a-z])(utc|gmt)( ?[+−-]\d[\d:]*)?", re.IGNORECASE)
+_ZONE = re.compile(r"(?<![a-z])((utc|gmt)( ?[+−-]\d[\d:]*)?|[ce]es?t(?![a-z]))", re.IGNORECASE)
+_HEIGHT = re.compile(
+    r"(?<![\d.])(?<!avg)(\d{1,3}(?:\.\d+)?) ?m(?!in|/|ph|ps|s\b)|^[uv]_?(\d{1,3})$", re.IGNORECASE
+)
+_COMPONENT = re.compile(
+    r"(?:wind)?(?:([uv])(?:component(?:of)?|grd)?|(east|north)ward)(?:wind)?(?:\d{1,3}m?)?"
+)
+_LIKELY = re.compile(r"wind|vind|tuul|anem|^ws|spd|speed|power|produc|generat|^wp\d|^p(avg|mean)?$")
+_UNLIKELY = re.compile(
+    "dir|richtung|suunta|gust|max|min(?!avg|mean)|hi|peak|std|sd$|chill|run|samp|tx|source|uncert|flag|qual"
+    "|daily|monthly|name|react|factor|capacity|solar|rotor|rpm|change|puuska|kovin|[uv]component"
+)
 _LOCAL = re.compile("local(time)?|paikallinenaika")
 
 
@@ -64,6 +91,23 @@ class Header:
     """What stands in the place of a unit, but is none that we know."""
     zone: str | None = None
     is_local: bool = False
+    height_m: float | None = None
+    element: tuple[str, ...] = ()
+    """In a long table, the cells that pick its rows out of the column of values."""
+
+    @property
+    def component(self) -> str | None:
+        """ "u" or "v" for the wind towards the east or the north."""
+        found = _COMPONENT.fullmatch(self.key)
+        return found and (found[1] or {"east": "u", "north": "v"}[found[2]])
+
+    @property
+    def is_likely(self) -> bool:
+        """Whether it may well hold mean wind or power, and so must not be left out without a word."""
+        if self.roles:
+            return bool(self.roles & {"wind_speed", "power", "forecast"})
+        has_sign = _LIKELY.search(self.key) or (self.unit and self.unit.quantity == WIND)
+        return bool(has_sign) and not _UNLIKELY.search(self.key.replace("wind", ""))
 
     @property
     def title(self) -> str:
@@ -87,6 +131,8 @@ def read_header(number: int, text: str, below: tuple[str, ...] = ()) -> Header:
     plain = unicodedata.normalize("NFKC", text.replace("º", "°"))
     found = _ZONE.search(" ".join([plain, *below]))
     zone = found[0].upper() if found and not math.isnan(offset_s(found[0])) else None
+    height = _HEIGHT.search(plain) or next(filter(None, map(_HEIGHT.fullmatch, below)), None)
+    below = tuple(cell for cell in below if not _HEIGHT.fullmatch(cell))
     name = fold(_ZONE.sub("", _BRACKETS.sub("", plain)))
     bare = _LOCAL.sub("", name) or ("time" if name or zone else "")
     if roles := {role for role, names in _OTHERS.items() if re.fullmatch(names, bare)}:
@@ -98,13 +144,16 @@ def read_header(number: int, text: str, below: tuple[str, ...] = ()) -> Header:
         if _FORECAST.search(key + fold(odd_unit or "")):
             rest = _FORECAST.sub("", key) or "wind"
             roles = {"forecast"} if _measures(rest, unit) & {"wind_speed", "power"} else set()
-    return Header(number, text, key, frozenset(roles), unit, odd_unit, zone)
+    height_m = float(height[1] or height[2]) or None if height else None
+    return Header(number, text, key, frozenset(roles), unit, odd_unit, zone, height_m=height_m)
 
 
 def _measures(key: str, unit: Unit | None) -> set[str]:
     roles = {role for role, pattern in _MEASURE_PATTERNS.items() if pattern.fullmatch(key)}
     if len(roles) > 1:  # "Wind" is a speed, unless it is in watts.
-        return {"power"} if unit and unit.quantity in ROLE_QUANTITIES["power"] else {"wind_speed"}
+        return {
+            {POWER: "power", DIRECTION: "wind_direction"}.get(unit.quantity if unit else "", "wind_speed")
+        }
     return roles
 
 

@@ -1,8 +1,11 @@
 """What publishers' files leave unsaid. The table reader and the headers do the rest."""
 
 import re
+import tomllib
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cache
+from importlib.resources import files
 
 from .headers import Header, read_header
 from .options import Label
@@ -10,12 +13,29 @@ from .options import Label
 
 @dataclass(frozen=True)
 class Layout:
+    """One entry of layouts.toml."""
+
     name: str | None = None
-    marks: tuple[str, ...] = ()
-    """Patterns, each of which some folded header must match."""
+    facts: str = ""
+    """Where its facts come from."""
+    marks: Sequence[str] = ()
+    """Patterns, each of which some header must match."""
+    row: str = ""
+    """A pattern that its first row must have."""
+    above: str = ""
+    """A pattern that the text above the header must have. Its groups may name facts of the site."""
+    begins: str | None = None
+    skip: int = 0
+    names: Mapping[str, str] = field(default_factory=dict)
+    """For a file that `begins` so and has no header: the lines to `skip`, and the columns by number."""
     columns: Mapping[str, str] = field(default_factory=dict)
-    """By role, a pattern for the folded header."""
-    power_unit: str | None = None
+    """By role, a pattern for the header. A column with the role "nothing" is not to be read."""
+    units: Mapping[str, str] = field(default_factory=dict)
+    """By role or by folded header. With "?", the unit varies and must not be assumed."""
+    missing: Sequence[float] | Mapping[str, Sequence[float]] = ()
+    """The numbers that stand for no value, in all columns or by role."""
+    adds: bool = False
+    """Whether the columns of one role are parts of a sum."""
     zone: str | None = None
     local_zone: str | None = None
     """What "local time" in a header means."""
@@ -23,63 +43,47 @@ class Layout:
     source: str | None = None
 
     def applied(self, header: Header) -> Header:
-        roles = {role for role, pattern in self.columns.items() if re.fullmatch(pattern, header.key)}
+        roles = {role for role, pattern in self.columns.items() if _matches(pattern, header)}
+        if not roles and "time" in self.columns:
+            return replace(header, roles=header.roles - {"time"})
         return replace(header, roles=frozenset(roles)) if roles else header
 
-
-_FMI = Layout("FMI", local_zone="Europe/Helsinki", label="end", source="fmi")
-
-LAYOUTS = (
-    replace(_FMI, marks=("year|vuosi", "m|kk", "d|pv", "time|klo", "timezone|aikavyohyke")),
-    replace(_FMI, marks=("observationstation|havaintoasema", "year|vuosi", "time|aika")),
-    replace(
-        _FMI,
-        name="FMI test year",
-        marks=("timestep|aikaaskel", "globalhorisontalradiation|kokonaissateily.+"),
-    ),
-    Layout(
-        "Elering",
-        marks=("ajatempel", "tuuleparkide.*"),
-        columns={"time": "ajatempel", "power": "tuuleparkidetoodang", "forecast": "tuuleparkide.*prognoos.*"},
-        power_unit="MW",
-        label="start",
-    ),
-    Layout(
-        "Fingrid",
-        marks=("starttime", "endtime", "windpower(generation|production).+"),
-        columns={
-            "power": "windpower(generation|production)(?!.*(forecast|capacity)).+",
-            "forecast": "windpower.*forecast.*",
-        },
-        power_unit="MW",
-    ),
-    Layout(
-        "EirGrid",
-        marks=("datetime", "forecastwind|actualwind", "region"),
-        columns={"site": "region"},
-        zone="Europe/Dublin",
-        label="start",
-    ),
-    # No zone: its times are UTC from 2000 on, but CET before.
-    Layout(
-        "DWD",
-        marks=("stationsid", "messdatum"),
-        columns={
-            "site": "stationsid",
-            "time": "messdatum",
-            "wind_speed": "ff10|ff?",
-            "temperature": "tt10|tttu",
-        },
-        label="end",
-    ),
-)
+    def missing_in(self, role: str) -> Sequence[float]:
+        return self.missing.get(role, ()) if isinstance(self.missing, Mapping) else self.missing
 
 
-def read_headers(names: Sequence[str], below: Sequence[Sequence[str]] = ()) -> tuple[Layout, list[Header]]:
-    """The layout that a header row shows, and its headers with the roles that this gives them."""
-    headers = [read_header(i, name, tuple(row[i] for row in below)) for i, name in enumerate(names)]
-    keys = "\n".join(header.key for header in headers)
-    for layout in LAYOUTS:
-        if all(re.search(f"^({mark})$", keys, re.MULTILINE) for mark in layout.marks):
+@cache
+def layouts() -> list[Layout]:
+    """The known layouts. The first that fits a file is its own."""
+    entries = tomllib.loads(files(__package__).joinpath("layouts.toml").read_text("utf-8"))["layout"]
+    return [Layout(**entry) for entry in entries]
+
+
+def read_headers(
+    names: Sequence[str],
+    below: Sequence[Sequence[str]] = (),
+    above: str | None = None,
+    row: str | None = None,
+) -> tuple[Layout, list[Header]]:
+    """The layout that a header row shows, and its headers with the roles that this gives them.
+
+    The text `above` it and the first `row` tell more layouts apart, where they are given.
+    """
+    headers = [read_header(i, name, tuple(cells[i] for cells in below)) for i, name in enumerate(names)]
+    keys, texts = ("\n".join(column) for column in ([h.key for h in headers], [h.text for h in headers]))
+    for layout in layouts():
+        is_marked = all(_whole_line(mark).search(texts if mark[0] == "=" else keys) for mark in layout.marks)
+        if ((above or "").startswith(layout.begins) if layout.begins else is_marked) and all(
+            text is None or re.search(own, text) for own, text in ((layout.above, above), (layout.row, row))
+        ):
             return layout, [layout.applied(header) for header in headers]
     return Layout(), headers
+
+
+def _matches(pattern: str, header: Header) -> bool:
+    return bool(_whole_line(pattern).match(header.text if pattern[0] == "=" else header.key))
+
+
+@cache
+def _whole_line(pattern: str) -> re.Pattern[str]:
+    return re.compile(f"^({pattern.removeprefix('=')})$", re.MULTILINE)

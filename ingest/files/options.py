@@ -1,6 +1,6 @@
 """What a user can say about files that do not say it themselves."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
 from pathlib import Path
 from typing import Literal
 
@@ -32,3 +32,20 @@ class FileOptions:
     header_line: int | None = None
     skip_bad_rows: bool = False
     """Store the good rows, however many are bad."""
+
+    command: tuple[str, ...] = field(default=("tuuli", "replay"), compare=False)
+    """How a command line that is suggested begins."""
+    shared: bool = field(default=False, compare=False)
+    """Whether they are for several files, so that one of them may have no use for an option."""
+
+    def arguments(self) -> list[list[str]]:
+        """Each option that is given, as on a command line."""
+        found = [
+            [f"--{name[:-1]}", f"{role}={value}"]
+            for name in ("columns", "units")
+            for role, value in getattr(self, name).items()
+        ]
+        for name, value in ((one.name, getattr(self, one.name)) for one in fields(self) if one.compare):
+            if value and not isinstance(value, dict):
+                found.append([f"--{name.replace('_', '-')}", *[str(value)] * (value is not True)])
+        return found

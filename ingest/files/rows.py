@@ -1,7 +1,7 @@
 """From a table's chunks to rows in our terms: whose they are, when, and how much."""
 
 import time as clock
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass, fields
 from datetime import tzinfo
 from functools import partial
@@ -11,22 +11,25 @@ import numpy as np
 
 from ...analytics.arrays import MINUTE_S, Flags, Floats, Ints, Times
 from ...config.limits import Limits
-from ...config.names import LEARNED, PERSISTENCE, PUBLISHED, duration_s, plain_name, site_id
-from .cells import NUMBER, TEXT, Cells, is_missing
-from .columns import Columns, Measure, TimeColumns
-from .evidence import date_order, decimal_mark
+from ...config.names import PUBLISHED, duration_s
+from .cells import NUMBER, TEXT, is_missing
+from .choice import TimeColumns
+from .columns import Columns
+from .evidence import Undecided, date_order, decimal_mark
 from .faults import BadRows, Unreadable, quoted
 from .finding import bare_name
 from .headers import Header
+from .leads import Leads
+from .names import BLANK, Names, model_name, site_of, station_key
+from .needs import Needs
 from .options import DateOrder, DecimalMark, FileOptions
 from .spacing import MAX_STEP_S
 from .table import Chunk, Table
 from .times import Series, TimeReader
-from .units import in_our_unit
+from .values import read_values
 from .zones import zone_named
 
 NOT_ISSUED = 0
-_BLANK, _INVALID = -1, -2
 
 
 @dataclass(frozen=True)
@@ -42,6 +45,8 @@ class Rows:
     issued: Times | None
     step_s: Ints | None
     """Where the file states it; 0 for a row that does not."""
+    marks: Floats | None
+    """What our own exports add: a row for each of `RowReader.marks`."""
 
     def where(self, index: Flags | Ints) -> Self:
         arrays = (getattr(self, field.name) for field in fields(self))
@@ -49,134 +54,110 @@ class Rows:
         return type(self)(*parts)
 
 
-class Names:
-    """The sites or the models of a file, numbered in the order of their appearance."""
-
-    def __init__(self, what: str, to_id: Callable[[str], str], limit: int) -> None:
-        self._what, self._to_id, self._limit = what, to_id, limit
-        self._numbers: dict[str, int] = {}
-        self.ids: list[str] = []
-        self.spellings: list[str] = []
-
-    def number(self, name: str) -> int:
-        key = self._to_id(name)
-        if key not in self._numbers:
-            if len(self.ids) == self._limit:
-                raise Unreadable(
-                    f"over {self._limit:,} {self._what}s: check the column, or raise limits.{self._what}s"
-                )
-            self._numbers[key] = len(self.ids)
-            self.ids.append(key)
-            self.spellings.append(name)
-        return self._numbers[key]
-
-    def read(self, chunk: Chunk, cells: Cells, rows: Flags) -> Ints:
-        """Each row's number, or _BLANK. Only `rows` can bring a new name: a line of totals is no site."""
-        texts, index = cells.distinct
-        numbers, reasons = np.full(len(texts), _BLANK), {}
-        for i in np.flatnonzero(np.bincount(index[rows], minlength=len(texts))).tolist():
-            try:
-                numbers[i] = _BLANK if is_missing(texts[i]) else self.number(texts[i])
-            except ValueError as error:
-                numbers[i], reasons[i] = _INVALID, str(error)
-        chunk.reject(numbers[index] == _INVALID, lambda row: reasons[int(index[row])])
-        return numbers[index]
-
-
-def _site_of(name: str) -> str:
-    try:
-        return site_id(name)
-    except ValueError as error:
-        raise ValueError(f"{error}: give --site") from None
-
-
-def _station_key(name: str) -> str:
-    """With --site, a station's name need only be told from others, whatever its script."""
-    try:
-        return site_id(name)
-    except ValueError:
-        return name
-
-
-def model_name(name: str) -> str:
-    if plain_name(name) in (PERSISTENCE, LEARNED):
-        raise ValueError(f"{name!r} is the name of a built-in model: choose another")
-    return name
-
-
 class RowReader:
-    def __init__(self, table: Table, columns: Columns, options: FileOptions, limits: Limits) -> None:
-        self.table, self.columns, self.options, self.limits = table, columns, options, limits
-        self.sites, self.models = (
-            Names("site", _station_key if options.site else _site_of, limits.sites),
-            Names("model", model_name, limits.models),
+    """Iterate it for a table's good rows. It counts the others."""
+
+    def __init__(
+        self, table: Table, columns: Columns, options: FileOptions, limits: Limits, needs: Needs
+    ) -> None:
+        self.table, self.columns, self.options, self.limits, self.needs = (
+            table,
+            columns,
+            options,
+            limits,
+            needs,
         )
-        self.bad = BadRows()
-        thousands = {measure.header.number: measure.unit.has_thousands for measure in columns.measures}
-        self.mark: DecimalMark = options.decimal or decimal_mark(
-            table, thousands, "give --decimal point or --decimal comma"
-        )
-        stamps = [columns.time.get("time"), columns.time.get("date"), columns.start, columns.issued]
-        dated = [header.number for header in stamps if header]
-        self.order: DateOrder | None = options.date_order
-        if dated and not self.order:
-            self.order = date_order(table, dated, "give --date-order dmy or --date-order mdy")
+        self.sites = Names("site", station_key if options.site else site_of, limits.sites)
+        self.models = Names("model", model_name, limits.models)
+        self.bad, self.bad_cells, self.count = BadRows(), BadRows(), 0
+        others = columns.others
+        self.marks = columns.minutes | {
+            role: others[role] for role in ("label", "modelled", "height") if role in others
+        }
+        self.mark: DecimalMark = options.decimal or self._decimal_mark()
+        self.order: DateOrder | None = options.date_order or self._date_order()
         self.time = self._time_reader(columns.time)
         zone = {"zone": columns.time["zone"]} if "zone" in columns.time else {}
+        issued = None if others.get("issued") in columns.time.values() else others.get("issued")
         self._start = columns.start and self._time_reader({"time": columns.start, **zone})
-        self._issued = columns.issued and self._time_reader({"time": columns.issued, **zone})
+        self._issued = issued and self._time_reader({"time": issued, **zone})
+        self.leads = Leads(columns, options, needs) if "lead" in others and not issued else None
+
+    def _decimal_mark(self) -> DecimalMark:
+        thousands = {
+            part.number: one.unit.has_thousands for one in self.columns.measures for part in one.parts
+        }
+        try:
+            return decimal_mark(self.table, thousands, "give --decimal point or --decimal comma")
+        except Undecided as doubt:
+            self.needs.add(str(doubt), None, "--decimal", doubt.guess)
+            return doubt.guess
+
+    def _date_order(self) -> DateOrder | None:
+        columns = self.columns
+        stamps = [
+            columns.time.get("time"),
+            columns.time.get("date"),
+            columns.start,
+            columns.others.get("issued"),
+        ]
+        dated = list(filter(None, stamps))
+        try:
+            fix = "give --date-order dmy or --date-order mdy"
+            return date_order(self.table, [header.number for header in dated], fix) if dated else None
+        except Undecided as doubt:
+            if not (stated := columns.statements.date_order(dated)):
+                self.needs.add(str(doubt), None, "--date-order", doubt.guess)
+            return stated or doubt.guess
 
     def _time_reader(self, parts: TimeColumns) -> TimeReader:
-        return TimeReader(
-            self.table, parts, self._zone([*parts.values(), *self.columns.time.values()]), self.order
-        )
+        zone = self._zone([*parts.values(), *self.columns.time.values()])
+        return TimeReader(self.table, parts, zone, self.order, self.needs)
 
     def _zone(self, headers: list[Header]) -> tzinfo | None:
         layout = self.columns.layout
         local = layout.local_zone if any(header.is_local for header in headers) else None
         stated = next((header.zone for header in headers if header.zone), None)
-        name = stated or self.options.timezone or local or layout.zone
+        name = stated or self.options.timezone or self.columns.statements.zone or local or layout.zone
         return zone_named(name) if name else None
 
     def __iter__(self) -> Iterator[Rows]:
         columns = self.columns
-        types = {m.header.number: NUMBER if self.mark == "point" else TEXT for m in columns.measures}
-        types |= {header.number: TEXT for header in (columns.site, columns.model, columns.step) if header}
+        is_plain = self.mark == "point" and not columns.layout.adds
+        types = {part.number: NUMBER if is_plain else TEXT for one in columns.measures for part in one.parts}
+        texts = (*columns.others.values(), *columns.element_keys, *columns.minutes.values())
+        types |= {header.number: TEXT for header in texts}
         for reader in filter(None, (self._issued, self._start, self.time)):
             types |= reader.types
         for chunk in self.table.chunks(types):
+            self.count += len(chunk.lines) + chunk.bad.count
             rows = self._rows(chunk)
             self.bad.add(chunk.bad.first, chunk.bad.count)
+            self.bad_cells.add(chunk.bad_cells.first, chunk.bad_cells.count)
             if chunk.good.any():
                 yield rows if chunk.good.all() else rows.where(chunk.good)
 
     def _rows(self, chunk: Chunk) -> Rows:
-        columns = self.columns
-        series = partial(
-            _series, chunk, [header for header in (columns.site, columns.model, columns.issued) if header]
-        )
-        time = self.time.read(chunk, series)
-        values = np.stack([self._values(chunk, measure) for measure in columns.measures])
-        self._check_period(chunk, time, values)
-        issued = None
-        if self._issued and columns.issued:
-            blank = chunk.cells[columns.issued.number].parsed(is_missing) == 1
+        others = self.columns.others
+        apart = [others[role] for role in ("site", "model", "issued", "lead") if role in others]
+        series = partial(_series, chunk, [*apart, *self.columns.element_keys])
+        time, issued = self.time.read(chunk, series), None
+        values = read_values(chunk, self.columns, self.mark)
+        if self.leads:
+            time, issued = self.leads.times(chunk, time)
+        elif self._issued:
+            blank = chunk.cells[others["issued"].number].parsed(is_missing) == 1
             # All rows of a run share one issue time, so a repeat says nothing about the autumn hour.
             issued = self._issued.read(chunk, None, skip=blank)
-            latest = clock.time() + duration_s(self.limits.future)
-            chunk.reject(issued > latest, lambda _: "the issue time is in the future (limits.future)")
-        step_s = self._steps_s(chunk, time, series)
+        self._check_period(chunk, time, values, issued)
+        step_s, marks = self._steps_s(chunk, time, series), None
+        if self.marks:
+            marks = np.stack([_marks(chunk, role, header) for role, header in self.marks.items()])
         return Rows(
-            chunk.lines, time, values, self._sites(chunk, values), self._models(chunk), issued, step_s
+            chunk.lines, time, values, self._sites(chunk, values), self._models(chunk), issued, step_s, marks
         )
 
-    def _values(self, chunk: Chunk, measure: Measure) -> Floats:
-        cells, title = chunk.cells[measure.header.number], quoted(measure.header.title)
-        values = cells.numbers(self.mark, measure.unit)
-        chunk.reject(np.isinf(values), lambda row: f"{quoted(cells.text(row))} in {title} is no number")
-        return in_our_unit(values, measure.unit)
-
-    def _check_period(self, chunk: Chunk, time: Times, values: Floats) -> None:
+    def _check_period(self, chunk: Chunk, time: Times, values: Floats, issued: Times | None) -> None:
         """The service refuses a whole message for one time beyond its limits, so such a row stops here."""
         now, limits = clock.time(), self.limits
 
@@ -188,13 +169,17 @@ class RowReader:
             observed = [not measure.is_forecast for measure in self.columns.measures]
             reject(future & ~np.isnan(values[observed]).all(axis=0), "future (limits.future)")
             reject(time > now + duration_s(limits.forecast_future), "future (limits.forecast_future)")
+        if issued is not None:
+            too_late = issued > now + duration_s(limits.future)
+            chunk.reject(too_late, lambda _: "the issue time is in the future (limits.future)")
 
     def _steps_s(self, chunk: Chunk, time: Times, series: Series) -> Ints | None:
-        if self._start:
-            step_s = time - self._start.read(chunk, series)
+        if self._start or self.time.lengths_s is not None:
+            lengths_s = time - self._start.read(chunk, series) if self._start else self.time.lengths_s
+            step_s = np.nan_to_num(np.asarray(lengths_s)).astype(np.int64)
             chunk.reject(step_s <= 0, lambda _: "the interval does not end after its start")
-        elif self.columns.step:
-            minutes = chunk.cells[self.columns.step.number].numbers()
+        elif header := self.columns.others.get("step"):
+            minutes = chunk.cells[header.number].numbers()
             chunk.reject((minutes < 1 / 120) | (minutes > 1e6), lambda _: "step_minutes is no length of time")
             step_s = np.rint(np.where(chunk.good, np.nan_to_num(minutes, posinf=0), 0) * MINUTE_S).astype(
                 np.int64
@@ -208,8 +193,8 @@ class RowReader:
         return step_s
 
     def _sites(self, chunk: Chunk, values: Floats) -> Ints:
-        header, sites = self.columns.site, self.sites
-        numbers = np.full(len(chunk.lines), _BLANK)
+        header, sites = self.columns.others.get("site"), self.sites
+        numbers = np.full(len(chunk.lines), BLANK)
         if header:
             numbers = sites.read(chunk, chunk.cells[header.number], chunk.good)
         if not sites.ids and chunk.good.any():
@@ -222,19 +207,19 @@ class RowReader:
         if self.options.site:
             names = " and ".join(map(quoted, sites.spellings[:2]))
             raise Unreadable(
-                f"it holds several stations, such as {names}: drop --site, or merge them with --column site="
+                f"it holds several stations, such as {names}: drop --site, or if they are one, give --column site="
             )
         # FMI writes "-" for the station of a row without values, which belongs with the row before.
-        blank = numbers == _BLANK
+        blank = numbers == BLANK
         chunk.reject(blank & ~np.isnan(values).all(axis=0), lambda _: "the station is missing")
         named = np.maximum.accumulate(np.where(blank, blank.argmin(), np.arange(len(numbers))))
         return np.maximum(numbers[named], 0)
 
     def _models(self, chunk: Chunk) -> Ints:
-        numbers = np.full(len(chunk.lines), _BLANK)
-        if self.columns.model:
-            numbers = self.models.read(chunk, chunk.cells[self.columns.model.number], chunk.good)
-        if (blank := numbers == _BLANK).any():
+        numbers = np.full(len(chunk.lines), BLANK)
+        if header := self.columns.others.get("model"):
+            numbers = self.models.read(chunk, chunk.cells[header.number], chunk.good)
+        if (blank := numbers == BLANK).any():
             numbers[blank] = self.models.number(self.options.model or PUBLISHED)
         return numbers
 
@@ -246,3 +231,16 @@ def _series(chunk: Chunk, headers: list[Header], row: int) -> tuple[str, ...]:
         if "-" not in texts:
             return texts
     return ()
+
+
+def _marks(chunk: Chunk, role: str, header: Header) -> Floats:
+    """As numbers, with -1 for a cell that says nothing."""
+    cells = chunk.cells[header.number]
+    found = (
+        cells.parsed(lambda text: {"instant": 1, "end": 0}.get(text, -1))
+        if role == "label"
+        else cells.numbers()
+    )
+    return np.where(
+        (found >= 0) & (found <= (1000 if role == "height" else MAX_STEP_S / MINUTE_S)), found, -1
+    )

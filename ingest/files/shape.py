@@ -6,9 +6,11 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from itertools import islice
 
-from .faults import Unreadable
+from .faults import NoData, Unreadable
+from .layouts import layouts
 
-TOP_LINES = 200
+TOP_LINES = 3000
+_LINES_PAST_A_HEADER = 200
 SPACES = " "
 ONE_COLUMN = "\x1f"
 SEPARATORS = {
@@ -21,7 +23,7 @@ SEPARATORS = {
 }
 
 _VALUE = re.compile(r"[-+−(]?[.,]?\d[\d\s.,:/TZeE+)-]*|(\d|[A-Za-z]{3,9}[ ,]+\d).*\b\d{4}\b.*|\d.*\d:\d\d.*")
-_BLANK = re.compile(r'[\s,;|"\x1a]*|```\w*\s*')
+_BLANK = re.compile(r'[\s,;|"\x1a]*|```\w*\s*|[-=_ ]{8,}')
 
 
 @dataclass(frozen=True)
@@ -60,23 +62,38 @@ def has_value(cells: list[str]) -> bool:
     return any(len(cell) < 60 and _VALUE.fullmatch(cell) for cell in cells)
 
 
-def find_shape(lines: list[str], known: Callable[[list[str]], int]) -> Shape:
+def find_shape(lines: list[str], known: Callable[[list[str]], int], header_line: int | None = None) -> Shape:
     """The header is the line with the most `known` names that has rows of its own width under it."""
     filled = [(number, line) for number, line in enumerate(lines, 1) if not is_blank(line)]
     if not filled:
-        raise Unreadable("the file is empty")
+        raise NoData("the file is empty")
     if filled[0][1].lstrip().startswith(("<", "{")):
-        raise Unreadable("this is HTML, XML or JSON, not a table: give a CSV or XLSX file", filled[0][0])
+        raise NoData(
+            "this is HTML, XML or JSON, not a table: give a CSV, Excel or Parquet file", filled[0][0]
+        )
+    if fixed := _of_fixed_layout(lines):
+        return fixed
     best, best_rank = None, (0, False, False, 0)
     for index, (number, line) in enumerate(filled):
         # Once the values under a clear header have begun, there is no better one to come.
-        if best and best_rank[0] > 1 and all(best_rank[1:3]) and number > best.skip:
+        is_clear = best_rank[0] > 1 and all(best_rank[1:3])
+        if best and number > best.skip + (
+            0 if is_clear else _LINES_PAST_A_HEADER if best_rank[0] else TOP_LINES
+        ):
             break
+        if header_line not in (None, number):
+            continue
         for separator in (s for s in SEPARATORS if s in line or s == ONE_COLUMN):
             names = split(line.lstrip("#"), separator)
-            count = known(names)
-            if not names or (has_value(names) and count < 2):
+            if not names or (_is_mostly_values(names) and not header_line):
                 continue
+            count = known(names)
+            if has_value(names) and count < 2 and not header_line:
+                continue
+            # Some loggers break their names over two lines.
+            if index and filled[index - 1][0] == number - 1 and count:
+                whole = _with_upper_line(filled[index - 1][1], line, separator)
+                names, count = (whole, known(whole)) if _tells_more(whole, names, known) else (names, count)
             rows = (split(text, separator) for _, text in filled[index + 1 : index + 12])
             fits = any(_fits(row, names) for row in rows if has_value(row))
             rank = (count, fits, separator != SPACES, len(names))
@@ -87,16 +104,58 @@ def find_shape(lines: list[str], known: Callable[[list[str]], int]) -> Shape:
                 above = [text for _, text in filled[:index]]
                 best = Shape(separator, names, number, skip, above, [row for _, row in below])
                 best_rank = rank
+    if header_line:
+        if best:
+            return best
+        raise Unreadable("--header-line: this is no header with rows of values under it", header_line)
     bare = _without_header(*filled[0])
     if best and (best_rank[0] or not bare):
         return best
     if bare:
         return bare
-    raise Unreadable(f"no header with rows of values under it was found in the first {TOP_LINES} lines")
+    raise NoData(f"no header with rows of values under it was found in the first {TOP_LINES} lines")
+
+
+def _of_fixed_layout(lines: list[str]) -> Shape | None:
+    for layout in layouts():
+        if layout.begins and lines[0].startswith(layout.begins) and len(lines) > layout.skip:
+            width = max(len(split(lines[layout.skip], ",")), *(int(place) + 1 for place in layout.names))
+            names = [layout.names.get(str(place), "") for place in range(width)]
+            return Shape(",", names, layout.skip, layout.skip, lines[: layout.skip])
+    return None
+
+
+def _is_mostly_values(cells: list[str]) -> bool:
+    return 3 * sum(cell[-1:].isdigit() and cell[:1] in "-+.0123456789" for cell in cells[:12]) > 2 * len(
+        cells[:12]
+    )
+
+
+def _with_upper_line(upper: str, lower: str, separator: str) -> list[str]:
+    """The names, each after what stands above it. In a table of spaces, words are aligned to the right."""
+    if separator != SPACES:
+        tops, names = split(upper, separator), split(lower, separator)
+        return (
+            [f"{top} {name}".strip() for top, name in zip(tops, names, strict=True)]
+            if len(tops) == len(names)
+            else []
+        )
+    words = list(re.finditer(r"\S+", lower))
+    above: list[list[str]] = [[] for _ in words]
+    for top in re.finditer(r"\S+", upper):
+        above[next((i for i, word in enumerate(words) if word.end() >= top.end() - 1), -1)].append(top[0])
+    return [" ".join([*tops, word[0]]) for tops, word in zip(above, words, strict=True)]
+
+
+def _tells_more(whole: list[str], names: list[str], known: Callable[[list[str]], int]) -> bool:
+    """Whether names that repeat in the lower line are told apart by the upper one."""
+    filled = [name for name in names if name]
+    return len(set(filled)) < len(filled) - 1 and len(set(whole)) == len(whole) and known(whole) > 2
 
 
 def _fits(row: list[str], names: list[str]) -> bool:
-    return not any(row[len(names) :]) and not any(names[len(row) :])
+    """A row may lack cells at its end, such as those of side notes."""
+    return not any(row[len(names) :]) and (not any(names[len(row) :]) or 2 * len(row) > len(names) > 3)
 
 
 def _unit_rows(
@@ -104,9 +163,13 @@ def _unit_rows(
 ) -> Iterator[tuple[int, list[str]]]:
     for number, line in lines:
         row = split(line, separator)
+        if row[:1] == ["height"] and len(row) == len(names):
+            yield number, ["", *(f"{cell} m" for cell in row[1:])]
+            continue
         # Under a single column, a word may as well be a missing value.
         if (
-            has_value(row)
+            has_value([cell for cell in row if not re.match(r"0[.,]1 ?[^\d\s]", cell)])
+            or any(names[len(row) :])
             or not _fits(row, names)
             or (len(names) == 1 and not re.fullmatch(r"\W*k?W\W*", line))
         ):

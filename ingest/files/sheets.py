@@ -1,10 +1,10 @@
-"""An XLSX workbook's table as CSV, so that one reader serves both. Row n becomes line n."""
+"""A workbook's table as CSV, so that one reader serves both. Row n becomes line n."""
 
 import csv
 import io
 import warnings
 import zipfile
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from datetime import date, datetime, time, timedelta
 from itertools import islice
 from typing import Any, BinaryIO
@@ -30,11 +30,29 @@ def sheet_as_csv(file: BinaryIO, limits: Limits, remarks: dict[str, None], size:
         sheet, top = max(((sheet, _top(sheet)) for sheet in sheets), key=lambda pair: _has_numbers(pair[1]))
         only = f", only sheet {quoted(sheet.title)} of {len(sheets)}" if len(sheets) > 1 else ""
         remarks["XLSX" + only] = None
-        yield from _as_csv(sheet, max(map(len, top), default=0), size)
+        yield from _as_csv(sheet.values, max(map(len, top), default=0), size)
     except Unreadable:
         raise
     except Exception as error:  # A damaged workbook fails in zipfile, the XML parser or openpyxl, in any way.
         raise Unreadable(f"the workbook is damaged ({quoted(str(error))}): save it again") from None
+
+
+def old_sheet_as_csv(file: BinaryIO, remarks: dict[str, None], size: int) -> Iterator[bytes]:
+    """The same for an XLS workbook, which is small enough to be held whole."""
+    from python_calamine import CalamineWorkbook, SheetVisibleEnum
+
+    try:
+        book = CalamineWorkbook.from_filelike(file)
+        names = [sheet.name for sheet in book.sheets_metadata if sheet.visible == SheetVisibleEnum.Visible]
+        sheets = {name: book.get_sheet_by_name(name).to_python(skip_empty_area=False) for name in names}
+        name = max(sheets, key=lambda name: _has_numbers(sheets[name][:_TOP_ROWS]))
+    except (KeyboardInterrupt, SystemExit):
+        raise
+    except BaseException as error:  # Its parser's panics are no Exception.
+        cause = f"the workbook is damaged or has a password ({quoted(str(error))}): save it again"
+        raise Unreadable(cause) from None
+    remarks["XLS" + (f", only sheet {quoted(name)} of {len(names)}" if len(names) > 1 else "")] = None
+    yield from _as_csv(sheets[name], 0, size)
 
 
 def _check_parts(file: BinaryIO, limits: Limits) -> None:
@@ -59,14 +77,14 @@ def _top(sheet: Any) -> list[tuple[object, ...]]:
     return list(islice(sheet.values, _TOP_ROWS))
 
 
-def _has_numbers(rows: list[tuple[object, ...]]) -> bool:
+def _has_numbers(rows: Sequence[Sequence[object]]) -> bool:
     return sum(any(str(cell)[:1].isdigit() for cell in row) for row in rows) > 1
 
 
-def _as_csv(sheet: Any, width: int, size: int) -> Iterator[bytes]:
+def _as_csv(rows: Iterable[Sequence[object]], width: int, size: int) -> Iterator[bytes]:
     out = io.StringIO()
     writer = csv.writer(out, lineterminator="\n")
-    for number, row in enumerate(sheet.values, 1):
+    for number, row in enumerate(rows, 1):
         if number > _MAX_ROWS:
             raise Unreadable("the workbook is damaged (more rows than a sheet can have): save it again")
         writer.writerow([*map(_cell_text, row), *[""] * (width - len(row))])
@@ -85,4 +103,6 @@ def _cell_text(cell: object) -> str:
         return f"{minutes // 60:02}:{minutes % 60:02}:{seconds:02}"
     if isinstance(cell, datetime):  # Stored as a fraction of a day, so 00:10 may come back as 00:09:59.997.
         return (cell + timedelta(seconds=0.5)).isoformat(timespec="seconds")
+    if isinstance(cell, float) and cell.is_integer():
+        return str(int(cell))
     return "" if cell is None else " ".join(str(cell).split())

@@ -2,11 +2,12 @@
 
 import math
 import re
+from dataclasses import replace
 from functools import lru_cache
 from pathlib import Path
 
 from ...config.limits import Limits
-from ...config.names import site_id
+from ...config.names import plain_name, site_id
 from ..batches import SiteInfo
 from .cells import TEXT, number
 from .faults import Unreadable, naming, quoted
@@ -28,6 +29,30 @@ def read_stations(path: Path) -> dict[str, SiteInfo]:
     with naming(path):
         status = path.stat()
         return _read(path.absolute(), status.st_mtime_ns, status.st_size)
+
+
+def exported_sites(table: Table) -> list[SiteInfo]:
+    """The sites in a table that `tuuli export sites` wrote; none in any other."""
+    names = table.shape.names
+    if names[:6] != ["time", "site", "name", "latitude", "longitude", "rated_w"]:
+        return []
+    sites = []
+    for chunk in table.chunks(dict.fromkeys(range(len(names)), TEXT)):
+        for line, reason in chunk.bad.first:
+            raise Unreadable(reason, line)
+        for row, line in enumerate(chunk.lines.tolist()):
+            cells = {name: chunk.cells[column].text(row) for column, name in enumerate(names)}
+            sizes = {key: number(cells.get(key, ""), "point") for key in ("rated_w", "sensor_height_m")}
+            try:
+                info = _station(cells | {"station": cells["site"]})
+                source = plain_name(cells["source"]) if cells.get("source") else None
+            except ValueError as error:
+                raise Unreadable(str(error), line) from None
+            # The export guards a name that a spreadsheet would take for a formula.
+            name = re.sub("^'(?=[=+@-])", "", cells["name"]) if cells["name"] != info.site else None
+            known = {key: size for key, size in sizes.items() if 0 < size < math.inf}
+            sites.append(replace(info, name=name, source=source, **known))
+    return sites
 
 
 def display_name(name: str) -> str:

@@ -3,8 +3,9 @@
 from dataclasses import dataclass, field
 from pathlib import Path
 
+from ...analytics.arrays import Times
 from ...config.names import iso_time
-from .faults import BadRow, printable
+from .faults import BadRow, BadRows, printable
 from .spacing import step_text
 
 _SHOWN = 5
@@ -28,7 +29,7 @@ class Summary:
     last: int | None = None
     """The ends of the first and the last interval."""
     rows: int = 0
-    """Read, which leaves out the skipped."""
+    """Stored: those with a value, counting once the ones that repeat a time."""
     missing: int = 0
     """Values that those rows lack, or that are impossible."""
     absent: int = 0
@@ -36,14 +37,41 @@ class Summary:
     skipped: int = 0
     bad_rows: list[BadRow] = field(default_factory=list)
     """The first few of the skipped."""
+    bad_cells: BadRows = field(default_factory=BadRows)
+    """The rows that were stored but for a cell."""
+    members: list["Summary"] = field(default_factory=list)
+    """Those of the files in an archive."""
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     """What may have been stored wrongly or left out, with the option that settles it."""
 
+    def cover(self, time: Times, step_s: int) -> None:
+        """Note that rows of this step are stored at these times."""
+        first, last = int(time.min()), int(time.max())
+        self.steps_s |= {step_s} - {0}
+        self.first = first if self.first is None else min(first, self.first)
+        self.last = last if self.last is None else max(last, self.last)
+
+    def include(self, member: "Summary") -> None:
+        """Count in a file of this archive."""
+        self.members.append(member)
+        self.rows += member.rows
+        self.sites = list(dict.fromkeys(self.sites + member.sites))
+        self.warnings += [f"{member.path.name}: {warning}" for warning in member.warnings]
+
     def describe(self) -> str:
-        """A line of figures, one on how it was read, and the faults."""
+        """A line of figures, one on how it was read, and the faults. The warnings are apart."""
+        if self.members or not self.columns:
+            head = f"{self.path.name}: {f'{len(self.members)} file(s)' if self.members else ', '.join(self.sites)}"
+            own = [printable(line) for line in (head, *self.notes)]
+            return "\n  ".join(own + [member.describe().replace("\n", "\n  ") for member in self.members])
         lines = [self._figures(), self._method()]
         lines += self.notes
+        lines += [
+            f"line {line}: {reason}; the rest of the row is kept"
+            for line, reason in self.bad_cells.first[:_SHOWN]
+        ]
+        lines += [f"{self.bad_cells.count:,} rows in all have such a cell"] * (self.bad_cells.count > _SHOWN)
         lines += [f"line {line} skipped: {reason}" for line, reason in self.bad_rows[:_SHOWN]]
         if self.skipped > _SHOWN:
             more = ", ".join(str(row.line) for row in self.bad_rows[_SHOWN:])
@@ -55,7 +83,7 @@ class Summary:
         parts = [sites, f"{self.rows:,} row{'s' * (self.rows != 1)}"]
         if self.first is not None and self.last is not None:
             steps = " and ".join(map(step_text, sorted(self.steps_s)[:3]))
-            parts[-1] += f" of {steps}"
+            parts[-1] += f" of {steps}" * bool(steps)
             parts.append(f"{_minute(self.first)} to {_minute(self.last)} UTC")
         parts += [f"{self.missing:,} missing", *[f"{self.absent:,} absent"] * (self.absent > 0)]
         return f"{self.path.name}: {', '.join(parts)}, {self.skipped:,} skipped"

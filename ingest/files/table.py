@@ -24,6 +24,9 @@ class Chunk:
     """By column number, from 0."""
     bad: BadRows = field(default_factory=BadRows)
 
+    bad_cells: BadRows = field(default_factory=BadRows)
+    """The rows that are kept, but for a cell."""
+
     def __post_init__(self) -> None:
         self.good: Flags = np.ones(len(self.lines), np.bool_)
 
@@ -38,7 +41,7 @@ class Chunk:
 
 
 class Table:
-    def __init__(self, text: Text, known: Callable[[list[str]], int]) -> None:
+    def __init__(self, text: Text, known: Callable[[list[str]], int], header_line: int | None = None) -> None:
         """`known` counts the names in a row that the caller can use, to tell the header from a title."""
         self.text = text
         with closing(text.blocks()) as blocks:
@@ -46,15 +49,38 @@ class Table:
         self.is_small = len(self._start) < 3
         """Then it is held whole, and is read from disk once."""
         top = _top_lines(b"".join(block.data for block in self._start))
-        self.shape = find_shape(top, known)
+        self.shape = find_shape(top, known, header_line)
         self._header = top[self.shape.header_line - 1].encode() if self.shape.header_line else b"\0"
         self.width = len(self.shape.names)
         rows = (split(line, self.shape.separator) for line in top[self.shape.skip :][:20])
-        self.sample = [row for row in rows if len(row) >= self.width and any(row)]
+        self.sample = [
+            row + [""] * (self.width - len(row)) for row in rows if 2 * len(row) > self.width and any(row)
+        ]
+        self.first_row = next((line for line in top[self.shape.skip :] if not is_blank(line)), "")
+        self.footer: list[str] = []
+        """The lines of a legend under the table."""
+        if self.is_small:
+            self._start = [self._without_footer(_joined(self._start))]
+
+    def _without_footer(self, block: Block) -> Block:
+        """A legend follows an empty line, and explains some of the columns."""
+        tail = block.data[-5000:].decode(errors="replace").split("\n")[1:]
+        names = tuple(f"{name}{mark}" for name in self.shape.names if name for mark in (":", " =", "="))
+        first = next(
+            (i for i, line in enumerate(tail) if i and not tail[i - 1] and line.startswith(names)), None
+        )
+        if first is None or block.lines - len(tail[first:]) < self.shape.skip:
+            return block
+        if any(line[:1].isdigit() for line in tail[first:]):
+            return block
+        self.footer = tail[first:]
+        return Block(
+            block.data[: -len("\n".join(self.footer).encode())], 1, block.lines - len(self.footer) + 1
+        )
 
     def chunks(self, types: Mapping[int, pa.DataType]) -> Iterator[Chunk]:
         """Some columns, from the first row at each call: of these types if all cells fit, else as text."""
-        for block in [_joined(self._start)] if self.is_small else self.text.blocks():
+        for block in self._start if self.is_small else self.text.blocks():
             if (rows := _from_line(block, self.shape.skip + 1)).lines:
                 yield self._regular(rows, types) or self._line_by_line(rows, types)
 
@@ -90,9 +116,11 @@ class Table:
 
     def _line_by_line(self, block: Block, types: Mapping[int, pa.DataType]) -> Chunk:
         lines, rows, bad = [], [], []
-        needed = max((i + 1 for i, name in enumerate(self.shape.names) if name or i in types), default=0)
+        needed = max(types, default=0) + 1
         for line, row in self._records(block):
-            if len(row) >= needed and not any(row[self.width :]):
+            # Where spaces part the cells, a short row may lack any of them, not just the last.
+            is_whole = len(row) >= (self.width if self.shape.separator == SPACES else needed)
+            if is_whole and not any(row[self.width :]):
                 lines.append(line)
                 rows.append([row[column] for column in types])
             else:

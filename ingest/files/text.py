@@ -24,8 +24,6 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _OTHER_FORMATS = {
-    b"\xd0\xcf\x11\xe0": "an old or password-protected Excel file",
-    b"PAR1": "a Parquet file",
     b"%PDF": "a PDF file",
     b"BZh9": "packed with bzip2",
     b"\xfd7zXZ": "packed with xz",
@@ -73,6 +71,15 @@ class Text:
                 from .sheets import sheet_as_csv
 
                 yield from self._bounded(sheet_as_csv(file, self._limits, self.remarks, BLOCK_BYTES))
+            elif start == b"\xd0\xcf\x11\xe0":
+                from .sheets import old_sheet_as_csv
+
+                yield from self._bounded(old_sheet_as_csv(file, self.remarks, BLOCK_BYTES))
+            elif start == b"PAR1":
+                from .parquet import parquet_as_csv
+
+                self.remarks["Parquet"] = None
+                yield from self._bounded(parquet_as_csv(file))
             elif start.startswith(b"\x1f\x8b"):
                 yield from self._recoded(self._bounded(_gunzipped(file)))
             else:

@@ -9,12 +9,14 @@ import pyarrow as pa
 
 from ...analytics.arrays import DAY_S, MINUTE_S, Flags, Floats, Times
 from .cells import CLOCK, TEXT, WHOLE, Cells
-from .columns import TimeColumns
-from .dates import clock_s, is_date_and_hour, stamp_s
-from .faults import Unreadable, quoted
+from .choice import TimeColumns
+from .dates import clock_s, interval_s, interval_zone, is_date_and_hour, stamp_s
+from .faults import quoted
+from .needs import Needs
 from .options import DateOrder
 from .table import Chunk, Table
-from .zones import RepeatedHour, both_readings, offset_s
+from .typical_year import as_one_year
+from .zones import RepeatedHour, both_readings, offset_s, zone_named
 
 FIRST_YEAR, LAST_YEAR = 1850, 2250
 _TYPES = {"time": TEXT, "date": TEXT, "clock": CLOCK, "zone": TEXT}
@@ -33,7 +35,7 @@ class TimeReader:
     """Reads one time, given in one column or several, from each row."""
 
     def __init__(
-        self, table: Table, parts: TimeColumns, zone: tzinfo | None, order: DateOrder | None
+        self, table: Table, parts: TimeColumns, zone: tzinfo | None, order: DateOrder | None, needs: Needs
     ) -> None:
         """`zone` is for the times that state no offset themselves."""
         self.parts, self.zone = parts, zone
@@ -43,6 +45,14 @@ class TimeReader:
         self.repeated_hours: dict[tuple[Hashable, int], RepeatedHour] = {}
         cells = [row[parts["time"].number] for row in table.sample] if "time" in parts else []
         self._hours = sum(map(is_date_and_hour, cells)) > 0.8 * len(cells)
+        self._needs, self._is_whole = needs, table.is_small
+        named = [found for found in map(interval_zone, cells) if found is not None]
+        self.lengths_s: Floats | None = np.zeros(0) if 2 * len(named) > len(cells) else None
+        """Where each cell is an interval, the lengths of those last read. Their times are then their starts."""
+        if named and named[0] in ("CET", "EET", "WET"):
+            self.zone = zone_named(named[0])
+        self.typical_year: int | None = None
+        """The year into which the months of a typical year were moved."""
 
     def text(self, chunk: Chunk, row: int) -> str:
         return quoted(" ".join(chunk.cells[h.number].text(row) for h in self.parts.values()).strip())
@@ -50,6 +60,8 @@ class TimeReader:
     def read(self, chunk: Chunk, series: Series | None, skip: Flags | None = None) -> Times:
         """Rejects the rows without a readable time, but for those to `skip`, whose time is 0."""
         local, offset = self._on_the_clock(chunk)
+        if self._is_whole and series and (typical := as_one_year(local)):
+            local, self.typical_year = typical
         starts = _month_starts_s()
         readable = (local >= starts[0]) & (local < starts[-1])
         chunk.reject(
@@ -71,7 +83,8 @@ class TimeReader:
                 row = int(zoneless.argmax())
                 fix = "give --timezone, such as UTC or Europe/Helsinki"
                 cause = f"{self.text(chunk, row)} has no time zone: {fix}"
-                raise Unreadable(cause, int(chunk.lines[row]))
+                self._needs.add(cause, int(chunk.lines[row]), "--timezone", "UTC")
+                return time
             chunk.reject(zoneless, lambda row: f"{self.text(chunk, row)} has no time zone, unlike the rest")
             return time
         self.zones_used.add(str(self.zone))
@@ -94,6 +107,11 @@ class TimeReader:
         return local, offset
 
     def _stamps(self, cells: Cells) -> tuple[Floats, Floats]:
+        if self.lengths_s is not None:
+            start, offset, self.lengths_s = (
+                cells.parsed(lambda text: interval_s(text, self._order)).reshape(-1, 3).T
+            )
+            return start, offset
         # A cast that fails is slow, so the first cell is tried alone.
         for zone, offset in (("UTC", 0.0), (None, np.nan)):
             kind = pa.timestamp("us", zone)

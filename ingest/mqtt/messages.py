@@ -46,7 +46,8 @@ class ObservationMessage(Message):
     """The keys of an observation, beside its quantities."""
 
     time: TimeColumn
-    step_minutes: StepMinutes = 10
+    step_minutes: float = Field(10, ge=0, le=MAX_STEP_MINUTES)
+    """0 for samples that each stand until the next, as those of an input do."""
     label: Label = "end"
     modelled: bool = False
     height_m: Height | None = None

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ...analytics.arrays import Flags, Floats, Ints, Times
-from ...analytics.readings.quantities import POWER, QUANTITIES, WIND, is_possible
+from ...analytics.readings.quantities import POWER, QUANTITIES, WIND, is_possible, is_within_rating
 from ...analytics.readings.steps import (
     CLOCK_ERROR_S,
     NO_STEPS,
@@ -20,8 +20,6 @@ from ...store.tables import EXCLUSIONS, MODEL_WEATHER, OBSERVATIONS, QUALITY
 from ...store.tables.samples import HOLDS
 from . import held
 from .site import Site
-
-_MOST_OF_RATING, _LEAST_OF_RATING = 1.5, -0.5
 
 
 class Readings:
@@ -119,8 +117,7 @@ def is_possible_at(site: Site, quantity: str, rows: Rows) -> Flags:
     values = rows[quantity]
     possible = is_possible(quantity, values)
     if quantity == POWER:
-        rated_w = site.given_rating_w(rows["time"])
-        possible &= ~((values > _MOST_OF_RATING * rated_w) | (values < _LEAST_OF_RATING * rated_w))
+        possible &= is_within_rating(values, site.given_rating_w(rows["time"]))
     return possible
 
 

@@ -55,7 +55,8 @@ class Job:
                     digest.update(part.body)
         except TuuliError as error:
             return error
-        return Survey(path, sorted(sites), digest.hexdigest(), reading.summary.describe())
+        said = [reading.summary.describe(), *(f"  warning: {text}" for text in reading.summary.warnings)]
+        return Survey(path, sorted(sites), digest.hexdigest(), "\n".join(said))
 
     def tasks(self, surveys: list[Survey], plans: dict[str, Plan]) -> Iterator[Task]:
         """The work that is left. Sites that come from the same files go together."""

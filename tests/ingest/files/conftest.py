@@ -16,7 +16,7 @@ class Read:
         path = content if isinstance(content, Path) else Path(name)
         if path is not content:
             path.write_bytes(content if isinstance(content, bytes) else content.encode())
-        reading = read_file(path, FileOptions(**options), Limits(**limits or {}))
+        reading = read_file(path, FileOptions(**{"skip_bad_rows": True} | options), Limits(**limits or {}))
         self.batches = list(reading)
         self.summary = reading.summary
         self.infos, self.observations, self.forecasts = (

@@ -1,0 +1,112 @@
+"""Times that come again. A few are corrections; throughout, they mean a column that tells series apart."""
+
+import re
+from collections.abc import Iterable
+from typing import NamedTuple
+
+import numpy as np
+
+from ...analytics.arrays import Ints
+from .cells import TEXT
+from .columns import Columns
+from .headers import Header
+from .rows import Rows
+from .table import Table
+
+_SITE = re.compile(
+    "(wind)?(station|stn|site|turbine|wtg|turb|plant|farm|park|zone|location|region|area|city|device|asset|unit"
+    "|mast|tower|source|sensor|meter)(id|name|no|nr|n|code|number)?|id|name"
+)
+_MODEL = re.compile("(model|member|provider|vendor|nwp|source)(id|name)?")
+_MOST_CANDIDATES = 40
+
+
+class Repeats(NamedTuple):
+    """What a file's rows come to, once those of the same series and time are one."""
+
+    stored: int
+    """The rows that have a value."""
+    lines: Ints
+    """Those whose values take the place of earlier ones."""
+    clashes: Ints
+    """Pairs of lines, one a row, that differ in a value."""
+    is_throughout: bool
+
+
+def find_repeats(chunks: Iterable[Rows]) -> Repeats:
+    """`chunks` is gone through again only if some time comes again."""
+    newest, stored, is_ordered = dict[tuple[int, int], int](), 0, True
+    for rows in chunks:
+        stored += int(np.count_nonzero(~np.isnan(rows.values).all(axis=0)))
+        is_ordered = is_ordered and rows.issued is None and _goes_on(rows, newest)
+    if is_ordered:
+        return Repeats(stored, np.zeros(0, np.int64), np.zeros((0, 2), np.int64), False)
+
+    parts = [rows.where(~np.isnan(rows.values).all(axis=0)) for rows in chunks]
+    keys = np.hstack(
+        [(one.time, one.time * 0 if one.issued is None else one.issued, one.model, one.site) for one in parts]
+    )
+    order = np.lexsort(keys)
+    group = np.append(0, np.cumsum(np.diff(keys[:, order]).any(axis=0)))[: len(order)]
+    line, again, clashes = np.concatenate([one.line for one in parts])[order], [], []
+    most = 0.0
+    for measure in range(len(parts[0].values)):
+        values = np.concatenate([one.values[measure] for one in parts])[order]
+        has = np.flatnonzero(~np.isnan(values))
+        earlier, later = (side[np.diff(group[has]) == 0] for side in (has[:-1], has[1:]))
+        differs = values[earlier] != values[later]
+        again.append(line[later])
+        clashes.append(np.column_stack((line[earlier], line[later]))[differs])
+        times, clashing = len(has) - len(later), len(np.unique(group[later[differs]]))
+        most = max(most, clashing / times * (5 if clashing > 50 else 1) if clashing > 1 else 0)
+    count = int(group[-1]) + 1 if len(group) else 0
+    return Repeats(count, np.unique(np.concatenate(again)), np.concatenate(clashes), most >= 0.25)
+
+
+def _goes_on(rows: Rows, newest: dict[tuple[int, int], int]) -> bool:
+    """Whether each series' times ascend, from where they had got to."""
+    keys, time = rows.site * 2**20 + rows.model, rows.time
+    if (keys != keys[0]).any():
+        order = keys.argsort(kind="stable")
+        keys, time = keys[order], time[order]
+    ends = np.append(np.flatnonzero(keys[1:] != keys[:-1]), len(keys) - 1)
+    for first, last in zip(np.append(0, ends[:-1] + 1).tolist(), ends.tolist(), strict=True):
+        series = divmod(int(keys[first]), 2**20)
+        if time[first] <= newest.get(series, -(2**62)):
+            return False
+        newest[series] = int(time[last])
+    return not ((time[1:] <= time[:-1]) & (keys[1:] == keys[:-1])).any()
+
+
+def telling_column(table: Table, columns: Columns, clashes: Ints) -> tuple[Header | None, str | None]:
+    """An unused column that tells the clashing rows apart, and its role if its name shows that."""
+    unused = [h for h in columns.headers if h not in columns.used and not h.element][:_MOST_CANDIDATES]
+    lines, cells = [], {header: [] for header in unused}
+    for chunk in table.chunks({header.number: TEXT for header in unused}) if unused else ():
+        lines.append(chunk.lines)
+        for header, own in cells.items():
+            texts, index = chunk.cells[header.number].distinct
+            own.append(np.array(list(map(hash, texts)), np.int64)[index])
+    if not lines:
+        return None, None
+    every = np.concatenate(lines)
+    places = np.minimum(every.searchsorted(clashes), len(every) - 1)
+    telling = []
+    for header, own in cells.items():
+        codes = np.concatenate(own)
+        count = len(np.unique(codes))
+        if count <= len(codes) / 2 and np.mean(codes[places[:, 0]] != codes[places[:, 1]]) > 0.95:
+            telling.append(
+                (
+                    not (_SITE.fullmatch(header.key) or _MODEL.fullmatch(header.key)),
+                    count,
+                    header.number,
+                    header,
+                )
+            )
+    if not telling:
+        return None, None
+    header = min(telling)[-1]
+    if any(one.is_forecast for one in columns.measures) and _MODEL.fullmatch(header.key):
+        return header, "model"
+    return header, "site" if _SITE.fullmatch(header.key) else None
