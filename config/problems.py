@@ -39,7 +39,7 @@ _OTHER_UNITS = {
 }
 
 
-def key_hint(key: str, known: Iterable[str]) -> str:
+def key_hint(key: str, known: Iterable[str], cutoff: float = 0.0) -> str:
     """As `did_you_mean`, but it never points to a key in another unit, under which the value would be wrong."""
     known, (stem, _, suffix) = list(known), key.rpartition("_")
     units = {
@@ -51,6 +51,6 @@ def key_hint(key: str, known: Iterable[str]) -> str:
         if units[same[0]] != _UNITS.get(suffix):
             ending = same[0].rpartition("_")[2]
             return f"; this is taken only in {units[same[0]]}: convert it, and end the key in _{ending}"
-    nearest = difflib.get_close_matches(key, known, n=1, cutoff=0.6)
+    nearest = difflib.get_close_matches(key, known, n=1, cutoff=cutoff)
     unit = units.get(nearest[0]) if nearest else None
     return did_you_mean(key, nearest) + (f" That is in {unit}." if unit else "")

@@ -8,7 +8,6 @@ from typer import Option
 
 from ...config.problems import TuuliError
 from ..options import DEFAULT_STORE, BrokerOption, ConfigOption, StoreOption, settings_from
-from ..running import run_async
 
 if TYPE_CHECKING:
     from ...config.settings import Settings
@@ -68,6 +67,7 @@ def _store(folder: Path) -> str:
 
 def _broker(settings: "Settings") -> str:
     from ...ingest.mqtt.publisher import service_is_online
+    from ..running import run_async
 
     if not settings.mqtt.url:
         return f"the embedded one, on {settings.mqtt.host}"
@@ -87,6 +87,7 @@ def _feeds(settings: "Settings") -> list[tuple[str, Callable[[], str]]]:
     if not any(site.fmisid or site.feeds for site in settings.sites.values()):
         return [("FMI", lambda: "no site has an fmisid")]
     from ...ingest.feeds.poller import check_feed, feeds_of
+    from ..running import run_async
 
     return [(feed.title, lambda feed=feed: run_async(check_feed(feed))) for feed in feeds_of(settings)]
 

@@ -64,7 +64,7 @@ class Batcher:
         name = next((display_name(name) for name in (options.site, spelling) if name and name != site), None)
         place = said.place if len(self.reader.sites.ids) == 1 else {}
         winds = [one for one in self.measures if one.unit.quantity == WIND and not one.is_forecast]
-        height_m = (winds[0].header.height_m or said.sensor_height_m) if winds else None
+        height_m = (winds[0].height_m(spelling) or said.sensor_height_m) if winds else None
         return replace(
             listed or SiteInfo(site, name, place.get("latitude"), place.get("longitude")),
             site=site,

@@ -109,13 +109,13 @@ def _with_elements(
     table: Table, options: FileOptions, layout: Layout, headers: list[Header], needs: Needs
 ) -> tuple[list[Header], list[Header]]:
     """For a long table, the columns that name its elements; and the headers with one for each element."""
-    own = {role: text for role, text in options.columns.items() if role in ("element", "value")}
+    own = {role: text for role, text in options.columns.items() if role in ("element", "value", "site")}
     choice = Choice(table, FileOptions(columns=own), headers, needs)
     names, values = choice.having("element"), choice.having("value")
     if len(names) != 1 or len(values) != 1:
         return [], headers
     keys = [*names, *choice.having("unit")[:1], *choice.having("height")[:1]]
-    found = elements(table, keys, values[0], layout)
+    found = elements(table, keys, values[0], choice.having("site")[:1], layout)
     for role, text in options.columns.items():
         if role in ROLE_QUANTITIES and fold(text) == fold(values[0].text) and len(found) > 1:
             listed = " and ".join(quoted(header.text) for header in found[:4])

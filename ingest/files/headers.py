@@ -94,6 +94,8 @@ class Header:
     height_m: float | None = None
     element: tuple[str, ...] = ()
     """In a long table, the cells that pick its rows out of the column of values."""
+    sites: frozenset[str] = frozenset()
+    """In a long table, those that have the element."""
 
     @property
     def component(self) -> str | None:

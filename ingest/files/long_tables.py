@@ -15,16 +15,29 @@ from .table import Chunk, Table
 _MOST_ELEMENTS = 2000
 
 
-def elements(table: Table, keys: list[Header], value: Header, layout: Layout) -> list[Header]:
+def elements(
+    table: Table, keys: list[Header], value: Header, site: list[Header], layout: Layout
+) -> list[Header]:
     """A header for each different element. `keys` are the columns of its name, then of its unit or level."""
-    found: dict[tuple[str, ...], None] = {}
-    for chunk in table.chunks({key.number: TEXT for key in keys}):
-        texts, indices = zip(*(chunk.cells[key.number].distinct for key in keys), strict=True)
+    found: dict[tuple[str, ...], set[str]] = {}
+    for chunk in table.chunks({key.number: TEXT for key in (*keys, *site)}):
+        texts, indices = zip(*(chunk.cells[key.number].distinct for key in (*keys, *site)), strict=True)
         for places in np.unique(np.column_stack(indices), axis=0).tolist():
-            found[tuple(own[place] for own, place in zip(texts, places, strict=True))] = None
+            cells = tuple(own[place] for own, place in zip(texts, places, strict=True))
+            found.setdefault(cells[: len(keys)], set()).update(cells[len(keys) :])
         if len(found) > _MOST_ELEMENTS:
             raise Unreadable(f"{keys[0].title} has over {_MOST_ELEMENTS:,} different names: check the column")
-    return [_header(cells, keys, value, layout) for cells in found if cells[0]]
+    return [
+        replace(_header(cells, keys, value, layout), sites=frozenset(sites))
+        for cells, sites in found.items()
+        if cells[0]
+    ]
+
+
+def are_of_different_sites(headers: list[Header]) -> bool:
+    """Whether these are one element, in one unit, that each site has at a level of its own."""
+    sites = [site for header in headers for site in header.sites]
+    return bool(sites) and len(set(sites)) == len(sites) and len({(h.key, h.unit) for h in headers}) == 1
 
 
 def rows_of(chunk: Chunk, keys: list[Header], header: Header) -> Flags:

@@ -9,6 +9,7 @@ from .choice import Choice
 from .faults import NoData, Unreadable, quoted
 from .headers import Header
 from .layouts import Layout
+from .long_tables import are_of_different_sites
 from .options import FileOptions
 from .statements import Statements
 from .units import (
@@ -41,6 +42,10 @@ class Measure(NamedTuple):
     def header(self) -> Header:
         return self.parts[0]
 
+    def height_m(self, site: str) -> float | None:
+        """That at which a site, as the file spells it, has the quantity."""
+        return next((part for part in self.parts if site in part.sites), self.header).height_m
+
     @property
     def title(self) -> str:
         return (" + " if self.how == "sum" else " and ").join(header.title for header in self.parts)
@@ -56,13 +61,21 @@ class Measures:
         for role in (*MAIN_ROLES, *(role for role in ROLE_QUANTITIES if role not in MAIN_ROLES)):
             if parts := self._parts(role):
                 self._add(role, parts)
-        if not self.found:
+        # A vane alone is more likely a sign that the wind's own column was missed.
+        if not (self.found.keys() - {"wind_direction", "pressure"} or self._is_asked_for()):
             self._guess()
+
+    def _is_asked_for(self) -> bool:
+        return any(
+            role in self._choice.given or one.header.text in QUANTITIES for role, one in self.found.items()
+        )
 
     def _parts(self, role: str) -> tuple[Header, ...]:
         choice, wind = self._choice, self.found.get("wind_speed")
         headers = choice.having(role)
         if role in choice.given or (self._layout.adds and role in ("power", "forecast")):
+            return tuple(headers)
+        if are_of_different_sites(headers):
             return tuple(headers)
         if role == "wind_direction" and not headers and wind:
             return next((pair for pair in self._components() if pair[0].height_m == wind.header.height_m), ())
@@ -95,7 +108,7 @@ class Measures:
         ]
 
     def _add(self, role: str, parts: tuple[Header, ...]) -> None:
-        is_vector = len(parts) > 1 and not self._layout.adds
+        is_vector = len(parts) > 1 and not (self._layout.adds or parts[0].sites)
         if is_vector and len(parts) != 2:
             raise Unreadable(f"--column {role} takes one header, or U,V")
         if is_vector and role == "wind_direction":

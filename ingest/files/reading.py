@@ -87,7 +87,11 @@ def _read(path: Path, options: FileOptions, limits: Limits, batches: Spool[Batch
     _check_bad_rows(reader)
     left_out, warnings = doubted(reader, chunks)
     summary = Summary(
-        path, rows=repeats.stored, notes=reader.columns.notes, warnings=reader.columns.warnings + warnings
+        path,
+        rows=reader.count - reader.bad.count,
+        stored=repeats.stored,
+        notes=reader.columns.notes,
+        warnings=reader.columns.warnings + warnings,
     )
     batcher = Batcher(reader, summary, left_out)
     for rows in chunks:

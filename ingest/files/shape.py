@@ -10,7 +10,8 @@ from .faults import NoData, Unreadable
 from .layouts import layouts
 
 TOP_LINES = 3000
-_LINES_PAST_A_HEADER = 200
+_ROWS_OF_A_TABLE = 20
+"""A table of facts above the real one has fewer rows than this."""
 SPACES = " "
 ONE_COLUMN = "\x1f"
 SEPARATORS = {
@@ -73,7 +74,7 @@ def find_shape(lines: list[str], known: Callable[[list[str]], int], header_line:
         )
     if fixed := _of_fixed_layout(lines):
         return fixed
-    best, best_rank = None, (0, False, False, 0)
+    best, best_rank, rows_seen = None, (0, False, False, 0), 0
     for index, (number, line) in enumerate(filled):
         # Once the values under a clear header have begun, there is no better one to come.
         is_clear = best_rank[0] > 1 and all(best_rank[1:3])
@@ -98,12 +99,16 @@ def find_shape(lines: list[str], known: Callable[[list[str]], int], header_line:
             fits = any(_fits(row, names) for row in rows if has_value(row))
             rank = (count, fits, separator != SPACES, len(names))
             # A sentence or a line of export details is no header, whatever words it has.
-            if rank >= best_rank and (fits or (count > 1 and separator != SPACES)):
+            if (
+                rank >= best_rank
+                and (count > best_rank[0] or not (is_clear and rows_seen))
+                and (fits or (count > 1 and separator != SPACES))
+            ):
                 below = list(_unit_rows(filled[index + 1 : index + 5], separator, names))
                 skip = below[-1][0] if below else number
                 above = [text for _, text in filled[:index]]
                 best = Shape(separator, names, number, skip, above, [row for _, row in below])
-                best_rank = rank
+                best_rank, rows_seen = rank, 0
     if header_line:
         if best:
             return best
@@ -154,8 +159,7 @@ def _tells_more(whole: list[str], names: list[str], known: Callable[[list[str]],
 
 
 def _fits(row: list[str], names: list[str]) -> bool:
-    """A row may lack cells at its end, such as those of side notes."""
-    return not any(row[len(names) :]) and (not any(names[len(row) :]) or 2 * len(row) > len(names) > 3)
+    return not any(row[len(names) :]) and not any(names[len(row) :])
 
 
 def _unit_rows(

@@ -7,7 +7,7 @@ from typing import IO, Generic, TypeVar
 
 T = TypeVar("T")
 
-HELD_ROWS = 1_000_000
+HELD_ROWS = 500_000
 
 
 class Spool(Generic[T]):

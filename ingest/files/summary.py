@@ -29,7 +29,9 @@ class Summary:
     last: int | None = None
     """The ends of the first and the last interval."""
     rows: int = 0
-    """Stored: those with a value, counting once the ones that repeat a time."""
+    """Read, which leaves out the skipped."""
+    stored: int = 0
+    """Those with a value, counting once the ones that repeat a time."""
     missing: int = 0
     """Values that those rows lack, or that are impossible."""
     absent: int = 0
@@ -55,7 +57,7 @@ class Summary:
     def include(self, member: "Summary") -> None:
         """Count in a file of this archive."""
         self.members.append(member)
-        self.rows += member.rows
+        self.rows, self.stored = self.rows + member.rows, self.stored + member.stored
         self.sites = list(dict.fromkeys(self.sites + member.sites))
         self.warnings += [f"{member.path.name}: {warning}" for warning in member.warnings]
 
@@ -80,7 +82,7 @@ class Summary:
 
     def _figures(self) -> str:
         sites = ", ".join(self.sites[:3]) + (f" and {len(self.sites) - 3} more" if self.sites[3:] else "")
-        parts = [sites, f"{self.rows:,} row{'s' * (self.rows != 1)}"]
+        parts = [sites, f"{self.stored:,} row{'s' * (self.stored != 1)}"]
         if self.first is not None and self.last is not None:
             steps = " and ".join(map(step_text, sorted(self.steps_s)[:3]))
             parts[-1] += f" of {steps}" * bool(steps)

@@ -42,6 +42,8 @@ def read_values(chunk: Chunk, columns: Columns, mark: DecimalMark) -> Floats:
 def _combined(chunk: Chunk, measure: Measure, parts: list[Floats]) -> Floats:
     if len(parts) == 1:
         return in_our_unit(parts[0], measure.unit)
+    if measure.header.sites and measure.how == "sum":
+        return in_our_unit(np.fmax.reduce(parts), measure.unit)
     if measure.how == "sum":
         return measure.unit.convert(_sum(chunk, measure, parts))
     east, north = (np.where(np.abs(part) < 500, part, np.nan) for part in parts)

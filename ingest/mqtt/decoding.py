@@ -150,7 +150,7 @@ def _drop_unknown_keys(schema: type[Message], fields: dict[str, Any], rows: Rows
     known = schema.model_fields
     for key in [key for key in fields if key not in known][:_MOST_UNKNOWN_KEYS]:
         if not did_you_mean(key[:40].lower(), known.keys() - QUANTITIES.keys() - {"time"}, 0.75):
-            hint = key_hint(key[:40].lower(), known.keys() & QUANTITIES.keys())
+            hint = key_hint(key[:40].lower(), known.keys() & QUANTITIES.keys(), 0.6)
             rows.drop(key[:40], f"unknown key{hint}{', or read it with [[inputs]]' * ('convert' in hint)}")
             del fields[key]
 

@@ -8,6 +8,7 @@ from .advice import OUTLOOK as OUTLOOK
 from .advice import STARTS as STARTS
 from .energy import BALANCE as BALANCE
 from .energy import QUALITY as QUALITY
+from .forecasting import AHEAD as AHEAD
 from .inputs import EXCLUSIONS as EXCLUSIONS
 from .inputs import FORECASTS as FORECASTS
 from .inputs import MODEL_WEATHER as MODEL_WEATHER

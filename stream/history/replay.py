@@ -78,7 +78,7 @@ class Replay:
                 reading = read_file(path, self._options, self._settings.limits)
                 rating = _Rating(self._settings)
                 yield from map(rating.check, reading)
-                self._rows += reading.summary.rows
+                self._rows += reading.summary.stored
                 print(reading.summary.describe(), flush=True)
                 for warning in (*reading.summary.warnings, *rating.warnings()):
                     print(printable(f"warning: {path.name}: {warning}"), file=sys.stderr)

@@ -95,10 +95,10 @@ def test_a_file_without_a_header_is_read_by_column_numbers(read):
     assert read(text, columns={"time": "1,2", "wind_speed": "3"}, timezone="UTC").listed() == [3.5, 4]
 
 
-def test_markers_and_impossible_values_are_missing_in_any_unit(read):
+def test_markers_and_impossible_values_are_kept_as_received_and_counted_as_missing(read):
     text = "time,wind,Temperature (K),Power (kW)\n1705104000,99.0,273.15,-999\n1705104600,NAN,-999,-5\n"
     file = read(text)
-    assert [file.listed(q) for q in (WIND, TEMPERATURE, POWER)] == [[None, None], [0, None], [None, -5000]]
+    assert [file.listed(q) for q in (WIND, TEMPERATURE, POWER)] == [[99, None], [0, -999], [-999, -5000]]
     assert file.summary.missing == 4
     assert "no row has a possible value for wind" in file.summary.describe()
 
@@ -123,7 +123,8 @@ def test_each_station_of_a_file_gets_its_own_rows_and_step(read):
     assert found == {"uto": (10, list(range(7))), "harmaja": (60, [10, 11])}
     with pytest.raises(TuuliError, match=r"several stations.*drop --site"):
         read(text, site="one")
-    assert read(text, site="one", columns={"site": ""}).summary.sites == ["one"]
+    with pytest.raises(TuuliError, match=r"times repeat throughout.*'site' does"):
+        read(text, site="one", columns={"site": ""})
     with pytest.raises(TuuliError, match=r"limits\.sites"):
         read(text, limits={"sites": 1})
 

@@ -63,7 +63,7 @@ def test_the_summary_says_what_was_understood_and_does_not_repeat_itself(read):
     summary = read(
         "Time;Wind [km/h]\n13.1.2024 02:00;3,6\n13.1.2024 03:00;-\n", timezone="Europe/Helsinki"
     ).summary
-    figures = "roof.csv: roof, 2 rows of 1 h, 2024-01-13 00:00 to 2024-01-13 01:00 UTC, 1 missing, 0 skipped"
+    figures = "roof.csv: roof, 1 row of 1 h, 2024-01-13 00:00 to 2024-01-13 00:00 UTC, 1 missing, 0 skipped"
     assert summary.describe().splitlines() == [
         figures,
         "  semicolons, decimal commas, day first: time = Time; Europe/Helsinki, interval ends (assumed); "
@@ -83,13 +83,13 @@ def test_the_summary_says_what_was_understood_and_does_not_repeat_itself(read):
         ),
         (b"<!doctype html>\n<p>Sign in</p>", {}, "line 1: this is HTML"),
         (random.Random(1).randbytes(5000), {}, "this is not text"),
-        (b"\xd0\xcf\x11\xe0 old Excel", {}, "this is an old or password-protected Excel file"),
+        (b"\xd0\xcf\x11\xe0 old Excel", {}, "the workbook is damaged or has a password"),
         (GOOD.decode().encode("utf-16")[:-1], {}, "this is not utf-16 text throughout"),
         (gzip.compress(GOOD)[:-20], {}, "the gzip data is damaged or cut short"),
         (gzip.compress(GOOD)[:-8] + bytes(8), {}, "the gzip data is damaged"),
         (gzip.compress(GOOD), {"expanded_bytes": 1000}, "it expands to over 1,000 bytes"),
         (GOOD + b"\n" + b"9" * 101, {"line_bytes": 100}, "line 302: longer than 100 bytes"),
-        (zipped({"a.csv": GOOD}), {}, "this is a zip archive but no XLSX"),
+        (zipped({"a.pdf": GOOD}), {}, "the archive holds no table"),
         (zipped({"xl/workbook.xml": "<"}), {}, "the workbook is damaged"),
         (
             zipped({"xl/worksheets/sheet1.xml": " " * 2000}),
@@ -119,7 +119,8 @@ def test_a_workbooks_bad_row_has_its_row_number(read):
     assert read(Path("roof.xlsx")).summary.bad_rows == [(9, "'#DIV/0!' in 'wind' is no number")]
 
 
-def test_memory_does_not_grow_with_the_file(small_blocks):
+def test_memory_does_not_grow_with_the_file(small_blocks, monkeypatch):
+    monkeypatch.setattr("tuuli.ingest.files.spool.HELD_ROWS", 1000)
     small_blocks(20_000)
 
     def peak(count):
@@ -161,7 +162,7 @@ PIECES = [
     st.lists(st.tuples(st.integers(0, 130), st.integers(0, 4), st.sampled_from(PIECES)), max_size=4),
 )
 @pytest.mark.filterwarnings("error")
-def test_a_damaged_file_is_read_or_refused_in_one_line(read, content, edits):
+def test_a_damaged_file_is_read_or_refused_in_plain_words(read, content, edits):
     for place, length, piece in edits:
         content = content[:place] + piece + content[place + length :]
     path = Path("roof.csv")
@@ -175,7 +176,7 @@ def test_a_damaged_file_is_read_or_refused_in_one_line(read, content, edits):
             assert attempt()
         except TuuliError as error:
             assert str(error).startswith("roof.csv: ")
-            assert str(error).isprintable()
+            assert all(line.isprintable() for line in str(error).split("\n"))
 
 
 def test_a_folder_stands_for_its_data_files_in_order(tmp_path):

@@ -36,7 +36,7 @@ def test_a_file_gives_the_right_values_with_only_the_options_that_it_needs(name)
     frame = read_frame(path, options_of(case["options"]), LIMITS)
     frame = frame.dropna(how="all", subset=frame.columns.difference(["time", "site", "model", "issued"]))
     is_forecast = frame["model"].notna() if "model" in frame else np.zeros(len(frame), bool)
-    assert f" {case['rows']} rows" in frame.attrs["summary"]
+    assert len(frame if is_forecast.all() else frame[~is_forecast]) == case["rows"]
     assert frame["site"].nunique() == case["site_count"]
     span = [time.strftime("%Y-%m-%dT%H:%M:%SZ") for time in (frame["time"].min(), frame["time"].max())]
     assert span == [case["first_utc"], case["last_utc"]]
@@ -48,7 +48,9 @@ def test_a_file_gives_the_right_values_with_only_the_options_that_it_needs(name)
         assert is_forecast.all() and frame["issued"].nunique() == case["issues"]
 
 
-@pytest.mark.parametrize("name", CASES)
+@pytest.mark.parametrize(
+    "name", sorted(CASES.keys() - {"home_assistant_history.csv"})
+)  # It has no wind or power.
 def test_with_no_options_a_file_is_read_or_gets_a_command_that_works(name):
     path = shared(f"data/file-cases/{name}")
     try:

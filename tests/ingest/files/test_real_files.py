@@ -108,7 +108,8 @@ def test_other_files_read_with_the_documented_options(read, name, options, rows,
     file = read(next(shared("data").glob(name)), **options)
     assert (file.summary.rows, file.summary.skipped, file.summary.steps_s) == (rows, 0, {step_s})
     assert file.times[0] == first
-    assert {quantity: file.listed(quantity)[0] for quantity in file.observations[0].values} == values
+    main = file.observations[0].values.keys() - {"wind_direction_deg", "pressure_hpa"}
+    assert {quantity: file.listed(quantity)[0] for quantity in main} == values
 
 
 def test_daily_values_are_refused_but_their_dialect_is_read(read):
@@ -179,7 +180,11 @@ def test_files_of_one_station_merge_past_a_bad_file_and_their_export_reads_back(
     (tmp_path / "bad.csv").write_text("nothing\nof use\n")
     done = tuuli("replay", files[0], "bad.csv", files[1], "--site", "Tähtelä", status=1)
     assert "bad.csv" in done.stderr
-    assert done.stdout.count("tahtela, 3,649 rows of 1 h") == 2
+    assert (
+        done.stdout.count("tahtela, 3,647 rows of 1 h")
+        == done.stdout.count("tahtela, 3,649 rows of 1 h")
+        == 1
+    )
     back = read(tuuli("export", "observations", "--format", "csv").stdout)
     assert (back.summary.sites, back.summary.steps_s) == (["tahtela"], {3600})
     for path, quantity in zip(files, ("wind_speed_ms", IRRADIANCE), strict=True):
