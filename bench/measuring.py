@@ -47,8 +47,9 @@ def scratch() -> Generator[Path]:
 
 
 def verdict(what: str, value: float, at_most: float | None = None, at_least: float | None = None) -> None:
-    met = value <= at_most if at_most is not None else at_least is not None and value >= at_least
-    target = f"at most {at_most:g}" if at_most is not None else f"at least {at_least:g}"
+    met = (at_most is None or value <= at_most) and (at_least is None or value >= at_least)
+    bounds = {"at least": at_least, "at most": at_most}
+    target = " and ".join(f"{side} {bound:g}" for side, bound in bounds.items() if bound is not None)
     print(
         f"  {what}: {value:,.{2 if value < 100 else 0}f} (target {target}: {'met' if met else 'MISSED'})",
         flush=True,

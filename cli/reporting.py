@@ -31,12 +31,21 @@ def opened(
         yield reader, selection
 
 
-def show(records: "Sequence[Record]", form: Format, keys: Sequence[str] = (), if_none: str = "") -> None:
+def show(
+    records: "Sequence[Record]",
+    form: Format,
+    keys: Sequence[str] = (),
+    if_none: str = "",
+    remarks: Sequence[str] = (),
+) -> None:
+    """Print the rows, and on standard error any remarks on them."""
     from ..reports.output import render
 
     sys.stdout.write(render(records, form, keys))
     sys.stdout.flush()
-    if not records:
+    for remark in remarks:
+        warn(remark)
+    if not (records or remarks):
         warn(if_none or "No rows for these sites and this period.")
 
 

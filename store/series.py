@@ -47,6 +47,14 @@ class Series:
         self._load_from(since - back_s)
         return select(self._tail, slice(self._tail["time"].searchsorted(since - back_s), None))
 
+    def between(self, first: int, last: int) -> Rows:
+        """The rows from `first` to `last`. Those that have to be read are not kept in memory."""
+        time = self._tail["time"]
+        held = select(self._tail, slice(time.searchsorted(first), time.searchsorted(last, side="right")))
+        if first >= self._tail_from or not self.stored_span:
+            return held
+        return joined(self._stored.rows_between(self, first, min(last, self._tail_from - 1)), held)
+
     def last_before(self, time: int) -> Rows:
         """The newest row before `time`, or no row."""
         if not (len(self._tail["time"]) and self._tail["time"][0] < time) and self._tail_from > BEGINNING:

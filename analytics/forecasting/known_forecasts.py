@@ -22,19 +22,30 @@ class Forecast(NamedTuple):
     value: Floats
 
 
-class Weather(NamedTuple):
-    """A site's forecasts that have an issue time."""
+class Source(NamedTuple):
+    """One model's hub wind or power. A wind may have the sine and cosine of its direction beside it."""
 
-    hub_wind_ms: list[Forecast]
-    power_w: list[Forecast]
+    is_wind: bool
+    forecast: Forecast
+    direction: tuple[Forecast, ...] = ()
+
+
+class Weather(dict[str, Source]):
+    """A site's forecasts that have an issue time, by a name that lasts."""
 
     @property
-    def exists(self) -> bool:
-        return bool(self.hub_wind_ms or self.power_w)
+    def hub_wind_ms(self) -> list[Forecast]:
+        return [source.forecast for source in self.values() if source.is_wind]
+
+    @property
+    def power_w(self) -> list[Forecast]:
+        return [source.forecast for source in self.values() if not source.is_wind]
 
 
 def forecast_at(forecasts: Sequence[Forecast], asked: Times, moment: Times) -> Floats:
     """The mean of the models that speak of each moment, each from its newest issue by `asked`; else NaN."""
+    if len(forecasts) == 1:
+        return _read(*forecasts[0], asked, moment)
     total, count = np.zeros(len(moment)), np.zeros(len(moment))
     for forecast in forecasts:
         value = _read(*forecast, asked, moment)

@@ -61,8 +61,9 @@ class Questions(NamedTuple):
 
 def learn(
     model: Model, belief: Floats, after: int, cases: Cases, questions: Questions, stops: Times
-) -> tuple[Floats, Floats]:
-    """Answer each question from the cases known by its time; also give the belief at each of `stops`.
+) -> tuple[Floats, Floats, Floats]:
+    """Answer each question from the cases known by its time; also give the belief at each of `stops`, and
+    what was expected of each case just before it was learned from.
 
     `belief` holds the cases known up to `after`. Questions and stops ascend, and come no earlier.
     """
@@ -92,15 +93,16 @@ def _learn(
     asked: Times,
     features: Floats,
     stops: Times,
-) -> tuple[Floats, Floats]:
+) -> tuple[Floats, Floats, Floats]:
     size = len(widest)
     answers, beliefs, gain = np.empty(len(asked)), np.empty((len(stops), size + 1, size)), np.empty(size)
     question = stop = 0
+    foreseen = np.full(len(known), np.nan)
     while question < len(asked) or stop < len(stops):
         stopping = stop < len(stops) and (question == len(asked) or stops[stop] < asked[question])
         now = stops[stop] if stopping else asked[question]
         while case < len(known) and known[case] <= now:
-            expected = _expect(belief, case_features, case, logistic)
+            foreseen[case] = expected = _expect(belief, case_features, case, logistic)
             surprise = outcome[case] - expected
             if not np.isnan(surprise):
                 gain[:] = 0.0
@@ -128,7 +130,7 @@ def _learn(
         else:
             answers[question] = _expect(belief, features, question, logistic)
             question += 1
-    return answers, beliefs
+    return answers, beliefs, foreseen
 
 
 @compiled

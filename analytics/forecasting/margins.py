@@ -50,3 +50,15 @@ def wind_margin(hub_wind_ms: Floats, turbine: Turbine, least_w: float) -> Floats
 def power_margin(power_w: Floats, least_w: float) -> Floats:
     """The margin where only power is known."""
     return 1 - 2 / (np.sqrt(np.maximum(power_w, 0.0) / max(least_w, 1e-9)) + 1)
+
+
+def speed_for_ms(turbine: Turbine, power_w: Floats) -> Floats:
+    """The least hub wind that gives each power. More than the turbine can give counts as a hurricane."""
+    speeds_ms, made_w = _rising_curve(turbine)
+    return np.interp(power_w, made_w, speeds_ms, right=60.0)
+
+
+@lru_cache(maxsize=1024)
+def _rising_curve(turbine: Turbine) -> tuple[Floats, Floats]:
+    made_w, firsts = np.unique(np.maximum.accumulate(turbine.power_w(_SPEEDS_MS)), return_index=True)
+    return _SPEEDS_MS[firsts[1:]], made_w[1:]

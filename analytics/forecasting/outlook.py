@@ -133,3 +133,34 @@ def tempered(probability: Floats, load: Load) -> Floats:
 def stated(probability: Floats) -> Floats:
     """To three decimals, and never certain."""
     return np.clip(np.rint(probability * 1000), 1, 999) / 1000
+
+
+@lru_cache(maxsize=256)
+def covered_model(load: Load, step_s: int, *, weather: bool) -> Model:
+    """As the models of a useful start, but the battery evens out lulls, so that the run's mean is what counts."""
+    trust = 1 - math.exp(-load.duration_s / (4 * HOUR_S)) if weather else 0.0
+    weights = (
+        *_history_weights(0.0, _slope(load, step_s) * (1 - trust)),
+        *(Weight(prior, 1.0, STEADY) for prior in (-0.3, 3.0, 0.0)),
+        *(Weight(prior, 1.5, STEADY) for prior in ((1.5 * trust, 3.5 * trust, 0.0) if weather else ())),
+    )
+    return _model(load, step_s, weights)
+
+
+def covered_features(of_wind: Floats, needed: Floats, need_pu: Floats) -> Floats:
+    """From the `history_features` of the wind itself, and the steady wind that each run `needed`.
+
+    `need_pu` is the power that it needs beyond the battery's, as a share of all that is drawn.
+    """
+    margins, gustiness = margin_over(of_wind[:, 3:8], needed[:, None]), np.minimum(of_wind[:, 8] / needed, 2)
+    steadied = (margins[:, 0] + margins[:, 1]) / 2 / (2 * gustiness + 0.5)
+    need = np.log(np.clip(need_pu, 0.02, 2)) + 1
+    return np.column_stack(
+        (of_wind[:, :3], margins, gustiness, steadied, need, np.clip(-need_pu, 0, 2), need * margins[:, 0])
+    )
+
+
+def margin_over(wind: Floats, needed: Floats) -> Floats:
+    """From −1 in a calm through 0 at the wind that is needed, towards 1."""
+    cubed = ((wind / needed + 1) / 2) ** 3
+    return 1 - 2 / (cubed * cubed + 1)

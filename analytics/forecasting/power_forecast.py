@@ -39,20 +39,19 @@ def power_model(horizon_s: int, interval_s: int, *, weather: bool) -> Model:
         *(Weight(share * (1 - trust), 0.2, _STEADY) for share in shares),
     )
     if weather:
-        weights += tuple(Weight(prior, 0.4, _STEADY) for prior in (0.0, trust, 0.0, 0.0))
+        weights += tuple(Weight(prior, 0.4, _STEADY) for prior in (0.0, 0.0, 0.0, 0.0, trust, 0.0))
     variance = 0.1 * (1 - math.exp(-horizon_s / (8 * HOUR_S)))
     overlap = math.sqrt(max(horizon_s / interval_s, 1.0))
     return Model(weights, DAY_S / interval_s, 1 / (variance * overlap), logistic=False)
 
 
-def power_features(
+def present_features(
     time: Times, power_w: Floats, hub_wind_ms: Floats | None, rows: Ints, rated_w: float | None
 ) -> tuple[Floats, Floats]:
     """A row for each of the steps `rows`, from that step and those before it, and the unit of power in each.
 
-    The columns: 1; the time of day and its first overtone; the newest power; its means over 1, 6
-    and 24 hours; the hour's mean by time of day; and the wind, which still tells something where
-    the power curve is flat.
+    The columns: the newest power; its means over 1, 6 and 24 hours; and the wind, which still tells
+    something where the power curve is flat.
     """
     recent_w = np.array(
         [power_w[rows], *(trailing_means(time, power_w, rows, h * HOUR_S) for h in (1, 6, 24))]
@@ -63,10 +62,16 @@ def power_features(
         unit_w = np.full(len(rows), max(rated_w, 1e-9))
     newest, hour, hours, day = recent_w / unit_w
     wind = np.sqrt(np.abs(newest)) if hub_wind_ms is None else np.minimum(hub_wind_ms[rows], 18.0) / 10
-    sine, cosine = time_of_day(time[rows])
-    daily = (sine, cosine, *time_of_day(2 * time[rows]))
-    columns = (np.ones(len(rows)), *daily, newest, hour, hours, day, hour * sine, hour * cosine, wind)
-    return np.column_stack(columns), unit_w
+    return np.column_stack((newest, hour, hours, day, wind)), unit_w
+
+
+def with_clock(present: Floats, time: Times) -> Floats:
+    """The features of the model: 1, the time of day and its overtone, and the present, also by time of day."""
+    (sine, cosine), (newest, hour, hours, day, wind) = time_of_day(time), present.T
+    daily = (sine, cosine, *time_of_day(2 * time))
+    return np.column_stack(
+        (np.ones(len(time)), *daily, newest, hour, hours, day, hour * sine, hour * cosine, wind)
+    )
 
 
 @compiled
@@ -84,10 +89,10 @@ def _size_w(time: Times, power_w: Floats, rows: Ints) -> Floats:
     return size_w
 
 
-def weather_features(
-    weather: Weather, turbine: Turbine, asked: Times, end: Times, interval_s: int, unit_w: Floats
+def curve_features(
+    weather: Weather, turbine: Turbine, asked: Times, now: Times, end: Times, interval_s: int, unit_w: Floats
 ) -> Floats:
-    """The power forecast for each interval at each of `WIND_FACTORS`, and for the moment `asked` itself."""
+    """The power forecast by `asked` for each interval at each of `WIND_FACTORS`, and for the moment `now`."""
 
     def shares(moment: Times) -> Floats:
         wind_ms = forecast_at(weather.hub_wind_ms, asked, moment)
@@ -98,5 +103,5 @@ def weather_features(
         )
 
     early, middle, late = (shares(end - interval_s * sixths // 6) for sixths in (5, 3, 1))
-    ahead, present = (early + middle + late) / 3, shares(asked)[1]
+    ahead, present = (early + middle + late) / 3, shares(now)[1]
     return np.column_stack((*ahead, np.where(np.isnan(present), ahead[1], present)))

@@ -8,6 +8,8 @@ from ..arrays import Flags, Floats
 
 BAND = np.array([0.1, 0.9])
 """The quantiles between which an actual counts as inside."""
+SCORED_LEVELS = np.array([0.1, 0.5, 0.9])
+"""Those that every model is scored on, so that scores compare. A vendor's single value is its median."""
 
 
 class Quantiles(NamedTuple):

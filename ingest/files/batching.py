@@ -96,7 +96,7 @@ class Batcher:
         if step_s is None or is_cut or (known_s and step_s > MAX_STEP_S):
             step_s = known_s or next(iter(self._steps_s.values()), step_s)
         if self.reader.marks.keys() - {"height"}:  # Our own export, which leaves nothing to be found.
-            return np.full(len(time), 0 if "label" in self.reader.marks else 10 * MINUTE_S)
+            return np.full(len(time), 0 if "label" in self.reader.marks else min(step_s or 600, MAX_STEP_S))
         if step_s is None and self.columns.is_ours:  # As in a message.
             step_s = HOUR_S if self.measures[0].is_forecast else 10 * MINUTE_S
         if step_s is None:

@@ -78,10 +78,16 @@ def find_shape(lines: list[str], known: Callable[[list[str]], int], header_line:
     for index, (number, line) in enumerate(filled):
         # Once the values under a clear header have begun, there is no better one to come.
         is_clear = best_rank[0] > 1 and all(best_rank[1:3])
-        if best and number > best.skip + (
-            0 if is_clear else _LINES_PAST_A_HEADER if best_rank[0] else TOP_LINES
+        if (
+            best
+            and number > best.skip
+            and _fits(row := split(line, best.separator), best.names)
+            and has_value(row)
         ):
-            break
+            if (rows_seen := rows_seen + 1) > (_ROWS_OF_A_TABLE if is_clear else 10 * _ROWS_OF_A_TABLE):
+                break
+            if is_clear:
+                continue
         if header_line not in (None, number):
             continue
         for separator in (s for s in SEPARATORS if s in line or s == ONE_COLUMN):

@@ -18,12 +18,9 @@ LEARNED_POWER = Table(
 """The `learned` forecast for the interval that ends at each time."""
 
 BELIEFS = Table("beliefs", ("site", "subject"), (Field("state", "text", public=False),))
-"""Checkpoints of what has been learned about a load."""
+"""Checkpoints of what has been learned about a load or a horizon."""
 
 FITS = Table("fits", ("site",), (Field("state", "text", public=False),))
 """The networks that turn a site's weather forecasts into power, each from the time at which it holds."""
 
-LEAD_STATES = Table("lead_states", ("site",), (Field("state", "text", public=False),))
-"""Checkpoints of what has been learned about each lead of the `learned` forecast."""
-
-TABLES = (AHEAD, LEARNED_POWER, BELIEFS, FITS, LEAD_STATES)
+TABLES = (AHEAD, LEARNED_POWER, BELIEFS, FITS)

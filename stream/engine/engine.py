@@ -2,7 +2,7 @@
 
 import itertools
 import time
-from collections.abc import Iterable
+from collections.abc import Callable, Container, Iterable
 
 from ...analytics.arrays import HOUR_S
 from ...config.names import duration_s
@@ -31,6 +31,8 @@ class Engine:
     def __init__(self, settings: Settings, store: Store, plans: Plans | None = None) -> None:
         self.store = store
         self.settings, self.plans = in_force(settings, plans or Plans(settings), store)
+        self.meanwhile: Callable[[Container[str]], None] | None = None
+        """Called during long work, with the sites that it concerns. It may take others all the way to a commit."""
         described = [series for series in store.all_series() if series.table is SITES and series.stored_span]
         store.load_recent(dict.fromkeys(described, 0))
         self.sites = {id: self._site(id) for id in sorted(series.tags[0] for series in described)}
@@ -111,4 +113,14 @@ class Engine:
         return self.renew(id)
 
     def _site(self, id: str) -> Site:
-        return Site(id, self.store, self.settings, self.plans[id])
+        site = Site(id, self.store, self.settings, self.plans[id])
+        site.pause = self._pause
+        return site
+
+    def _pause(self) -> None:
+        if (attend := self.meanwhile) is not None:
+            busy, self._touched, self.meanwhile = self._touched, {}, None
+            try:
+                attend(busy.keys())
+            finally:
+                self._touched, self.meanwhile = busy, attend

@@ -5,14 +5,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...analytics.arrays import Floats, Times
+from ...analytics.arrays import DAY_S, HOUR_S, Floats, Times
 from ...analytics.scoring.alerts import unknown_minutes
-from ...config.alerts import BATTERY, ERROR_METRICS, STOPPED, UNKNOWN, AlertRule
+from ...analytics.scoring.pairing import persistence_interval_s
+from ...config.alerts import BATTERY, BATTERY_AHEAD, ERROR_METRICS, STOPPED, UNKNOWN, AlertRule
 from ...config.names import duration_s
 from ...store.schema import Rows, Table, joined
 from ...store.series import BEGINNING, Series
-from ...store.tables import BALANCE, ERRORS, OBSERVATIONS
+from ...store.tables import BALANCE, ERRORS, FORECASTS, OBSERVATIONS
+from ...store.tables.forecasting import FITS
 from ...store.tables.health import HEALTH
+from .learning.foresight import Foresight, in_pieces
 from .site import Site
 
 
@@ -50,6 +53,19 @@ def _battery(site: Site, _: AlertRule, since: int) -> tuple[Times, Floats]:
     return time, 100 * level_wh / np.where(capacity_wh > 0, capacity_wh, np.nan)
 
 
+def _battery_ahead(site: Site, rule: AlertRule, since: int) -> tuple[Times, Floats]:
+    """At each whole hour that has a step. It takes a forecast from each, so it is made only for a rule."""
+    steps, interval_s = site.steps(since, DAY_S), persistence_interval_s(site.step_s)
+    time = steps["time"][(steps["hindsight"] == 0) & (steps["time"] % interval_s == 0) & site.plan.learn]
+    time = time[max(int(time.searchsorted(since)) - 1, 0) :]
+    lowest_pct = np.full(len(time), np.nan)
+    for part in in_pieces(site, time):
+        foresight = Foresight(site, time[part], -(-rule.ahead_s // HOUR_S))
+        lowest_wh = np.fmin.reduce(foresight.battery_wh(np.array([0.5]))[:, :, 0], axis=1)
+        lowest_pct[part] = 100 * lowest_wh / (foresight.storage.top_wh or np.nan)
+    return time, lowest_pct
+
+
 def _stopped(site: Site, _: AlertRule, since: int) -> tuple[Times, Floats]:
     rows = _with_one_before(site.series(HEALTH), since)
     return rows["time"], rows["stopped_minutes"]
@@ -73,6 +89,7 @@ def _unknown(site: Site, rule: AlertRule, since: int) -> tuple[Times, Floats]:
 METRICS = {
     **dict.fromkeys(ERROR_METRICS, Metric((ERRORS,), _error)),
     BATTERY: Metric((BALANCE,), _battery),
+    BATTERY_AHEAD: Metric((BALANCE, FORECASTS, FITS), _battery_ahead),
     STOPPED: Metric((HEALTH,), _stopped),
     UNKNOWN: Metric((BALANCE, OBSERVATIONS), _unknown),
 }

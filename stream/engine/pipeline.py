@@ -3,7 +3,20 @@
 from ...store.series import BEGINNING, Series
 from ...store.tables import TABLES
 from .site import Site
-from .stages import alerts, balance, checks, errors, health, learned, outlook, starts, summaries, track_record
+from .stages import (
+    ahead,
+    alerts,
+    balance,
+    checks,
+    errors,
+    fits,
+    health,
+    learned,
+    outlook,
+    starts,
+    summaries,
+    track_record,
+)
 from .survey import survey
 
 STAGES = (
@@ -14,7 +27,9 @@ STAGES = (
     starts.STAGE,
     summaries.STAGE,
     errors.STAGE,
+    fits.STAGE,
     learned.STAGE,
+    ahead.STAGE,
     outlook.STAGE,
     track_record.STAGE,
     alerts.STAGE,

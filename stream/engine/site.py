@@ -1,6 +1,7 @@
 """A site as the stages see it."""
 
 import json
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
@@ -27,6 +28,8 @@ class Site(Profile):
         self.changes = Changes(facts=True)
         self.live = False
         """Whether its last update was news about the present."""
+        self.pause: Callable[[], None] = lambda: None
+        """Long work calls this now and then, so that the service can attend to other sites meanwhile."""
         self.used: set[Series] = set()
         self._store = store
         self._stored = self.series(SITES).read(BEGINNING)

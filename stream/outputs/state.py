@@ -12,7 +12,7 @@ from ...ingest.mqtt.topics import ahead_topic, alert_topic, state_topic
 from ...store.series import Series
 from ...store.tables import ALERTS, BALANCE, ERRORS, STARTS
 from ..engine.site import Site
-from ..engine.stages import outlook
+from ..engine.stages import health, outlook
 from . import homeassistant
 
 _END = 2**40
@@ -35,7 +35,9 @@ def site_state(site: Site) -> dict[str, Any] | None:
         for series in site.all_series(ERRORS)
         if (row := _newest(series, now))
     ]
-    state["outlook"] = outlook.current(site, now) if site.plan.learn else {}
+    state["outlook"] = outlook.current(site, min(now, site.newest_step or now)) if site.plan.learn else {}
+    if turbine := health.current(site, min(now, site.newest_step or now)):
+        state["turbine"] = turbine
     if source := site.facts.source:
         state["source"] = source
     return state

@@ -7,11 +7,13 @@ older ones one a fortnight. Changing a model's features changes what they mean, 
 import base64
 import json
 from functools import cache
+from typing import Any
 
 import numpy as np
 
 from ....analytics.arrays import DAY_S, HOUR_S, Flags, Floats, Times
 from ....analytics.forecasting.learning import Cases, Model, Questions, learn
+from ....analytics.forecasting.spread import UNTRIED, Bands, track_width
 from ....analytics.scoring.pairing import interval_ends
 from ....store.schema import joined, select
 from ....store.series import BEGINNING
@@ -31,8 +33,11 @@ class Beliefs:
         last = self._series.last_before(since)
         self.after = int(last["time"][0]) if len(last["time"]) else BEGINNING
         """The cases known up to this time have been learned."""
-        self._resumed: dict[str, str] = json.loads(last["state"][0]) if len(last["time"]) else {}
+        self._resumed: dict[str, Any] = json.loads(last["state"][0]) if len(last["time"]) else {}
         self._learned: dict[str, tuple[Model, Floats]] = {}
+        self._widths: dict[str, Floats] = {}
+        self.expected: dict[str, Floats] = {}
+        """By model, what it expected of each case before it learned from it."""
         self._stops: Times = np.empty(0, np.int64)
 
     def go_through(self, time: Times) -> None:
@@ -43,15 +48,38 @@ class Beliefs:
         self._stops = np.union1d(often, seldom[seldom >= self.after])
 
     def answer(self, name: str, model: Model, cases: Cases, questions: Questions) -> Floats:
-        belief = _unpacked(self._resumed[name], len(model.weights)) if name in self._resumed else model.prior
-        answers, beliefs = learn(model, belief, self.after, cases, questions, self._stops)
-        self._learned[name] = model, beliefs
+        found = learn(model, self._belief(name, model), self.after, cases, questions, self._stops)
+        answers, self._learned[name], self.expected[name] = found[0], (model, found[1]), found[2]
         return answers
 
-    def weights_before(self, name: str, time: Times) -> Floats:
+    def widths(self, name: str, bands: Bands, asked: Times) -> Floats:
+        """How wide a kind of band is at each time, by the cases known then."""
+        new = Bands(*(column[bands.known.searchsorted(self.after, side="right") :] for column in bands))
+        states = track_width(self._width(name), new)
+        self._widths[name] = states[new.known.searchsorted(self._stops, side="right")]
+        return np.exp(states[new.known.searchsorted(asked, side="right"), 0])
+
+    def is_at_hand(self, time: Times) -> bool:
+        """Whether the six hours of all these ascending times begin with the checkpoint itself."""
+        return not len(time) or self.after == (time[0] - 1) // _EVERY_S * _EVERY_S >= time[-1] - _EVERY_S
+
+    def weights_before(self, name: str, model: Model, time: Times) -> Floats:
         """For each time, the weights that a model had at the start of its six hours."""
-        _, beliefs = self._learned[name]
-        return beliefs[self._stops.searchsorted(time) - 1, 0]
+        if name not in self._learned:
+            return np.tile(self._belief(name, model)[0], (len(time), 1))
+        return self._learned[name][1][self._stops.searchsorted(time) - 1, 0]
+
+    def width_before(self, name: str, time: Times) -> Floats:
+        """The same for the width of a kind of band."""
+        if name not in self._widths:
+            return np.exp(np.full(len(time), self._width(name)[0]))
+        return np.exp(self._widths[name][self._stops.searchsorted(time) - 1, 0])
+
+    def _belief(self, name: str, model: Model) -> Floats:
+        return _unpacked(self._resumed[name], len(model.weights)) if name in self._resumed else model.prior
+
+    def _width(self, name: str) -> Floats:
+        return np.array(self._resumed.get(name, UNTRIED))
 
     def save(self) -> None:
         if len(self._stops) and self._stops[-1] == self.after == self._series.newest:
@@ -77,7 +105,8 @@ class Beliefs:
             for name, (model, beliefs) in self._learned.items()
             if not np.array_equal(beliefs[stop], model.prior)
         }
-        return json.dumps(self._resumed | learned, sort_keys=True)
+        widths = {name: states[stop].tolist() for name, states in self._widths.items() if states[stop, 1]}
+        return json.dumps(self._resumed | learned | widths, sort_keys=True)
 
 
 def _packed(belief: Floats) -> str:

@@ -1,4 +1,4 @@
-"""Whether a start now will be useful, and if not, when one will be.
+"""Whether a start now will be useful (or covered), and if not, when one will be.
 
 An outlook is made at each step in which a sample ends, never at one known only in hindsight. By then
 every earlier gap has been filled or given up, so all that it reads was known at its own time.
@@ -18,17 +18,21 @@ from ....analytics.forecasting.margins import least_power_w, power_margin, wind_
 from ....config.names import iso_time
 from ....store.schema import select
 from ....store.tables import BALANCE, FORECASTS, OUTLOOK, STARTS
-from ....store.tables.advice import NEXT_STARTS
-from ....store.tables.forecasting import BELIEFS
+from ....store.tables.advice import NEXT_STARTS, PLANS, UNKNOWN_BECAUSE
+from ....store.tables.forecasting import BELIEFS, FITS
+from ..learning import covered_outlook
+from ..learning.beliefs import Beliefs
+from ..learning.weather import weather_from
 from ..site import Site
 from ..stage import Stage
-from .beliefs import Beliefs
 from .starts import longest_run_s
-from .weather import weather_from
 
 
 def update(site: Site, since: int) -> None:
     """Recompute the outlook from `since` on."""
+    if site.plan.advice == "covered":
+        covered_outlook.judge(site, since)
+        return
     for load in site.plan.loads:
         _Judge(site, load, since).run()
 
@@ -45,12 +49,17 @@ def current(site: Site, time: int) -> dict[str, Any]:
         if time in ahead["time"]:
             wait_s, later, reach_s = (float(ahead[key][0]) for key in ("wait_s", "probability", "reach_s"))
         found[load.name] = {
-            "probability": probability,
-            "go": go,
+            "question": site.plan.advice,
+            "probability": None if np.isnan(probability) else probability,
+            "go": None if np.isnan(probability) else go,
             "next_start": None if np.isnan(wait_s) else iso_time(time + int(wait_s)),
             "next_probability": None if np.isnan(later) else later,
             "forecast_until": None if np.isnan(reach_s) else iso_time(time + int(reach_s)),
+            "unknown_because": UNKNOWN_BECAUSE[now["doubt"][0]],
         }
+        plan = site.series(PLANS, load.name).read(time)
+        start = plan["time"] + plan["wait_s"]
+        found[load.name]["best_start"] = iso_time(start[0]) if len(start) else None
     return found
 
 
@@ -126,12 +135,11 @@ class _Judge:
         then = values_at(asked, self._time[measured], self._margin[measured])
         features = next_start.later_features(self._forecasts, asked, begin, then, load)
         cases = Cases(begin + self._run_s, features, self._outcomes(begin))
-        self._beliefs.answer(
-            "later", next_start.later_model(load, step_s), cases, Questions(begin[:0], features[:0])
-        )
+        model = next_start.later_model(load, step_s)
+        self._beliefs.answer("later", model, cases, Questions(begin[:0], features[:0]))
         if not len(time):
             return next_start.NextStarts(*np.empty((3, 0)))
-        weights, confidence = self._beliefs.weights_before("later", time), self._site.plan.confidence
+        weights, confidence = self._beliefs.weights_before("later", model, time), self._site.plan.confidence
         return next_start.next_starts(self._forecasts, time, margin, weights, load, step_s, confidence)
 
     def _is_case(self, every_s: int) -> Flags:
@@ -144,7 +152,7 @@ class _Judge:
 
 STAGE = Stage(
     update,
-    reads=(BALANCE, STARTS, FORECASTS),
+    reads=(BALANCE, STARTS, FORECASTS, FITS),
     writes=(OUTLOOK, NEXT_STARTS, BELIEFS),
     back_s=lambda site: longest_run_s(site) + max(outlook.LOOK_BACK_S, next_start.PRESENT_FADES_S),
     is_on=lambda site: site.plan.learn,

@@ -33,17 +33,26 @@ def _sum_days(site: Site, load: Load, since: int) -> None:
         series.read(begin + back_s, back_s)
         for series in (balance, site.series(STARTS, load.name), site.series(OUTLOOK, load.name))
     )
-    outlooks = outlooks | {"useful": values_at(outlooks["time"] + step_s, starts["time"], starts["useful"])}
-    scored = select(outlooks, ~np.isnan(outlooks["useful"]) & (outlooks["time"] <= last_day * DAY_S))
-    power_w = values_at(scored["time"], steps["time"], steps["wind_w"])
-    holds = power_w >= least_power_w(load, step_s, site.plan.battery_wh)
+    outlooks = outlooks | {
+        "useful": values_at(outlooks["time"] + step_s, starts["time"], starts[site.plan.advice])
+    }
+    scored = select(
+        outlooks,
+        ~np.isnan(outlooks["useful"] + outlooks["probability"]) & (outlooks["time"] <= last_day * DAY_S),
+    )
+    asks_covered, holds = site.plan.advice == "covered", scored["holds"] == 1
+    if not asks_covered:
+        power_w = values_at(scored["time"], steps["time"], steps["wind_w"])
+        holds = power_w >= least_power_w(load, step_s, site.plan.battery_wh)
 
     day = -(-scored["time"] // DAY_S)
     is_new = np.diff(day, prepend=day[:1] - 1) != 0
     days, group = day[is_new], np.cumsum(is_new) - 1
     sums = sums_by_tenth(scored["probability"], scored["go"], holds, scored["useful"], group, len(days))
     for tenth in range(TENTHS):
-        rows = {"time": days * DAY_S} | {name: total[:, tenth] for name, total in sums.items()}
+        rows = {"time": days * DAY_S, "asks_covered": np.full(len(days), asks_covered)} | {
+            name: total[:, tenth] for name, total in sums.items()
+        }
         series = site.series(OUTLOOK_SCORES, load.name, f"0.{tenth}")
         series.replace(first_day * DAY_S, select(rows, rows["n"] > 0))
 

@@ -6,6 +6,10 @@ from tuuli.analytics.forecasting.learning import Cases, Model, Questions, Weight
 NO_STOPS = np.empty(0, np.int64)
 
 
+def _learn(*arguments):
+    return learn(*arguments)[:2]
+
+
 def model(logistic, drift=0.0, case_weight=1.0):
     return Model((Weight(0.5, 2.0, drift), Weight(-1.0, 3.0, drift)), 1, case_weight, logistic)
 
@@ -16,7 +20,7 @@ def features(count):
 
 def belief_after(model, x, outcome):
     cases = Cases(np.arange(1, len(x) + 1), x, outcome)
-    _, [belief] = learn(model, model.prior, 0, cases, Questions(NO_STOPS, x[:0]), np.array([len(x)]))
+    _, [belief] = _learn(model, model.prior, 0, cases, Questions(NO_STOPS, x[:0]), np.array([len(x)]))
     return belief
 
 
@@ -51,7 +55,7 @@ def test_doubt_about_a_feature_that_never_varies_stays_bounded():
 def test_an_answer_uses_only_the_cases_known_by_its_time():
     linear, x = model(False), np.array([[1.0, 0.0]] * 3)
     cases = Cases(np.array([20]), x[:1], np.array([10.0]))
-    answers, _ = learn(linear, linear.prior, 0, cases, Questions(np.array([10, 19, 20]), x), NO_STOPS)
+    answers, _ = _learn(linear, linear.prior, 0, cases, Questions(np.array([10, 19, 20]), x), NO_STOPS)
     assert answers == pytest.approx([0.5, 0.5, 0.5 + 9.5 * 4 / 5])
 
 
@@ -65,6 +69,6 @@ def test_a_case_with_an_unknown_is_passed_over():
 def test_resuming_from_a_stop_gives_the_same_bits():
     logistic, x, time = model(True, drift=0.1), features(100), np.arange(1, 101)
     cases = Cases(time + 3, x, (x[:, 1] > 0) * 1.0)
-    whole, [belief] = learn(logistic, logistic.prior, 0, cases, Questions(time, x), np.array([40]))
-    rest, _ = learn(logistic, belief, 40, cases, Questions(time[40:], x[40:]), NO_STOPS)
+    whole, [belief] = _learn(logistic, logistic.prior, 0, cases, Questions(time, x), np.array([40]))
+    rest, _ = _learn(logistic, belief, 40, cases, Questions(time[40:], x[40:]), NO_STOPS)
     np.testing.assert_array_equal(rest, whole[40:])

@@ -189,6 +189,11 @@ def test_files_of_one_station_merge_past_a_bad_file_and_their_export_reads_back(
     assert (back.summary.sites, back.summary.steps_s) == (["tahtela"], {3600})
     for path, quantity in zip(files, ("wind_speed_ms", IRRADIANCE), strict=True):
         original = read(path)
+        own = [batch for batch in back.observations if quantity in batch.values]
+        time, values = (
+            np.concatenate(parts) for parts in zip(*((b.time, b.values[quantity]) for b in own), strict=True)
+        )
+        order = time.argsort()
         np.testing.assert_array_equal(
-            values_at(original.time, back.time, back.values(quantity)), original.values(quantity)
+            values_at(original.time, time[order], values[order]), original.values(quantity)
         )

@@ -23,7 +23,7 @@ from tuuli.stream.engine.site import Site
 from tuuli.stream.engine.stages import outlook
 
 HOUR, DAY = 3600, 86400
-LEARN = "[defaults]\nlearn = true\n"
+LEARN = "[defaults]\nlearn = true\nchecks = false\n"
 
 
 def site_with(*batches, settings=""):

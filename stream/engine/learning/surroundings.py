@@ -1,0 +1,97 @@
+"""What the rest of a site is expected to do in the steps ahead: its demand, its panels, its battery's gauge."""
+
+import numpy as np
+
+from ....analytics.arrays import DAY_S, HOUR_S, Flags, Floats, Ints, Times
+from ....analytics.energy.loads import heating_w
+from ....analytics.forecasting.known_forecasts import forecast_at
+from ....config.plan import Plan
+from ....store.schema import Rows
+from ....store.series import BEGINNING
+from ..site import Site
+from .weather import forecasts_of
+
+_DAYS = 3
+LOOK_BACK_S = _DAYS * DAY_S
+_GAUGE_S = HOUR_S
+
+
+def has_fresh_level(site: Site, steps: Rows) -> Flags:
+    """False at the steps by which a battery that has a gauge has gone unmeasured for over an hour."""
+    time, first = steps["time"], site.facts.first_reading.get("battery_pct", -BEGINNING)
+    measured = np.maximum.accumulate(np.where(steps["battery_measured"], time, BEGINNING))
+    return (time < first) | (time - measured <= max(_GAUGE_S, site.step_s))
+
+
+def expected_w(
+    site: Site, steps: Rows, rows: Ints, count: int, asked: Times | None = None
+) -> tuple[Floats, Floats]:
+    """The demand and the panels' power in the `count` steps after each of these, a row for each.
+
+    A modelled demand is known. The rest comes from the forecasts issued by `asked`, where that is given
+    and they speak of it; and else goes from its newest value over to that of the last days at that time.
+    """
+    now = steps["time"][rows]
+    time = now[:, None] + site.step_s * np.arange(1, count + 1)
+    load_w, pv_w = np.zeros((2, *time.shape))
+    for plan, part in site.eras(now + 1) if len(rows) else ():
+        own, known_at = rows[part], None if asked is None else np.repeat(asked[part], count)
+        is_measured, ends = steps["load_measured"][own, None] == 1, time[part].ravel()
+        if plan.demand:
+            modelled_w = plan.demand.daily_w(ends, site.step_s, plan.zone)
+        else:
+            modelled_w = heating_w(_forecast(site, "temperature_c", known_at, ends), plan.heating_kw * 1000)
+        load_w[part] = _or_as_usual(
+            np.where(is_measured, np.nan, modelled_w.reshape(-1, count)), steps, "load_w", own, time[part]
+        )
+        if plan.pv_kw or "pv_w" in site.facts.first_reading:
+            pv_w[part] = _or_as_usual(
+                _sun_w(site, plan, known_at, ends).reshape(-1, count), steps, "pv_w", own, time[part]
+            )
+    return load_w, pv_w
+
+
+def _forecast(site: Site, quantity: str, asked: Times | None, end: Times) -> Floats:
+    if asked is None:
+        return np.full(len(end), np.nan)
+    return forecast_at(
+        forecasts_of(site, quantity, int(end.min()) - site.step_s), asked, end - site.step_s // 2
+    )
+
+
+def _sun_w(site: Site, plan: Plan, asked: Times | None, end: Times) -> Floats:
+    power_w = _forecast(site, "irradiance_wm2", asked if plan.pv_kw and site.coordinates else None, end)
+    if site.coordinates and (sunny := power_w > 0).any():
+        from ....analytics.energy.solar import pv_power_w
+
+        # Most of the cost is in the sun's place, and the same hours are forecast again and again.
+        (time, irradiance_wm2), own = np.unique([end[sunny], power_w[sunny]], axis=1, return_inverse=True)
+        panels = {"tilt_deg": plan.pv_tilt_deg, "azimuth_deg": plan.pv_azimuth_deg, "derate": plan.pv_derate}
+        found_w = pv_power_w(
+            time.astype(np.int64),
+            irradiance_wm2,
+            site.step_s,
+            *site.coordinates,
+            rated_w=plan.pv_kw * 1000,
+            **panels,
+        )
+        power_w[sunny] = found_w[own.ravel()]
+    return np.maximum(power_w, 0)
+
+
+def _or_as_usual(power_w: Floats, steps: Rows, column: str, rows: Ints, time: Times) -> Floats:
+    if not np.isnan(power_w).any():
+        return power_w
+    newest_w, lead_s = steps[column][rows, None], time - steps["time"][rows, None]
+    total_w, days = np.zeros(time.shape), np.zeros(time.shape)
+    for day in range(_DAYS):
+        then = time - (-(-lead_s // DAY_S) + day) * DAY_S
+        place = np.minimum(steps["time"].searchsorted(then), len(steps["time"]) - 1)
+        known = (steps["time"][place] == then) & ~np.isnan(steps[column][place])
+        total_w, days = total_w + np.where(known, steps[column][place], 0), days + known
+    usual_w, kept = np.where(days > 0, total_w / np.maximum(days, 1), newest_w), np.exp(-lead_s / HOUR_S)
+    return np.where(
+        np.isnan(power_w),
+        np.where(np.isnan(newest_w), usual_w, kept * newest_w + (1 - kept) * usual_w),
+        power_w,
+    )

@@ -1,0 +1,24 @@
+"""The networks that turn a site's weather forecasts into power."""
+
+from ....analytics.readings.quantities import POWER, WIND
+from ....store.tables import BALANCE, FORECASTS
+from ....store.tables.forecasting import FITS
+from ..learning.fitting import refit
+from ..learning.foresight import present_time
+from ..site import Site
+from ..stage import Stage
+
+
+def update(site: Site, since: int) -> None:
+    site.changes.note(FITS, refit(site, since, present_time(site) or since - 1))
+
+
+def _is_on(site: Site) -> bool:
+    return site.plan.learn and bool(
+        site.all_series(FORECASTS) and site.facts.first_reading.keys() & {WIND, POWER}
+    )
+
+
+STAGE = Stage(
+    update, reads=(BALANCE, FORECASTS), writes=(FITS,), back_s=lambda site: 0, is_on=_is_on, revises=True
+)
