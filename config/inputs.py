@@ -13,7 +13,7 @@ from .names import duration_s, site_id
 from .problems import did_you_mean
 from .section import Duration, Section, ZoneName
 
-LONGEST_HOLD_S = 7 * 86400
+USUAL_HOLD_S, LONGEST_HOLD_S = 600, 7 * 86400
 
 
 def _false_is_none(example: str) -> BeforeValidator:

@@ -11,6 +11,8 @@ class Limits(Section):
     payload_bytes: int = Field(16_000_000, ge=1000)
     rows: int = Field(600_000, ge=1)
     nesting: int = Field(4, ge=2, le=100)
+    input_nesting: int = Field(16, ge=2, le=100)
+    """For the topics of `[[inputs]]`."""
     sites: int = Field(20_000, ge=1)
     models: int = Field(50, ge=1)
     past: Duration = "100y"

@@ -21,7 +21,7 @@ def load_settings(
     path: Path | None, overrides: dict[str, Any] | None = None, memory: Memory | None = None
 ) -> Settings:
     """Read the file, or with none a store's `memory`. The environment wins, and `overrides` over all."""
-    text = _read_text(path) if path else ""
+    text = read_text(path) if path else ""
     try:
         from_file = tomllib.loads(text)
     except tomllib.TOMLDecodeError as error:
@@ -61,19 +61,23 @@ def plain_cause(error: ErrorDetails) -> str:
     return error["msg"].removeprefix("Value error, ").removeprefix("Input ")
 
 
-def _read_text(path: Path) -> str:
+def encoding_of(raw: bytes) -> str:
+    """Windows' editors and shells may save a settings file as UTF-16."""
+    if raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        return "utf-16"
+    if 0 in raw[:2]:
+        return "utf-16-be" if raw[0] == 0 else "utf-16-le"
+    return "utf-8-sig"
+
+
+def read_text(path: Path) -> str:
+    """A settings file's text, with plain line ends."""
     try:
         raw = path.read_bytes()
     except OSError as error:
         raise UsageError(f"{path}: cannot read the settings: {error.strerror}") from None
-    if raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        encoding = "utf-16"
-    elif 0 in raw[:2]:
-        encoding = "utf-16-be" if raw[0] == 0 else "utf-16-le"
-    else:
-        encoding = "utf-8-sig"
     try:
-        return re.sub(r"\r\n?", "\n", raw.decode(encoding))
+        return re.sub(r"\r\n?", "\n", raw.decode(encoding_of(raw)))
     except UnicodeDecodeError as error:
         line = raw[: error.start].count(b"\n") + 1
         raise UsageError(f"{path}, line {line}: the text is not UTF-8; save the file as UTF-8") from None

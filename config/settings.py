@@ -107,6 +107,11 @@ class Settings(Section):
             return site_id(name), self.sites[site_id(name)]
         raise UsageError(f"--site: the settings have no site {name[:40]!r}{did_you_mean(name, self.sites)}")
 
+    def holds_s(self, site: str) -> dict[str, int]:
+        """By quantity, the longest `hold` of the site's inputs that read it."""
+        own = sorted((one for one in self.inputs if one.site == site), key=lambda one: one.hold_s)
+        return {quantity: one.hold_s for one in own for quantity in one.fields}
+
     def takes(self, site: str) -> bool:
         return self.share is None or self.share.takes(site)
 

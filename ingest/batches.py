@@ -6,7 +6,7 @@ order; of two with the same time, the later one wins.
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from typing import Any, Literal, Self
+from typing import Any, Literal, NamedTuple, Self
 
 from ..analytics.arrays import Floats, Ints, Times
 from ..analytics.readings.quantities import OBSERVED
@@ -101,6 +101,19 @@ class SiteInfo:
 
 
 Batch = Observations | Forecasts | SiteInfo
+
+
+class Sample(NamedTuple):
+    """One value that an input has read. NaN says that the value before it stands no longer."""
+
+    site: str
+    quantity: str
+    time: int
+    value: float
+    step_minutes: float = 0
+    """0 for an instant, and else the length of the interval whose mean it is."""
+    is_counter: bool = False
+    """Whether the value is an energy counter's, in Wh."""
 
 
 @dataclass(frozen=True)

@@ -13,7 +13,7 @@ Span = tuple[int, int]
 """The first and last time of a stretch."""
 
 _SPARE_ROWS = 64
-_MOST_ROWS = 20_000
+_MOST_ROWS = 100_000  # a day of samples that come every second
 
 
 def hull(one: Span | None, other: Span) -> Span:

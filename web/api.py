@@ -27,7 +27,7 @@ def api(monitor: Monitor, settings: Web) -> APIRouter:
 
     @router.get("/status")
     async def status() -> Response:
-        health = {"problems": monitor.problems(), "warnings": monitor.warnings()}
+        health = {"problems": monitor.problems(), "warnings": monitor.warnings(), "inputs": monitor.inputs()}
         return json_reply({"version": f"{run}-{monitor.version}", "now": int(time.time())} | health)
 
     @router.get("/sites")

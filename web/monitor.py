@@ -1,6 +1,6 @@
 """What the page's server needs of the running service."""
 
-from typing import Protocol
+from typing import Any, Protocol
 
 from prometheus_client import CollectorRegistry
 
@@ -29,3 +29,5 @@ class Monitor(Protocol):
     def problems(self) -> list[str]: ...
 
     def warnings(self) -> list[str]: ...
+
+    def inputs(self) -> list[dict[str, Any]]: ...

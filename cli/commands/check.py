@@ -1,6 +1,8 @@
 """`tuuli check`"""
 
+import contextlib
 from collections.abc import Callable
+from functools import cache, partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -12,6 +14,8 @@ from ..options import DEFAULT_STORE, BrokerOption, ConfigOption, StoreOption, se
 if TYPE_CHECKING:
     from ...config.settings import Settings
     from ...stream.outputs.outbox import Channel
+
+_INPUT_PATIENCE_S = 3
 
 
 def check(
@@ -34,6 +38,7 @@ def check(
         ("store", lambda: _store(store)),
         ("broker", lambda: _broker(settings)),
         ("InfluxDB", lambda: _influxdb(settings)),
+        *_inputs(settings, store),
         *_feeds(settings),
         *(("notify", lambda channel=channel: _channel(channel, notify)) for channel in addresses),
     ]
@@ -81,6 +86,40 @@ def _influxdb(settings: "Settings") -> str:
     from ...store.influx import Influx
 
     return Influx(settings.influxdb).check()
+
+
+def _inputs(settings: "Settings", store: Path) -> list[tuple[str, Callable[[], str]]]:
+    from ...config.names import iso_time
+    from ...ingest.equipment import status
+    from ...ingest.equipment.watching import try_inputs
+    from ...store.access import open_store
+    from ...stream.service.reaching import main_broker
+    from ..running import run_async
+
+    inputs = dict(enumerate(settings.inputs, 1))
+
+    async def listen() -> dict[int, status.Status]:
+        async with main_broker(settings.mqtt, store) as broker:
+            return await try_inputs(inputs, broker, settings.zone, settings.limits, _INPUT_PATIENCE_S)
+
+    heard = cache(lambda: run_async(listen()))
+
+    def trial(number: int) -> str:
+        now, note = heard()[number], None
+        if now.problem:
+            raise TuuliError(f"{now.topic}: {now.problem}{f'; it read {now.in_words()}' * bool(now.values)}")
+        if now.values:
+            return f"{now.topic}: {now.in_words()}"
+        with contextlib.suppress(TuuliError), open_store(store) as reader:
+            note = reader.note(status.NOTE)
+        last = status.Status.of(inputs[number], note)
+        if not last.last_message:
+            return f"{now.topic}: subscribed, but no message has come in {_INPUT_PATIENCE_S} s or before"
+        if last.problem and (last.problem_at or 0) == last.last_message:
+            raise TuuliError(f"{now.topic}: {last.problem}, at {iso_time(last.last_message)}")
+        return f"{now.topic}: {last.in_words()}, at {iso_time(last.last_message)}"
+
+    return [(f"input {number}", partial(trial, number)) for number in inputs]
 
 
 def _feeds(settings: "Settings") -> list[tuple[str, Callable[[], str]]]:

@@ -79,7 +79,7 @@ def _parse(payload: bytes, limits: Limits) -> dict[str, Any]:
     if nests_deeper(payload, limits.nesting):
         raise RefusedError(f"the JSON is nested over {limits.nesting} deep (limits.nesting)")
     try:
-        fields = _from_json(payload)
+        fields = from_json(payload)
     except ValueError as error:
         raise RefusedError(f"not valid JSON: {error}") from None
     if not isinstance(fields, dict):
@@ -89,7 +89,8 @@ def _parse(payload: bytes, limits: Limits) -> dict[str, Any]:
     return fields
 
 
-def _from_json(payload: bytes) -> Any:
+def from_json(payload: bytes) -> Any:
+    """Parse JSON, or raise ValueError."""
     try:
         return orjson.loads(payload)
     except ValueError:

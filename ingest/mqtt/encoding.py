@@ -31,6 +31,11 @@ class Encoded(NamedTuple):
     def rows(self) -> int:
         return len(self.batch.time) if self.batch else 0
 
+    @property
+    def subject(self) -> tuple[str, str | None]:
+        """Messages on different subjects cannot correct each other."""
+        return self.topic, self.batch.model if isinstance(self.batch, Forecasts) else None
+
     def within(self, most_bytes: int) -> list["Encoded"]:
         """Itself, or the smaller messages that carry the same."""
         too_large = self.batch and len(self.body) + _ENVELOPE_BYTES > most_bytes

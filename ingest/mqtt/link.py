@@ -76,6 +76,8 @@ class Link:
         self.most_bytes: int | None = None
         """How much of topic and payload one message may have."""
         self.dropped_with: int | None = None
+        self.resumed = False
+        """Whether the broker had kept our session, and so what was sent to it meanwhile."""
         self._paho = _with_manual_acks(client)
         self._open = True
         self._too_large: set[str] = set()
@@ -86,7 +88,7 @@ class Link:
         connected, disconnected = self._client._on_connect, self._client._on_disconnect
 
         def on_connect(*arguments: Any) -> None:
-            announced = arguments[-1]
+            announced, self.resumed = arguments[-1], bool(arguments[2].session_present)
             if in_flight := getattr(announced, "ReceiveMaximum", None):
                 self._paho._max_inflight_messages = min(in_flight, self._paho._max_inflight_messages)
             self._packet_bytes = getattr(announced, "MaximumPacketSize", None)

@@ -32,7 +32,8 @@ log = logging.getLogger(__name__)
 _MOST_MESSAGES = 200
 _MOST_BYTES = 26_000_000
 _LEAST_BYTES = 8000
-_RESEND_S = 10.0
+_ASK_S, _RESEND_S = 4.0, 10.0
+_ASKING = 2**62  # the id of a ping that asks whether the service is at work
 _MOST_REFUSALS = 100
 
 
@@ -138,7 +139,7 @@ class Publisher:
         under_way = self._under_way.values()
         # The last value received wins, so a resent message must never follow one that corrects it.
         overtakes = any(
-            other.topic == part.topic and other.span[0] <= part.span[1] and part.span[0] <= other.span[1]
+            other.subject == part.subject and other.span[0] <= part.span[1] and part.span[0] <= other.span[1]
             for other in (sent.part for sent in under_way)
         )
         size = sum(len(sent.message.payload) for sent in under_way)
@@ -190,6 +191,10 @@ class Publisher:
     async def _remind(self) -> None:
         while True:
             await asyncio.sleep(1)
+            if self._link and self._under_way and time.monotonic() - self._heard_at > _ASK_S:
+                self._link.post(
+                    Outgoing(PING, orjson.dumps({"receipt": {"to": self._name, "id": _ASKING}})), 0
+                )
             # The longer the silence, the longer the pause: a busy service must not drown in copies.
             pause_s = min(max(_RESEND_S, self._resent_at - self._heard_at), 300)
             if time.monotonic() - max(self._heard_at, self._resent_at) > pause_s:
@@ -213,6 +218,8 @@ class Publisher:
             return
         try:
             receipt = orjson.loads(message.payload)
+            if receipt["id"] == _ASKING and "working" in receipt:
+                self._heard_at = time.monotonic()
             sent = self._under_way.pop(receipt["id"])
         except (ValueError, KeyError, TypeError):
             return  # a second receipt, for a message that was sent twice

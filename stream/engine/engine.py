@@ -7,7 +7,7 @@ from collections.abc import Callable, Container, Iterable
 from ...analytics.arrays import HOUR_S
 from ...config.names import duration_s
 from ...config.settings import Settings
-from ...ingest.batches import Batch, Forecasts
+from ...ingest.batches import Batch, Forecasts, Sample
 from ...ingest.mqtt.decoding import RefusedError
 from ...store.database import Store
 from ...store.tables import FORECASTS, SITES
@@ -16,6 +16,7 @@ from .inputs import merge
 from .pipeline import look_back_s, recompute
 from .plans import Plans
 from .remembering import in_force
+from .samples import merge_samples
 from .site import Site
 
 _LATE_S = 6 * HOUR_S  # an observation this late is still handled from memory
@@ -31,8 +32,8 @@ class Engine:
     def __init__(self, settings: Settings, store: Store, plans: Plans | None = None) -> None:
         self.store = store
         self.settings, self.plans = in_force(settings, plans or Plans(settings), store)
-        self.meanwhile: Callable[[Container[str]], None] | None = None
-        """Called during long work, with the sites that it concerns. It may take others all the way to a commit."""
+        self.meanwhile: Callable[[Container[str | None]], None] | None = None
+        """Called during long work, with the sites that it concerns. It may take others to a commit."""
         described = [series for series in store.all_series() if series.table is SITES and series.stored_span]
         store.load_recent(dict.fromkeys(described, 0))
         self.sites = {id: self._site(id) for id in sorted(series.tags[0] for series in described)}
@@ -62,6 +63,14 @@ class Engine:
         site.changes.live |= not replayed
         self.touch(site)
 
+    def accept_samples(self, id: str, samples: list[Sample]) -> None:
+        """The same for what the inputs of one site have read."""
+        if id in self.sites or any(sample.value == sample.value for sample in samples):
+            site = self.sites.get(id) or self._new_site(id)
+            merge_samples(site, samples)
+            site.changes.live = True
+            self.touch(site)
+
     def touch(self, site: Site) -> None:
         self._touched[site.id] = site
 
@@ -82,6 +91,7 @@ class Engine:
         sites = [site for site in self._touched.values() if site.id in self.sites]
         for site in sites:
             recompute(site)
+            self._pause()
             site.live = site.changes.live and (site.reached or 0) >= oldest_live
         return sites
 

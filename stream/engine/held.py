@@ -4,7 +4,7 @@ import numpy as np
 
 from ...analytics.arrays import Flags, Floats, Ints, Times
 from ...analytics.readings.holding import held_until, shares
-from ...config.inputs import LONGEST_HOLD_S
+from ...config.inputs import LONGEST_HOLD_S, USUAL_HOLD_S
 from ...store.schema import Rows, joined
 from ...store.series import Series
 from ...store.tables import OBSERVATIONS
@@ -24,14 +24,43 @@ def holds_from(series: Series, since: int, back_s: int = 0) -> Rows:
     return joined(series.last_before(since - back_s), rows)
 
 
+def hold_at(holds: Rows, time: Times) -> Ints:
+    """For how long a sample of each of these times stands."""
+    return np.append(USUAL_HOLD_S, holds["hold_s"])[holds["time"].searchsorted(time, side="right")]
+
+
+def note_hold(site: Site, quantity: str, time: Times) -> None:
+    """Have samples of these times stand for as long as the quantity's input says."""
+    if (hold_s := site.holds_s.get(quantity)) is None:
+        return
+    series, first = site.series(HOLDS, quantity), int(time.min())
+    if (hold_at(holds_from(series, first), time) != hold_s).any():
+        _add(site, series, np.array([first]), ends=False)
+
+
+def end_holds(site: Site, quantity: str, time: Times) -> None:
+    """Have the quantity's held value stop at these times."""
+    _add(site, site.series(HOLDS, quantity), time, ends=True)
+
+
+def _add(site: Site, series: Series, time: Times, ends: bool) -> None:
+    first, hold_s = int(time.min()), site.holds_s.get(series.tags[1], USUAL_HOLD_S)
+    stored = series.read(first)
+    every = np.union1d(stored["time"], time)
+    is_end = np.isin(every, stored["time"][stored["ends"] == 1]) | (np.isin(every, time) & ends)
+    rows = {"time": every, "hold_s": np.full(len(every), hold_s), "ends": is_end}
+    site.changes.note(HOLDS, series.replace(first, rows))
+
+
 def step_means(site: Site, quantity: str, time: Times, values: Floats) -> tuple[Times, Floats, Flags]:
     """Step ends, their values, and whether a value was known only later.
 
     A sample stands until the next, within its hold; one that is NaN only ends the one before it. A
     counter's power stands for the time before it. Nothing is held past the site's newest observation.
     """
-    holds = holds_from(site.series(HOLDS, quantity), int(time[0]))
-    hold_s = np.append(0, holds["hold_s"])[holds["time"].searchsorted(time, side="right")]
+    series = site.find(HOLDS, quantity)
+    holds = holds_from(series, int(time[0])) if series else HOLDS.no_rows()
+    hold_s = hold_at(holds, time)
     newest = site.series(OBSERVATIONS).newest or int(time[-1])
     span_s = _counted_s(site, quantity, time)
     end = held_until(time, np.where(span_s, 0, hold_s), holds["time"][holds["ends"] == 1], newest)

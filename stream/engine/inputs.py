@@ -10,6 +10,7 @@ from ...ingest.batches import Batch, Forecasts, Observations
 from ...store.schema import Rows, Table, is_blank, joined
 from ...store.series import BEGINNING
 from ...store.tables import FORECASTS, MODEL_WEATHER, OBSERVATIONS
+from .held import note_hold
 from .site import Site
 from .survey import survey_model
 
@@ -40,6 +41,8 @@ def _merge_observations(site: Site, batch: Observations) -> None:
     rows = _with_times(table, series.read(since), times, written)
     coarsened = set()
     for quantity, has in present.items():
+        if not minutes and not batch.modelled:
+            note_hold(site, quantity, batch.time[has])
         place, values = rows["time"].searchsorted(batch.time[has]), batch.values[quantity][has]
         stored, stored_minutes = rows[quantity], rows[f"{quantity}_minutes"]
         possible, had_possible = is_possible(quantity, values), is_possible(quantity, stored[place])

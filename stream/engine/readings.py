@@ -17,7 +17,6 @@ from ...analytics.readings.steps import (
 from ...store.schema import Rows, is_blank
 from ...store.series import BEGINNING
 from ...store.tables import EXCLUSIONS, MODEL_WEATHER, OBSERVATIONS, QUALITY
-from ...store.tables.samples import HOLDS
 from . import held
 from .site import Site
 
@@ -43,7 +42,7 @@ class Readings:
             return NO_STEPS
         site, time, spans = self._site, self._rows["time"], span_s(self._rows, quantity)
         values, of_inputs = self._used(quantity), NO_STEPS
-        if site.find(HOLDS, quantity) and (instant := ~np.isnan(self._rows[quantity]) & (spans == 0)).any():
+        if (instant := ~np.isnan(self._rows[quantity]) & (spans == 0)).any():
             floor = 0.0 if QUANTITIES[quantity].mean == "not negative" else -np.inf
             ends, means, late = held.step_means(
                 site, quantity, time[instant], np.maximum(values[instant], floor)

@@ -25,6 +25,8 @@ class Site(Profile):
         self.id, self._plan = id, plan
         self.settings = settings.site(id)
         self.rules = [rule for rule in settings.alerts if rule.applies_to(id)]
+        self.holds_s = settings.holds_s(id)
+        """By quantity that an input reads, for how long a sample stands."""
         self.changes = Changes(facts=True)
         self.live = False
         """Whether its last update was news about the present."""

@@ -30,4 +30,7 @@ def view(
     return site
 
 
-_NOTHING_ELSE: dict = {key: None for key in Settings.model_fields if key != "sites"} | {"alerts": ()}
+_NOTHING_ELSE: dict = {key: None for key in Settings.model_fields if key != "sites"} | {
+    "alerts": (),
+    "inputs": (),
+}

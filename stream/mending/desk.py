@@ -6,7 +6,7 @@ import time
 from dataclasses import dataclass, field
 
 from ...config.problems import did_you_mean
-from ...ingest.batches import Batch, Forecasts
+from ...ingest.batches import Batch, Forecasts, Sample
 from ...ingest.mqtt.link import Outgoing
 from ...store.database import CommitError
 from ...store.tables import FORECASTS
@@ -82,7 +82,7 @@ class Desk:
         """Empty messages for all retained topics that mending has put out of date. The broker may lack any."""
         return traces.cleared(self._engine)
 
-    def was_removed(self, batch: Batch) -> bool:
+    def was_removed(self, batch: Batch | Sample) -> bool:
         """Whether a batch would bring back a site or a model that was removed."""
         site = self._engine.sites.get(batch.site)
         if site is None:

@@ -7,7 +7,7 @@ from ...config.limits import Limits
 from ...ingest.mqtt.decoding import Decoded, decode
 from ...ingest.mqtt.link import Received
 
-_LARGE_BYTES = 100_000
+_LIGHT_BYTES, _LARGE_BYTES = 2500, 100_000
 _OVERHEAD_BYTES = 500
 _DECODER = ThreadPoolExecutor(1, "decoder")
 
@@ -17,8 +17,15 @@ class Arrival:
 
     def __init__(self, message: Received, limits: Limits) -> None:
         self.message, self._limits = message, limits
+        self.handled = False
+        """Whether it was committed ahead of its turn, and only waits to be acknowledged in order."""
         self.size = len(message.payload) + _OVERHEAD_BYTES
         self._early = _DECODER.submit(self._decode) if self.size > _LARGE_BYTES else None
+
+    @property
+    def is_light(self) -> bool:
+        """Whether it looks like a live observation, which is quick to handle."""
+        return self.size <= _LIGHT_BYTES and self.message.topic.endswith("/observation")
 
     def decoded(self) -> Decoded:
         """The caller's own to change: another call decodes anew."""

@@ -4,13 +4,15 @@ import asyncio
 import contextlib
 import itertools
 import logging
+import math
 import time
 from collections import deque
-from collections.abc import AsyncGenerator, Callable
+from collections.abc import AsyncGenerator, Callable, Container
 
 from ...config.connections import Mqtt
 from ...config.limits import Limits
 from ...ingest.mqtt import topics
+from ...ingest.mqtt.decoding import site_of
 from ...ingest.mqtt.link import BrokerError, Link, Outgoing, connect
 from ...ingest.mqtt.reconnecting import Keeper
 from .arrival import Arrival
@@ -19,6 +21,7 @@ log = logging.getLogger(__name__)
 
 _GROUP_BYTES = 12_000_000
 _QUEUE_BYTES = 256_000_000
+_WORKING_S = 10
 _FLOOD_MESSAGES, _FLOOD_S = 20, 0.02
 
 
@@ -37,6 +40,8 @@ class Consumer:
         self._keeper, self._has_subscribed = Keeper(self._connect), False
         self.watched: dict[str, Callable[[bytes], None]] = {}
         """Other topics to follow, with what to do about their messages."""
+        self.worked_at = -math.inf
+        """When a long computation last showed that it is getting on. Senders who ask are told so."""
         self._settings, self._session, self._status_topic = settings, session, status_topic
         self._limits, self._on_connect = limits, on_connect
         self._link: Link | None = None
@@ -82,6 +87,17 @@ class Consumer:
             group.append(arrival)
             size += arrival.size
         return group
+
+    def waiting_behind(self, busy: Container[str | None] = ()) -> list[Arrival]:
+        """The live observations that need wait neither for the history before them nor for the busy sites."""
+        found, held = [], set[str | None]()
+        for arrival in (arrival for _, arrival in self._queue if not arrival.handled):
+            site = site_of(arrival.message.topic)
+            if not arrival.is_light or site in busy:
+                held.add(site)
+            elif site not in held:
+                found.append(arrival)
+        return found
 
     def done(self, count: int, replies: list[Outgoing], retained: list[Outgoing]) -> None:
         """The first `count` messages are committed: reply, and only now acknowledge them."""
@@ -129,8 +145,10 @@ class Consumer:
     async def _receive(self, link: Link) -> None:
         async for message in link.messages():
             if message.topic == topics.PING:
+                is_working = time.monotonic() - self.worked_at < _WORKING_S
+                answer = b'{"id":%d,"working":true}' if is_working else b'{"id":%d}'
                 if receipt := Arrival(message, self._limits).decoded().receipt:
-                    link.post(Outgoing(topics.receipt_topic(receipt.to), b'{"id":%d}' % receipt.id))
+                    link.post(Outgoing(topics.receipt_topic(receipt.to), answer % receipt.id))
             elif message.topic.startswith(topics.INPUTS[:-2]):
                 self._queue.append((link, arrival := Arrival(message, self._limits)))
                 self._queued_bytes += arrival.size

@@ -2,13 +2,15 @@
 
 import contextlib
 import time
+from collections import defaultdict
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
 import orjson
 
 from ...config.settings import Settings
-from ...ingest.batches import SiteInfo
+from ...ingest.batches import Sample, SiteInfo
+from ...ingest.equipment import status
 from ...ingest.mqtt.decoding import Decoded, RefusedError, site_of
 from ...ingest.mqtt.link import Outgoing, Received
 from ...ingest.mqtt.messages import QueryMessage
@@ -23,6 +25,7 @@ from ..outputs.alerting import Silence, notify, wall_clock_rules
 from ..outputs.outbox import Courier
 from ..outputs.state import alert_messages, site_state, state_message
 from .arrival import Arrival
+from .equipment import Heard
 from .holdings import holdings
 
 if TYPE_CHECKING:
@@ -67,8 +70,7 @@ class Intake:
     def handle(self, group: list[Arrival], listening_s: float) -> Outcome:
         outcome = Outcome()
         self._mend(outcome)
-        self.engine.read_ahead(site_of(one.message.topic) for one in group)
-        taken = [(one.message, self._take(one, outcome)) for one in group if self._is_ours(one.message.topic)]
+        taken = self._take_all(group, outcome)
         if self.engine.outdated:
             self.engine.touch(self.engine.outdated[0])
         for site in self.engine.recompute():
@@ -84,6 +86,18 @@ class Intake:
         self._reply(taken, outcome)
         if not group:
             self._announce_some(outcome)
+        return outcome
+
+    def handle_aside(self, group: list[Arrival], heard: Heard | None) -> Outcome:
+        """A turn for these alone. It may run in a pause of another turn, which concerns other sites."""
+        outcome = Outcome()
+        taken = self._take_all(group, outcome)
+        if heard:
+            self._take_samples(heard, outcome)
+        for site in self.engine.recompute():
+            self._follow_up(site, outcome)
+        self.engine.commit()
+        self._reply(taken, outcome)
         return outcome
 
     def refuse(self, arrival: Arrival, reason: str) -> Outcome:
@@ -114,6 +128,25 @@ class Intake:
 
     def _is_ours(self, topic: str) -> bool:
         return self._settings.share is None or (site := site_of(topic)) is None or self._settings.takes(site)
+
+    def _take_all(self, group: list[Arrival], outcome: Outcome) -> list[tuple[Received, Decoded]]:
+        ours = [one for one in group if not one.handled and self._is_ours(one.message.topic)]
+        self.engine.read_ahead(site_of(one.message.topic) for one in ours)
+        return [(one.message, self._take(one, outcome)) for one in ours]
+
+    def _take_samples(self, heard: Heard, outcome: Outcome) -> None:
+        by_site: dict[str, list[Sample]] = defaultdict(list)
+        for sample in (*(one for one in heard.retained if not self._desk.was_removed(one)), *heard.samples):
+            by_site[sample.site].append(sample)
+        self.engine.read_ahead(by_site)
+        for site, samples in by_site.items():
+            try:
+                self.engine.accept_samples(site, samples)
+                outcome.rows += len(samples)
+            except RefusedError as error:
+                outcome.refusals.append((f"the inputs of {site}", str(error)))
+        outcome.replies += heard.refusals
+        self._store.set_note(status.NOTE, heard.note)
 
     def _take(self, arrival: Arrival, outcome: Outcome) -> Decoded:
         decoded = arrival.decoded()

@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Callable, Iterator
+from typing import Any
 
 from prometheus_client import CollectorRegistry, Counter, Histogram, ProcessCollector
 from prometheus_client.core import GaugeMetricFamily
@@ -9,7 +10,12 @@ from prometheus_client.registry import Collector
 
 
 class Metrics(Collector):
-    def __init__(self, backlog_rows: Callable[[], int] | None, healthy: Callable[[], bool]) -> None:
+    def __init__(
+        self,
+        backlog_rows: Callable[[], int] | None,
+        healthy: Callable[[], bool],
+        inputs: Callable[[], list[dict[str, Any]]],
+    ) -> None:
         self.registry = registry = CollectorRegistry()
         self.messages = Counter("tuuli_messages", "Messages handled.", registry=registry)
         self.refusals = Counter("tuuli_refusals", "Messages refused, whole or in part.", registry=registry)
@@ -19,7 +25,7 @@ class Metrics(Collector):
         )
         self.newest: dict[str, int] = {}
         """By site, the time of its newest observation."""
-        self._backlog_rows, self._healthy = backlog_rows, healthy
+        self._backlog_rows, self._healthy, self._inputs = backlog_rows, healthy, inputs
         ProcessCollector(registry=registry)
         registry.register(self)
 
@@ -31,7 +37,26 @@ class Metrics(Collector):
         for site, newest in list(self.newest.items()):
             age.add_metric([site], time.time() - newest)
         yield age
+        yield from self._of_inputs()
         if self._backlog_rows:
             yield GaugeMetricFamily(
                 "tuuli_influxdb_backlog_rows", "Rows that InfluxDB lacks.", self._backlog_rows()
             )
+
+    def _of_inputs(self) -> Iterator[GaugeMetricFamily]:
+        labels = ["input", "site", "topic"]
+        heard = GaugeMetricFamily(
+            "tuuli_input_last_message_timestamp_seconds", "When an input last had a message.", labels=labels
+        )
+        failed = GaugeMetricFamily(
+            "tuuli_input_last_problem_timestamp_seconds",
+            "When it last had a problem.",
+            labels=[*labels, "problem"],
+        )
+        for number, one in enumerate(self._inputs(), 1):
+            own = [str(number), one["site"], one["topic"]]
+            if one["last_message"]:
+                heard.add_metric(own, one["last_message"])
+            if one["problem"]:
+                failed.add_metric([*own, one["problem"]], one["problem_at"])
+        yield from (heard, failed)

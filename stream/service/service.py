@@ -10,12 +10,13 @@ import contextlib
 import logging
 import secrets
 import time
-from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Callable, Container
+from concurrent.futures import CancelledError, ThreadPoolExecutor
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self, TypeVar
 
 from ...config.settings import Settings
+from ...ingest.equipment import status
 from ...ingest.mqtt.topics import status_topic
 from ...store.database import CommitError, Store
 from ...store.sharing import shared
@@ -25,8 +26,10 @@ from ..engine.warm_up import warm_up
 from ..outputs.outbox import Courier
 from .arrival import Arrival
 from .consumer import Consumer
+from .equipment import Equipment, Heard
 from .intake import Intake, Outcome
 from .metrics import Metrics
+from .refusals import RefusalLog
 
 if TYPE_CHECKING:
     from ...store.mirror import Mirror
@@ -34,9 +37,9 @@ if TYPE_CHECKING:
 log = logging.getLogger(__name__)
 T = TypeVar("T")
 
-_LOGGED_REFUSALS = 10  # in a minute
 _TICK_S = 0.25
 _DRAIN_S = 2.0
+_PAUSE_EVERY_S = 0.3
 
 
 class Service:
@@ -57,7 +60,8 @@ class Service:
         self._intake: Intake | None = None
         self._store_problem: str | None = None
         self._announce_all = self._warm = False
-        self._refusals_since, self._refusals = 0.0, 0
+        self._refusals = RefusalLog()
+        self._suspects, self._attended = 0, False
 
     async def __aenter__(self) -> Self:
         async with contextlib.AsyncExitStack() as stack:
@@ -87,7 +91,7 @@ class Service:
     def problems(self) -> list[str]:
         """What keeps it from taking and committing messages; nothing when it is healthy."""
         problems = [problem for problem in (self._store_problem, self._consumer.problem) if problem]
-        if not self._warm:
+        if not self._warm or self._equipment.is_starting:
             problems.append("starting")
         elif self._intake and (outdated := len(self._intake.engine.outdated)):
             problems.append(f"recomputing {outdated} sites for changed settings")
@@ -96,14 +100,19 @@ class Service:
     def warnings(self) -> list[str]:
         """What is wrong with the outputs, none of which holds up intake."""
         warnings = [f"cannot notify {name}" for name in sorted(self._courier.failing.copy())]
+        warnings += self._equipment.warnings()
         if self._mirror:
             warnings += filter(
                 None, [self._mirror.problem, *sorted(set(self._mirror.refusals.copy().values()))[:3]]
             )
         return warnings
 
+    def inputs(self) -> list[dict[str, Any]]:
+        """Each input's last message, values and problem."""
+        return self._equipment.records()
+
     async def _start(self, stack: contextlib.AsyncExitStack) -> None:
-        settings = self.settings
+        settings, self._loop = self.settings, asyncio.get_running_loop()
         stack.callback(self._worker.shutdown, wait=False)
         self._plans = await self._work(Plans, settings)
         self._courier = Courier(settings.alerts)
@@ -125,19 +134,30 @@ class Service:
 
             url = await stack.enter_async_context(embedded_broker(settings.mqtt))
             self.mqtt = settings.mqtt.model_copy(update={"url": url})
-        status = status_topic(settings.share and settings.share.name)
-        self._consumer = Consumer(self.mqtt, settings.limits, session, status, self._announce_again)
+        topic = status_topic(settings.share and settings.share.name)
+        self._consumer = Consumer(self.mqtt, settings.limits, session, topic, self._announce_again)
+        # A replay must not take what the brokers keep for the service.
+        heeded = settings.model_copy(update={"inputs": ()}) if self._temporary else settings
+        name = session or (await self._work(self._session_name) if heeded.inputs else "")
+        self._equipment = Equipment(heeded, self.mqtt, name, store.notes.get(status.NOTE))
         if settings.homeassistant.discovery:
             self._consumer.watched[f"{settings.homeassistant.prefix}/status"] = self._on_home_assistant
-        self.metrics = Metrics(self._mirror.owed_rows if self._mirror else None, lambda: not self.problems())
+        self.metrics = Metrics(
+            self._mirror.owed_rows if self._mirror else None, lambda: not self.problems(), self.inputs
+        )
         stack.enter_context(shared(self._folder, store.reader, store.lock, self.mqtt.url or ""))
-        self._tasks = [asyncio.create_task(self._consumer.run()), asyncio.create_task(self._process())]
+        self._tasks = list(
+            map(asyncio.create_task, (self._consumer.run(), self._equipment.run(), self._process()))
+        )
         stack.push_async_callback(self._stop_tasks)
 
     async def _stop_tasks(self) -> None:
-        # The embedded broker has acknowledged what is in the queue, and will not send it again.
-        deadline = time.monotonic() + (0 if self.settings.mqtt.url else _DRAIN_S)
-        while not self._consumer.is_idle and not self._store_problem and time.monotonic() < deadline:
+        # Neither the embedded broker's messages nor those sent at QoS 0 will come again.
+        deadline = time.monotonic() + _DRAIN_S
+        self._equipment.hurry()
+        while not self._store_problem and time.monotonic() < deadline:
+            if self._equipment.is_idle and (self.settings.mqtt.url or self._consumer.is_idle):
+                break
             await asyncio.sleep(0.02)
         await self._consumer.say_goodbye()
         for task in self._tasks:
@@ -173,34 +193,85 @@ class Service:
         if not self._temporary:
             await self._work(warm_up, self.settings, self._plans)
         self._warm = True
-        suspects = 0
         while True:
             busy = self._intake and (self._intake.engine.outdated or self._intake.unannounced)
             group = await self._consumer.next_group(0 if busy or self._announce_all else _TICK_S)
-            # After a failure its messages go one by one, so that one of them cannot hold up the rest.
-            group = group[:1] if suspects else group
-            started = time.monotonic()
             try:
-                outcome = await self._work(self._handle, group)
+                if heard := self._equipment.take():
+                    await self._turn_of_inputs(heard)
+                await self._turn(group)
             except CommitError as error:
                 if not self._store_problem:
                     log.error("%s. No message is acknowledged until this is mended.", error)
                 self._store_problem = str(error)
                 await asyncio.sleep(1)
-                continue
-            except Exception as error:
-                if not group:
-                    raise
-                if len(group) > 1:
-                    suspects = len(group)
-                    continue
-                log.exception("A bug in tuuli: failed on a message from %r.", group[0].message.topic[:300])
-                outcome = await self._work(self._refuse, group[0], f"a bug in tuuli: {error!r}"[:300])
-            suspects = max(suspects - 1, 0)
-            self._finish(group, outcome, time.monotonic() - started)
+
+    async def _turn(self, group: list[Arrival]) -> None:
+        # After a failure its messages go one by one, so that one of them cannot hold up the rest.
+        group, started, self._attended = group[:1] if self._suspects else group, time.monotonic(), False
+        try:
+            if not self._suspects and not all(one.is_light for one in group):
+                await self._work(self._attend, ())
+            outcome = await self._work(self._handle, group)
+        except CommitError:
+            raise
+        except Exception as error:
+            if len(group) > 1 or self._attended:
+                self._suspects = max(len(group), 1)
+                return
+            if not group:
+                raise
+            log.exception("A bug in tuuli: failed on a message from %r.", group[0].message.topic[:300])
+            outcome = await self._work(self._refuse, group[0], f"a bug in tuuli: {error!r}"[:300])
+        self._suspects = max(self._suspects - 1, 0)
+        self._finish(outcome, len(group), len(group), time.monotonic() - started)
+
+    async def _turn_of_inputs(self, heard: Heard) -> None:
+        started = time.monotonic()
+        try:
+            outcome = await self._work(self._with_intake, lambda intake: intake.handle_aside([], heard))
+        except CommitError:
+            raise
+        except Exception:
+            log.exception("A bug in tuuli: failed on %d samples of the inputs.", len(heard.samples))
+            outcome = Outcome()
+        self._equipment.done()
+        self._finish(outcome, 0, heard.messages, time.monotonic() - started)
+
+    def _meanwhile(self, busy: Container[str | None]) -> None:
+        """In a pause of a long computation, on the worker."""
+        if time.monotonic() - self._consumer.worked_at > _PAUSE_EVERY_S:
+            if not self._suspects:
+                self._attend(busy)
+            self._consumer.worked_at = time.monotonic()
+
+    def _attend(self, busy: Container[str | None]) -> None:
+        """Commit the live observations of the sites that are not busy, ahead of their turn."""
+
+        async def waiting() -> tuple[list[Arrival], Heard | None]:
+            return self._consumer.waiting_behind(busy), self._equipment.take_unless(busy)
+
+        def finish() -> None:
+            if heard:
+                self._equipment.done()
+            self._finish(outcome, 0, heard.messages if heard else 0, time.monotonic() - started)
+
+        started = time.monotonic()
+        try:
+            group, heard = asyncio.run_coroutine_threadsafe(waiting(), self._loop).result(_DRAIN_S)
+        except (TimeoutError, RuntimeError, CancelledError):
+            return  # The service is stopping.
+        if group or heard:
+            self._attended = True
+            outcome = self._with_intake(lambda intake: intake.handle_aside(group, heard))
+            for arrival in group:
+                arrival.handled = True
+            self._loop.call_soon_threadsafe(finish)
 
     def _new_intake(self) -> Intake:
-        return Intake(self.settings, self._plans, self._store, self._mirror, self._courier)
+        intake = Intake(self.settings, self._plans, self._store, self._mirror, self._courier)
+        intake.engine.meanwhile = self._meanwhile
+        return intake
 
     def _reopened(self) -> Intake:
         self._store.reopen()
@@ -209,23 +280,30 @@ class Service:
         self._announce_again()
         return self._new_intake()
 
-    def _handle(self, group: list[Arrival]) -> Outcome:
+    def _with_intake(self, turn: Callable[[Intake], Outcome]) -> Outcome:
         try:
-            intake = self._intake = self._intake or self._reopened()
+            self._intake = self._intake or self._reopened()
+            return turn(self._intake)
+        except Exception:
+            self._intake = None
+            raise
+
+    def _handle(self, group: list[Arrival]) -> Outcome:
+        def turn(intake: Intake) -> Outcome:
             if self._announce_all:
                 self._announce_all = False
                 intake.announce_all()
             return intake.handle(group, 0 if self._temporary else self._consumer.listening_s)
-        except Exception:
-            self._intake = None
-            raise
+
+        return self._with_intake(turn)
 
     def _refuse(self, arrival: Arrival, reason: str) -> Outcome:
         self._intake = self._reopened()
         return self._intake.refuse(arrival, reason)
 
-    def _finish(self, group: list[Arrival], outcome: Outcome, seconds: float) -> None:
-        self._consumer.done(len(group), outcome.replies, outcome.retained)
+    def _finish(self, outcome: Outcome, in_order: int, messages: int, seconds: float) -> None:
+        """Tell the outcome, and acknowledge the first `in_order` messages of the queue."""
+        self._consumer.done(in_order, outcome.replies, outcome.retained)
         if self._store_problem:
             log.info("The store can be written again.")
             self._store_problem = None
@@ -238,20 +316,9 @@ class Service:
             self.version += 1
             if self._mirror:
                 self._mirror.wake()
-        if group:
-            self.metrics.messages.inc(len(group))
+        if messages or outcome.rows:
+            self.metrics.messages.inc(messages)
             self.metrics.rows.inc(outcome.rows)
             self.metrics.refusals.inc(len(outcome.refusals))
             self.metrics.commit_seconds.observe(seconds)
-        self._log_refusals(outcome.refusals)
-
-    def _log_refusals(self, refusals: list[tuple[str, str]]) -> None:
-        if time.monotonic() - self._refusals_since > 60:
-            if self._refusals > _LOGGED_REFUSALS:
-                log.warning(
-                    "Refused %d more messages; see tuuli/rejected.", self._refusals - _LOGGED_REFUSALS
-                )
-            self._refusals_since, self._refusals = time.monotonic(), 0
-        for topic, reason in refusals[: max(_LOGGED_REFUSALS - self._refusals, 0)]:
-            log.warning("Refused %r: %s", topic, reason if reason.isprintable() else repr(reason))
-        self._refusals += len(refusals)
+        self._refusals.tell(outcome.refusals)
