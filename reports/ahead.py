@@ -155,3 +155,18 @@ def _load(site: Site, load: str | Load) -> Load:
             f"--load: {load!r} is neither built in nor one of {site.id}'s{did_you_mean(load, known)}"
         )
     return known[load]
+
+
+def standing(reader: Reader, selection: Selection, now: int) -> Record:
+    """One site's stored forecast and best starts, as the page shows them. Both are empty once it has expired."""
+    where = selection.where_site
+    rows = reader.records(
+        f"SELECT * EXCLUDE (site) FROM ahead WHERE {where} AND expires >= {now} ORDER BY time"
+    )
+    plans = reader.records(f"""
+        SELECT "load", (time + wait_s)::BIGINT AS start, duration_s, probability, shortfall_wh, shortfall_now_wh
+        FROM plans WHERE {where} ORDER BY "load"
+    """)
+    hours = [row for row in rows if row["time"] > now][:BLIND_HOURS]
+    is_informed = bool(hours) and hours[0]["expires"] - hours[0]["issued"] >= DAY_S
+    return {"now": now, "hours": hours, "plans": plans if hours else [], "has_weather_forecast": is_informed}

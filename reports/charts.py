@@ -43,6 +43,7 @@ def balance(reader: Reader, selection: Selection) -> Record:
         "time": buckets.time,
         "balance": columns,
         "starts": by_load("starts", {"useful": "sum(useful)", "decided": "count(*)"}),
+        "covered": by_load("starts", {"covered": "sum(covered)", "decided": "count(covered)"}),
         "outlook": by_load("outlook", with_extremes("probability")) if site.plan.learn else {},
         "gaps": _gaps(reader, selection, site.step_s),
         "totals": totals,

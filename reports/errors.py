@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 
 from ..config.names import AS_GIVEN, LEARNED, PERSISTENCE, duration_s
 from ..config.problems import UsageError, did_you_mean
@@ -13,10 +14,17 @@ from .selection import Selection, StoredSite
 KEYS = (
     *("site", "model", "horizon", "n", "n_percent", "rmse_w", "rmse_pu", "mae_w", "bias_w"),
     *("mape_pct", "mpe_pct", "over_share", "under_share", "exact_share", "skill", "capacity_factor"),
+    *("pinball_pu", "inside_share"),
 )
-GROUPS = ("month", "hour", "power")
+GROUPS = ("month", "hour", "power", "cause")
+LATELY_DAYS = 30
 
 _DAY_AHEAD_S = 86400
+_WHOLE = """actual_w - forecast_w AS error_w, actual_w - reference_w AS reference_error_w,
+    pinball_w AS loss_w, inside AS held"""
+_PARTS = """if(cause = 'plant', actual_w - expected_w, expected_w - forecast_w) AS error_w,
+    NULL::DOUBLE AS reference_error_w, NULL::DOUBLE AS loss_w, NULL::DOUBLE AS held"""
+_CAUSES = "CROSS JOIN (VALUES ('plant'), ('weather')) AS causes (cause)"
 
 
 def errors(
@@ -29,7 +37,8 @@ def errors(
     """A row for each site, horizon and model, with the models that compete next to each other.
 
     `by` splits it by local month or hour, or by the quarter (1 to 4) of rated power in which the
-    actual power lies.
+    actual power lies. By `cause`, each error is split at the power that a sound turbine would have made
+    in the measured wind: into the plant's part and the weather's.
     """
     if by not in (None, *GROUPS):
         raise UsageError(f"--by: {by!r} is not one of {', '.join(GROUPS)}")
@@ -48,12 +57,11 @@ def errors(
             VALUES {", ".join(["(?, ?, ?::DOUBLE, ?::DOUBLE)"] * len(sites))}
         ), pairs AS (
             SELECT site, model, horizon, {_group_sql(reader, selection, by)} AS part,
-                rated_w, span_s, actual_w, actual_w - forecast_w AS error_w,
-                actual_w - reference_w AS reference_error_w,
+                rated_w, span_s, actual_w, {_PARTS if by == "cause" else _WHOLE},
                 CASE WHEN actual_w > 0 AND abs(100 * error_w / actual_w) <= max_percent
                     THEN 100 * error_w / actual_w END AS error_pct
-            FROM errors JOIN known USING (site, "window")
-            WHERE {" AND ".join([selection.where, *conditions])}
+            FROM errors JOIN known USING (site, "window") {_CAUSES if by == "cause" else ""}
+            WHERE {" AND ".join([selection.where, "error_w IS NOT NULL", *conditions])}
         )
         SELECT site, model, horizon, {f'part AS "{by}",' if by else ""}
             count(*) AS n,
@@ -67,11 +75,13 @@ def errors(
             avg((error_w > 0)::DOUBLE) AS over_share,
             avg((error_w < 0)::DOUBLE) AS under_share,
             avg((error_w = 0)::DOUBLE) AS exact_share,
-            CASE WHEN model = '{PERSISTENCE}' AND rmse_w > 0 THEN 0 ELSE 1 - sqrt(
+            CASE WHEN model = '{PERSISTENCE}' AND rmse_w > 0 AND {by != "cause"} THEN 0 ELSE 1 - sqrt(
                 sum(CASE WHEN reference_error_w IS NOT NULL THEN error_w * error_w END)
                 / nullif(sum(reference_error_w * reference_error_w), 0)
             ) END AS skill,
-            sum(actual_w * span_s) / sum(span_s::DOUBLE) / rated_w AS capacity_factor
+            sum(actual_w * span_s) / sum(span_s::DOUBLE) / rated_w AS capacity_factor,
+            avg(loss_w) / rated_w AS pinball_pu,
+            avg(held) AS inside_share
         FROM pairs GROUP BY site, model, horizon, part, rated_w
         """,
         [*(value for site in sites for value in site), *wanted["model"], *wanted["horizon"]],
@@ -111,6 +121,38 @@ def day_ahead(records: Iterable[Record]) -> list[Record]:
     )
 
 
+def best(records: list[Record]) -> Record:
+    """Of one site's rows, nearest to a day ahead. By skill, since they may be scored on different pairs."""
+    rivals = day_ahead(records)
+    if any(record["skill"] is None for record in rivals if record["model"] != PERSISTENCE):
+        return rivals[0]
+    return max(rivals, key=lambda record: record["skill"] or 0)
+
+
+def best_lately(reader: Reader, selection: Selection) -> str | None:
+    """A sentence on which of one site's forecasts was best in the last days of a closed period."""
+    assert selection.start is not None and selection.end is not None
+    start = max(selection.start, selection.end - LATELY_DAYS * 86400)
+    rivals = day_ahead(errors(reader, replace(selection, start=start)))
+    if len(rivals) < 2:
+        return None
+
+    def scored(record: Record) -> str:
+        size = (
+            f"{record['rmse_w'] / 1000:,.1f} kW"
+            if record["rmse_pu"] is None
+            else f"{record['rmse_pu']:.3f} pu"
+        )
+        return f"{forecast_name(record)} (RMSE {size})"
+
+    first, days = best(rivals), math.ceil((selection.end - start) / 86400)
+    second = best([record for record in rivals if record is not first])
+    when = "day" if days == 1 else f"{days} days"
+    return (
+        f"In the last {when} of this period the best forecast was {scored(first)}, ahead of {scored(second)}."
+    )
+
+
 def horizon_order(horizon: str) -> float:
     return math.inf if horizon == AS_GIVEN else duration_s(horizon)
 
@@ -132,8 +174,10 @@ def rated_power_hint(sites: Sequence[StoredSite]) -> str:
     )
 
 
-def why_none(reader: Reader, selection: Selection) -> str:
+def why_none(reader: Reader, selection: Selection, by: str | None = None) -> str:
     """What to tell someone who got no rows."""
+    if by == "cause" and not reader.records(f"FROM health WHERE {selection.where} LIMIT 1"):
+        return "An error can be split by cause only at a site that measures both wind and power."
     scored = reader.records(f"SELECT DISTINCT model, horizon FROM errors WHERE {selection.where}")
     if not scored:
         return (
@@ -152,6 +196,8 @@ def _lead_s(horizon: str) -> int:
 def _group_sql(reader: Reader, selection: Selection, by: str | None) -> str:
     if by is None:
         return "0"
+    if by == "cause":
+        return "cause"
     if by == "power":
         quarter = " + ".join(f"(actual_w >= {share} * rated_w)::INTEGER" for share in (0.25, 0.5, 0.75))
         return f"1 + {quarter}"

@@ -7,7 +7,8 @@ from pathlib import Path
 
 from ..config.names import AS_GIVEN, PERSISTENCE
 from ..store.reader import Reader
-from .errors import day_ahead, forecast_name, rated_power_hint
+from .errors import best as best_of
+from .errors import forecast_name, rated_power_hint
 from .errors_plots import site_plots
 from .html import Plot, Table, write_report
 from .output import Record
@@ -16,7 +17,12 @@ from .selection import Selection, StoredSite
 MOST_PLOTTED = 4
 """Each site's plots add one or two megabytes a year."""
 
-_GROUP_TITLES = {"month": "By month", "hour": "By hour of the day", "power": "By quarter of rated power"}
+_GROUP_TITLES = {
+    "month": "By month",
+    "hour": "By hour of the day",
+    "power": "By quarter of rated power",
+    "cause": "By cause",
+}
 
 
 def write_errors(
@@ -41,7 +47,7 @@ def write_errors(
 
 
 def _conclusion(of_site: dict[str, list[Record]]) -> str:
-    best = [_best(records) for records in of_site.values()]
+    best = [best_of(records) for records in of_site.values()]
     if not best:
         return "No forecast has been scored for these sites and this period."
     if len(best) == 1:
@@ -54,15 +60,6 @@ def _conclusion(of_site: dict[str, list[Record]]) -> str:
         spread = low if low == high else f"{low} to {high}"
         text += f" Its RMSE is {spread} pu{'' if len(known) == len(best) else ' where rated power is known'}."
     return text
-
-
-def _best(records: list[Record]) -> Record:
-    """By skill, since the models may have been scored on different pairs."""
-    rivals = day_ahead(records)
-    sent = [record for record in rivals if record["model"] != PERSISTENCE]
-    if any(record["skill"] is None for record in sent):
-        return rivals[0]
-    return max(rivals, key=lambda record: record["skill"] or 0)
 
 
 def _verdict(record: Record, models: int) -> str:

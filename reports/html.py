@@ -11,6 +11,7 @@ from typing import Any
 import plotly.graph_objects as go
 from plotly.offline import get_plotlyjs
 
+from ..config.credits import Credit, credits_for
 from ..config.problems import TuuliError
 from .output import Record, render
 from .selection import StoredSite
@@ -19,10 +20,7 @@ COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#0
 """Okabe and Ito's palette, which stays distinct under colour blindness. Traces take them in turn."""
 INK, GREY = "#1f2933", "#8793a0"
 
-_CREDITS = {
-    "fmi": "Weather data: Finnish Meteorological Institute, CC BY 4.0.",
-    "generated": "This is generated weather, not measurements.",
-}
+_GENERATED = "This is generated weather, not measurements."
 _AXIS = {
     "gridcolor": "#e7ebef",
     "zerolinecolor": GREY,
@@ -75,17 +73,17 @@ def write_report(
     sites: Iterable[StoredSite] = (),
 ) -> None:
     """Write a page that needs no network. All text is plain, and the sources of `sites` are credited."""
-    sources = {site.source for site in sites}
+    sources = {source for site in sites for source in (site.source, *["open-meteo"] * site.has_model_weather)}
     sections = [_section(part.title, part.note, _body(part)) for part in parts]
     if assumptions:
         items = "".join(f"<li>{escape(assumption)}</li>" for assumption in assumptions)
         sections.append(_section("Assumptions", "", f"<ul>{items}</ul>"))
     page = Template(_asset("report.html")).substitute(
         title=escape(title),
-        warning=f'<p class="warning">{_CREDITS["generated"]}</p>' if "generated" in sources else "",
+        warning=f'<p class="warning">{_GENERATED}</p>' if "generated" in sources else "",
         conclusion=escape(conclusion),
         sections="\n".join(sections),
-        credits=" ".join(credit for source, credit in _CREDITS.items() if source in sources),
+        credits=" ".join([*map(_credit, credits_for(sources)), *[_GENERATED] * ("generated" in sources)]),
         style=_asset("report.css"),
         plotly=get_plotlyjs() if any(isinstance(part, Plot) for part in parts) else "",
     )
@@ -95,6 +93,10 @@ def write_report(
         raise TuuliError(
             f"--html: cannot write {path}: {error.strerror}; name a file in a folder that you can write to"
         ) from None
+
+
+def _credit(credit: Credit) -> str:
+    return f'Data: <a href="{credit.url}">{escape(credit.name)}</a>, {escape(credit.licence)}.'
 
 
 def _asset(name: str) -> str:

@@ -8,12 +8,14 @@ from datetime import datetime, tzinfo
 import numpy as np
 
 from ..analytics.arrays import Floats, values_at
+from ..analytics.energy.covered import QUESTIONS
 from ..analytics.forecasting.margins import least_power_w
 from ..analytics.forecasting.outlook import fresh_for_s
 from ..analytics.scoring.outlook_scores import TENTHS, sums_by_tenth
 from ..config.names import iso_time
 from ..config.problems import UsageError, did_you_mean
 from ..store.reader import Reader
+from ..store.tables.advice import UNKNOWN_BECAUSE
 from .output import Record
 from .selection import Selection, StoredSite
 
@@ -27,8 +29,21 @@ KEYS = (
     "next_start",
     "next_probability",
     "forecast_until",
+    "question",
+    "unknown_because",
 )
-SCORE_KEYS = ("site", "load", "n", "brier", "naive_brier", "skill", "advised", "failed_share", "kept_share")
+SCORE_KEYS = (
+    "site",
+    "load",
+    "n",
+    "brier",
+    "naive_brier",
+    "skill",
+    "advised",
+    "failed_share",
+    "kept_share",
+    "question",
+)
 CALIBRATION_KEYS = ("load", "tenth", "n", "promised", "outcome")
 
 Sums = dict[str, Floats]
@@ -52,12 +67,12 @@ def outlook(reader: Reader, selection: Selection, loads: Sequence[str] = ()) -> 
         return {(row["site"], row["load"]): row["newest"] for row in found}
 
     outlooks, ahead = (
-        newest("outlook", "probability, go"),
+        newest("outlook", "probability, go, doubt"),
         newest("next_starts", "wait_s, probability, reach_s"),
     )
     records = []
     for site, load in _subjects(selection, loads):
-        record: Record = dict.fromkeys(KEYS) | {"site": site.site, "load": load}
+        record: Record = dict.fromkeys(KEYS) | {"site": site.site, "load": load, "question": site.plan.advice}
         if found := outlooks.get((site.site, load)):
             record |= _answer(found, ahead.get((site.site, load), {}))
             record["stale"] = now - found["time"] > fresh_for_s(site.step_s)
@@ -75,6 +90,15 @@ def by_site(records: Sequence[Record], zone: tzinfo) -> list[Record]:
     return list(rows.values())
 
 
+def questions(records: Sequence[Record]) -> list[str]:
+    """What these rows of `outlook` answer, in an owner's words."""
+    sites = {name: sorted({row["site"] for row in records if row["question"] == name}) for name in QUESTIONS}
+    if not all(sites.values()):
+        return [f"The question: {QUESTIONS[name]}" for name in QUESTIONS if sites[name]]
+    few, most = sorted(QUESTIONS, key=lambda name: len(sites[name]))
+    return [f"The question at {', '.join(sites[few])}: {QUESTIONS[few]}", f"Elsewhere: {QUESTIONS[most]}"]
+
+
 def in_words(record: Record, zone: tzinfo) -> str:
     """A row of `outlook` as advice."""
 
@@ -83,6 +107,8 @@ def in_words(record: Record, zone: tzinfo) -> str:
 
     if record["time"] is None:
         return "unknown, no observations"
+    if record["probability"] is None:
+        return f"unknown, {record['unknown_because']}"
     now = _percent(record["probability"])
     if record["stale"]:
         return f"unknown, no data since {clock('time', '%Y-%m-%d %H:%M')} (then {now})"
@@ -104,7 +130,9 @@ def score(
     """
     records, by_load = [], defaultdict(list)
     for site, load, sums in _sums(reader, selection, loads):
-        records.append({"site": site, "load": load} | _scores(sums))
+        records.append(
+            {"site": site, "load": load} | _scores(sums) | {"question": selection.sites[site].plan.advice}
+        )
         by_load[load].append(sums)
     return records, [row for load, of_sites in by_load.items() for row in _calibration(load, of_sites)]
 
@@ -128,7 +156,8 @@ def _answer(now: Record, ahead: Record) -> Record:
     return {
         "time": iso_time(at),
         "probability": now["probability"],
-        "go": go,
+        "go": None if now["probability"] is None else go,
+        "unknown_because": UNKNOWN_BECAUSE[now["doubt"]],
         "next_start": None if wait_s is None else iso_time(at + wait_s),
         "next_probability": ahead.get("probability"),
         "forecast_until": None if reach_s is None else iso_time(at + reach_s),
@@ -150,19 +179,21 @@ def _sums(reader: Reader, selection: Selection, loads: Sequence[str]) -> Iterato
                 site,
             )
         made = reader.columns(
-            f'SELECT time, probability, go FROM outlook WHERE {where} AND "load" = ? ORDER BY time', [name]
+            f'SELECT time, probability, go, holds FROM outlook WHERE {where} AND "load" = ? ORDER BY time',
+            [name],
         )
         # A start is filed under its first step, which is the one after the outlook's.
         starts = reader.columns(
-            f"""FROM (SELECT site, time - {site.step_s} AS time, useful FROM starts WHERE "load" = ?)
-                SELECT time, useful WHERE {where} ORDER BY time""",
+            f"""FROM (SELECT site, time - {site.step_s} AS time, {site.plan.advice} AS useful FROM starts
+                    WHERE "load" = ?) SELECT time, useful WHERE {where} ORDER BY time""",
             [name],
         )
         useful = values_at(made["time"], starts["time"], starts["useful"])
-        decided = ~np.isnan(useful)
+        decided = ~np.isnan(useful + made["probability"])
         [load] = (load for load in site.plan.loads if load.name == name)
         power_w = values_at(made["time"][decided], steps["time"], steps["wind_w"])
         holds = power_w >= least_power_w(load, site.step_s, site.plan.battery_wh)
+        holds = made["holds"][decided] == 1 if site.plan.advice == "covered" else holds
         outlooks = made["probability"][decided], made["go"][decided]
         sums = sums_by_tenth(*outlooks, holds, useful[decided], np.zeros(len(holds), np.int64), 1)
         yield site.site, name, {key: total[0] for key, total in sums.items()}

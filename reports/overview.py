@@ -43,6 +43,8 @@ def catalogue(reader: Reader, selection: Selection, held: Spans) -> list[Record]
     for row in reader.records("SELECT DISTINCT site, model FROM forecasts"):
         origins[row["site"]].append(row["model"])
 
+    judged = {row["site"] for row in reader.records("SELECT DISTINCT site FROM health")}
+
     def credits(site: StoredSite) -> list[Record]:
         # Only Open-Meteo gives past weather, which a site with a source of its own may lean on too.
         names = [site.source, *origins[site.site], "open-meteo" if site.has_model_weather else None]
@@ -50,7 +52,11 @@ def catalogue(reader: Reader, selection: Selection, held: Spans) -> list[Record]
 
     return [
         _facts(site, held.get(site.site, (None, None)))
-        | {"credits": credits(site), "has_model_weather": site.has_model_weather}
+        | {
+            "credits": credits(site),
+            "has_model_weather": site.has_model_weather,
+            "has_health": site.site in judged,
+        }
         for site in selection.sites.values()
     ]
 
@@ -66,10 +72,11 @@ def newest(reader: Reader, selection: Selection, held: Spans) -> list[Record]:
     longest_s = max((load.duration_s for s in selection.sites.values() for load in s.plan.loads), default=0)
     starts = defaultdict(dict)
     for row in reader.records(f"""
-        SELECT site, load, max(time) AS time, arg_max(useful, time) AS useful
+        SELECT site, load, max(time) AS time, arg_max(useful, time) AS useful,
+            arg_max_null(covered, time) AS covered
         FROM {_recent("starts", held, longest_s + DAY_S)} GROUP BY ALL
     """):
-        starts[row["site"]][row["load"]] = {"time": row["time"], "useful": row["useful"]}
+        starts[row["site"]][row["load"]] = {key: row[key] for key in ("time", "useful", "covered")}
     hourly = reader.table(f"SELECT site, age_s // {HOUR_S} AS age, avg(wind_w) FROM {ages} GROUP BY ALL")
     days = _by_hour(hourly)
     return [step | {"starts": starts[step["site"]], "last_day_w": days[step["site"]]} for step in steps]
@@ -78,7 +85,8 @@ def newest(reader: Reader, selection: Selection, held: Spans) -> list[Record]:
 def firing(reader: Reader, selection: Selection) -> list[Record]:
     """The alerts that have not cleared, the newest first, each with its rule."""
     found = reader.records(f"""
-        SELECT site, rule, max(time) AS fired, arg_max_null(value, time) AS value
+        SELECT site, rule, max(time) AS fired, arg_max_null(value, time) AS value,
+            arg_max_null(cause, time) AS cause
         FROM alerts WHERE {selection.where} GROUP BY ALL
         HAVING arg_max(firing, time) = 1 ORDER BY fired DESC, site, rule
     """)

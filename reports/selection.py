@@ -65,7 +65,7 @@ class Selection:
         return Selection({site: self.sites[site] for site in sites}, self.zone, self.start, self.end)
 
     def group_sql(self, by: str, first: int, last: int) -> str:
-        """SQL for the local `hour` (0 to 23) or `month` (1 to 12) of rows between two times."""
+        """SQL for the local `hour` (0 to 23) or `month` (1 to 12), or `year-month`, of rows between two times."""
         offsets = utc_offsets(self.zone, first - 1, last)
         cases = [
             f"WHEN time <= {since} THEN {before}"
@@ -76,7 +76,8 @@ class Selection:
         if by == "hour":
             # Whole days are added, since SQL's division rounds the times before 1970 the wrong way.
             return f"((time + {86400 * 400_000 - 1} + {offset}) // 3600 % 24)"
-        return f"month(make_timestamp((time - 1 + {offset}) * 1000000))"
+        moment = f"make_timestamp((time - 1 + {offset}) * 1000000)"
+        return f"month({moment})" if by == "month" else f"strftime({moment}, '%Y-%m')"
 
 
 def select(

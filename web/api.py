@@ -79,6 +79,15 @@ def api(monitor: Monitor, settings: Web) -> APIRouter:
             return await answers.to(request, lambda: question(monitor.reader, Scope(site, start, to)))
 
     report("rose", questions.rose)
+    report("quality", questions.quality)
+
+    @router.get("/ahead")
+    async def ahead(request: Request, site: str) -> Response:
+        return await answers.to(request, lambda: questions.ahead(monitor.reader, site))
+
+    @router.get("/turbine")
+    async def turbine(request: Request, site: str, start: _From = None, to: str | None = None) -> Response:
+        return await answers.to(request, lambda: questions.turbine(monitor.reader, Scope(site, start, to)))
 
     @router.get("/land")
     async def shores(

@@ -7,8 +7,12 @@ from dataclasses import dataclass, replace
 from ..analytics.arrays import DAY_S
 from ..config.names import parse_time
 from ..config.problems import UsageError, did_you_mean
+from ..reports import ahead as forecasts
 from ..reports import battery_sweep, charts, outlook, overview
+from ..reports import turbine as health
+from ..reports.errors import best_lately
 from ..reports.errors import errors as error_scores
+from ..reports.quality import quality as doubts
 from ..reports.marks import marks
 from ..reports.output import Record
 from ..reports.rose import wind_rose
@@ -79,6 +83,31 @@ def rose(reader: Reader, scope: Scope) -> Record:
     return {"rows": wind_rose(reader, scope.closed(reader))}
 
 
+def quality(reader: Reader, scope: Scope) -> Record:
+    return {"rows": doubts(reader, scope.closed(reader))}
+
+
+def ahead(reader: Reader, site: str) -> Record:
+    selection, now = select(reader, [site]), int(time.time())
+    # Generated weather runs on a clock of its own until it has caught up with ours.
+    if all(one.source == "generated" for one in selection.sites.values()):
+        now = min([now, *(last for _, last in overview.spans(reader, selection, now).values())])
+    return forecasts.standing(reader, selection, now)
+
+
+def turbine(reader: Reader, scope: Scope) -> Record:
+    selection = scope.closed(reader)
+    curve = next(iter(health.curves(reader, selection)), None)
+    return _period(selection) | {
+        "totals": next(iter(health.turbine(reader, selection)), None),
+        "months": health.turbine(reader, selection, "month"),
+        "events": health.events(reader, selection),
+        "curve": curve.records() if curve else [],
+        "curve_in_words": curve and curve.in_words(),
+        "points": health.points(reader, selection),
+    }
+
+
 def errors(reader: Reader, scope: Scope, window: str | None) -> Record:
     selection = scope.closed(reader)
     [windows] = (site.plan.windows for site in selection.sites.values())
@@ -92,6 +121,8 @@ def errors(reader: Reader, scope: Scope, window: str | None) -> Record:
         "series": [charts.rolling_errors(reader, selection, series, window) for series in scored],
         "alerts": charts.alert_periods(reader, selection),
         "scores": error_scores(reader, selection),
+        "causes": error_scores(reader, selection, by="cause"),
+        "best_lately": best_lately(reader, selection),
     }
 
 

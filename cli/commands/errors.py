@@ -16,8 +16,8 @@ def errors(
         list[str] | None, Option(metavar="H", help="Only this horizon, such as 24h or as-given; or a list.")
     ] = None,
     by: Annotated[
-        Literal["month", "hour", "power"] | None,
-        Option(help="A row for each local month or hour, or each quarter of rated power."),
+        Literal["month", "hour", "power", "cause"] | None,
+        Option(help="A row for each local month or hour, quarter of rated power, or cause."),
     ] = None,
     sites: common.SitesOption = None,
     start: common.FromOption = None,
@@ -33,7 +33,7 @@ def errors(
     models, horizons = common.words(model), common.words(horizon)
     with opened(store, sites, start, end, config) as (reader, selection):
         records = report.errors(reader, selection, models, horizons, by)
-        if_none = "" if records else report.why_none(reader, selection)
+        if_none = "" if records else report.why_none(reader, selection, by)
         if html:
             from ...reports.errors_html import write_errors
 

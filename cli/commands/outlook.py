@@ -48,4 +48,10 @@ def outlook(
 
     with opened(store, sites, start, end, config) as (reader, selection):
         records = report.outlook(reader, selection, loads)
-    show(report.by_site(records, selection.zone) if is_table else records, form, report.KEYS, _NONE_LEARN)
+    show(
+        report.by_site(records, selection.zone) if is_table else records,
+        form,
+        report.KEYS,
+        _NONE_LEARN,
+        report.questions(records) if is_table else (),
+    )

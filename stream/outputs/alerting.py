@@ -2,6 +2,7 @@
 
 import json
 import time
+from datetime import datetime
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from ...store.database import Store
 from ...store.series import Series
 from ...store.tables import ALERTS
 from ..engine.site import Site
+from ..engine.stages import health
 from .outbox import post
 
 HEARD, TOLD = "heard/", "told/"
@@ -72,12 +74,27 @@ def notify(store: Store, site: Site, rules: list[AlertRule]) -> None:
         record = site.series(ALERTS, rule.name)
         recent = record.read(max(told_time + 1, int(time.time()) - _NEWS_S))
         rows = recent if len(recent["time"]) else record.last_before(2**40)
-        turns = list(zip(rows["time"].tolist(), rows["firing"].tolist(), rows["value"].tolist(), strict=True))
+        turns = list(zip(*(rows[key].tolist() for key in ("time", "firing", "value", "cause")), strict=True))
         # With no rows left, a correction has taken the firing back.
-        for at, firing, value in turns or [(int(time.time()), 0, None)]:
+        for at, firing, value, cause in turns or [(int(time.time()), 0, None, None)]:
             if firing != told_firing:
-                post(store, rule, *_words(site, rule, at, bool(firing), value))
+                title, body = _words(site, rule, at, bool(firing), value)
+                post(
+                    store, rule, title, f"{body} It is {cause_in_words(site, cause, at)}." if cause else body
+                )
                 store.set_note(key, json.dumps([told_firing := firing, at]))
+
+
+def cause_in_words(site: Site, cause: str, at: int) -> str:
+    """Such as "mostly the turbine, stopped since 07:40", in the site's own time."""
+    if cause != "plant":
+        return "mostly the weather forecast"
+    turbine = health.current(site, at)
+    if not (turbine and turbine["since"]):
+        return "mostly the turbine"
+    since = datetime.fromisoformat(turbine["since"]).astimezone(site.plan.zone)
+    shown = since.strftime("%H:%M" if at - since.timestamp() < 86400 else "%d %b %H:%M")
+    return f"mostly the turbine, {turbine['status']} since {shown}"
 
 
 def wall_clock_rules(site: Site) -> list[AlertRule]:

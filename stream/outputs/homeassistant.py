@@ -13,6 +13,7 @@ from weakref import WeakKeyDictionary
 import orjson
 
 from ...analytics.arrays import HOUR_S, MINUTE_S
+from ...analytics.energy.covered import QUESTIONS
 from ...analytics.forecasting.outlook import fresh_for_s
 from ...config.names import LEARNED, PERSISTENCE
 from ...config.settings import Settings
@@ -20,10 +21,14 @@ from ...ingest.mqtt.link import Outgoing
 from ...ingest.mqtt.topics import status_topic
 from ...store.tables import OUTLOOK
 from ..engine.site import Site
+from . import ahead
 
-_CREDITS = {"fmi": "Data: Finnish Meteorological Institute", "generated": "Generated weather"}
 _MEASURED = {"state_class": "measurement", "suggested_display_precision": 0}
 _PERCENT = _MEASURED | {"unit_of_measurement": "%"}
+_WATTS = _MEASURED | {"device_class": "power", "unit_of_measurement": "W"}
+_LEVEL = _PERCENT | {"device_class": "battery"}
+_ENERGY = {"device_class": "energy", "unit_of_measurement": "kWh", "suggested_display_precision": 1}
+_HOURS = 48  # Home Assistant records no attributes of over 16 kB
 _LONGEST_INTERVAL_S = 3 * HOUR_S
 
 _announced: WeakKeyDictionary[Site, list[Outgoing]] = WeakKeyDictionary()
@@ -35,6 +40,7 @@ class _Entity(NamedTuple):
     value: Any
     options: dict[str, Any]
     component: str = "sensor"
+    attributes: dict[str, Any] | None = None
 
 
 def messages(settings: Settings, site: Site, state: dict[str, Any], again: bool) -> list[Outgoing]:
@@ -52,42 +58,71 @@ def messages(settings: Settings, site: Site, state: dict[str, Any], again: bool)
     is_news = again or _announced.get(site) != discovery
     _announced[site] = discovery
     values = {entity.key: entity.value if is_fresh else None for entity in entities}
+    values |= {
+        f"{one.key}_attributes": one.attributes if is_fresh else {} for one in entities if one.attributes
+    }
     return [*(discovery if is_news else ()), Outgoing(_values_topic(site), orjson.dumps(values))]
 
 
 def topics(settings: Settings, site: Site) -> list[str]:
     """Where the entities of a site may be retained."""
-    blank = {"wind_w": None, "battery_pct": None, "errors": [], "outlook": {}}
+    blank = {"wind_w": None, "battery_pct": None, "errors": [], "outlook": {}, "turbine": {}}
     return [message.topic for message in _discovery(settings, site, _entities(site, blank))]
 
 
 def _entities(site: Site, state: dict[str, Any]) -> list[_Entity]:
     entities = [
+        _Entity("power", "Wind power", state["wind_w"], _WATTS, attributes=_origin(state, "metered")),
         _Entity(
-            "power",
-            "Wind power",
-            state["wind_w"],
-            _MEASURED | {"device_class": "power", "unit_of_measurement": "W"},
+            "battery", "Battery", state["battery_pct"], _LEVEL, attributes=_origin(state, "battery_measured")
         ),
-        _Entity("battery", "Battery", state["battery_pct"], _PERCENT | {"device_class": "battery"}),
         _Entity("forecast_error", "Forecast error", _percent(_rmse_pu(site, state)), _PERCENT),
     ]
-    for load in site.plan.loads if site.plan.learn else ():
-        entities += _load_entities(load.name, state["outlook"].get(load.name, {}))
+    if "turbine" in state:
+        entities.append(_Entity("turbine", "Turbine", state["turbine"].get("status"), {}))
+    if site.plan.learn:
+        entities += _ahead_entities(ahead.current(site) or {})
+        for load in site.plan.loads:
+            entities += _load_entities(
+                load.name, state["outlook"].get(load.name, {}), QUESTIONS[site.plan.advice]
+            )
     return entities
 
 
-def _load_entities(load: str, outlook: dict[str, Any]) -> list[_Entity]:
+def _origin(state: dict[str, Any], mark: str) -> dict[str, Any]:
+    modelled = "modelled from a weather model" if state.get("weather_model") else "modelled"
+    return {"origin": "measured" if state.get(mark) else modelled}
+
+
+def _ahead_entities(forecast: dict[str, Any]) -> list[_Entity]:
+    today, tomorrow = (
+        None if (wh := forecast.get(key)) is None else round(wh / 1000, 2)
+        for key in ("today_wh", "tomorrow_wh")
+    )
+    hourly = {"hours": forecast.get("hours", [])[:_HOURS]}
+    return [
+        _Entity("energy_today", "Wind energy to come today", today, _ENERGY, attributes=hourly),
+        _Entity("energy_tomorrow", "Wind energy tomorrow", tomorrow, _ENERGY),
+    ]
+
+
+def _load_entities(load: str, outlook: dict[str, Any], question: str = "") -> list[_Entity]:
     # A load's name may hold characters that Home Assistant allows in no topic.
     key = re.sub(r"[^A-Za-z0-9_]", lambda match: f"-{ord(match[0]):x}-", load)
     go = {True: "ON", False: "OFF", None: None}[outlook.get("go")]
     return [
-        _Entity(f"{key}_start_now", f"{load} start now", go, {}, "binary_sensor"),
+        _Entity(f"{key}_start_now", f"{load} start now", go, {}, "binary_sensor", {"question": question}),
         _Entity(f"{key}_probability", f"{load} probability", _percent(outlook.get("probability")), _PERCENT),
         _Entity(
             f"{key}_next_start",
             f"{load} next good start",
             outlook.get("next_start"),
+            {"device_class": "timestamp"},
+        ),
+        _Entity(
+            f"{key}_best_start",
+            f"{load} best start",
+            outlook.get("best_start"),
             {"device_class": "timestamp"},
         ),
     ]
@@ -109,7 +144,7 @@ def _discovery(settings: Settings, site: Site, entities: list[_Entity]) -> list[
         return f"{settings.homeassistant.prefix}/{entity.component}/tuuli_{site.id}/{entity.key}/config"
 
     device = {"identifiers": [f"tuuli_{site.id}"], "name": site.name, "manufacturer": "tuuli"}
-    if credit := _CREDITS.get(site.facts.source or ""):
+    if credit := "Generated weather" if site.facts.source == "generated" else "; ".join(ahead.credits(site)):
         device["model"] = credit
     shared = {
         "device": device,
@@ -124,6 +159,9 @@ def _discovery(settings: Settings, site: Site, entities: list[_Entity]) -> list[
             "unique_id": f"tuuli-{site.id}-{entity.key}",
             "value_template": f"{{{{ value_json['{entity.key}'] }}}}",
         }
+        if entity.attributes:
+            own["json_attributes_topic"] = _values_topic(site)
+            own["json_attributes_template"] = f"{{{{ value_json['{entity.key}_attributes'] | tojson }}}}"
         found.append(Outgoing(topic(entity), orjson.dumps(own | entity.options | shared), retain=True))
 
     # An empty message removes the entities of a load that the site no longer judges.

@@ -13,7 +13,7 @@ from ...store.series import Series
 from ...store.tables import ALERTS, BALANCE, ERRORS, STARTS
 from ..engine.site import Site
 from ..engine.stages import health, outlook
-from . import homeassistant
+from . import ahead, homeassistant
 
 _END = 2**40
 
@@ -58,6 +58,7 @@ def alert_messages(site: Site, only_changed: bool) -> list[Outgoing]:
                 "state": "firing" if row["firing"] else "ok",
                 "value": row["value"],
                 "time": row["time"],
+                **({"cause": row["cause"]} if row["cause"] else {}),
             }
             messages.append(
                 Outgoing(alert_topic(*series.tags), orjson.dumps(fields) if row else b"", retain=True)
@@ -71,6 +72,7 @@ def site_messages(settings: Settings, site: Site) -> list[Outgoing]:
     messages = [state_message(state)] if state else []
     if state and settings.homeassistant.discovery:
         messages += homeassistant.messages(settings, site, state, again=True)
+    messages += [ahead.message(site, ahead.current(site))] if site.plan.learn else []
     return messages + alert_messages(site, only_changed=False)
 
 
@@ -89,7 +91,7 @@ def _newest(series: Series, until: int) -> dict[str, Any]:
     row = series.last_before(until + 1)
     if not len(row["time"]):
         return {}
-    values = {field.name: row[field.name].item() for field in series.table.public_fields}
+    values = {field.name: row[field.name].item(0) for field in series.table.public_fields}
     return {"time": iso_time(row["time"][0])} | {
         key: value if value == value else None for key, value in values.items()
     }

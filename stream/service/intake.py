@@ -16,11 +16,12 @@ from ...ingest.mqtt.link import Outgoing, Received
 from ...ingest.mqtt.messages import QueryMessage
 from ...ingest.mqtt.topics import REJECTED, receipt_topic
 from ...store.database import Store
+from ...store.tables import AHEAD
 from ..engine.engine import Engine
 from ..engine.plans import Plans
 from ..engine.site import Site
 from ..mending.desk import Desk
-from ..outputs import homeassistant
+from ..outputs import ahead, homeassistant
 from ..outputs.alerting import Silence, notify, wall_clock_rules
 from ..outputs.outbox import Courier
 from ..outputs.state import alert_messages, site_state, state_message
@@ -64,6 +65,8 @@ class Intake:
         """Sites whose state the broker may lack."""
         self._desk, self._silence = Desk(self.engine), Silence(store)
         self._uncleared = False
+        self._expiries: dict[str, int] = {}
+        """By site, when its retained forecast has to be withdrawn."""
         self._remarked: set[tuple[str, str]] = set()
         self._backlog_saved_at = self._ticked_at = 0.0
 
@@ -174,6 +177,10 @@ class Intake:
     def _tick(self, listening_s: float, outcome: Outcome) -> None:
         self._ticked_at = time.monotonic()
         self._courier.strike_off(self._store)
+        for id in [id for id, expiry in self._expiries.items() if expiry <= time.time()]:
+            del self._expiries[id]
+            if site := self.engine.sites.get(id):
+                self._announce_ahead(site, outcome)
         for site in self._silence.newly_silent(self.engine.sites, listening_s):
             notify(self._store, site, wall_clock_rules(site))
             outcome.retained += alert_messages(site, only_changed=True)
@@ -189,7 +196,16 @@ class Intake:
             outcome.retained.append(state_message(state))
             if self._settings.homeassistant.discovery:
                 outcome.retained += homeassistant.messages(self._settings, site, state, not only_changed)
+        is_news = (series := site.find(AHEAD)) is not None and (series.changed or not only_changed)
+        if is_news and (ahead.expiry(site) or site.id in self._expiries or not only_changed):
+            self._announce_ahead(site, outcome)
         outcome.retained += alert_messages(site, only_changed)
+
+    def _announce_ahead(self, site: Site, outcome: Outcome) -> None:
+        outcome.retained.append(ahead.message(site, ahead.current(site)))
+        self._expiries.pop(site.id, None)
+        if expiry := ahead.expiry(site):
+            self._expiries[site.id] = expiry
 
     def _announce_some(self, outcome: Outcome) -> None:
         if not self.engine.outdated:

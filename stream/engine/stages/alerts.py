@@ -3,12 +3,13 @@
 import numpy as np
 
 from ....analytics.scoring.alerts import changes, firing
-from ....config.alerts import UNKNOWN, AlertRule
+from ....config.alerts import ERROR_METRICS, UNKNOWN, AlertRule
 from ....config.names import duration_s
 from ....store.series import BEGINNING, Series
 from ....store.tables import ALERTS
+from ....store.tables.health import HEALTH
 from ..changes import earliest
-from ..metrics import METRICS, last_known
+from ..metrics import METRICS, larger_cause, last_known
 from ..site import Site
 from ..stage import Stage
 
@@ -34,9 +35,11 @@ def _evaluate(site: Site, rule: AlertRule, record: Series, since: int) -> None:
         time, sign * value, sign * rule.level, sign * rule.clear_level, lasting_s, first, was_firing
     )
     turned = np.flatnonzero(changes(state, was_firing))
-    record.replace(
-        since, {"time": time[first + turned], "firing": state[turned], "value": value[first + turned]}
-    )
+    rows = {"time": time[first + turned], "firing": state[turned], "value": value[first + turned]}
+    if rule.metric in ERROR_METRICS and site.find(HEALTH):
+        causes = [larger_cause(site, rule, at) for at in rows["time"].tolist()]
+        rows["cause"] = np.where(rows["firing"], np.array(causes, object), np.array(None))
+    record.replace(since, rows)
 
 
 STAGE = Stage(
