@@ -73,9 +73,10 @@ class Foresight:
             said = leads.foreseen(site, weather, asked, step, end, unit_w)
         is_said, has_network, lead_s = ~np.isnan(said.mean_w), ~np.isnan(said.shape_w[:, 0]), end - step
 
-        share, width = self._blend(features, said, lead_s, has_network)
+        share, width, far_width = self._blend(features, said, lead_s, has_network)
         # Beyond the last anchor the present fades, and the networks speak alone.
         kept = np.where(has_network, np.exp(-np.maximum(lead_s - DAY_S, 0) / _FADES_S), 1.0)
+        width = kept * width + (1 - kept) * far_width
         blended_w = np.where(has_network, kept * share * unit_w + (1 - kept) * said.mean_w, share * unit_w)
         mean_w = np.clip(np.where(np.isnan(share), said.mean_w, blended_w), 0, most_w)
         usual_w = spread.usual_shape(mean_w, most_w, lead_s, is_said, np.arange(len(LEVELS)))
@@ -97,13 +98,14 @@ class Foresight:
 
     def _blend(
         self, present: Floats, said: leads.Foreseen, lead_s: Times, has_network: Flags
-    ) -> tuple[Floats, Floats]:
-        """The mean, as a share of the unit, and the width of the band: each read between the anchors."""
+    ) -> tuple[Floats, Floats, Floats]:
+        """The mean, as a share of the unit, and the band's width, between the anchors; and the width beyond."""
         site, hours, interval_s = self._site, self.end.shape[1], persistence_interval_s(self._site.step_s)
         anchors_s, names = list(map(duration_s, leads.ANCHORS)), leads.horizons(site)
         # With no measurement, every hour is as far as the last anchor.
         lead_s = np.where(np.isnan(present[:, 0]), anchors_s[-1], lead_s)
         share, width, step = np.zeros(len(lead_s)), np.zeros(len(lead_s)), np.maximum.accumulate(self.step)
+        far_width = np.ones(len(lead_s))
         for place, anchor_s in enumerate(anchors_s):
             part = np.interp(np.log(lead_s), np.log(anchors_s), np.eye(len(anchors_s))[place])
             beliefs, own = Beliefs(site, f"power/{names[anchor_s]}", int(step[0])), np.flatnonzero(part)
@@ -127,7 +129,9 @@ class Foresight:
                 beliefs.width_before(f"{name} width", step)[own // hours] for name in ("usual", "network")
             )
             width[own] += part[own] * np.where(has_network[own], network, usual)
-        return share, width
+            if anchor_s == anchors_s[-1]:
+                far_width = np.repeat(beliefs.width_before("far width", step), hours)
+        return share, width, far_width
 
     @cached_property
     def storage(self) -> paths.Storage:

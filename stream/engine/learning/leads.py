@@ -120,6 +120,12 @@ def learn_lead(site: Site, horizon: str, beliefs: Beliefs, first: int, also: Tim
         informed = answer("weather", np.hstack((features, said.features)))
         shares = [np.where(np.isnan(own), plain, own) for own, plain in zip(informed, shares, strict=True)]
         is_informed, network_w = ~np.isnan(said.features).any(axis=1), said.shape_w[:, _BAND]
+        if horizon_s == duration_s(ANCHORS[-1]):
+            # Further ahead the networks speak alone, so their own band is tried too.
+            band_w = network_w[:, 0].copy(), network_w[:, 2].copy()
+            beliefs.widths(
+                "far width", spread.Bands(known, said.mean_w, *band_w, most_w, actual_w), asked[:0]
+            )
 
     def shaped(share: Floats, part: slice) -> tuple[Floats, Floats]:
         mean_w = np.clip(share * unit_w[part], 0.0, most_w[part])
