@@ -27,7 +27,8 @@ def coordinates(text: str, option: str) -> tuple[float, float]:
         latitude = longitude = float("nan")
     if not (abs(latitude) <= 90 and abs(longitude) <= 180):
         raise UsageError(
-            f"{option}: {text[:40]!r} is no latitude and longitude; give degrees north and east, as in 62.01,-6.77"
+            f"{option}: {text[:40]!r} is no latitude and longitude; "
+            "give degrees north and east, as in 62.01,-6.77"
         )
     return latitude, longitude
 

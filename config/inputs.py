@@ -173,9 +173,9 @@ class Input(BrokerLogin, _Quantities):
             same = [field for field in same if field.path == given.path and (field.unit or field.unit_from)]
             if same:
                 return tuple(field.model_copy(update={"scale": given.scale}) for field in same)
-            if len(units) > 1:
+            if len(units) != 1:
                 raise _bad(quantity, f"needs a unit, since none is ever guessed: {unit_names(quantity)}")
-            own = own.model_copy(update={"unit": units[0].name})
+            own = own.model_copy(update={"unit": next(iter(units)).name})
         if kind.within and own.path:
             return own, own.model_copy(update={"path": f"{kind.within} | {own.path}"})
         return (own,)

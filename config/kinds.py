@@ -108,5 +108,5 @@ class Kind(Section):
 @cache
 def kinds() -> dict[str, Kind]:
     """Every kind, by name."""
-    entries = tomllib.loads(files(__package__).joinpath("input_kinds.toml").read_text("utf-8"))
+    entries = tomllib.loads(files("tuuli.config").joinpath("input_kinds.toml").read_text("utf-8"))
     return {name: Kind.model_validate(entry) for name, entry in entries.items()}

@@ -40,7 +40,7 @@ _OTHER_UNITS = {
 
 
 def key_hint(key: str, known: Iterable[str], cutoff: float = 0.0) -> str:
-    """As `did_you_mean`, but it never points to a key in another unit, under which the value would be wrong."""
+    """As `did_you_mean`, but never a key in another unit, under which the value would be wrong."""
     known, (stem, _, suffix) = list(known), key.rpartition("_")
     units = {
         name: _UNITS[end] for name in known if (end := name.rpartition("_")[2]) in _UNITS and "_" in name

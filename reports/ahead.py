@@ -42,7 +42,7 @@ def keys(quantiles: Sequence[float] = QUANTILES) -> list[str]:
 def forecast(
     reader: Reader, selection: Selection, hours: int = 48, quantiles: Sequence[float] = QUANTILES
 ) -> tuple[list[Record], list[str]]:
-    """A row for each site and hour ahead, as it stood at the period's end or stands now; and why a site has none."""
+    """A row for each site and hour ahead, as of the period's end or now; and why a site has none."""
     if not all(0.01 <= level <= 0.99 for level in quantiles) or not quantiles:
         raise UsageError("--quantiles: each must lie from 0.01 to 0.99")
     if hours < 1:
@@ -98,7 +98,8 @@ def in_words(record: Record, zone: tzinfo) -> str:
     start = datetime.fromisoformat(record["start"]).astimezone(zone).strftime("%a %H:%M")
     saved_kwh = (record["shortfall_now_wh"] - record["shortfall_wh"]) / 1000
     saving = f"That saves {saved_kwh:.2f} kWh of import or unserved energy against starting now."
-    return f"{record['site']}: start {record['load']} at {start}. {saving if saved_kwh >= 0.005 else 'No later start is better.'}"
+    outcome = saving if saved_kwh >= 0.005 else "No later start is better."
+    return f"{record['site']}: start {record['load']} at {start}. {outcome}"
 
 
 def _deadline(text: str, now: int, zone: tzinfo) -> int:
@@ -131,7 +132,8 @@ def _sites(reader: Reader, selection: Selection, remarks: list[str]) -> Iterator
 
 
 def _stale(site: Site, now: int) -> str:
-    return f"{site.id}: nothing has come since {iso_time(now)}. Give --to {iso_time(now)} for the answer as it stood then."
+    then = iso_time(now)
+    return f"{site.id}: nothing has come since {then}. Give --to {then} for the answer as it stood then."
 
 
 def _no_plan(site: Site, foresight: Foresight, until: int) -> str | None:
@@ -158,13 +160,14 @@ def _load(site: Site, load: str | Load) -> Load:
 
 
 def standing(reader: Reader, selection: Selection, now: int) -> Record:
-    """One site's stored forecast and best starts, as the page shows them. Both are empty once it has expired."""
+    """One site's stored forecast and best starts, for the page. Both are empty once it has expired."""
     where = selection.where_site
     rows = reader.records(
         f"SELECT * EXCLUDE (site) FROM ahead WHERE {where} AND expires >= {now} ORDER BY time"
     )
     plans = reader.records(f"""
-        SELECT "load", (time + wait_s)::BIGINT AS start, duration_s, probability, shortfall_wh, shortfall_now_wh
+        SELECT "load", (time + wait_s)::BIGINT AS start, duration_s, probability,
+            shortfall_wh, shortfall_now_wh
         FROM plans WHERE {where} ORDER BY "load"
     """)
     hours = [row for row in rows if row["time"] > now][:BLIND_HOURS]

@@ -88,7 +88,7 @@ def _metric(reader: Reader, site: StoredSite, rule: AlertRule) -> tuple[Times, F
         [site.site, rule.model, horizon, window or plan.windows[0]],
     )
     if window or not rule.window:
-        return rows["time"], abs(rows[rule.metric])
+        return rows["time"], np.fabs(rows[rule.metric])
 
     from ..analytics.scoring.errors import rolling_errors
 

@@ -35,7 +35,7 @@ def atlas(
 ) -> list[Record]:
     """A row for each site, load and capacity, and with `by` for each hour or month.
 
-    The defaults are each site's own loads and battery, and its own period, so that no site depends on another.
+    The defaults are each site's own loads, battery and period, so that no site depends on another.
     Without `entropy` it is quicker, and `hour_entropy` is unknown.
     """
     spans = _spans(reader, selection)

@@ -43,7 +43,7 @@ def _inert(value: Any) -> Any:
 
 
 def _in_readable_units(rows: list[Record]) -> list[Record]:
-    """Columns of large powers and energies get a larger unit, the same for all, which their names then say."""
+    """Columns of large powers and energies get one larger unit, which their names then say."""
     changed: dict[str, tuple[str, float]] = {}
     for unit, larger in _LARGER_UNITS.items():
         keys = [key for key in rows[0] if key.endswith(f"_{unit}")]

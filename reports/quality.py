@@ -34,7 +34,9 @@ def _stretches(reader: Reader, selection: Selection, quantity: str) -> list[Reco
             FROM observations WHERE {selection.where} AND "{quantity}" IS NOT NULL
         ), doubted AS (
             SELECT reason, used, time, ceil(time / {site.step_s})::BIGINT * {site.step_s} AS step,
-                coalesce(place - lag(place) OVER own > 1 OR time - lag(time) OVER own > {_LONGEST_GAP_S}, true) AS begins
+                coalesce(
+                    place - lag(place) OVER own > 1 OR time - lag(time) OVER own > {_LONGEST_GAP_S}, true
+                ) AS begins
             FROM quality JOIN readings USING (time) WHERE {selection.where} AND quantity = ?
             WINDOW own AS (PARTITION BY reason, used ORDER BY time)
         )

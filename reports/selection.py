@@ -65,7 +65,7 @@ class Selection:
         return Selection({site: self.sites[site] for site in sites}, self.zone, self.start, self.end)
 
     def group_sql(self, by: str, first: int, last: int) -> str:
-        """SQL for the local `hour` (0 to 23) or `month` (1 to 12), or `year-month`, of rows between two times."""
+        """SQL for the local `hour` (0 to 23), `month` (1 to 12) or `year-month` between two times."""
         offsets = utc_offsets(self.zone, first - 1, last)
         cases = [
             f"WHEN time <= {since} THEN {before}"

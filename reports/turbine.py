@@ -118,7 +118,7 @@ def curves(reader: Reader, selection: Selection) -> list[Measured]:
 
 
 def write_curve(path: Path, measured: Measured) -> None:
-    """As a curve file that `turbine` can name. It goes on to the cut-out, since a file's curve ends in zero."""
+    """As a curve file that `turbine` can name. It goes on to the cut-out, since such curves end in zero."""
     known = ~np.isnan(measured.whole.power_w) & (measured.whole.cut_out_ms >= BINS_MS)
     rows = zip(BINS_MS[known], measured.whole.power_w[known], strict=True)
     try:
@@ -128,7 +128,7 @@ def write_curve(path: Path, measured: Measured) -> None:
 
 
 def points(reader: Reader, selection: Selection) -> dict[str, dict[str, Floats]]:
-    """For drawing one site: an even sample of its steps' wind and power, by "running" or the kind of fault."""
+    """For drawing one site: an even sample of wind and power, by "running" or the kind of fault."""
     kinds = {"running": f"state < {STOPPED}"} | {
         kind: f"state = {State[kind.upper()].value}" for kind in FAULTS
     }

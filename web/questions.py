@@ -12,9 +12,9 @@ from ..reports import battery_sweep, charts, outlook, overview
 from ..reports import turbine as health
 from ..reports.errors import best_lately
 from ..reports.errors import errors as error_scores
-from ..reports.quality import quality as doubts
 from ..reports.marks import marks
 from ..reports.output import Record
+from ..reports.quality import quality as doubts
 from ..reports.rose import wind_rose
 from ..reports.selection import Selection, select
 from ..store.reader import Reader

@@ -137,7 +137,7 @@ def stated(probability: Floats) -> Floats:
 
 @lru_cache(maxsize=256)
 def covered_model(load: Load, step_s: int, *, weather: bool) -> Model:
-    """As the models of a useful start, but the battery evens out lulls, so that the run's mean is what counts."""
+    """As for a useful start, but the battery evens out lulls, so the run's mean is what counts."""
     trust = 1 - math.exp(-load.duration_s / (4 * HOUR_S)) if weather else 0.0
     weights = (
         *_history_weights(0.0, _slope(load, step_s) * (1 - trust)),

@@ -66,7 +66,7 @@ def present_features(
 
 
 def with_clock(present: Floats, time: Times) -> Floats:
-    """The features of the model: 1, the time of day and its overtone, and the present, also by time of day."""
+    """The model's features: 1, the time of day and its overtone, and the present, also by time of day."""
     (sine, cosine), (newest, hour, hours, day, wind) = time_of_day(time), present.T
     daily = (sine, cosine, *time_of_day(2 * time))
     return np.column_stack(

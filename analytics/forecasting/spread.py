@@ -1,11 +1,11 @@
-"""From a forecast's mean to its quantiles: a shape, and a width that is learned from how often the band holds."""
+"""From a forecast's mean to its quantiles: a shape, and a width learned from how often the band holds."""
 
 import math
 from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import HOUR_S, Floats, Ints, Times
+from ..arrays import HOUR_S, Flags, Floats, Ints, Times
 from ..compiled import compiled
 from .network import LEVELS
 
@@ -33,9 +33,7 @@ def at_levels(quantiles: Floats, levels: Floats) -> Floats:
     return quantiles[:, below] + (place - below) * (quantiles[:, below + 1] - quantiles[:, below])
 
 
-def usual_shape(
-    mean_w: Floats, top_w: Floats, lead_s: Floats | int, informed: Floats, places: Ints
-) -> Floats:
+def usual_shape(mean_w: Floats, top_w: Floats, lead_s: Ints | int, informed: Flags, places: Ints) -> Floats:
     """How far these of LEVELS lie from the mean in a logistic distribution that is cut off at 0 and `top_w`.
 
     So calm and full power have a chance of their own. It is narrower where a forecast has `informed` it.
@@ -70,7 +68,7 @@ class Bands(NamedTuple):
 
 
 def track_width(state: Floats, bands: Bands) -> Floats:
-    """The state before the first case and after each: wider after a miss, and a little narrower after a hit."""
+    """The state before the first case and after each: wider after a miss, a little narrower after a hit."""
     return _track(state, *bands[1:])
 
 

@@ -9,7 +9,7 @@ from ..arrays import Floats, Ints
 from ..energy.turbines import CurveTurbine, Turbine
 
 BIN_MS = 0.5
-BINS_MS = BIN_MS * np.arange(81)
+BINS_MS: Floats = (BIN_MS * np.arange(81)).astype(np.float64)
 """The middle of each bin."""
 LEAST_IN_BIN = 10
 """A bin with fewer steps is not known."""
@@ -63,10 +63,10 @@ def measure(wind_ms: Floats, power_w: Floats, rated_w: float | None) -> Bins:
 
     Before any curve was known, a stop could not be told from a calm. Those steps are dropped here.
     """
-    rated_w = rated_w or power_w.max(initial=0.0)
+    rated_w = rated_w or float(power_w.max(initial=0.0))
     bins = np.clip(np.floor(wind_ms / BIN_MS + 0.5), 0, len(BINS_MS) - 1).astype(np.uint8)
     by_bin = np.split(power_w[bins.argsort(kind="stable")], np.bincount(bins).cumsum()[:-1])
-    n, median_w, spread_w = (column.copy() for column in NO_BINS)
+    n, median_w, spread_w = NO_BINS.n.copy(), NO_BINS.median_w.copy(), NO_BINS.spread_w.copy()
     usable = False
     for place, sample_w in enumerate(map(np.sort, by_bin)):
         running_w = sample_w[sample_w.searchsorted(STANDING_PU * rated_w, side="right") :]
@@ -110,7 +110,7 @@ def stated_power_w(stated: Turbine | None, wind_ms: Floats) -> Floats:
 
 
 def cut_out_ms(stated: Turbine | None) -> float:
-    """The speed above which a turbine stands by design. A curve that just ends before a gale does not tell."""
+    """The speed above which a turbine stands by design. A curve that ends before a gale does not tell."""
     if isinstance(stated, CurveTurbine):
         last_ms = _last_running_ms(stated)
         if last_ms >= _GALE_MS or last_ms < stated.curve_ms[-1]:

@@ -42,7 +42,7 @@ def wind_faults(
             last += 1
         if time[first] < since and (last + 1 == len(time) or time[last + 1] >= since):
             # The change may have made this run longer or shorter, unless it was long enough before.
-            before = min(last, np.searchsorted(time, since) - 1)
+            before = min(last, int(np.searchsorted(time, since)) - 1)
             if since - time[before] <= RUN_GAP_S and not _is_sure(ends, speed_ms, step_s, first, before):
                 holds_from = time[first]
                 needed_from = min(needed_from, holds_from - (RUN_GAP_S if first == 0 else 0))

@@ -109,7 +109,7 @@ def is_possible(quantity: str, values: Floats) -> Flags:
 
 
 def is_within_rating(power_w: Floats, rated_w: Floats | float) -> Flags:
-    """False for power that a turbine of this rating can neither make nor draw; true where either is unknown."""
+    """False for power that a turbine of this rating cannot make or draw; true where either is unknown."""
     return ~((power_w > 1.5 * rated_w) | (power_w < -0.5 * rated_w))
 
 

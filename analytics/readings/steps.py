@@ -74,7 +74,7 @@ def preferring(first: Steps, second: Steps) -> Steps:
     if not (len(first.time) and len(second.time)):
         return first if len(first.time) else second
     _, index = np.unique(np.concatenate([first.time, second.time]), return_index=True)
-    return Steps(*(np.concatenate(columns)[index] for columns in zip(first, second, strict=True)))
+    return Steps._make(np.concatenate(columns)[index] for columns in zip(first, second, strict=True))
 
 
 @compiled

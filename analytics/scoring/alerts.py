@@ -37,7 +37,8 @@ def unknown_minutes(
 ) -> tuple[Times, Floats]:
     """The minutes since the last `known` step, up to `reached`, at the steps where a rule on them can turn.
 
-    Those are the known ones, and in each gap the first over `level`, that one `lasting_s` later, and the last.
+    Those are the known ones, and in each gap the first over `level`, that one `lasting_s` later, and
+    the last.
     """
     last = np.append(known[1:] - step_s, reached // step_s * step_s)
     gaps = np.flatnonzero(last > known)

@@ -118,7 +118,8 @@ def _report(feed: "Feed", fetched: "Fetched", period: tuple[int, int]) -> list[s
             f"; {tally.held_pieces} {feed.piece[1]}(s) were in the store already (--force reads them again)"
         )
         print(
-            f"{', '.join(subject.sites)}: {counts or 'no'} values from {subject}{held * bool(tally.held_pieces)}"
+            f"{', '.join(subject.sites)}: {counts or 'no'} values from {subject}"
+            f"{held * bool(tally.held_pieces)}"
         )
         if not (tally.values or tally.held_pieces or fetched.denied):
             empty.append(subject.sites[0])

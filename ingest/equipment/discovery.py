@@ -76,7 +76,7 @@ def _configs(topic: str, document: Any) -> Iterator[dict[str, Any]]:
 
 
 def _spelt_out(config: Any) -> dict[str, Any]:
-    return {_SHORT.get(key, key): said for key, said in config.items()} if isinstance(config, dict) else {}
+    return {_SHORT.get(key) or key: said for key, said in config.items()} if isinstance(config, dict) else {}
 
 
 def _sensor(config: dict[str, Any]) -> _Sensor | None:

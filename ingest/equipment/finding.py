@@ -134,7 +134,7 @@ def _numbers(document: dict[str, Any], above: list[str]) -> Iterator[tuple[list[
 
 
 def _without_doubles(found: list[Suggestion]) -> list[Suggestion]:
-    """WeeWX and rtl_433 also send each field on a topic of its own, with no time. The whole message is better."""
+    """WeeWX and rtl_433 also send each field on its own topic, with no time. The whole message is better."""
 
     def root(one: Suggestion) -> tuple[Any, str]:
         return one.keys.get("kind"), one.keys["topic"].partition("/")[0]

@@ -15,7 +15,8 @@ _FORM = re.compile(r"[\w.%-]+=[^&\s]*(&[\w.%-]+=[^&\n]*)*&?")
 _NAME = r"(?:\\.|[^\\ ,=\n])+"
 _FIELD = rf'({_NAME})=("(?:\\.|[^\\"])*"|[^ ,"]+)'
 _LINE = re.compile(
-    rf"(?P<name>{_NAME})(?P<tags>(?:,{_NAME}={_NAME})*) (?P<fields>{_FIELD}(?:,{_FIELD})*)(?: (?P<time>-?\d{{1,19}}))?"
+    rf"(?P<name>{_NAME})(?P<tags>(?:,{_NAME}={_NAME})*) "
+    rf"(?P<fields>{_FIELD}(?:,{_FIELD})*)(?: (?P<time>-?\d{{1,19}}))?"
 )
 _LONGEST_BARE = 100
 

@@ -144,7 +144,7 @@ def _same(found: Any, wanted: Any) -> bool:
 def _value(
     quantity: str, fields: tuple[KnownField, ...], topic: str, document: Any
 ) -> tuple[float, bool] | None:
-    """From the first field that the message has: the value, NaN if it is missing, and whether it is energy."""
+    """From the first field that the message has: the value (NaN if missing), and whether it is energy."""
     is_bare = not isinstance(document, dict | list)
     for known in fields:
         if known.topic != "#" and not topic_matches(known.topic, topic):

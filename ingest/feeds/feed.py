@@ -110,7 +110,7 @@ class Feed:
         await self.http.close()
 
     async def identify(self, start: int, end: int) -> None:
-        """Find the `unknown` subjects that have data in (start, end], for a feed that must ask who they are."""
+        """Find the `unknown` subjects with data in (start, end], for a feed that must ask who they are."""
 
 
 def groups(subjects: Sequence[Any], size: int) -> Iterator[Sequence[Any]]:
@@ -125,7 +125,7 @@ def pieces(start: int, end: int, length_s: int) -> list[tuple[int, int]]:
 
 
 def subjects_of(settings: Settings, feed: str, title: str, key: Callable[[Any], Any]) -> list[Subject]:
-    """The sites that name the feed and that this service takes. Those with the same `key` are asked as one."""
+    """The sites that name the feed and that this service takes. Those with one `key` are asked as one."""
     infos: dict[Any, list[SiteInfo]] = {}
     for site, own in settings.sites.items():
         if feed in own.feeds and settings.takes(site):

@@ -37,7 +37,8 @@ class MetNorway(Feed):
         own = settings.met_norway
         if not own.contact:
             raise UsageError(
-                'MET Norway requires a contact in every request: set contact = "you@example.org" in [met_norway]'
+                "MET Norway requires a contact in every request: "
+                'set contact = "you@example.org" in [met_norway]'
             )
         http = Http("met_norway", own, ((5, 5.0),), {"User-Agent": f"tuuli/{version('tuuli')} {own.contact}"})
         places = subjects_of(

@@ -176,7 +176,16 @@ class Batcher:
         )
         instant = bool(marks.get("label", self.stated_label is None))
         of_wind = Forecasts(
-            site, model, time, WIND, time * np.nan, rows.issued, minutes, instant, columns, height_m
+            site,
+            model,
+            time,
+            WIND,
+            np.full(len(time), np.nan),
+            rows.issued,
+            minutes,
+            instant,
+            columns,
+            height_m,
         )
         batches = [of_wind if wind is None else replace(of_wind, values=wind)]
         if power is not None:

@@ -109,7 +109,10 @@ class Choice:
             else:
                 forms += [[date, clock] for date in self.having("date")]
         forms = (
-            forms or [[date] for date in self.having("date")] or [[issued]] * bool(issued) or self._unnamed()
+            forms
+            or [[date] for date in self.having("date")]
+            or ([[issued]] if issued else [])
+            or self._unnamed()
         )
         if not forms:
             raise NoData(self.lacking("no date and time", "time"), self.line)

@@ -131,7 +131,8 @@ def _unused_options(options: FileOptions, found: dict[str, Measure]) -> list[str
     if unused and not options.shared:
         raise Unreadable(f"{unused[0]}; name one with --column, or drop the option")
     return unused + [
-        f"{quoted(one.header.title)} is read in {one.unit.name}, as --unit says, though it says {one.header.unit.name}"
+        f"{quoted(one.header.title)} is read in {one.unit.name}, as --unit says, "
+        f"though it says {one.header.unit.name}"
         for one in found.values()
         if one.role in options.units and one.header.unit and one.header.unit.name != one.unit.name
     ]

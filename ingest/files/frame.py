@@ -19,7 +19,8 @@ _KEYS = ["site", "model", "issued", "time"]
 def read_frame(path: Path, options: FileOptions, limits: Limits) -> pd.DataFrame:
     """What `tuuli replay` would store of a file, in our units, with `time` as each interval's end in UTC.
 
-    An impossible value is NaN. A file with forecasts also has `model` and `issued`, which are empty in its observed rows.
+    An impossible value is NaN. A file with forecasts also has `model` and `issued`, which are empty in its
+    observed rows.
     `attrs["summary"]` says how the file was read. A table of sites gives a row for each.
     """
     reading = read_file(path, options, limits)

@@ -32,7 +32,8 @@ _MEASURES = {
     "|teho",
 }
 _OTHERS = {
-    "time": "time|timestamp|date(and)?time|unixtime|epoch|valid(time|at)?|targettime|mtu|lastchanged|measuredon"
+    "time": "time|timestamp|date(and)?time|unixtime|epoch|valid(time|at)?|targettime|mtu|lastchanged"
+    "|measuredon"
     "|aika|aikaleima|klo|kellonaika|tid|zeit(stempel|punkt)?|tijd",
     "start": "start(time)?|intervalstart|periodstart",
     "end": "end(time)?|intervalend|periodend",

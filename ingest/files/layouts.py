@@ -55,7 +55,7 @@ class Layout:
 @cache
 def layouts() -> list[Layout]:
     """The known layouts. The first that fits a file is its own."""
-    entries = tomllib.loads(files(__package__).joinpath("layouts.toml").read_text("utf-8"))["layout"]
+    entries = tomllib.loads(files("tuuli.ingest.files").joinpath("layouts.toml").read_text("utf-8"))["layout"]
     return [Layout(**entry) for entry in entries]
 
 

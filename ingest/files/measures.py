@@ -82,7 +82,8 @@ class Measures:
         if role == "wind_speed" and not headers and "forecast" not in choice.given:
             pairs = self._components()
             if len(pairs) > 1:
-                cause = f"{' and '.join(quoted(choice.spelt(*pair)) for pair in pairs[:4])} could each be the wind"
+                named = " and ".join(quoted(choice.spelt(*pair)) for pair in pairs[:4])
+                cause = f"{named} could each be the wind"
                 choice.needs.add(cause, choice.line, "--column", f"wind_speed={choice.spelt(*pairs[-1])}")
             return pairs[-1] if pairs else ()
         if role in ("temperature", "wind_direction") and headers and all(h.height_m for h in headers):
@@ -108,13 +109,13 @@ class Measures:
         ]
 
     def _add(self, role: str, parts: tuple[Header, ...]) -> None:
-        is_vector = len(parts) > 1 and not (self._layout.adds or parts[0].sites)
+        header = parts[0]
+        is_vector = len(parts) > 1 and not (self._layout.adds or header.sites)
         if is_vector and len(parts) != 2:
             raise Unreadable(f"--column {role} takes one header, or U,V")
         if is_vector and role == "wind_direction":
             self.found[role] = Measure(role, parts, Unit("deg", DIRECTION), how="direction")
             return
-        header = parts[0]
         quantity = (
             WIND
             if is_vector
@@ -133,7 +134,7 @@ class Measures:
         self.found[role] = Measure(role, parts, unit, bool(assumed), how="speed" if is_vector else "sum")
 
     def _stated_unit(self, role: str, header: Header, quantity: str) -> tuple[Unit | None, str]:
-        """The unit that an option, the header, the text around the table or the layout gives; and its text."""
+        """The unit that an option, the header, the text around or the layout gives; and its text."""
         options, layout, own = self._options.units, self._layout.units, QUANTITIES[quantity].role
         said = options.get(role) or (header.unit and header.unit.name)
         if not said and (unit := self._statements.unit(header, own)):

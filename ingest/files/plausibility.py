@@ -59,8 +59,10 @@ def doubted(reader: RowReader, chunks: Iterable[Rows]) -> tuple[set[tuple[int, i
         for site, values in wrong.items():
             left_out.add((place, site))
             warnings.append(
-                f"{quoted(measure.title)} is left out for {reader.sites.ids[site]}: {len(values):,} of its values, "
-                f"such as {np.median(values):g}, cannot be {measure.role.replace('_', ' ')} in {measure.unit.name}"
+                f"{quoted(measure.title)} is left out for {reader.sites.ids[site]}: "
+                f"{len(values):,} of its values, "
+                f"such as {np.median(values):g}, cannot be {measure.role.replace('_', ' ')} "
+                f"in {measure.unit.name}"
             )
     return left_out, warnings
 

@@ -120,7 +120,10 @@ def _rows(
             return _rows(table, replace(options, columns=options.columns | {role: name}), limits, needs)
         earlier, later = repeats.clashes[repeats.clashes[:, 1].argmin()].tolist()
         cause = f"times repeat throughout with other values, as here that of line {earlier}"
-        fix = "name the column that tells the series apart, with --column site=, model=, issued=, lead= or element=HEADER"
+        fix = (
+            "name the column that tells the series apart, "
+            "with --column site=, model=, issued=, lead= or element=HEADER"
+        )
         guess = ("--column", f"site={header.text or name}") if header and not options.site else ()
         needs.add(f"{cause}: {fix}{f' ({quoted(header.title)} does)' if header else ''}", later, *guess)
     return reader, chunks, repeats
@@ -171,7 +174,8 @@ def _describe(summary: Summary, reader: RowReader, batcher: Batcher) -> None:
 def _remark(summary: Summary, reader: RowReader, batcher: Batcher, repeats: Repeats) -> None:
     measures = reader.columns.measures
     summary.warnings += [
-        f"{quoted(one.title)} names no unit, so {one.unit.name} is assumed; if not, give --unit {one.role}=UNIT"
+        f"{quoted(one.title)} names no unit, so {one.unit.name} is assumed; "
+        f"if not, give --unit {one.role}=UNIT"
         for one, has in zip(measures, batcher.has_values, strict=True)
         if one.is_assumed and has and one.role in MAIN_ROLES
     ]

@@ -42,7 +42,7 @@ def find_repeats(chunks: Iterable[Rows]) -> Repeats:
     if is_ordered:
         return Repeats(stored, np.zeros(0, np.int64), np.zeros((0, 2), np.int64), False)
 
-    parts = [rows.where(~np.isnan(rows.values).all(axis=0)) for rows in chunks]
+    parts = [rows.where(np.asarray(~np.isnan(rows.values).all(axis=0))) for rows in chunks]
     keys = np.hstack(
         [(one.time, one.time * 0 if one.issued is None else one.issued, one.model, one.site) for one in parts]
     )
@@ -72,7 +72,7 @@ def _goes_on(rows: Rows, newest: dict[tuple[int, int], int]) -> bool:
     ends = np.append(np.flatnonzero(keys[1:] != keys[:-1]), len(keys) - 1)
     for first, last in zip(np.append(0, ends[:-1] + 1).tolist(), ends.tolist(), strict=True):
         series = divmod(int(keys[first]), 2**20)
-        if time[first] <= newest.get(series, -(2**62)):
+        if series in newest and time[first] <= newest[series]:
             return False
         newest[series] = int(time[last])
     return not ((time[1:] <= time[:-1]) & (keys[1:] == keys[:-1])).any()

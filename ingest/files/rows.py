@@ -207,7 +207,8 @@ class RowReader:
         if self.options.site:
             names = " and ".join(map(quoted, sites.spellings[:2]))
             raise Unreadable(
-                f"it holds several stations, such as {names}: drop --site, or if they are one, give --column site="
+                f"it holds several stations, such as {names}: "
+                "drop --site, or if they are one, give --column site="
             )
         # FMI writes "-" for the station of a row without values, which belongs with the row before.
         blank = numbers == BLANK

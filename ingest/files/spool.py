@@ -11,7 +11,7 @@ HELD_ROWS = 500_000
 
 
 class Spool(Generic[T]):
-    """A list that goes on in a nameless temporary file, so that a large file takes no more memory than a small."""
+    """A list that goes on in a nameless temporary file, so that a large file takes little memory."""
 
     def __init__(self) -> None:
         self._held: list[T] = []

@@ -64,7 +64,8 @@ class Summary:
     def describe(self) -> str:
         """A line of figures, one on how it was read, and the faults. The warnings are apart."""
         if self.members or not self.columns:
-            head = f"{self.path.name}: {f'{len(self.members)} file(s)' if self.members else ', '.join(self.sites)}"
+            holds = f"{len(self.members)} file(s)" if self.members else ", ".join(self.sites)
+            head = f"{self.path.name}: {holds}"
             own = [printable(line) for line in (head, *self.notes)]
             return "\n  ".join(own + [member.describe().replace("\n", "\n  ") for member in self.members])
         lines = [self._figures(), self._method()]

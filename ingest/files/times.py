@@ -48,7 +48,7 @@ class TimeReader:
         self._needs, self._is_whole = needs, table.is_small
         named = [found for found in map(interval_zone, cells) if found is not None]
         self.lengths_s: Floats | None = np.zeros(0) if 2 * len(named) > len(cells) else None
-        """Where each cell is an interval, the lengths of those last read. Their times are then their starts."""
+        """Where each cell is an interval, the lengths of those last read, whose times are their starts."""
         if named and named[0] in ("CET", "EET", "WET"):
             self.zone = zone_named(named[0])
         self.typical_year: int | None = None

@@ -14,7 +14,7 @@ from .units import MAIN_ROLES, in_our_unit
 
 
 def read_values(chunk: Chunk, columns: Columns, mark: DecimalMark) -> Floats:
-    """A row for each measure. A cell that is no number is missing, and its row is bad if it has no other value."""
+    """A row for each measure. A cell that is no number is missing; a row with no other value is bad."""
     faults: list[tuple[Header, Flags]] = []
 
     def numbers(measure: Measure, header: Header) -> Floats:
@@ -35,7 +35,7 @@ def read_values(chunk: Chunk, columns: Columns, mark: DecimalMark) -> Floats:
         [_combined(chunk, one, [numbers(one, part) for part in one.parts]) for one in columns.measures]
     )
     if faults:
-        _report(chunk, faults, np.isnan(values).all(axis=0))
+        _report(chunk, faults, np.asarray(np.isnan(values).all(axis=0)))
     return values
 
 

@@ -75,6 +75,7 @@ class Link:
         self._client, self._protocol = client, protocol
         self.most_bytes: int | None = None
         """How much of topic and payload one message may have."""
+        self._packet_bytes: int | None = None
         self.dropped_with: int | None = None
         self.resumed = False
         """Whether the broker had kept our session, and so what was sent to it meanwhile."""
@@ -84,7 +85,7 @@ class Link:
         self._watch_handshake()
 
     def _watch_handshake(self) -> None:
-        """Neither aiomqtt nor paho heeds a broker's limits, or notices one that hangs up in place of answering."""
+        """Neither aiomqtt nor paho heeds a broker's limits, or notices one that hangs up unanswered."""
         connected, disconnected = self._client._on_connect, self._client._on_disconnect
 
         def on_connect(*arguments: Any) -> None:

@@ -66,7 +66,7 @@ class History:
     site: StoredSite
 
     def steps(self, quantity: str, step_s: int | None = None) -> Steps:
-        """The known steps of the period, checked and filled as the service does. Wind is at `wind_height_m`."""
+        """The period's known steps, checked and filled as the service does. Wind is at `wind_height_m`."""
         site = self._view
         site.step_s = step_s or self.site.step_s
         readings = Readings(site, self._start, site.plan.max_gap_s + DAY_S)
@@ -74,7 +74,7 @@ class History:
             readings.weather(quantity) if quantity in WEATHER else (readings.measured(quantity), 0)
         )
         first, last = steps.time.searchsorted([self._start, self.selection.end or -BEGINNING], side="right")
-        time, values, filled = (column[first:last] for column in steps[:3])
+        time, values, filled = steps.time[first:last], steps.value[first:last], steps.filled[first:last]
         if quantity == WIND and (site.plan.earlier or model_until > BEGINNING):
             heights_m = site.setting("sensor_height_m", time)
             if (of_model := readings.wind_height_m(time, model_until)) is not None:
@@ -222,7 +222,8 @@ def cautions_about(periods: Sequence[tuple[StoredSite, Period]], scaled: bool = 
     )
     if modelled := [site for site, _ in periods if site.has_model_weather]:
         cautions.append(
-            f"At {some([site.site for site in modelled])} a weather model stands in where there is no sensor: "
+            f"At {some([site.site for site in modelled])} "
+            "a weather model stands in where there is no sensor: "
             "those values are modelled, not measured."
         )
     cautions += [f"{credit}." for credit in credits_for(["open-meteo"] * bool(modelled))]

@@ -55,7 +55,7 @@ def _error(site: Site, rule: AlertRule, since: int) -> tuple[Times, Floats]:
     horizon, window = rule.scores_in(site.plan.horizons, site.plan.windows)
     assert horizon and window, "checked when the settings were loaded"
     rows = _with_one_before(site.series(ERRORS, rule.model, horizon, window), since)
-    return rows["time"], abs(rows[rule.metric])
+    return rows["time"], np.fabs(rows[rule.metric])
 
 
 def _battery(site: Site, _: AlertRule, since: int) -> tuple[Times, Floats]:

@@ -66,7 +66,7 @@ class Readings:
             quantity, rows["time"], span_s(rows, quantity), values, site.step_s, site.plan.max_gap_s
         )
         sensor_from = min([site.facts.first_reading.get(quantity, -BEGINNING), *measured.time[:1].tolist()])
-        model = Steps(*(column[: model.time.searchsorted(sensor_from)] for column in model))
+        model = Steps._make(column[: model.time.searchsorted(sensor_from)] for column in model)
         return preferring(measured, model), int(model.time[-1]) if len(model.time) else BEGINNING
 
     def wind_height_m(self, time: Times, model_until: int) -> Floats | None:

@@ -60,7 +60,9 @@ def _count(site: Site, quantity: str, new: Rows) -> None:
         observations = site.series(OBSERVATIONS)
         held = observations.read(changed)
         kept = held | {quantity: np.where(np.isin(held["time"], withdrawn), np.nan, held[quantity])}
-        has_any = ~np.isnan([kept[field.name] for field in OBSERVATIONS.public_fields]).all(axis=0)
+        has_any = np.asarray(
+            ~np.isnan([kept[field.name] for field in OBSERVATIONS.public_fields]).all(axis=0)
+        )
         site.changes.note(OBSERVATIONS, observations.replace(changed, select(kept, has_any)))
         site.changes.unsurveyed[quantity] = min(changed, site.changes.unsurveyed.get(quantity, changed))
     merge(site, Observations(site.id, rows["time"], {quantity: rows["power_w"]}, 0))

@@ -174,7 +174,7 @@ class Supply:
 
 
 def _chosen(steps: Steps, chosen: Flags) -> Steps:
-    return Steps(*(column[chosen] for column in steps))
+    return Steps._make(column[chosen] for column in steps)
 
 
 @cache

@@ -107,7 +107,8 @@ class _Rating:
 
     def warnings(self) -> list[str]:
         return [
-            f"{count / self._readings[site]:.0%} of {site}'s power is impossible at its rating, and is not used: "
+            f"{count / self._readings[site]:.0%} of {site}'s power is impossible at its rating, "
+            "and is not used: "
             "the rating (rated_kw or --rated-mw) or the unit may be wrong"
             for site, count in self._beyond.items()
             if 100 * count > self._readings[site]

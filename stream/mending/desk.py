@@ -79,7 +79,7 @@ class Desk:
         return mended
 
     def cleared(self) -> list[Outgoing]:
-        """Empty messages for all retained topics that mending has put out of date. The broker may lack any."""
+        """Empty messages for the retained topics that mending has outdated. The broker may lack any."""
         return traces.cleared(self._engine)
 
     def was_removed(self, batch: Batch | Sample) -> bool:

@@ -238,7 +238,7 @@ class Intake:
                 )
 
     def _has_remarked(self, decoded: Decoded) -> bool:
-        """A sensor repeats its odd key or value in every message. Where the rest is kept, that is told once."""
+        """A sensor repeats its odd key or value in every message. If the rest is kept, it is told once."""
         keys = {(decoded.site, key) for key in decoded.dropped_keys}
         if len(self._remarked) > _MOST_REMARKS:
             self._remarked.clear()

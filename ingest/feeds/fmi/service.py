@@ -12,7 +12,7 @@ from ....analytics.arrays import HOUR_S
 from ....analytics.readings.quantities import WIND
 from ....config.names import duration_s, site_id
 from ....config.settings import Settings
-from ...batches import Forecasts, Observations, SiteInfo
+from ...batches import Forecasts, Held, Observations, SiteInfo
 from ..feed import Answer, Answers, Feed, Newest, Past, Subject, groups
 from ..http import Http
 from ..problems import FeedError, Refusal
@@ -40,15 +40,15 @@ class Fmi(Feed):
         self.unknown = list(dict.fromkeys(fmisids))
         weather, radiation = client.weather_query(fmi), client.radiation_query(fmi)
         self._observed = [weather, radiation] if radiation.id else [weather]
+        kinds: list[tuple[str, Held, bool]] = [
+            ("observations", "weather", False),
+            ("radiation", "irradiance", True),
+        ]
         self.past = [
             Past(
                 name, partial(self._observations, query), held, query.longest_s, None, PLACES_A_REQUEST, rare
             )
-            for query, (name, held, rare) in zip(
-                self._observed,
-                (("observations", "weather", False), ("radiation", "irradiance", True)),
-                strict=False,
-            )
+            for query, (name, held, rare) in zip(self._observed, kinds, strict=False)
         ]
         self.newest = [
             Newest(

@@ -54,7 +54,7 @@ class Beliefs:
 
     def widths(self, name: str, bands: Bands, asked: Times) -> Floats:
         """How wide a kind of band is at each time, by the cases known then."""
-        new = Bands(*(column[bands.known.searchsorted(self.after, side="right") :] for column in bands))
+        new = Bands._make(column[bands.known.searchsorted(self.after, side="right") :] for column in bands)
         states = track_width(self._width(name), new)
         self._widths[name] = states[new.known.searchsorted(self._stops, side="right")]
         return np.exp(states[new.known.searchsorted(asked, side="right"), 0])

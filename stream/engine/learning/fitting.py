@@ -51,7 +51,7 @@ def refit(site: Site, since: int, now: int) -> int | None:
         return changed
     cases, model = _Cases(site, due[0] - _REMEMBERED_S, due[-1]), stored.get("model")
     for time in due:
-        if fitted := cases.fit(model and _model(model), at or BEGINNING, time):
+        if fitted := cases.fit(_model(model) if model else None, at or BEGINNING, time):
             at, model = time, fitted.to_json()
             state = np.array([json.dumps({"began": began, "model": model})], object)
             series.replace(time, {"time": np.array([time]), "state": state})

@@ -67,7 +67,9 @@ class Foresight:
         )
         end, most_w = self.end.ravel(), leads.top_w(site, asked, unit_w)
         said = leads.Foreseen(
-            np.full((len(end), 6), np.nan), end * np.nan, np.full((len(end), len(LEVELS)), np.nan)
+            np.full((len(end), 6), np.nan),
+            np.full(len(end), np.nan),
+            np.full((len(end), len(LEVELS)), np.nan),
         )
         if weather := weather_from(site, int(self.asked[0]), _MEASURED_S + REACH_S + HOUR_S):
             said = leads.foreseen(site, weather, asked, step, end, unit_w)
@@ -99,7 +101,7 @@ class Foresight:
     def _blend(
         self, present: Floats, said: leads.Foreseen, lead_s: Times, has_network: Flags
     ) -> tuple[Floats, Floats, Floats]:
-        """The mean, as a share of the unit, and the band's width, between the anchors; and the width beyond."""
+        """Between the anchors: the mean, as a share of the unit, and the band's width. Then that beyond."""
         site, hours, interval_s = self._site, self.end.shape[1], persistence_interval_s(self._site.step_s)
         anchors_s, names = list(map(duration_s, leads.ANCHORS)), leads.horizons(site)
         # With no measurement, every hour is as far as the last anchor.
@@ -167,7 +169,7 @@ class Foresight:
 
     @cached_property
     def levels_wh(self) -> Floats:
-        """The battery at each `step` and after each of the `step_ends`, on each path. NaN if it is not known."""
+        """The battery at each `step` and after each of the `step_ends`, on each path; NaN if unknown."""
         level_wh, fresh = (
             np.full(len(self.asked), np.nan),
             has_fresh_level(self._site, self._steps)[self._rows],

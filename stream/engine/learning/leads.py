@@ -119,7 +119,7 @@ def learn_lead(site: Site, horizon: str, beliefs: Beliefs, first: int, also: Tim
         said = foreseen(site, weather, asked, asked, end, unit_w)
         informed = answer("weather", np.hstack((features, said.features)))
         shares = [np.where(np.isnan(own), plain, own) for own, plain in zip(informed, shares, strict=True)]
-        is_informed, network_w = ~np.isnan(said.features).any(axis=1), said.shape_w[:, _BAND]
+        is_informed, network_w = np.asarray(~np.isnan(said.features).any(axis=1)), said.shape_w[:, _BAND]
         if horizon_s == duration_s(ANCHORS[-1]):
             # Further ahead the networks speak alone, so their own band is tried too.
             band_w = network_w[:, 0].copy(), network_w[:, 2].copy()

@@ -1,4 +1,4 @@
-"""What the rest of a site is expected to do in the steps ahead: its demand, its panels, its battery's gauge."""
+"""What the rest of a site is expected to do in the steps ahead: demand, panels and battery gauge."""
 
 import numpy as np
 
@@ -33,7 +33,7 @@ def expected_w(
     """
     now = steps["time"][rows]
     time = now[:, None] + site.step_s * np.arange(1, count + 1)
-    load_w, pv_w = np.zeros((2, *time.shape))
+    load_w, pv_w = np.zeros(time.shape), np.zeros(time.shape)
     for plan, part in site.eras(now + 1) if len(rows) else ():
         own, known_at = rows[part], None if asked is None else np.repeat(asked[part], count)
         is_measured, ends = steps["load_measured"][own, None] == 1, time[part].ravel()

@@ -159,7 +159,8 @@ def _refit(site: Site, setup: curves.Setup, fit: str | None, new: Rows, since: i
 def _with_events(site: Site, rows: Rows) -> Rows:
     """All but the first row, with their events and what those cost."""
     rows = rows | _writable(rows, _CARRIED)
-    verdicts, events = (kind(*(rows[name] for name in kind._fields)) for kind in (Verdicts, Events))
+    verdicts = Verdicts._make(rows[name] for name in Verdicts._fields)
+    events = Events._make(rows[name] for name in Events._fields)
     find_events(rows["time"], site.step_s, np.array(rows["temperature_c"]), verdicts, events)
     rows = select(rows, slice(1, None))
     seen, is_known = rows["seen"], ~np.isnan(rows["expected_w"])
