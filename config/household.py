@@ -1,5 +1,6 @@
-"""The site that tuuli assumes where it is told only a place."""
+"""The household that tuuli assumes where it is told little: by `--at`, `init` and `demo`."""
 
+from importlib.resources import files
 from typing import Any
 
 from .feeds import OPEN_METEO
@@ -17,6 +18,16 @@ HOUSEHOLD: dict[str, Any] = {
     "learn": True,
     "advice": "covered",
 }
+
+
+def settings_text(answers: dict[str, Any]) -> str:
+    """The commented template, with these settings in place of its own or after them."""
+    import tomlkit
+
+    template = tomlkit.parse((files("tuuli.config") / "template.toml").read_text("utf-8"))
+    template.update({key: value for key, value in answers.items() if key in template})
+    rest = {key: value for key, value in answers.items() if key not in template}
+    return template.as_string() + (f"\n{tomlkit.dumps(rest)}" if rest else "")
 
 
 def coordinates(text: str, option: str) -> tuple[float, float]:

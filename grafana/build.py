@@ -10,6 +10,7 @@ from .errors import errors
 from .operations import operations
 from .outlook import outlook
 from .site import site
+from .turbine import turbine
 
 FOLDER = Path(__file__).with_name("dashboards")
 
@@ -18,7 +19,7 @@ def dashboards() -> dict[str, str]:
     """The text of each file, by its name."""
     return {
         f"{make.__name__}.json": json.dumps(make(), cls=JSONEncoder, indent=1, ensure_ascii=False) + "\n"
-        for make in (operations, site, errors, atlas, outlook)
+        for make in (operations, site, errors, turbine, atlas, outlook)
     }
 
 

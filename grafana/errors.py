@@ -26,6 +26,35 @@ def errors() -> Dashboard:
         .override_by_name("RMSE", look(unit=units.PercentUnit, decimals=1))
         .override_by_regexp("MA?PE", look(unit=units.Percent, decimals=1))
     )
+    spread = {"pinball loss": "mean(pinball_w)", "inside P10 to P90": "mean(inside)"}
+    bands = (
+        table(
+            "Quantiles",
+            "For forecasts with a band, over the time range: lower loss is better, and 80% inside is right.",
+            select(ERRORS, spread, when=PERIOD, chosen=_CHOSEN, by=["model", "horizon"]),
+        )
+        .with_transformation(organized("Time"))
+        .with_transformation(ordered("model", "horizon", *spread))
+        .override_by_name("pinball loss", look(unit=units.Watt))
+        .override_by_name("inside P10 to P90", look(unit=units.PercentUnit, decimals=1))
+    )
+    parts = {"turbine": "mean(actual_w) - mean(expected_w)", "weather": "mean(expected_w) - mean(forecast_w)"}
+    causes = chart(
+        "The cause of the error",
+        "Actual less forecast power, split at what a sound turbine would have made in the measured wind.",
+        units.Watt,
+        Query(
+            select(
+                ERRORS,
+                parts,
+                when=PERIOD,
+                chosen=_CHOSEN,
+                where="expected_w >= 0",
+                by=[INTERVAL, "model", "horizon"],
+            ),
+            alias="$col: $tag_model $tag_horizon",
+        ),
+    )
     return view(
         "errors",
         "Forecast errors",
@@ -48,7 +77,9 @@ def errors() -> Dashboard:
             _rolling(
                 "MPE", "Mean percentage error, negative for too high a forecast", "mpe_pct", units.Percent
             ),
-            latest,
+            causes,
+            latest.span(12),
+            bands.span(12),
         ],
     )
 

@@ -6,6 +6,7 @@ from typing import Any
 from grafana_foundation_sdk.builders import dashboard, text
 from grafana_foundation_sdk.models import dashboard as model
 
+from ..config.credits import CREDITS
 from ..store.schema import Table
 from .queries import DATA_SOURCE, tag_values
 
@@ -13,8 +14,9 @@ SITE_URL = "/d/tuuli-site?var-site=${__data.fields.site}"
 """For a link from a row that has a `site` column."""
 
 _CREDIT = (
-    "Weather from FMI's stations and forecasts: Finnish Meteorological Institute, "
-    "[CC BY 4.0](https://creativecommons.org/licenses/by/4.0/). "
+    "Data from a feed is that service's: "
+    + "; ".join(f"[{one.name}]({one.url}), [{one.licence}]({one.licence_url})" for one in CREDITS.values())
+    + ". "
     "Nothing here? Replayed data lies in its own years: move the time range there."
 )
 

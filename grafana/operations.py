@@ -27,24 +27,34 @@ _FORTNIGHT_MS = 14 * 86_400_000
 
 def operations() -> Dashboard:
     # With one selector, InfluxQL gives that row's time and its other fields.
-    states = select(ALERTS, {"firing": "last(firing)", "value": "value"}, when=UNTIL, by=["site", "rule"])
+    states = select(
+        ALERTS,
+        {"firing": "last(firing)", "value": "value", "cause": "cause"},
+        when=UNTIL,
+        by=["site", "rule"],
+    )
     alerts = (
         table(
             "Firing alerts",
-            "The rules that are firing at the end of the time range, with the value that set each off.",
-            over(states, {"value": '"value"'}, where='"firing" = 1', by=['"site"', '"rule"']),
+            "The rules that are firing at the end of the time range, with the value and cause that set each off.",
+            over(
+                states,
+                {"value": '"value"', "mostly": '"cause"'},
+                where='"firing" = 1',
+                by=['"site"', '"rule"'],
+            ),
         )
         .height(6)
         .no_value("No alert is firing")
         .with_transformation(organized(Time="since"))
-        .with_transformation(ordered("site", "rule", "since", "value"))
+        .with_transformation(ordered("site", "rule", "since", "value", "mostly"))
         .sort_by(descending("since"))
         .override_by_name("site", look(links=link("Open the site", SITE_URL)))
         .override_by_name("rule", look(ORANGE, _COLOURED))
     )
 
     newest = {"power": "last(wind_w)", "hub wind": "hub_wind_ms", "battery": "battery_wh"}
-    useful = {"last decided start": "last(useful)"}
+    useful = {"last decided start": "last(useful)", "from the battery": "covered"}
     around = link(
         "Open the site at this time", f"{SITE_URL}&time=${{__value.raw}}&time.window={_FORTNIGHT_MS}"
     )
@@ -76,6 +86,10 @@ def operations() -> Dashboard:
         .override_by_name("battery", look(unit=units.WattHour))
         .override_by_name(
             "last decided start", look(None, _COLOURED, mappings=worded(("failed", ORANGE), ("useful", BLUE)))
+        )
+        .override_by_name(
+            "from the battery",
+            look(None, _COLOURED, mappings=worded(("not covered", ORANGE), ("covered", BLUE))),
         )
         .override_by_name("start now", look(None, _COLOURED, mappings=ADVICE))
     )

@@ -7,13 +7,14 @@ from grafana_foundation_sdk.models.dashboard import Dashboard
 
 from ..store.schema import Table
 from ..store.tables import OUTLOOK, STARTS
-from ..store.tables.advice import NEXT_STARTS, OUTLOOK_SCORES
+from ..store.tables.advice import NEXT_STARTS, OUTLOOK_SCORES, PLANS
 from .frame import one_of, view
-from .panels import BLUE, GREY, ORANGE, chart, figures, look, organized, table, worded
+from .panels import BLUE, GREY, ORANGE, PURPLE, chart, figures, look, organized, table, worded
 from .queries import INTERVAL, PERIOD, UNTIL, Query, over, select
 
 ADVICE = worded(("wait", ORANGE), ("go", BLUE))
 
+_QUESTIONS = worded(("on wind alone, from an empty battery", "text"), ("from the battery as it is", "text"))
 _CHOSEN = ("site", "load")
 _FRESH = f"time > ${{__to}}ms - 30m AND {UNTIL}"
 
@@ -28,15 +29,35 @@ def newest_outlook(
 def outlook() -> Dashboard:
     now = figures(
         "Start now?",
-        "The advice, and the probability that a start now runs on wind alone; unknown without fresh data.",
+        "The advice, the probability of a good start now, and what counts as one; unknown without fresh data.",
         units.PercentUnit,
         Query(newest_outlook({"probability": "last(probability)", "advice": "go"})),
-    ).override_by_name("advice", look(mappings=ADVICE))
+        Query(newest_outlook({"question": "last(asks_covered)"})),
+    )
+    now.override_by_name("advice", look(mappings=ADVICE)).override_by_name(
+        "question", look(mappings=_QUESTIONS)
+    )
+    planned = {
+        "wait": "last(wait_s)",
+        "probability": "probability",
+        "saves": "shortfall_now_wh - shortfall_wh",
+    }
+    best = (
+        figures(
+            "Best start within a day",
+            "How long after the newest step a start adds least import or unserved energy, and what that saves.",
+            units.Seconds,
+            Query(newest_outlook(planned, of=PLANS)),
+        )
+        .override_by_name("wait", look(mappings=worded(("now", BLUE))))
+        .override_by_name("probability", look(unit=units.PercentUnit))
+        .override_by_name("saves", look(unit=units.WattHour))
+    )
     ahead = {"looked ahead": "last(reach_s)", "wait": "wait_s", "probability": "probability"}
     later = (
         figures(
             "Next good start",
-            "How long after the newest step the forecast next promises a useful start, if within its reach.",
+            "How long after the newest step the forecast next promises a good start, if within its reach.",
             units.Seconds,
             Query(newest_outlook(ahead, of=NEXT_STARTS)),
         )
@@ -50,14 +71,15 @@ def outlook() -> Dashboard:
     history = (
         chart(
             "Probability and outcome",
-            "The probability that was given beforehand, over the share of starts that turned out useful.",
+            "The probability that was given beforehand, over the share of starts that were useful, and covered.",
             units.PercentUnit,
             means(OUTLOOK, {"probability": "mean(probability)"}),
-            means(STARTS, {"useful": "mean(useful)"}),
+            means(STARTS, {"useful": "mean(useful)", "covered": "mean(covered)"}),
         )
         .max(1)
         .override_by_name("probability", look(BLUE, {"lineWidth": 2}))
         .override_by_name("useful", look(GREY, {"fillOpacity": 25, "lineInterpolation": "stepBefore"}))
+        .override_by_name("covered", look(PURPLE, {"lineInterpolation": "stepBefore"}))
     )
 
     brier = {"outlook": ("squared_error", "n"), "the wind holds": ("naive_wrong", "n")}
@@ -73,18 +95,18 @@ def outlook() -> Dashboard:
         units.PercentUnit,
         _ratio("skill", '1 - "squared_error" / "naive_wrong"', "naive_wrong"),
         _ratio("advised starts that failed", '"failed" / "advised"', "advised"),
-        _ratio("useful starts kept", '("advised" - "failed") / "useful"', "useful"),
+        _ratio("good starts kept", '("advised" - "failed") / "useful"', "useful"),
     ).decimals(1)
-    tenths = {"starts": "sum(n)", "promised": "sum(promised) / sum(n)", "useful": "sum(useful) / sum(n)"}
+    tenths = {"starts": "sum(n)", "promised": "sum(promised) / sum(n)", "good": "sum(useful) / sum(n)"}
     calibration = (
         table(
             "Calibration",
-            "For each tenth of probability, the mean that was promised and the share that turned out useful.",
+            "For each tenth of probability, the mean that was promised and the share that turned out good.",
             select(OUTLOOK_SCORES, tenths, when=PERIOD, chosen=_CHOSEN, by=["tenth"]),
         )
         .height(12)
         .with_transformation(organized("Time", tenth="probability from"))
-        .override_by_regexp("promised|useful", look(unit=units.PercentUnit, decimals=1))
+        .override_by_regexp("promised|good", look(unit=units.PercentUnit, decimals=1))
     )
     return view(
         "outlook",
@@ -92,7 +114,7 @@ def outlook() -> Dashboard:
         "Whether to start a load now, and the track record of that answer, at sites with learn = true.",
         "now-7d",
         [one_of(OUTLOOK, "site"), one_of(OUTLOOK, "load", ["site"])],
-        [now.span(12), later.span(12), history, scores.span(9), record.span(15), calibration],
+        [now.span(24), later.span(12), best.span(12), history, scores.span(9), record.span(15), calibration],
     )
 
 

@@ -13,11 +13,13 @@ from grafana_foundation_sdk.builders import (
     stat,
     statetimeline,
     timeseries,
+    xychart,
 )
 from grafana_foundation_sdk.builders import table as tables
 from grafana_foundation_sdk.models import common as choice
 from grafana_foundation_sdk.models import dashboard as model
 from grafana_foundation_sdk.models import units
+from grafana_foundation_sdk.models.xychart import SeriesMapping
 
 from .queries import DATA_SOURCE, Query
 
@@ -27,7 +29,14 @@ BLUE, ORANGE, PURPLE, YELLOW, GREY = "#3987e5", "#e0752d", "#9a6fd6", "#d9b216",
 _BRIDGED_MS = 61 * 60_000
 
 Panel = TypeVar(
-    "Panel", bargauge.Panel, geomap.Panel, stat.Panel, statetimeline.Panel, tables.Panel, timeseries.Panel
+    "Panel",
+    bargauge.Panel,
+    geomap.Panel,
+    stat.Panel,
+    statetimeline.Panel,
+    tables.Panel,
+    timeseries.Panel,
+    xychart.Panel,
 )
 
 
@@ -48,6 +57,14 @@ def chart(title: str, sentence: str, unit: str, *queries: Query) -> timeseries.P
         .legend(_legend())
         .tooltip(common.VizTooltipOptions().mode(choice.TooltipDisplayMode.MULTI))
     )
+
+
+def scatter(title: str, sentence: str, query: Query) -> xychart.Panel:
+    """The query's first column is across, and each of the others a series of dots."""
+    panel = filled_in(xychart.Panel(), title, sentence, replace(query, format="table")).height(12)
+    # Without a version, Grafana takes the options for those of its first such panel.
+    panel.build().plugin_version = "11.1.0"
+    return panel.mapping(SeriesMapping.AUTO).legend(_legend())
 
 
 def timeline(title: str, sentence: str, states: list[Any], *queries: Query) -> statetimeline.Panel:

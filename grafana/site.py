@@ -8,8 +8,23 @@ from grafana_foundation_sdk.models.dashboard import Dashboard, DashboardRangeMap
 from grafana_foundation_sdk.models.dashboard import ValueMappingResult as Result
 
 from ..store.tables import BALANCE, ERRORS, SITES, STARTS
+from ..store.tables.energy import QUALITY
+from .ahead import ahead_panels
 from .frame import one_of, view
-from .panels import BLUE, GREY, ORANGE, PURPLE, YELLOW, chart, look, timeline, worded
+from .panels import (
+    BLUE,
+    GREY,
+    ORANGE,
+    PURPLE,
+    YELLOW,
+    chart,
+    look,
+    ordered,
+    organized,
+    table,
+    timeline,
+    worded,
+)
 from .queries import INTERVAL, PERIOD, Query, select
 
 _COLOURS = {
@@ -17,6 +32,7 @@ _COLOURS = {
     **dict.fromkeys(("peak", "lowest", "surplus"), GREY),
     **{"solar": YELLOW, "demand": "text", "grid import": PURPLE, "unserved": ORANGE},
 }
+_MEASURABLE = {"demand": "load", "solar": "pv", "battery": "battery"}
 
 
 def site() -> Dashboard:
@@ -26,6 +42,44 @@ def site() -> Dashboard:
         units.MetersPerSecond,
         {"mean": "mean(hub_wind_ms)", "peak": "max(hub_wind_ms)"},
         marked="hub_wind_ms",
+        modelled="weather_model = 1",
+    )
+    direction = (
+        chart(
+            "Wind direction",
+            "Where the wind came from at the end of each interval, in degrees from north.",
+            units.Degree,
+            Query(
+                select(
+                    BALANCE, {"from": "last(wind_direction_deg)"}, when=PERIOD, chosen=["site"], by=[INTERVAL]
+                )
+            ),
+        )
+        .max(360)
+        .override_by_name("from", look(BLUE, {"drawStyle": "points", "pointSize": 3}))
+    )
+    origins = {
+        "wind from a sensor": "1 - mean(weather_model)",
+        "wind power from a meter": "mean(metered)",
+        **{f"{name} measured": f"mean({field}_measured)" for name, field in _MEASURABLE.items()},
+    }
+    partly = RangeMap(DashboardRangeMapOptions(0, 1, Result("partly", GREY, index=2)))
+    origin = timeline(
+        "Measured or modelled",
+        "Which of the values above were measured, and which come from a weather model, a curve or a profile.",
+        [*worded(("modelled", PURPLE), ("measured", BLUE)), partly],
+        Query(select(BALANCE, origins, when=PERIOD, chosen=["site"], by=[INTERVAL])),
+    ).height(7)
+    doubtful = {"readings": "count(used)", "of which used": "sum(used)"}
+    doubts = (
+        table(
+            "Doubtful readings",
+            "Readings that are impossible, stuck, spikes, a day's calm or excluded; `tuuli quality` says when.",
+            select(QUALITY, doubtful, when=PERIOD, chosen=["site"], by=["quantity", "reason"]),
+        )
+        .no_value("None in this period")
+        .with_transformation(organized("Time"))
+        .with_transformation(ordered("quantity", "reason", *doubtful))
     )
     power = _balance(
         "Power",
@@ -33,6 +87,7 @@ def site() -> Dashboard:
         units.Watt,
         {"wind": "mean(wind_w)", "solar": "mean(pv_w)"},
         marked="wind_w",
+        modelled="estimated = 1",
     )
     battery = _balance(
         "Battery",
@@ -62,6 +117,15 @@ def site() -> Dashboard:
         Query(useful, alias="$tag_load"),
     )
 
+    covered = timeline(
+        "Covered starts",
+        "Whether each load would have run from the battery as it was, with no import and nothing unserved.",
+        [*worded(("not covered", ORANGE), ("covered", BLUE)), partly],
+        Query(
+            select(STARTS, {"covered": "mean(covered)"}, when=PERIOD, chosen=["site"], by=[INTERVAL, "load"]),
+            alias="$tag_load",
+        ),
+    )
     actual = select(
         BALANCE, {"actual": "mean(wind_w)"}, when=PERIOD, chosen=["site"], where="filled = 0", by=[INTERVAL]
     )
@@ -85,20 +149,28 @@ def site() -> Dashboard:
         "One site's wind, power, battery, starts and forecasts.",
         "now-7d",
         [one_of(SITES, "site"), one_of(ERRORS, "horizon", ["site"])],
-        [wind.span(12), power.span(12), starts, battery.span(8), demand.span(8), surplus.span(8), forecasts],
+        [
+            *ahead_panels(),
+            *(wind.span(12), power.span(12), battery.span(8), demand.span(8), surplus.span(8), origin),
+            *(covered, starts, forecasts, direction.span(12), doubts.span(12)),
+        ],
     )
 
 
-def _balance(title: str, sentence: str, unit: str, columns: Mapping[str, str], marked: str = "") -> Panel:
+def _balance(
+    title: str, sentence: str, unit: str, columns: Mapping[str, str], marked: str = "", modelled: str = ""
+) -> Panel:
     queries = [Query(select(BALANCE, columns, when=PERIOD, chosen=["site"], by=[INTERVAL]))]
     if marked:
-        filled = {"filled": f"mean({marked})"}
-        queries.append(
-            Query(select(BALANCE, filled, when=PERIOD, chosen=["site"], where="filled = 1", by=[INTERVAL]))
-        )
+        for label, where in (("filled", "filled = 1"), ("modelled in its place", modelled)):
+            mean = {label: f"mean({marked})"}
+            queries.append(
+                Query(select(BALANCE, mean, when=PERIOD, chosen=["site"], where=where, by=[INTERVAL]))
+            )
     panel = chart(title, sentence, unit, *queries)
     for label in columns:
         panel.override_by_name(label, look(_COLOURS[label]))
     if marked:
         panel.override_by_name("filled", look(ORANGE, {"drawStyle": "points", "pointSize": 5}))
+        panel.override_by_name("modelled in its place", look(PURPLE, {"drawStyle": "points", "pointSize": 3}))
     return panel

@@ -2,11 +2,12 @@
 
 import math
 import zlib
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ..analytics.arrays import DAY_S, HOUR_S, Floats, Times
+from ..config.plan import Plan
 from .batches import Forecasts, Observations
 
 STEP_S = 600
@@ -28,6 +29,16 @@ class Weather:
     def observations(self, start: int, end: int) -> Observations:
         rows = np.flatnonzero((self.time > start) & (self.time <= end) & self.observed)
         return Observations(self.site, self.time, self.values).rows(rows)
+
+    def metered(self, plan: Plan) -> "Weather":
+        """With the meter of a turbine that gives a little less than stated, and now and then stops or lags."""
+        random = _random(f"{self.site} meter", int(self.time[0]))
+        turbine = plan.turbine.rescaled(plan.rated_kw * 1000) if plan.rated_kw else plan.turbine
+        stated_w = turbine.power_w(plan.hub_wind_ms(self.values["wind_speed_ms"]))
+        share = 0.92 * random.lognormal(0, 0.06, len(self.time))
+        for first in np.flatnonzero(random.random(len(share)) < 1 / 2000):
+            share[first : first + random.integers(6, 150)] *= random.choice([0, 0, 0.5])
+        return replace(self, values=self.values | {"power_w": (stated_w * share).round()})
 
     def forecasts(self, issued: Times, model: str = "weather") -> Forecasts:
         """Hourly wind for two days from each issue: a little too strong, and worse with distance."""
@@ -72,6 +83,7 @@ def generate(
     for first in np.flatnonzero(random.random(size) < 1 / 2500):
         observed[first : first + random.choice([1, 2, 4, 9, 15, 60])] = False
     values = {"wind_speed_ms": wind, "temperature_c": temperature, "irradiance_wm2": irradiance}
+    values["wind_direction_deg"] = (225 + 65 * _wander(random, size, 150)).round() % 360
     return Weather(site, time, {quantity: column.round(1) for quantity, column in values.items()}, observed)
 
 

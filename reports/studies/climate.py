@@ -8,6 +8,7 @@ import numpy as np
 from ...analytics.arrays import Floats
 from ...analytics.planning import weibull
 from ..output import Record
+from ..rose import wind_rose
 from ..selection import StoredSite
 from .history import YEARLY, History, Period
 from .siting import Siting
@@ -26,6 +27,7 @@ class Climate:
     origin: str
     assumptions: list[str]
     period: Period
+    rose: list[Record]
 
 
 def climate_of(history: History, siting: Siting) -> Climate:
@@ -64,7 +66,8 @@ def climate_of(history: History, siting: Siting) -> Climate:
     ]
     speed_shares = np.bincount((measured_ms // _BIN_MS).astype(np.int64)) / max(len(measured_ms), 1)
     assumptions = [f"Data of {site.name}: {period}.", YEARLY, wind.assumption]
-    return Climate(site, row, duration, speed_shares, wind.origin, assumptions, period)
+    rose = wind_rose(history.reader, history.selection.only(site.site))
+    return Climate(site, row, duration, speed_shares, wind.origin, assumptions, period, rose)
 
 
 def _exceeded(values: Floats, period: Period, shares: Floats) -> Floats:

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ...analytics.energy.turbines import Turbine
+from ...config.problems import TuuliError, UsageError
 from .climate import Climate, climate_of
 from .history import FAIR_COVERAGE, Sites, cautions_about, each, histories
 from .result import amount, frame
@@ -22,6 +23,7 @@ def wind_study(
     site: Sites = None,
     *,
     duration: bool = False,
+    rose: bool = False,
     turbine: Turbine | str | None = None,
     hub_height_m: float | None = None,
     roughness_m: float | None = None,
@@ -31,10 +33,12 @@ def wind_study(
     timezone: str | None = None,
     html: Path | str | None = None,
 ) -> "DataFrame":
-    """A row for each site, the highest capacity factor first; with `duration`, its duration curve.
+    """A row for each site, the highest capacity factor first; or its `duration` curve, or its wind `rose`.
 
     The arguments are the options of `tuuli study wind`, and the defaults are each site's settings.
     """
+    if duration and rose:
+        raise UsageError("give only one of --duration and --rose")
     siting = Siting(turbine, hub_height_m, roughness_m, sensor_height_m)
     with histories(store, site, start, end, timezone) as found:
         climates, cautions = each(found, lambda history: climate_of(history, siting))
@@ -47,6 +51,10 @@ def wind_study(
         from .wind_page import write_page
 
         write_page(Path(html), climates, " ".join([verdict, *cautions]))
+    if rose:
+        if not any(climate.rose for climate in climates):
+            raise TuuliError("a wind rose needs the wind's direction, and none of these sites has it")
+        return frame([row for climate in climates for row in climate.rose], verdict, cautions)
     if duration:
         return frame([row for climate in climates for row in climate.duration[::5]], verdict, cautions)
     return frame([climate.row for climate in climates], verdict, cautions)

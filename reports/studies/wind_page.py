@@ -10,6 +10,7 @@ from ...analytics.planning.weibull import Weibull
 from ..html import COLOURS, GREY, Plot, Table, figure, write_report
 from .climate import Climate
 
+_LIGHT_TO_DARK = "#fbe7a2", "#efc35c", "#7dbb94", "#1c8499", "#1b2a66"
 _METHOD = (
     "The Weibull distribution is fitted by maximum likelihood to the measured speeds at the sensor's height. "
     "Calms (0 m/s) are left out of the fit and given as calm_share."
@@ -19,6 +20,7 @@ _METHOD = (
 def write_page(path: Path, climates: Sequence[Climate], conclusion: str) -> None:
     best = climates[0]
     parts = [_distribution(best)] if len(best.speed_shares) else []
+    parts += [_rose(best)] if best.rose else []
     parts += [_duration(climates)]
     table = Table("Sites", [climate.row for climate in climates])
     assumptions = dict.fromkeys([_METHOD, *(text for climate in climates for text in climate.assumptions)])
@@ -39,6 +41,23 @@ def _distribution(climate: Climate) -> Plot:
     ]
     plot = figure("Wind speed at the sensor, m/s", "Share of the time", traces, yaxis_tickformat=".0%")
     return Plot(f"Wind speeds at {climate.site.name}", plot)
+
+
+def _rose(climate: Climate) -> Plot:
+    classes = dict.fromkeys((row["from_ms"], row["to_ms"]) for row in climate.rose)
+    traces = [
+        go.Barpolar(
+            theta=[row["direction_deg"] for row in climate.rose if row["from_ms"] == low],
+            r=[row["share"] for row in climate.rose if row["from_ms"] == low],
+            name=f"{low:g} to {high:g} m/s" if high else f"over {low:g} m/s",
+            marker_color=colour,
+        )
+        for (low, high), colour in zip(classes, _LIGHT_TO_DARK, strict=True)
+    ]
+    compass = {"tickvals": list(range(0, 360, 45)), "ticktext": ["N", "NE", "E", "SE", "S", "SW", "W", "NW"]}
+    polar = {"angularaxis": {"direction": "clockwise", **compass}, "radialaxis": {"tickformat": ".0%"}}
+    note = "Where the wind comes from, by its speed at the hub height of the site's settings. Calms are left out."
+    return Plot(f"Wind rose of {climate.site.name}", figure("", "", traces, polar=polar), note)
 
 
 def _duration(climates: Sequence[Climate]) -> Plot:

@@ -1,4 +1,5 @@
 import os
+import pty
 import shutil
 import subprocess
 import sys
@@ -41,7 +42,7 @@ def test_the_demo_fills_a_dozen_sites_keeps_flowing_and_says_that_it_is_generate
         levels = [row["battery_wh"] for row in cabin(60)]
         assert (min(levels), max(levels)) == (0, 8000)
         assert sum(0 < level < 8000 for level in levels) > len(levels) / 10
-        atlas = quick("atlas", "--store", "demo", "--load", "house")
+        atlas = quick("atlas", "--store", "demo", "--load", "dishwasher", "--format", "csv")
         assert len(atlas.stdout.splitlines()) == 1 + 12
         assert "generated" in atlas.stderr
         assert demo.stop() == 0
@@ -148,3 +149,31 @@ def test_installed_outside_the_checkout_it_replays_and_reports(tmp_path, source)
         env=os.environ | {"NUMBA_DISABLE_JIT": str(int(source == "git"))},
     )
     assert "roof,dishwasher,1000.0,5,5,12," in run("env/bin/tuuli", "atlas", "--format", "csv")
+
+
+def test_init_asks_on_a_terminal_until_each_answer_is_good(tmp_path):
+    master, terminal = pty.openpty()
+    answers = [
+        "My Roof",
+        "north",
+        "62.01,-6.77",
+        "",
+        "Atlantic/Faroes",
+        "Atlantic/Faroe",
+        "",
+        "3,5",
+        "3.5",
+        "",
+        "7.2",
+    ]
+    os.write(master, "\n".join([*answers, "mqtt://owner:secret@127.0.0.1:1", ""]).encode())
+    done = tuuli("init", stdin=terminal)
+    os.close(master)
+    os.close(terminal)
+    assert "did you mean 'Atlantic/Faroe'" in done.stderr
+    assert "listen --site my_roof" in done.stdout
+    settings = load_settings(tmp_path / "tuuli.toml")
+    site = settings.site("my_roof")
+    assert (settings.timezone, settings.mqtt.username) == ("Atlantic/Faroe", "owner")
+    assert (site.latitude, site.feeds, site.rated_kw, site.battery_wh) == (62.01, ("open-meteo",), 3.5, 7200)
+    assert (site.turbine, site.advice, site.loads) == ("small", "covered", ("dishwasher", "washing_machine"))

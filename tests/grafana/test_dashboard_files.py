@@ -73,6 +73,8 @@ def test_panel_options_overrides_and_units_follow_the_schemas():
                 "SingleStatBaseOptions",
             )
             validate(options["displayMode"], "common", "BarGaugeDisplayMode")
+        elif schema == "xychart":
+            validate(options["legend"], "common", "VizLegendOptions")
         else:
             validate(options, schema, "Options")
         for override in [{"properties": []}, *panel["fieldConfig"]["overrides"]]:
@@ -80,7 +82,7 @@ def test_panel_options_overrides_and_units_follow_the_schemas():
             own = {key.removeprefix("custom."): given.pop(key) for key in list(given) if "." in key}
             validate(defaults | given, "dashboard", "FieldConfig")
             assert (defaults | given).get("unit", "none") in units
-            if custom := defaults.get("custom", {}) | own:
+            if (custom := defaults.get("custom", {}) | own) and schema != "xychart":
                 validate(custom, schema, "FieldConfig")
 
 
@@ -101,7 +103,7 @@ def test_every_panel_has_a_sentence_and_raw_queries_of_the_provisioned_data_sour
             )
             assert target["rawQuery"]
             assert ";" not in target["query"]
-            assert (target["resultFormat"] == "table") == (panel["type"] in ("table", "geomap"))
+            assert (target["resultFormat"] == "table") == (panel["type"] in ("table", "geomap", "xychart"))
 
 
 def test_overrides_and_sorting_name_columns_that_the_panel_has():

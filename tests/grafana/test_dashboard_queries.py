@@ -1,5 +1,6 @@
 """Every query of the dashboards, on a real InfluxDB that holds real weather."""
 
+import time as clock
 from datetime import UTC, datetime
 from types import SimpleNamespace
 from zoneinfo import ZoneInfo
@@ -11,14 +12,17 @@ import yaml
 from support.commands import rows
 from support.dashboards import DASHBOARDS, Viewer, mirror
 from support.data import ROOT, shared
+from support.household import HOUSEHOLD, household
 from support.servers import InfluxDB
 from support.stores import T0, fill, from_file
 from tuuli.ingest.batches import Forecasts, Observations
 from tuuli.store.tables.summaries import USEFUL_AT_WH
 
 DAY_S = 86400
+NOW = int(clock.time()) // 600 * 600
 HARMAJA, HAAPASAARI, ROOMASSAARE = "helsinki_harmaja", "kotka_haapasaari", "roomassaare"
-SETTINGS = """
+SETTINGS = (
+    """
 timezone = "Europe/Helsinki"
 [defaults]
 horizons = ["24h"]
@@ -41,7 +45,21 @@ model = "persistence"
 horizon = "24h"
 above = 0.45
 clear = 0.3
+sites = ["helsinki_harmaja", "kotka_haapasaari", "roomassaare"]
+
+[[alerts]]
+name = "next-day"
+metric = "rmse_pu"
+model = "weather"
+horizon = "24h"
+above = 0.01
+clear = 0.001
+sites = ["live"]
+
+[sites.live]
 """
+    + HOUSEHOLD
+)
 
 
 def local(text):
@@ -82,6 +100,7 @@ def replayed(tmp_path_factory):
         harmaja,
         [*until(haapasaari, SPRING[1]), forecast_of(haapasaari, SPRING[1])],
         until(roomassaare, local("2024-03-01")),
+        household("live", NOW, days=366, forecast_days=20),
         settings=SETTINGS,
     )
     with InfluxDB(folder) as influxdb:
@@ -113,29 +132,65 @@ def longest_alert(replayed):
 
 def test_every_variable_offers_values_and_every_query_gives_a_value_in_each_column(replayed):
     firing_at = longest_alert(replayed)[0] + 3600
-    year = T0, T0 + 365 * DAY_S
+    year, lately = (T0, T0 + 365 * DAY_S), (NOW - 400 * DAY_S, NOW)
     views = {
-        "operations": replayed.view("operations", T0, firing_at),
-        "site": replayed.view("site", *SPRING, "6h", site=HAAPASAARI),
-        "errors": replayed.view("errors", *SPRING, "6h", site=HAAPASAARI),
-        "outlook": replayed.view("outlook", *SPRING, "6h"),
-        "atlas": replayed.view("atlas", *year),
+        "operations": [replayed.view("operations", T0, firing_at), replayed.view("operations", *lately)],
+        "site": [
+            replayed.view("site", *SPRING, "6h", site=HAAPASAARI),
+            replayed.view("site", *lately, "6h", site="live"),
+        ],
+        "errors": [
+            replayed.view("errors", *SPRING, "6h", site=HAAPASAARI),
+            replayed.view("errors", *lately, "6h", site="live"),
+        ],
+        "outlook": [
+            replayed.view("outlook", *SPRING, "6h"),
+            replayed.view("outlook", *lately, "6h", site="live"),
+        ],
+        "turbine": [replayed.view("turbine", *lately, "6h")],
+        "atlas": [replayed.view("atlas", *year)],
     }
     assert views.keys() == DASHBOARDS.keys()
-    for name, view in views.items():
-        assert all(view.offered.values()), name
-        for title in view.panels:
-            for result in view.results(title):
-                assert result, (name, title)
-                for column in result[0]:
-                    assert any(row[column] is not None for row in result), (name, title, column)
+    for name, own in views.items():
+        assert all(all(view.offered.values()) for view in own), name
+        for title in own[0].panels:
+            for results in zip(*(view.results(title) for view in own), strict=True):
+                found = [row for result in results for row in result]
+                assert found, (name, title)
+                for column in found[0]:
+                    assert any(row[column] is not None for row in found), (name, title, column)
+
+
+def test_the_hours_ahead_equal_the_command_and_are_not_shown_once_stale(replayed):
+    def shown(start, end, site="live"):
+        [found] = replayed.view("site", start, end, site=site).results("Power ahead")
+        return {row["time"]: (row["P10"], row["expected"], row["P90"]) for row in found}
+
+    hours = replayed.report("forecast", "--site", "live", "--to", iso(NOW))
+    expected = {seconds(row["time"]): (row["p10_w"], row["power_w"], row["p90_w"]) for row in hours}
+    # The range is the dashboard's, or the panel's own.
+    for span in ((NOW - 7 * DAY_S, NOW), (NOW, NOW + 2 * DAY_S + 60)):
+        found = shown(*span)
+        assert len(found) > 20
+        np.testing.assert_allclose(list(found.values()), [expected[time] for time in found])
+    assert shown(NOW - DAY_S, NOW + 6 * DAY_S) == shown(*SPRING, HAAPASAARI) == {}
+
+
+def test_the_turbine_equals_the_command(replayed):
+    [total] = replayed.report("turbine", "--site", "live")
+    found = replayed.view("turbine", NOW - 400 * DAY_S, NOW).figures("Availability and losses")
+    assert total["lost_kwh"] > 0
+    assert found == pytest.approx(
+        {"availability": total["availability"], "energy lost": total["lost_kwh"] / total["expected_kwh"]},
+        1e-3,
+    )
 
 
 @pytest.mark.parametrize(
     ("load", "battery_wh", "start", "end"),
     [
-        ("dishwasher", None, "2020-01-01", "2025-01-01"),
-        ("house", 2500, "2020-01-01", "2025-01-01"),
+        ("dishwasher", None, "2020-01-01", "2024-06-01"),
+        ("house", 2500, "2020-01-01", "2024-06-01"),
         # These end with the day before, and the day of, a clock change.
         ("dishwasher", 200, "2021-02-03", "2021-03-28"),
         ("house", None, "2021-03-28", "2021-03-29"),
@@ -181,7 +236,7 @@ def test_the_atlas_can_be_narrowed_to_some_sites(replayed):
 
 
 def test_operations_shows_each_sites_newest_step_however_old_and_no_stale_advice(replayed):
-    later = replayed.view("operations", T0 + 1999 * DAY_S, T0 + 2000 * DAY_S)
+    later = replayed.view("operations", T0 + 1199 * DAY_S, T0 + 1200 * DAY_S)
     names, _, steps, _, advice = later.results("Sites")
     assert {row["site"]: row["name"] for row in names}[HARMAJA] == "Helsinki Harmaja"
     last = replayed.report("export", "balance", "--site", HAAPASAARI, "--from", "2021-04-09")[-1]
@@ -209,7 +264,7 @@ def test_an_alert_shows_and_is_shaded_exactly_while_it_fires_even_if_it_began_be
 
 def test_gaps_stay_empty_and_filled_steps_are_marked(replayed):
     steps = replayed.report("export", "balance", "--site", HAAPASAARI)
-    power, filled = replayed.view("site", *SPRING, site=HAAPASAARI).results("Power")
+    power, filled, _ = replayed.view("site", *SPRING, site=HAAPASAARI).results("Power")
     drawn = {row["time"]: row["wind"] for row in power if row["wind"] is not None}
     assert drawn == {seconds(step["time"]): step["wind_w"] for step in steps}
     assert any(row["wind"] is None for row in power if min(drawn) < row["time"] < max(drawn))
@@ -239,7 +294,11 @@ def test_the_outlook_and_its_track_record_equal_the_command(replayed):
     view = replayed.view("outlook", *span, load="dishwasher")
     command = "outlook", "--load", "dishwasher", *period(*span)
     [now], [score] = replayed.report(*command), replayed.report(*command, "--score")
-    assert view.figures("Start now?") == {"probability": now["probability"], "advice": now["go"]}
+    assert view.figures("Start now?") == {
+        "probability": now["probability"],
+        "advice": now["go"],
+        "question": 0,
+    }
     assert view.figures("Next good start")["wait"] == seconds(now["next_start"]) - span[1]
     assert view.figures("Brier score") | view.figures("Track record") == pytest.approx(
         {
@@ -247,11 +306,11 @@ def test_the_outlook_and_its_track_record_equal_the_command(replayed):
             "the wind holds": score["naive_brier"],
             "skill": score["skill"],
             "advised starts that failed": score["failed_share"],
-            "useful starts kept": score["kept_share"],
+            "good starts kept": score["kept_share"],
         }
     )
     shown = [
-        (float(r["tenth"]), r["starts"], r["promised"], r["useful"]) for r in view.results("Calibration")[0]
+        (float(r["tenth"]), r["starts"], r["promised"], r["good"]) for r in view.results("Calibration")[0]
     ]
     tenths = [
         (r["tenth"], r["n"], r["promised"], r["outcome"]) for r in replayed.report(*command, "--calibration")

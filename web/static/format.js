@@ -72,6 +72,12 @@ const QUANTITIES = {
   irradiance_wm2: ["Irradiance", withUnit(" W/m²", 0)],
   pressure_hpa: ["Pressure", withUnit(" hPa", 0)],
   power_w: ["Wind power", watts],
+  ...Object.fromEntries(
+    Object.entries({ power_wh: "Wind", load_wh: "Demand", pv_wh: "Solar" }).map(([key, name]) => [
+      key,
+      [`${name} counter`, wattHours],
+    ]),
+  ),
   load_w: ["Demand", watts],
   pv_w: ["Solar power", watts],
   battery_pct: ["Battery", percent],

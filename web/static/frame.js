@@ -5,14 +5,23 @@ import { hour } from "./clock.js";
 import { byId, h, refill } from "./dom.js";
 import { capital } from "./format.js";
 
-export const TITLES = { operations: "Operations", site: "Site", errors: "Forecast errors", atlas: "Atlas" };
+export const TITLES = {
+  operations: "Operations",
+  site: "Site",
+  errors: "Forecast errors",
+  turbine: "Turbine",
+  atlas: "Atlas",
+};
 
-export function showTabs({ view, params: { site, from, to, last } }) {
+export function showTabs({ view, params: { site, from, to, last } }, store) {
+  // A turbine's health needs both wind and a meter.
+  const isJudged = (one) => one.has_health && [undefined, one.site].includes(site);
+  const isShown = ([name]) => name !== "turbine" || name === view || store?.sites.some(isJudged);
   const tab = ([name, title]) => {
     const href = link(name, name === "operations" ? {} : { site, from, to, last });
     return h("a", { href, "aria-current": name === view && "page", "data-key": name }, title);
   };
-  refill(byId("views"), Object.entries(TITLES).map(tab));
+  refill(byId("views"), Object.entries(TITLES).filter(isShown).map(tab));
 }
 
 /** `status` is the last that the service gave, and `failure` why the view could not be brought up to date. */
@@ -24,7 +33,7 @@ export function showState({ status, lost, failure }) {
       ? []
       : [
           ...status.problems.map((text) => notice("The service is not ready.", `${capital(text)}.`)),
-          ...status.warnings.map((text) => notice("An output is failing.", `${capital(text)}.`)),
+          ...status.warnings.map((text) => notice("A connection is failing.", `${capital(text)}.`)),
         ];
   refill(
     byId("notices"),

@@ -13,11 +13,13 @@ import { errorsView } from "./views/errors.js";
 import { isFailing } from "./views/inputs.js";
 import { operationsView } from "./views/operations.js";
 import { siteView } from "./views/site.js";
+import { turbineView } from "./views/turbine.js";
 
 const VIEWS = {
   operations: operationsView,
   site: siteView,
   errors: errorsView,
+  turbine: turbineView,
   atlas: atlasView,
   empty: emptyView,
 };
@@ -39,11 +41,12 @@ async function draw() {
   const own = (drawing = new AbortController());
   const [address, { status }, began] = [current(), state, performance.now()];
   const { version, now, inputs = [] } = status;
-  showTabs(address);
+  showTabs(address, store);
   try {
     if (store?.version !== version) store = named({ ...(await get("sites", {}, own.signal)), version });
     setZone(store.timezone);
     showCredits(store);
+    showTabs(address, store);
     if (!Object.hasOwn(TITLES, address.view)) throw new Refusal(`there is no view called “${address.view}”`);
     const name = store.sites.length ? address.view : "empty";
     const view = (views[name] ??= VIEWS[name]());

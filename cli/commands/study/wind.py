@@ -12,6 +12,9 @@ from ...options import study as shared
 
 def wind(
     duration: Annotated[bool, Option("--duration", help="Print the duration curve.")] = False,
+    rose: Annotated[
+        bool, Option("--rose", help="Print the wind rose: shares by direction and speed.")
+    ] = False,
     compare: Annotated[
         str | None,
         Option(metavar="ID", help="Compare the site's wind with this one's, such as a reanalysis."),
@@ -33,9 +36,11 @@ def wind(
 
     siting = shared.siting(turbine, hub_height_m, roughness_m, sensor_height_m)
     if compare is None:
-        study = partial(wind_study, store, common.words(sites), duration=duration, **siting)
-    elif siting or duration:
-        raise UsageError("--compare uses each site's own settings: leave out --duration, turbine and heights")
+        study = partial(wind_study, store, common.words(sites), duration=duration, rose=rose, **siting)
+    elif siting or duration or rose:
+        raise UsageError(
+            "--compare uses each site's own settings: leave out --duration, --rose and the turbine"
+        )
     else:
         study = partial(wind_comparison, store, shared.one_site(sites), compare)
     shared.present(partial(study, html=html, **shared.period(start, end, config)), form)

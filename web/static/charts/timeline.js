@@ -31,7 +31,7 @@ export function field(buckets, columns, name, label, ink) {
  * readings that were left out.
  */
 export const timeline =
-  ({ period, series, format, least, shades = [], levels = [], filled, open, unused, about, none }) =>
+  ({ period, series, format, least, shades = [], levels = [], filled, open, unused, about, none, bandName }) =>
   (width) => {
     const y = valueAxis(
       [
@@ -97,7 +97,7 @@ export const timeline =
           [sample(s), isMixed(s) ? `${s.label}, measured` : named(s)],
           isMixed(s) && [key(s.ink.colour, "dotted"), `${s.label}, modelled`],
         ]),
-        series[0]?.high && [key(series[0].ink.colour, "area"), "Lowest to highest"],
+        series[0]?.high && [key(series[0].ink.colour, "area"), bandName ?? "Lowest to highest"],
         ...signs.map((sign) => sign.legend),
         ...levels.map(({ label, colour }) => [key(colour, "thin"), label]),
         ...drawn.map((shade) => [swatch(shade), shade.label]),

@@ -44,7 +44,7 @@ export function band(x, low, high, name, opacity, width = 0) {
 }
 
 /** Stretches of the x axis, each at least `least` wide, from the bottom to the top. */
-export function shading({ spans, colour: name, hatched }, [bottom, top], least) {
+export function shading({ spans, colour: name, hatched, opacity = 0.14 }, [bottom, top], least) {
   const box = ([from, to]) => [
     [from, bottom],
     [from, top],
@@ -59,7 +59,7 @@ export function shading({ spans, colour: name, hatched }, [bottom, top], least) 
     fgopacity: 0.55,
     bgcolor: colour(name, 0.08),
   };
-  return areas(spans.map(box), colour(name, 0.14)).map((trace) => ({
+  return areas(spans.map(box), colour(name, opacity)).map((trace) => ({
     ...trace,
     ...(hatched && { fillpattern: hatching }),
   }));

@@ -6,7 +6,7 @@ import { loadPlotly } from "../charts/plotly.js";
 import { field, timeline } from "../charts/timeline.js";
 import { interval, iso, moment, seconds } from "../clock.js";
 import { fill, h, refill } from "../dom.js";
-import { duration, forecastName, number, percent, perUnit, watts } from "../format.js";
+import { duration, forecastName, number, percent, perUnit, share, watts } from "../format.js";
 import { heading, siteMenu, switches, tableCard } from "../parts.js";
 import { period, usualSpan } from "../period.js";
 import { chosenSite, ruleTerms } from "./present.js";
@@ -31,6 +31,15 @@ const SCORES = [
   ["MAPE", (row) => percent(row.mape_pct)],
   ["MPE", (row) => percent(row.mpe_pct)],
   ["Skill", (row) => number(row.skill, 2), "1 − RMSE ÷ the RMSE of persistence"],
+  ["Pinball", (row) => number(row.pinball_pu, 3), "The loss of its quantiles, per unit: lower is better"],
+  ["In band", (row) => share(row.inside_share), "Actuals from P10 to P90: 80% is right"],
+];
+
+const CAUSES = [
+  ["Forecast", (row) => forecastName(row)],
+  ["Part", (row) => (row.cause === "plant" ? "The turbine's" : "The weather's")],
+  ["RMSE", (row) => watts(row.rmse_w)],
+  ["Bias", (row) => watts(row.bias_w)],
 ];
 const ALERTS = [
   ["Rule", (row) => h("span", { title: ruleTerms(row).text }, row.rule)],
@@ -50,15 +59,18 @@ export function errorsView() {
     tableCard("Over the whole period", SCORES),
     tableCard("Alerts on errors", ALERTS, 2),
   ];
+  const [causes, verdict] = [tableCard("The cause of the errors", CAUSES, 2), h("p.verdict")];
   charts[0].element.classList.add("wide");
   const element = h(
     "div.view",
     h("div.bar", head, controls),
+    verdict,
     h(
       "div.pair",
       charts.map((one) => one.element),
     ),
-    h("div.pair.uneven", scores.element, alerts.element),
+    scores.element,
+    h("div.pair", alerts.element, causes.element),
   );
 
   async function update({ sites, params, now, signal, show }) {
@@ -100,6 +112,13 @@ export function errorsView() {
       found.scores,
       "Skill is the gain over persistence, which forecasts that nothing changes.",
       "No forecast was scored in this period.",
+    );
+    fill(verdict, found.best_lately);
+    [verdict.hidden, causes.element.hidden] = [!found.best_lately, !found.causes.length];
+    alerts.element.classList.toggle("wide", !found.causes.length);
+    causes.draw(
+      found.causes.filter(isShown),
+      "Each error is split at the power that a sound turbine would have made in the measured wind.",
     );
     const inText = (alert) => ({
       ...alert,

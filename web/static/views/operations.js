@@ -15,7 +15,8 @@ const MOST_CARDS = 24;
 const KEY =
   "Wind is at the hub. The bars are hourly power over the last 24 hours, against rated power. " +
   "≈ marks a value that is modelled, not measured. " +
-  "✓ and ✕ tell whether the newest decided start would have run on wind alone; " +
+  "✓ and ✕ tell whether the newest decided start would have run: covered, from the battery as it was, " +
+  "or useful, on wind alone; " +
   "a percentage beside advice is the chance that a start now will.";
 const ORDERS = {
   name: ["Name", () => 0],
@@ -175,6 +176,7 @@ function record({ site, step, outlooks, alerts }) {
     time: time && iso(time),
     ...values,
     ...Object.fromEntries(Object.entries(starts).map(([load, { useful }]) => [`${load}_useful`, useful])),
+    ...Object.fromEntries(Object.entries(starts).map(([load, { covered }]) => [`${load}_covered`, covered])),
     ...Object.fromEntries(outlooks.map(({ load, probability }) => [`${load}_probability`, probability])),
     alerts: alerts.map(({ rule }) => rule).join(" "),
   };

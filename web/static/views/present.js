@@ -4,7 +4,7 @@ import { Refusal } from "../api.js";
 import { near, seconds } from "../clock.js";
 import { h } from "../dom.js";
 import { gauge } from "../parts.js";
-import { chance, forecastName, number, percent, perUnit, ratio, share, UNKNOWN } from "../format.js";
+import { capital, chance, forecastName, number, percent, perUnit, ratio, share, UNKNOWN } from "../format.js";
 
 /** The site that the address names, else the first with data. */
 export function chosenSite(sites, params) {
@@ -39,12 +39,20 @@ export function roughly(site, step, name) {
   return word && word !== "measured" && h("span.roughly", { title: word, role: "img", "aria-label": word });
 }
 
+/** The question that a site's advice answers, in an owner's words. */
+export const QUESTIONS = {
+  useful: { runs: "run on wind alone", title: "from an empty battery, with no other demand" },
+  covered: { runs: "run with no import or shortfall", title: "from the battery as it is, beside the rest of the house" },
+};
+
 /** The advice on a load as {kind, word, chance, next}. Old data gives no advice. */
 export function advice(site, outlook, now) {
   const present = presentAt(site, now);
   if (outlook?.time == null) return { kind: "unknown", word: "Unknown", next: "No outlook yet" };
   if (present - seconds(outlook.time) > site.fresh_s)
     return { kind: "unknown", word: "Unknown", next: "The data is too old to tell" };
+  if (outlook.probability == null)
+    return { kind: "unknown", word: "Unknown", next: capital(outlook.unknown_because ?? "no outlook yet") };
   const likely = chance(outlook.probability);
   if (outlook.go) return { kind: "go", word: "Start now", chance: likely };
   const when = (text) => near(seconds(text), present);
@@ -67,13 +75,13 @@ export const pill = (kind, ...words) => [
   h("span.pill.unknown.while-lost", "Unknown"),
 ];
 
-export function startFlag(start, present) {
-  if (!start) return h("span.flag", "none decided");
-  const title = "The newest start that is decided: whether it would have run on wind alone";
+export function startFlag({ advice: good }, start, present) {
+  if (start?.[good] == null) return h("span.flag", "none decided");
+  const title = `The newest start that is decided: whether it would have ${QUESTIONS[good].runs}`;
   return h(
-    `span.flag.${start.useful ? "useful" : "failed"}`,
+    `span.flag.${start[good] ? "useful" : "failed"}`,
     { title },
-    h("span", start.useful ? "useful " : "not useful "),
+    h("span", start[good] ? `${good} ` : `not ${good} `),
     near(start.time, present),
   );
 }
@@ -104,5 +112,6 @@ export function ruleTerms(alert) {
   const { name, format, onErrors = false, side = "above" } = METRICS[alert.metric];
   const ahead = alert.metric === "battery_ahead_pct" ? ` within ${alert.horizon}` : "";
   const text = `${name} ${side} ${format(alert.level)}${onErrors ? ` for ${forecastName(alert)}` : ahead}`;
-  return { onErrors, format, text };
+  const cause = { plant: ", mostly the turbine's", weather: ", mostly the weather forecast's" }[alert.cause];
+  return { onErrors, format, text: text + (cause ?? "") };
 }

@@ -22,7 +22,7 @@ export function siteCard({ site, step, outlooks, alerts }, now) {
     return h(
       "li",
       h("span.load", name),
-      startFlag(step?.starts[name], present),
+      startFlag(site, step?.starts[name], present),
       said && pill(said.kind, words),
     );
   };

@@ -30,13 +30,15 @@ export function siteCharts(site, history, doubts) {
     modelled: marks.modelled[name],
   });
   const given = { site, history, plot, of };
+  const judges = (question) => site.loads.length > 0 && site.advice === question;
   return [
     { title: "Wind", description: wind(given) },
     { title: "Power", description: power(given) },
     { title: "Wind direction", description: directionChart(site, history) },
     { title: "Battery", description: site.battery_wh > 0 && battery(given) },
     { title: "Demand and unserved energy", description: demand(given) },
-    { title: "Useful starts", wide: true, description: site.loads.length > 0 && starts(given) },
+    { title: "Useful starts", wide: true, description: judges("useful") && starts(given) },
+    { title: "Covered starts", wide: true, description: judges("covered") && coveredStarts(given) },
     { title: "Forecast against actual", wide: true, description: forecast(given) },
     { title: "Surplus", wide: !site.learn, description: surplus(given) },
     { title: "Outlook", description: site.learn && site.loads.length > 0 && outlook(given) },
@@ -108,6 +110,11 @@ function starts({ site, history }) {
   return startLanes({ period: history, starts: history.starts, good: "useful", about });
 }
 
+function coveredStarts({ history }) {
+  const about = "When a load would have run from the battery as it was, with no import and nothing unserved.";
+  return startLanes({ period: history, starts: history.covered, good: "covered", about });
+}
+
 function forecast({ history: { forecast: pairs }, plot }) {
   const ink = { colour: "sun", dash: "dashed", plain: true };
   return plot({
@@ -129,7 +136,7 @@ const surplus = ({ site, history, plot, of }) =>
 
 const outlook = ({ site, history, plot }) =>
   plot({
-    about: "The probability of a useful start, as given at the time.",
+    about: `The probability of a ${site.advice} start, as given at the time.`,
     series: Object.entries(history.outlook).map(([load, columns], i) => ({
       ...field(history, columns, "probability", load, { ...loadInk(i), plain: i > 0 }),
       name: `${load}_probability`,

@@ -20,9 +20,10 @@ import {
 } from "../format.js";
 import { heading, menu, siteMenu, stat } from "../parts.js";
 import { period, usualSpan } from "../period.js";
+import { aheadCards, planInWords } from "./ahead.js";
 import { roseCard } from "./direction.js";
 import { inputsCard } from "./inputs.js";
-import { advice, chosenSite, isFresh, origin, pill, presentAt, ruleTerms, startFlag } from "./present.js";
+import { advice, chosenSite, isFresh, origin, pill, presentAt, QUESTIONS, ruleTerms, startFlag } from "./present.js";
 import { qualityCard } from "./quality.js";
 import { flows, stepAge } from "./site-card.js";
 import { siteCharts } from "./site-charts.js";
@@ -46,17 +47,20 @@ export function siteView() {
   const bar = h("div.bar.later", pastHead, controls);
   const past = h("div.view", bar, totals, grid, doubts.element, record.element);
   const waiting = h("div.card", h("p.none", "Its charts begin with its first wind speed or power."));
-  const element = h("div.view", h("div.bar", head, choice), firing, outlooks, present, topics.element, past, waiting);
+  const coming = aheadCards();
+  const top = [h("div.bar", head, choice), firing, outlooks, present, coming.element];
+  const element = h("div.view", top, topics.element, past, waiting);
 
   async function update({ sites, inputs, params, now, signal, show }) {
     const site = chosenSite(sites, params);
     const span = period(params, site, usualSpan(site, now, "7d"));
     const asked = { site: site.site, ...span.asked };
-    const [history, newest, directions, quality] = await Promise.all([
+    const [history, newest, directions, quality, ahead] = await Promise.all([
       get("history", { ...asked, model: params.model, horizon: params.model && params.horizon }, signal),
       get("now", { site: site.site }, signal),
       get("rose", asked, signal),
-      { rows: [] },
+      get("quality", asked, signal),
+      get("ahead", { site: site.site }, signal),
       loadPlotly(),
     ]);
     signal.throwIfAborted();
@@ -77,7 +81,7 @@ export function siteView() {
         ),
       ),
     );
-    fill(outlooks, site.learn && site.loads.map((load) => outlookCard(site, load, newest, now)));
+    fill(outlooks, site.learn && site.loads.map((load) => outlookCard(site, load, newest, ahead, now)));
     fill(present, presentStats(site, step));
     present.classList.toggle("stale", !isFresh(site, now));
     fill(
@@ -95,6 +99,7 @@ export function siteView() {
     doubts.draw(quality.rows, site);
     [past.hidden, waiting.hidden] = [!step, Boolean(step)];
     show();
+    coming.draw(site, ahead);
 
     const descriptions = siteCharts(site, history, quality.rows);
     for (const { title, wide = false, description } of descriptions) {
@@ -106,7 +111,7 @@ export function siteView() {
     for (const { title, description } of descriptions) if (description) charts[title].draw(description);
     refill(charts["Forecast against actual"].extra, forecastMenu(history));
     record.element.hidden = !site.learn;
-    if (site.learn) record.draw(history.track_record, site.loads);
+    if (site.learn) record.draw(history.track_record, site);
     return site.name;
   }
 
@@ -128,15 +133,21 @@ function describe(site, step, now) {
     .join(" · ");
 }
 
-function outlookCard(site, load, newest, now) {
+function outlookCard(site, load, newest, ahead, now) {
   const said = advice(
     site,
     newest.outlooks.find((outlook) => outlook.load === load),
     now,
   );
+  const { runs, title } = QUESTIONS[site.advice];
+  const best = planInWords(
+    ahead.plans.find((plan) => plan.load === load),
+    ahead.now,
+  );
   const lines = [
-    said.chance && h("p", h("b", said.chance), " likely to run on wind alone"),
+    said.chance && h("p", h("b", said.chance), ` likely to ${runs}, ${title}`),
     said.next && h("p", said.next),
+    best && said.kind !== "unknown" && h("p", best),
   ];
   return h(
     "section.card.outlook",
@@ -145,7 +156,7 @@ function outlookCard(site, load, newest, now) {
       "div",
       h("h2", capital(load)),
       h("div.while-connected", lines),
-      h("p", "Last decided start: ", startFlag(newest.sites[0]?.starts[load], presentAt(site, now))),
+      h("p", "Last decided start: ", startFlag(site, newest.sites[0]?.starts[load], presentAt(site, now))),
     ),
     pill(said.kind, said.word),
   );

@@ -18,22 +18,22 @@ const COLUMNS = [
   ["Brier", (row) => number(row.brier, 3), "The mean squared error of the probability: 0 is perfect"],
   ["Skill", (row) => share(row.skill), "How far the Brier score is below that of “the wind holds”"],
   ["Failed", (row) => fineShare(row.failed_share), "Advised starts that failed"],
-  ["Kept", (row) => fineShare(row.kept_share), "Useful starts that were advised"],
+  ["Kept", (row) => fineShare(row.kept_share), "Good starts that were advised"],
 ];
-const ABOUT =
+const about = (good) =>
   "The outlooks of this period whose starts are decided. Skill is how far the Brier score is below that of guessing " +
-  "“the wind holds”. Failed is the share of advised starts that ran out of power; kept, that of useful starts which were advised.";
+  `“the wind holds”. Failed is the share of advised starts that ran out of power; kept, that of ${good} starts which were advised.`;
 
 export function trackRecord() {
   const [scores, calibration] = [tableCard("Track record", COLUMNS), chart("Promise and outcome", "inset")];
-  const draw = (record, loads) => {
-    scores.draw(record.scores, ABOUT);
-    calibration.draw(() => describe(record.calibration, loads));
+  const draw = (record, { loads, advice }) => {
+    scores.draw(record.scores, about(advice));
+    calibration.draw(() => describe(record.calibration, loads, advice));
   };
   return { element: h("div.pair", scores.element, calibration.element), draw };
 }
 
-function describe(tenths, loads) {
+function describe(tenths, loads, good) {
   const axis = valueAxis([1], share);
   const points = [...new Set(tenths.map((row) => row.tenth))].sort();
   const trace = (load, place) => {
@@ -53,8 +53,7 @@ function describe(tenths, loads) {
   return {
     x: axis,
     y: axis,
-    about:
-      "How often a start was useful, against the probability given. Larger dots stand for more outlooks.",
+    about: `How often a start was ${good}, against the probability given. Larger dots stand for more outlooks.`,
     none: !tenths.length && "No outlook of this period is decided yet.",
     traces: [...line([0, 1], [0, 1], { colour: "faint", dash: "dotted", width: 1 }), ...loads.flatMap(trace)],
     legend: [
@@ -66,7 +65,7 @@ function describe(tenths, loads) {
       `Promised ${share(points[i])} to ${share(points[i] + 0.1)}`,
       ...tenths
         .filter((row) => row.tenth === points[i])
-        .map((row) => [row.load, `${share(row.outcome)} of ${number(row.n)} useful`]),
+        .map((row) => [row.load, `${share(row.outcome)} of ${number(row.n)} ${good}`]),
     ],
     rows: () => tenths,
   };

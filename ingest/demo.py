@@ -1,0 +1,95 @@
+"""The sites of `tuuli demo`: their settings, and their generated weather as a flow of messages."""
+
+import asyncio
+import time
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from ..analytics.arrays import DAY_S, HOUR_S
+from ..config.household import HOUSEHOLD
+from ..config.names import site_id
+from ..config.plan import Plan
+from .batches import Observations, SiteInfo
+from .generated import STEP_S, Weather, generate
+from .mqtt.publisher import Publisher
+
+_PAPER = "The Paper's Case"
+_METERED = "Island Cabin"
+PLACES: dict[str, tuple[float, float, float, dict[str, Any]]] = {
+    # name: latitude, longitude, mean wind in m/s, and how it differs from the usual household
+    "Island Cabin": (60.2, 19.9, 6.5, {"battery_wh": 8000, "battery_floor": 0}),
+    "Outer Skerry": (59.8, 21.4, 7.8, {"rated_kw": 3, "battery_wh": 5000}),
+    "Lighthouse": (60.1, 25.0, 6.9, {"loads": ["dishwasher", "water_heater"]}),
+    "West Harbour": (61.6, 21.5, 6.1, {"grid_kw": 11, "loads": ["dishwasher", "car"]}),
+    "North Bay": (65.0, 24.6, 6.6, {"loads": ["dishwasher", "dryer"]}),
+    "Fell Top": (68.1, 24.0, 7.2, {"battery_wh": 15_000}),
+    "Forest Ridge": (64.2, 28.1, 3.9, {"rated_kw": 10, "hub_height_m": 30, "pv_kw": 4}),
+    "Border Hill": (66.6, 29.0, 4.4, {"rated_kw": 10, "hub_height_m": 24}),
+    "Lake Farm": (61.8, 28.3, 5.0, {"battery_wh": 15_000, "pv_kw": 5, "round_trip": 0.85, "grid_kw": 1}),
+    "Coast Cottage": (63.4, 21.9, 5.8, {"demand": "heating", "heating_kw": 3}),
+    "River House": (67.3, 26.6, 4.6, {"battery_wh": 20_000, "hub_height_m": 24}),
+    _PAPER: (62.4, 25.7, 3.9, {}),
+}
+_HOMES = {site_id(name): HOUSEHOLD | own for name, (*_, own) in PLACES.items() if name != _PAPER}
+
+SETTINGS: dict[str, Any] = {
+    "timezone": "Europe/Helsinki",
+    "defaults": {"learn": True},
+    "sites": _HOMES | {site_id(_PAPER): {"name": f"{_PAPER}, 2.5 MW and 1 kWh (generated)"}},
+    "alerts": [
+        {"name": "day-ahead", "metric": "rmse_pu", "model": "weather", "horizon": "24h"}
+        | {"above": 0.3, "clear": 0.25},
+        {"name": "low-battery", "metric": "battery_pct", "below": 12, "clear": 30, "for": "1h"}
+        | {"sites": list(_HOMES)},
+        {"name": "stopped", "metric": "stopped_minutes", "above": 60, "sites": [site_id(_METERED)]},
+    ],
+}
+
+_HISTORY_S = 365 * DAY_S
+_FORECAST_HISTORY_S = 60 * DAY_S
+_ISSUE_EVERY_S = 6 * HOUR_S
+_HEAD_START_S = 20 * HOUR_S
+_TICK_S = 2
+
+
+async def flow(publisher: Publisher, plans: Callable[[str], Plan]) -> None:
+    """A year at once, the last hours at a step a tick, and from then on a sample a tick in real time."""
+    reached = (int(time.time()) - _HEAD_START_S) // STEP_S * STEP_S
+    first, weathers = reached // DAY_S * DAY_S - _HISTORY_S, []
+    for name, (latitude, longitude, mean_ms, _) in PLACES.items():
+        site = site_id(name)
+        weather = await asyncio.to_thread(
+            generate, site, first, reached + _HISTORY_S, mean_ms, latitude, longitude
+        )
+        if name == _METERED:
+            weather = weather.metered(plans(site))
+        await publisher.send(SiteInfo(site, f"{name} (generated)", latitude, longitude, source="generated"))
+        await _send_forecasts(publisher, weather, reached - _FORECAST_HISTORY_S, reached)
+        await publisher.send(weather.observations(first, reached))
+        weathers.append(weather)
+    while True:
+        await publisher.drain()
+        await asyncio.sleep(_TICK_S)
+        now = min(reached + STEP_S, int(time.time()))
+        for weather in weathers:
+            await _send_forecasts(publisher, weather, reached, now)
+            await publisher.send(
+                _sample(weather, now) if now % STEP_S else weather.observations(reached, now)
+            )
+        reached = now
+
+
+async def _send_forecasts(publisher: Publisher, weather: Weather, start: int, end: int) -> None:
+    issued = np.arange(start // _ISSUE_EVERY_S + 1, end // _ISSUE_EVERY_S + 1) * _ISSUE_EVERY_S
+    if len(issued):
+        await publisher.send(weather.forecasts(issued))
+
+
+def _sample(weather: Weather, now: int) -> Observations:
+    step = weather.observations(now, now + STEP_S)
+    gust = np.random.default_rng().lognormal(0, 0.15)
+    values = dict(step.values) | {"wind_speed_ms": (step.values["wind_speed_ms"] * gust).round(1)}
+    return replace(step, time=np.full(len(step.time), now), values=values, step_minutes=_TICK_S / 60)

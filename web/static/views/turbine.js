@@ -1,0 +1,128 @@
+// A metered turbine's health: its power against the wind, its faults, and what they cost.
+
+import { get, Refusal } from "../api.js";
+import { valueAxis } from "../charts/axes.js";
+import { frame } from "../charts/buckets.js";
+import { chart, key } from "../charts/chart.js";
+import { loadPlotly } from "../charts/plotly.js";
+import { dots, line, shading } from "../charts/traces.js";
+import { interval, MONTHS, seconds } from "../clock.js";
+import { fill, h, refill } from "../dom.js";
+import { capital, count, duration, fineShare, number, speed, wattHours, watts } from "../format.js";
+import { heading, siteMenu, stat, tableCard } from "../parts.js";
+import { period, usualSpan } from "../period.js";
+
+const FAULTS = { stopped: "alarm", reduced: "sun", icing: "battery" };
+const MOST_ROWS = 200;
+const energy = (kwh) => wattHours(kwh == null ? null : 1000 * kwh);
+const span = (event) => [seconds(event.from), seconds(event.to)];
+
+const MONTH_COLUMNS = [
+  ["Month", ({ month }) => `${MONTHS[Number(String(month).slice(-2)) - 1]} ${String(month).slice(0, 4)}`],
+  ["Produced", (row) => energy(row.produced_kwh)],
+  ...Object.keys(FAULTS).map((kind) => [capital(kind), (row) => energy(row[`${kind}_kwh`])]),
+  ["Available", (row) => fineShare(row.availability), "The share of steps with usable wind in which it ran"],
+];
+const EVENT_COLUMNS = [
+  ["Kind", (row) => capital(row.kind)],
+  ["When", (row) => interval(...span(row))],
+  ["Lasted", (row) => duration(span(row)[1] - span(row)[0])],
+  ["Lost", (row) => energy(row.lost_kwh)],
+];
+
+export function turbineView() {
+  const [head, controls, totals] = [h("div"), h("div.controls"), h("dl.stats")];
+  const [curve, when] = [chart("Power against wind", "tall"), chart("Events")];
+  const [months, events] = [tableCard("Losses by month", MONTH_COLUMNS), tableCard("Largest losses", EVENT_COLUMNS, 2)];
+  const element = h(
+    "div.view",
+    h("div.bar", head, controls),
+    totals,
+    curve.element,
+    when.element,
+    h("div.pair", months.element, events.element),
+  );
+
+  async function update({ sites, params, now, signal, show }) {
+    const judged = sites.filter((one) => one.has_health);
+    const site = judged.find((one) => one.site === params.site) ?? judged[0];
+    if (!site) throw new Refusal("no site has measured both wind and power");
+    const chosen = period(params, site, usualSpan(site, now, "30d"));
+    const [found] = await Promise.all([get("turbine", { site: site.site, ...chosen.asked }, signal), loadPlotly()]);
+    signal.throwIfAborted();
+    fill(head, heading(site.name, `The turbine's health, ${interval(found.from, found.to)}.`));
+    refill(controls, siteMenu(judged, site.site), chosen.controls(found));
+    fill(
+      totals,
+      stat("Produced", energy(found.totals?.produced_kwh)),
+      stat("Expected", energy(found.totals?.expected_kwh), "in the measured wind"),
+      stat("Lost", energy(found.totals?.lost_kwh), `in ${count(found.events.length, "event")}`),
+      stat("Availability", fineShare(found.totals?.availability), "of steps with usable wind"),
+    );
+    months.draw(found.months, "The energy lost to each kind of event.");
+    const largest = found.events.toSorted((a, b) => b.lost_kwh - a.lost_kwh).slice(0, MOST_ROWS);
+    events.draw(largest, "tuuli turbine --events lists them all.", "No fault in this period.");
+    show();
+    curve.draw(() => scatter(found));
+    when.draw((width) => lanes(found, width));
+    return site.name;
+  }
+
+  return { element, update };
+}
+
+function scatter({ points, curve, curve_in_words }) {
+  const kinds = Object.entries({ running: "bar", ...FAULTS }).filter(([kind]) => points[kind].wind_ms.length);
+  const all = (name) => kinds.flatMap(([kind]) => points[kind][name]);
+  const column = (name) => curve.map((row) => row[name]);
+  const isStated = column("stated_w").some((value) => value != null);
+  return {
+    x: valueAxis(all("wind_ms"), speed, 5),
+    y: valueAxis([...all("power_w"), ...column("stated_w")].map((value) => Math.max(value, 0)), watts, 100),
+    about: `Each dot is a step, from an even sample. ${curve_in_words ?? "Too little is known yet for a curve."}`,
+    none: !kinds.length && "No step of this period has both wind and power.",
+    traces: [
+      ...kinds.flatMap(([kind, colour]) => dots(points[kind].wind_ms, points[kind].power_w, colour, 3)),
+      ...line(column("wind_ms"), column("stated_w"), { colour: "faint", dash: "dashed", width: 2 }),
+      ...line(column("wind_ms"), column("power_w"), { colour: "ink", width: 2 }),
+    ],
+    legend: [
+      curve.length > 0 && [key("ink"), "Measured curve"],
+      isStated && [key("faint", "dashed"), "Stated curve"],
+      ...kinds.map(([kind, colour]) => [key(colour, "block"), capital(kind)]),
+    ],
+    points: column("wind_ms"),
+    read: (i) => [
+      speed(curve[i].wind_ms),
+      ["Measured", watts(curve[i].power_w), key("ink")],
+      isStated && ["Stated", watts(curve[i].stated_w), key("faint", "dashed")],
+      ["Steps", number(curve[i].n)],
+    ],
+    rows: () => curve,
+  };
+}
+
+function lanes(found, width) {
+  const kinds = Object.entries(FAULTS);
+  const of = (kind) => found.events.filter((event) => event.kind === kind);
+  const least = (2 * (found.to - found.from)) / width;
+  const lane = ([kind, colour], place) => {
+    const floor = kinds.length - 1 - place;
+    return shading({ spans: of(kind).map(span), colour, opacity: 1 }, [floor, floor + 0.55], least);
+  };
+  return {
+    ...frame(found, { time: [], bucket_s: 0 }, width),
+    y: { range: [0, kinds.length], ticks: [] },
+    about: "Stopped: no power in usable wind. Reduced: well under its curve. Icing: either, begun under 1 °C.",
+    none: !found.events.length && "No fault in this period.",
+    traces: kinds.flatMap(lane),
+    lanes: kinds.map(([kind]) => `${kind}: ${count(of(kind).length, "event")}`),
+    legend: [],
+    points: found.events.map((event) => (span(event)[0] + span(event)[1]) / 2),
+    read: (i) => [
+      interval(...span(found.events[i])),
+      [capital(found.events[i].kind), `${energy(found.events[i].lost_kwh)} lost`],
+    ],
+    rows: () => found.events,
+  };
+}
