@@ -36,7 +36,7 @@ def operations() -> Dashboard:
     alerts = (
         table(
             "Firing alerts",
-            "The rules that are firing at the end of the time range, with the value and cause that set each off.",
+            "The rules that are firing at the end of the time range, with each one's value and cause.",
             over(
                 states,
                 {"value": '"value"', "mostly": '"cause"'},

@@ -29,7 +29,7 @@ def newest_outlook(
 def outlook() -> Dashboard:
     now = figures(
         "Start now?",
-        "The advice, the probability of a good start now, and what counts as one; unknown without fresh data.",
+        "The advice, the chance of a good start now, and what counts as one; unknown without fresh data.",
         units.PercentUnit,
         Query(newest_outlook({"probability": "last(probability)", "advice": "go"})),
         Query(newest_outlook({"question": "last(asks_covered)"})),
@@ -45,7 +45,7 @@ def outlook() -> Dashboard:
     best = (
         figures(
             "Best start within a day",
-            "How long after the newest step a start adds least import or unserved energy, and what that saves.",
+            "How long after the newest step a start adds least import or unserved energy, and its saving.",
             units.Seconds,
             Query(newest_outlook(planned, of=PLANS)),
         )
@@ -71,7 +71,7 @@ def outlook() -> Dashboard:
     history = (
         chart(
             "Probability and outcome",
-            "The probability that was given beforehand, over the share of starts that were useful, and covered.",
+            "The probability given beforehand, over the shares of starts that were useful and covered.",
             units.PercentUnit,
             means(OUTLOOK, {"probability": "mean(probability)"}),
             means(STARTS, {"useful": "mean(useful)", "covered": "mean(covered)"}),

@@ -48,7 +48,7 @@ def site() -> Dashboard:
         chart(
             "Wind direction",
             "Where the wind came from at the end of each interval, in degrees from north.",
-            units.Degree,
+            units.Degrees,
             Query(
                 select(
                     BALANCE, {"from": "last(wind_direction_deg)"}, when=PERIOD, chosen=["site"], by=[INTERVAL]
@@ -74,7 +74,7 @@ def site() -> Dashboard:
     doubts = (
         table(
             "Doubtful readings",
-            "Readings that are impossible, stuck, spikes, a day's calm or excluded; `tuuli quality` says when.",
+            "Readings that are impossible, stuck, spikes, a day's calm or excluded; see `tuuli quality`.",
             select(QUALITY, doubtful, when=PERIOD, chosen=["site"], by=["quantity", "reason"]),
         )
         .no_value("None in this period")

@@ -31,7 +31,7 @@ class Weather:
         return Observations(self.site, self.time, self.values).rows(rows)
 
     def metered(self, plan: Plan) -> "Weather":
-        """With the meter of a turbine that gives a little less than stated, and now and then stops or lags."""
+        """With the meter of a turbine that gives a little less than stated, and at times stops or lags."""
         random = _random(f"{self.site} meter", int(self.time[0]))
         turbine = plan.turbine.rescaled(plan.rated_kw * 1000) if plan.rated_kw else plan.turbine
         stated_w = turbine.power_w(plan.hub_wind_ms(self.values["wind_speed_ms"]))

@@ -34,9 +34,8 @@ def init(config: Annotated[Path, Option(metavar="FILE", help="Where to write it.
         raise TuuliError(f"{config}: cannot write: {error.strerror}") from None
     print(f"Wrote {config}. Edit it, try it with `tuuli check`, then run `tuuli serve`.")
     if "mqtt" in answers:
-        print(
-            f"`tuuli listen --site {next(iter(answers['sites']))} --write` finds your equipment on the broker."
-        )
+        [site] = answers["sites"]
+        print(f"`tuuli listen --site {site} --write` finds your equipment on the broker.")
 
 
 def _answers() -> dict[str, Any]:

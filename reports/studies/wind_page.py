@@ -56,7 +56,7 @@ def _rose(climate: Climate) -> Plot:
     ]
     compass = {"tickvals": list(range(0, 360, 45)), "ticktext": ["N", "NE", "E", "SE", "S", "SW", "W", "NW"]}
     polar = {"angularaxis": {"direction": "clockwise", **compass}, "radialaxis": {"tickformat": ".0%"}}
-    note = "Where the wind comes from, by its speed at the hub height of the site's settings. Calms are left out."
+    note = "Where the wind comes from, by its speed at the site's own hub. Calms are left out."
     return Plot(f"Wind rose of {climate.site.name}", figure("", "", traces, polar=polar), note)
 
 
