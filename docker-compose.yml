@@ -16,6 +16,7 @@ services:
     environment:
       MQTT_SERVICE_PASSWORD: ${MQTT_SERVICE_PASSWORD:?run deploy/up}
       MQTT_SENSOR_PASSWORD: ${MQTT_SENSOR_PASSWORD:?run deploy/up}
+      MQTT_EQUIPMENT_PASSWORD: ${MQTT_EQUIPMENT_PASSWORD:?run deploy/up}
       MQTT_FEEDER_PASSWORD: ${MQTT_FEEDER_PASSWORD:?run deploy/up}
       MQTT_HOME_PASSWORD: ${MQTT_HOME_PASSWORD:?run deploy/up}
     ports: ["127.0.0.1:1883:1883"]

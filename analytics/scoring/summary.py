@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..arrays import Flags, Floats
-from .quantiles import BAND, Quantiles, is_inside, pinball_w
+from .quantiles import SCORED_LEVELS, Quantiles, is_inside, pinball_w
 
 
 def score(
@@ -23,7 +23,7 @@ def score(
 
     A pair with an unknown side is left out, and a measure that cannot be known is None. Per-unit
     measures need `rated_w`, `skill` a `reference_w` forecast such as persistence, and `pinball_pu` and
-    `inside_share` both `p10_w` and `p90_w`.
+    `inside_share` both `p10_w` and `p90_w`, between which the forecast counts as the median.
     """
     if rated_w is not None and not rated_w > 0:
         raise ValueError(f"rated_w must be over 0, not {rated_w}")
@@ -36,7 +36,7 @@ def score(
     percent = 100 * error[actual > 0] / actual[actual > 0]
     percent = percent[np.abs(percent) <= max_percent_error]
     compared, banded = np.isfinite(reference), np.isfinite(low + high)
-    band = Quantiles(BAND, np.column_stack((low, high))[banded])
+    band = Quantiles(SCORED_LEVELS, np.column_stack((low, forecast, high))[banded])
     measures = {
         "n": len(error),
         "n_percent": len(percent),

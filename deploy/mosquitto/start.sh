@@ -14,6 +14,7 @@ sensor:${MQTT_SENSOR_PASSWORD:?}
 feeder:${MQTT_FEEDER_PASSWORD:?}
 home:${MQTT_HOME_PASSWORD:?}
 END
+[ -z "${MQTT_EQUIPMENT_PASSWORD:-}" ] || echo "equipment:$MQTT_EQUIPMENT_PASSWORD" >>access/passwords
 mosquitto_passwd -U access/passwords
 [ "$(id -u)" != 0 ] || chown -R mosquitto:mosquitto access data
 

@@ -103,7 +103,7 @@ class Link:
             if not self._client._connected.done():
                 self._client._connected.set_exception(_HungUpError("it hung up without an answer"))
                 self._client._connected.exception()  # Else asyncio complains where no one is waiting.
-            else:
+            elif not self._client._connected.cancelled():
                 disconnected(*arguments)
 
         self._paho.on_connect, self._paho.on_disconnect = on_connect, on_disconnect

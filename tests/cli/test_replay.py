@@ -105,13 +105,14 @@ def test_every_form_of_export_holds_the_same_rows(tmp_path):
     assert expected[-1] == {"time": "2021-01-01T01:30:00Z", "site": "roof", "load": "dishwasher"} | {
         "useful": 0,
         "required_wh": None,
+        "covered": 0,
     }
     for name in ("out.json", "out.csv", "out.parquet"):
         quick(*period, "--out", name)
     assert json.loads((tmp_path / "out.json").read_text()) == expected
     assert pq.read_table("out.parquet")["required_wh"].to_pylist() == [row["required_wh"] for row in expected]
-    assert (tmp_path / "out.csv").read_text().splitlines()[-1] == "2021-01-01T01:30:00Z,roof,dishwasher,0,"
-    assert quick(*period, "--format", "table").stdout.split()[-2:] == ["0", "–"]
+    assert (tmp_path / "out.csv").read_text().splitlines()[-1] == "2021-01-01T01:30:00Z,roof,dishwasher,0,,0"
+    assert quick(*period, "--format", "table").stdout.split()[-3:] == ["0", "–", "0"]
     assert rows("export", "alerts") == []
 
 

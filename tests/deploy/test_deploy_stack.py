@@ -81,6 +81,7 @@ def test_the_broker_lets_in_only_known_users_and_passes_its_health_check(stack):
 IN, OUT, RECEIPT = "tuuli/in/roof/observation", "tuuli/out/roof/state", "tuuli/receipt/a"
 STATUS, REJECTED = "tuuli/status", "tuuli/rejected"
 DISCOVERY, BIRTH = "homeassistant/sensor/tuuli_roof/power/config", "homeassistant/status"
+OWN = "tele/mast/SENSOR"
 TOPICS = [IN, OUT, RECEIPT, STATUS, REJECTED, DISCOVERY, BIRTH]
 
 
@@ -107,6 +108,14 @@ def test_a_user_writes_and_reads_only_its_own_topics(stack, user, writes, reads)
         assert got(service, b"from the service") == TOPICS
         assert got(service, b"from the user") == writes
         assert got(other, b"from the service") == reads
+
+
+def test_equipment_keeps_its_own_topics_and_the_service_reads_them(stack):
+    with stack.client("service", "#") as service, stack.client("equipment") as equipment:
+        for topic in (IN, OUT, STATUS, OWN):
+            equipment.publish(topic, b"1")
+        eventually(lambda: service.messages)
+        assert service.messages == [(OWN, b"1")]
 
 
 def test_the_stack_polls_fmi_takes_sensors_and_replays_and_loses_nothing_while_down(
@@ -143,7 +152,7 @@ def test_the_stack_polls_fmi_takes_sensors_and_replays_and_loses_nothing_while_d
         assert service.stop() == 0
         with stack.client("sensor") as sensor:
             for step in range(-1099, 1):
-                sensor.publish(IN, {"time": now + 600 * step, "wind_speed_ms": 6}, wait=step == 0)
+                sensor.publish(IN, {"time": now + 600 * step, "wind_speed_ms": 6 + step % 2}, wait=step == 0)
         stack.broker.stop()
         stack.broker.start()
         service.start()

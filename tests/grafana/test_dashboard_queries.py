@@ -292,7 +292,7 @@ def test_a_hybrid_site_shows_solar_heating_demand_grid_import_unserved_energy_an
 def test_the_outlook_and_its_track_record_equal_the_command(replayed):
     span = T0 + 31 * DAY_S, T0 + 90 * DAY_S
     view = replayed.view("outlook", *span, load="dishwasher")
-    command = "outlook", "--load", "dishwasher", *period(*span)
+    command = "outlook", "--site", HAAPASAARI, "--load", "dishwasher", *period(*span)
     [now], [score] = replayed.report(*command), replayed.report(*command, "--score")
     assert view.figures("Start now?") == {
         "probability": now["probability"],

@@ -7,7 +7,7 @@ from zoneinfo import ZoneInfo
 import numpy as np
 import pytest
 
-from support.stores import T0, settings_of, wind
+from support.stores import T0, UNCHECKED, settings_of, wind
 from tuuli.store.series import BEGINNING, Shelf
 from tuuli.store.tables import STARTS
 from tuuli.store.tables.summaries import START_DAYS
@@ -19,7 +19,7 @@ from tuuli.stream.engine.site import Site
 
 
 def site_in(zone):
-    settings = settings_of(f'timezone = "{zone}"')
+    settings = settings_of(f'{UNCHECKED}timezone = "{zone}"')
     return Site("roof", Shelf(), settings, Plans(settings)["roof"])
 
 

@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 
 from support.commands import rows
-from support.stores import T0, fill, wind
+from support.stores import T0, UNCHECKED, fill, wind
 from tuuli.analytics.energy.loads import DISHWASHER
 from tuuli.ingest.generated import generate
 
@@ -53,7 +53,7 @@ def test_the_summary_covers_the_sites_with_enough_coverage(store):
 
 
 def test_hour_entropy_is_one_for_even_wind_and_nothing_decided_is_unknown(tmp_path):
-    fill(tmp_path, wind([9] * (144 + 7)), wind([0] * 3, site="new"))
+    fill(tmp_path, wind([9] * (144 + 7)), wind([0] * 3, site="new"), settings=UNCHECKED)
     new, roof = rows("atlas", "--store", tmp_path, "--load", "dishwasher")
     assert (new["decided"], new["fraction"], new["hour_entropy"]) == (0, None, None)
     assert np.allclose([roof["fraction"], roof["hour_entropy"], roof["coverage"]], 1)

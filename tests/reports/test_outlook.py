@@ -10,7 +10,9 @@ from tuuli.ingest.batches import Forecasts, Observations
 from tuuli.ingest.generated import generate
 
 HOUR, DAY = 3600, 86400
-LEARN = 'timezone = "Europe/Helsinki"\n[defaults]\nlearn = true\n[sites.plain]\nlearn = false\n'
+LEARN = (
+    'timezone = "Europe/Helsinki"\n[defaults]\nlearn = true\nchecks = false\n[sites.plain]\nlearn = false\n'
+)
 
 
 @pytest.fixture(scope="module")
@@ -102,7 +104,7 @@ def test_the_track_record_is_what_the_tables_give_when_counted_one_by_one(month)
         pytest.approx(
             {"site": "a", "load": "dishwasher", "n": len(p), "brier": brier, "naive_brier": naive}
             | {"skill": 1 - brier / naive, "advised": go.sum(), "failed_share": 1 - useful[go > 0].mean()}
-            | {"kept_share": go[useful > 0].mean()}
+            | {"kept_share": go[useful > 0].mean(), "question": "useful"}
         )
     ]
     tenths = rows(*arguments, "--calibration")

@@ -5,34 +5,57 @@
 
 import gzip
 import json
+import subprocess
+import sys
 from pathlib import Path
 
 import duckdb
 import pytest
 
 from support.commands import quick, rows
-from support.stores import fill, wind
+from support.stores import assert_same, contents, fill, wind
 from tuuli.config.problems import TuuliError
 from tuuli.store.access import open_store
-from tuuli.store.format import DATABASE_FILE, FORMAT_VERSION
+from tuuli.store.format import DATABASE_FILE, FORMAT_VERSION, version_of
 
 FORMATS = Path(__file__).with_name("formats")
+RELEARNED = ("forecast_w", "rmse_pu", "mape_pct", "mpe_pct")
+DYING_UPGRADE = """
+import os, sys, duckdb
+from tuuli.store.format import upgrade
+
+class Dying:
+    connection, left = duckdb.connect(sys.argv[1]), int(sys.argv[2])
+    begin, commit = connection.begin, connection.commit
+
+    def execute(self, sql):
+        result = self.connection.execute(sql)
+        self.left -= "SELECT" not in sql.split()[0]
+        return result if self.left else os._exit(9)
+
+upgrade(Dying(), "store")
+"""
 
 
 @pytest.mark.parametrize("version", range(1, FORMAT_VERSION + 1))
 def test_a_store_of_every_released_format_opens_whole(tmp_path, version):
-    def assert_whole():
+    def assert_whole(recomputed=True):
+        def compared(row, keys):
+            # Each release's `learned` forecast is its own: the pairs stay, and what it forecast may not.
+            is_relearned = recomputed and version < FORMAT_VERSION and row.get("model") == "learned"
+            return {key: row[key] for key in keys if not (is_relearned and key in RELEARNED)}
+
         for table, expected in exports.items():
             found = rows("export", table, "--site", "roof,cabin,farm")
-            assert [{key: row[key] for key in expected[0]} for row in found] == list(
-                map(pytest.approx, expected)
-            )
+            assert [compared(row, expected[0]) for row in found] == [
+                pytest.approx(compared(row, expected[0])) for row in expected
+            ], table
 
     fixture, store = FORMATS / str(version), tmp_path / "tuuli-data"
     store.mkdir()
     (store / DATABASE_FILE).write_bytes(gzip.decompress((fixture / f"{DATABASE_FILE}.gz").read_bytes()))
     exports = json.loads(gzip.decompress((fixture / "exports.json.gz").read_bytes()))
-    assert_whole()
+    assert_whole(recomputed=False)
 
     settings = (fixture / "settings.toml").read_text()
     fill(store, wind([7], first_step=1000, site="new"), settings=settings)
@@ -62,3 +85,19 @@ def test_a_file_that_is_no_store_is_refused_in_plain_words(tmp_path):
         fill(tmp_path)
     with pytest.raises(TuuliError, match="cannot read the store"), open_store(tmp_path):
         pass
+
+
+@pytest.mark.parametrize("statements", [1, 9, 20])
+def test_a_kill_during_the_migration_leaves_the_older_format_whole(tmp_path, statements):
+    path = tmp_path / DATABASE_FILE
+    path.write_bytes(gzip.decompress((FORMATS / f"1/{DATABASE_FILE}.gz").read_bytes()))
+    before = contents(tmp_path)
+    assert subprocess.run([sys.executable, "-c", DYING_UPGRADE, path, str(statements)]).returncode == 9
+    with duckdb.connect(path) as connection:
+        assert version_of(connection, tmp_path) == 1
+    assert_same(contents(tmp_path), before)
+    fill(tmp_path, settings=(FORMATS / "1/settings.toml").read_text())
+    assert_same(
+        contents(tmp_path, ["observations", "forecasts"]),
+        {name: before[name] for name in ("observations", "forecasts")},
+    )

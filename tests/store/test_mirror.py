@@ -81,7 +81,7 @@ def test_a_row_with_an_unknown_field_is_written_with_its_neighbours(influxdb, tm
 def test_a_value_that_turns_unknown_leaves_no_stale_field_even_if_corrected_offline(influxdb, tmp_path):
     first_start = f"SELECT * FROM starts WHERE load = 'dishwasher' AND time = {T0 + 600}s"
     with mirrored(store := tmp_path / "store", influxdb.url) as (_, send):
-        send(wind([8] * 200))
+        send(wind([8, 8.1] * 100))
         assert influxdb.query(first_start)[0]["required_wh"] == 0
         send(wind([0]))
         assert influxdb.query(first_start)[0]["required_wh"] is None

@@ -194,7 +194,7 @@ class Entsoe(Mock):
 
     def refusal(self, reason):
         return (
-            '<Acknowledgement_MarketDocument xmlns="urn:iec62325.351:tc57wg16:451-1:acknowledgementdocument:7:0">'
+            '<Acknowledgement_MarketDocument xmlns="urn:acknowledgementdocument:7:0">'
             f"<Reason><code>999</code><text>{reason}</text></Reason></Acknowledgement_MarketDocument>"
         )
 

@@ -14,6 +14,8 @@ from tuuli.stream.engine.engine import Engine
 
 T0 = 1_609_459_200
 """2021-01-01T00:00Z"""
+UNCHECKED = "defaults.checks = false\n"
+"""For a wind that is constant, and would count as stuck."""
 
 
 def settings_of(toml=""):

@@ -34,6 +34,7 @@ def app_on():
             metrics=SimpleNamespace(registry=CollectorRegistry()),
             problems=lambda: list(problems),
             warnings=list,
+            inputs=list,
         )
         listener = stack.enter_context(listen("127.0.0.1", 0, 0, "the page", "port"))
         threads.append(threading.Thread(target=asyncio.run, args=[serve(monitor, Web(**settings), listener)]))

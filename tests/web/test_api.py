@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 from support.data import shared
-from support.stores import T0, fill, from_file, wind
+from support.stores import T0, UNCHECKED, fill, from_file, wind
 from tuuli.config.names import iso_time
 from tuuli.ingest.batches import SiteInfo
 from tuuli.reports.atlas import atlas
@@ -113,11 +113,14 @@ def test_a_gap_is_unknown_and_a_filled_step_is_marked(app_on, tmp_path):
 
 def test_each_site_has_its_own_newest_step_and_only_uncleared_alerts_fire(app_on, tmp_path):
     batches = wind([0] * 5 + [9] * 10), wind([9] * 300 + [0] * 40, site="barn"), SiteInfo("shed", "Shed")
-    client = app_on(fill(tmp_path / "store", *batches, settings=LOW_BATTERY))
+    client = app_on(fill(tmp_path / "store", *batches, settings=UNCHECKED + LOW_BATTERY))
     found = answer(client, "now")
     barn, roof = found["sites"]
     assert (barn["time"], barn["wind_w"], barn["starts"]["dishwasher"]["useful"]) == (T0 + 340 * 600, 0, 0)
-    assert (roof["time"], roof["starts"]) == (T0 + 9000, {"dishwasher": {"time": T0 + 4800, "useful": 1}})
+    assert (roof["time"], roof["starts"]) == (
+        T0 + 9000,
+        {"dishwasher": {"time": T0 + 4800, "useful": 1, "covered": 1}},
+    )
     assert roof["last_day_w"][:22] == [*[None] * 21, 0]
     assert [(alert["site"], alert["rule"], alert["level"]) for alert in found["alerts"]] == [
         ("barn", "low", 10)

@@ -2,6 +2,7 @@
 
 import json
 from datetime import datetime
+from xml.etree import ElementTree
 
 import numpy as np
 import pytest
@@ -55,8 +56,6 @@ def test_met_norways_forecast_is_undated_and_for_10_m(name):
 
 @pytest.mark.parametrize("name", ["FI_production", "SE-SE4_production", "wind_solar_forecast_FI_DAY_AHEAD"])
 def test_entsoes_wind_is_onshore_plus_offshore_at_the_end_of_each_interval(name):
-    from xml.etree import ElementTree
-
     expected = {}
     for series in ElementTree.fromstring(reply(f"entsoe/{name}.xml").body).iterfind("{*}TimeSeries"):
         if (

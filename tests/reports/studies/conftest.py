@@ -29,7 +29,7 @@ def store(tmp_path_factory):
         eclipsed,
         nightless,
         hourly("half", hours=4380),
-        hourly("longer", hours=13140, wind_speed_ms=[10] * 4344 + [0] * 4416 + [10] * 4344 + [0] * 36),
+        hourly("longer", hours=13140, wind_speed_ms=[9, 11] * 2172 + [0] * 4416 + [9, 11] * 2172 + [0] * 36),
         hourly("nowhere", hours=48),
         hourly("bare", hours=48, without=("temperature_c", "irradiance_wm2")),
         hourly("summer", hours=48, temperature_c=24),

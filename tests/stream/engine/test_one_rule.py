@@ -9,7 +9,10 @@ import pytest
 from hypothesis import Phase, given, settings
 from hypothesis import strategies as st
 
+from support.commands import quick
+from support.household import HOUSEHOLD, household
 from support.stores import T0, assert_same, contents, fill, wind
+from tuuli.config.names import iso_time
 from tuuli.ingest.batches import Forecasts, Observations, SiteInfo
 from tuuli.ingest.generated import generate
 
@@ -110,6 +113,64 @@ def test_any_split_order_repetition_and_restart_gives_the_results_of_one_batch(k
         expected = contents(whole)
         assert_same(contents(parts), expected)
     assert all(len(expected[table]["time"]) for table in ("balance", "starts", "errors", "alerts"))
+
+
+EVERYTHING = f"""
+    [defaults]{HOUSEHOLD}
+    air_density = true
+    [sites.roof]
+    turbine = "measured"
+    changes = [{{ from = 2021-01-09T07:00:00Z, battery_wh = 4000, sensor_height_m = 6 }}]
+    [[alerts]]
+    name = "stands"
+    metric = "stopped_minutes"
+    above = 20
+    [[alerts]]
+    name = "unknown"
+    metric = "unknown_minutes"
+    above = 200
+    [[alerts]]
+    name = "soon-low"
+    metric = "battery_ahead_pct"
+    horizon = "6h"
+    below = 20
+"""
+
+
+@settings(max_examples=3, phases=[Phase.generate])
+@given(seed=st.integers(0, 10**6), in_order=st.booleans())
+def test_so_do_checks_exclusions_dated_settings_health_fits_and_the_hours_ahead(seed, in_order):
+    random, batches = np.random.default_rng(seed), household("roof", T0 + 22 * 86400, 22, 20)
+    values = batches[-1].values
+    values["wind_speed_ms"][(stuck := random.integers(300, 2500)) : stuck + 30] = 7.7
+    values["wind_speed_ms"][stuck + 100] = 40
+    values["power_w"][stuck + 200 : stuck + 230] = 0
+    values["battery_pct"] = np.where(random.random(len(batches[-1].time)) < 0.3, 60.0, np.nan)
+    first = iso_time(T0 + 600 * random.integers(1, 3000))
+    exclude = (
+        "exclude",
+        "--site",
+        "roof",
+        "--quantity",
+        "power",
+        "--from",
+        first,
+        "--to",
+        f"{first[:11]}23:59Z",
+    )
+    pieces = scattered(random, batches, in_order)
+    with tempfile.TemporaryDirectory() as scratch:
+        whole, parts = Path(scratch, "whole"), Path(scratch, "parts")
+        quick(*exclude, "--store", fill(whole, batches, settings=EVERYTHING))
+        restart = random.integers(1, len(pieces))
+        quick(*exclude, "--store", fill(parts, *pieces[:restart], settings=EVERYTHING))
+        fill(parts, *pieces[restart:], settings=EVERYTHING)
+        expected = contents(whole)
+        assert_same(contents(parts), expected)
+    assert {"stuck", "spike", "impossible"} <= set(expected["quality"]["reason"])
+    assert all(
+        len(expected[table]["time"]) for table in ("health", "power_curves", "fits", "ahead", "alerts")
+    )
 
 
 def test_live_observations_one_by_one_give_the_results_of_a_replay(tmp_path):

@@ -254,7 +254,7 @@ def test_a_wind_forecast_and_an_observation_for_the_same_time_stay_apart():
 def test_instants_of_unstated_spacing_get_metrics_once_half_the_window_is_scored(hours, needed):
     time = at(*(60 * hour for hour in hours))
     winds = Forecasts("roof", "mine", time, "wind_speed_ms", np.full(len(time), 7.0), instant=True)
-    at_once = Roof([winds, wind([6] * 144)])
+    at_once = Roof([winds, wind([6, 6.1] * 72)])
     assert min(n for _, n, rmse_pu in at_once.scored("n", "rmse_pu") if rmse_pu > 0) == needed
-    one_by_one = Roof([wind([6] * 144)], *([winds.rows(slice(i, i + 1))] for i in range(len(time))))
+    one_by_one = Roof([wind([6, 6.1] * 72)], *([winds.rows(slice(i, i + 1))] for i in range(len(time))))
     np.testing.assert_equal(one_by_one.errors(), at_once.errors())

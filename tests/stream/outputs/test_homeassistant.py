@@ -3,9 +3,11 @@ import re
 import time
 
 import numpy as np
+import pytest
 
 from support.clients import Client
 from support.commands import Serve
+from support.household import HOUSEHOLD, household
 from support.servers import Mosquitto, eventually
 from support.stores import fill, settings_of
 from tuuli.ingest.batches import Observations, SiteInfo
@@ -21,7 +23,9 @@ START_NOW = "homeassistant/binary_sensor/tuuli_roof/dishwasher_start_now/config"
 
 def windy(age_s=0, steps=200):
     newest = (int(time.time()) - age_s) // 600 * 600
-    return Observations("roof", newest - 600 * np.arange(steps)[::-1], {"wind_speed_ms": np.full(steps, 9.0)})
+    return Observations(
+        "roof", newest - 600 * np.arange(steps)[::-1], {"wind_speed_ms": 9 + np.arange(steps) % 2 / 10}
+    )
 
 
 def announced(folder, *batches, settings=SETTINGS, times=1):
@@ -56,11 +60,27 @@ def test_a_fresh_site_has_a_value_for_every_entity(tmp_path):
     assert values["Wind power"] > 2e6 and values["Battery"] == 100 and 0 <= values["Forecast error"] < 10
 
 
+def test_a_household_gets_energy_ahead_the_best_start_and_the_turbine(tmp_path):
+    now = int(time.time()) // 600 * 600
+    messages = announced(
+        tmp_path, household("roof", now, 8, 2), settings=f"{SETTINGS}{HOUSEHOLD.replace('learn = true', '')}"
+    )
+    values, sent = shown(messages), json.loads(messages[VALUES].payload)
+    hours = sent["energy_today_attributes"]["hours"]
+    assert len(hours) > 40 and len(json.dumps(hours)) < 16_000
+    tomorrow = f"{np.datetime64(int(time.time()), 's').astype('datetime64[D]') + 1}"
+    ends = [hour["power_w"] for hour in hours if f"{tomorrow}T00:30" < hour["time"]][:24]
+    assert values["Wind energy tomorrow"] == pytest.approx(sum(ends) / 1000, abs=0.01)
+    assert np.datetime64(values["dishwasher best start"].removesuffix("Z")).astype(int) >= now
+    assert "battery as it is" in sent["dishwasher_start_now_attributes"]["question"]
+    assert (values["Turbine"] is not None, sent["power_attributes"]) == (True, {"origin": "measured"})
+
+
 def test_entities_are_retained_and_expire_but_values_are_never_retained(tmp_path):
     messages = announced(tmp_path, windy(), SiteInfo("roof", name="Roof {{ 1 }}", source="generated"))
     assert not messages.pop(VALUES).retain
     configs = [json.loads(message.payload) for message in messages.values() if message.retain]
-    assert len({config["unique_id"] for config in configs}) == len(messages) == 9
+    assert len({config["unique_id"] for config in configs}) == len(messages) == 13
     for config in configs:
         assert (config["availability_topic"], config["expire_after"]) == ("tuuli/status", 1500)
         assert (config["device"]["name"], config["device"]["model"]) == ("Roof {{ 1 }}", "Generated weather")
@@ -72,7 +92,7 @@ def test_entities_are_announced_once_and_values_every_time(tmp_path):
 
 def test_stale_data_makes_everything_unknown(tmp_path):
     values = shown(announced(tmp_path, windy(age_s=1900), settings=SETTINGS + "[sites.roof]"))
-    assert len(values) == 9 and set(values.values()) == {None}
+    assert len(values) == 13 and set(values.values()) == {None}
 
 
 def test_replayed_history_makes_no_device(tmp_path):

@@ -1,0 +1,146 @@
+"""A real turbine against its operator's log, and the faults that are none."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import tuuli
+from support.commands import quick, rows
+from support.data import shared
+from support.stores import T0, contents, fill, from_file, wind
+from tuuli.analytics.health.states import State
+from tuuli.ingest.batches import Forecasts, Observations
+
+KELMARSH = '[defaults]\nturbine = "MM92/2050"\nsensor_height_m = 78\nhub_height_m = 78\nloads = []\n'
+SMALL = '[defaults]\nturbine = "small"\nhub_height_m = 10\n'
+
+
+def scada():
+    return from_file(
+        shared("data/scada/kelmarsh1_2021H1_scada.csv.gz"), site="k1", timezone="UTC", label="start"
+    )
+
+
+@pytest.fixture(scope="module")
+def kelmarsh(tmp_path_factory):
+    return fill(tmp_path_factory.mktemp("kelmarsh"), scada(), settings=KELMARSH)
+
+
+def test_the_stops_in_the_operators_log_are_found_and_little_else(kelmarsh):
+    log = pd.read_csv(shared("data/scada/kelmarsh1_2021H1_status.csv.gz"), skiprows=9).query(
+        "Status == 'Stop'"
+    )
+    start, end = (
+        pd.to_datetime(log[f"Timestamp {edge}"]).to_numpy("datetime64[s]").astype(int)
+        for edge in ("start", "end")
+    )
+    steps = contents(kelmarsh, ["health"])["health"]
+    time = steps["time"][:, None]
+    inside = ((time - 600 >= start) & (time <= end)).any(axis=1)
+    touching = ((time > start) & (time - 600 < end)).any(axis=1)
+    stopped, usable = steps["state"] == State.STOPPED, steps["expected_w"] >= 0.05 * 2_050_000
+    lost_mwh = np.nan_to_num(steps["lost_w"]) / 6e6
+    assert (inside & usable).sum() > 450
+    assert stopped[inside & usable].mean() >= 0.99
+    assert (stopped & ~touching).sum() <= 10
+    assert lost_mwh[touching].sum() == pytest.approx(60.3, rel=0.15)
+    assert lost_mwh[~touching].sum() < 0.005 * 2514
+
+
+def test_its_curve_and_totals_are_the_reference_ones_and_the_curve_can_be_a_turbine(kelmarsh, tmp_path):
+    curve = {row["wind_ms"]: row["power_w"] / 1000 for row in rows("turbine", "--curve", "--store", kelmarsh)}
+    # The reference leaves out only logged stops. Ours also leaves out the reduced steps.
+    assert [curve[6], curve[8], curve[10]] == pytest.approx([470, 1143, 1854], rel=0.02)
+    [total], months = (rows("turbine", "--store", kelmarsh, *by) for by in ((), ("--by", "month")))
+    events = rows("turbine", "--events", "--store", kelmarsh)
+    assert total["produced_kwh"] == pytest.approx(2_514_000, rel=0.002)
+    assert [sum(row["lost_kwh"] for row in some) for some in (months, events)] == pytest.approx(
+        [total["lost_kwh"]] * 2
+    )
+    quick("turbine", "--out", "own.csv", "--html", "turbine.html", "--store", kelmarsh)
+    assert "Power against wind" in (tmp_path / "turbine.html").read_text()
+    fill(tmp_path / "tuuli-data", wind([8]), settings=KELMARSH.replace("MM92/2050", "own.csv"))
+    assert rows("export", "balance")[0]["wind_w"] == pytest.approx(1000 * curve[8], abs=0.1)
+
+
+@pytest.mark.parametrize("first", ["2021-03-10T12:00", "2021-05-03T09:00"])
+def test_a_fifth_of_the_power_gone_for_two_windy_days_is_found_within_six_hours(tmp_path, first):
+    began = int(np.datetime64(first, "s").astype(int))
+
+    def weakened(batch):
+        share = np.where((batch.time > began) & (batch.time <= began + 2 * 86400), 0.8, 1)
+        return replace(batch, values=batch.values | {"power_w": batch.values["power_w"] * share})
+
+    fill(
+        tmp_path,
+        [weakened(one) if isinstance(one, Observations) else one for one in scada()],
+        settings=KELMARSH,
+    )
+    steps = contents(tmp_path, ["health"])["health"]
+    during = (steps["time"] > began) & (steps["time"] <= began + 2 * 86400)
+    assert steps["wind_ms"][during].mean() > 7
+    assert steps["time"][during & (steps["state"] == State.REDUCED)][0] - began <= 6 * 3600
+
+
+def metered(speeds, watts, **more):
+    columns = {"wind_speed_ms": speeds, "power_w": watts} | more
+    return [wind(np.resize(values, len(speeds)), quantity=name) for name, values in columns.items()]
+
+
+@pytest.mark.parametrize(
+    ("settings", "batches", "kinds"),
+    [
+        (SMALL, metered([8, 8.2] * 6, [0]), ["stopped"]),
+        (SMALL, metered([8, 8.2] * 6, [0], temperature_c=[-3]), ["icing"]),
+        (SMALL, metered([8, 8.2] * 6, [0], battery_pct=[100]), []),
+        (f"{SMALL}grid_kw = 5", metered([8, 8.2] * 6, [0], battery_pct=[100]), ["stopped"]),
+        (KELMARSH, metered([27, 28] * 6, [0]), []),
+    ],
+    ids=["stop", "frost", "full battery off the grid", "full battery on the grid", "storm"],
+)
+def test_a_standstill_is_a_fault_unless_it_is_by_design(tmp_path, settings, batches, kinds):
+    fill(tmp_path, batches, settings=settings)
+    assert [row["kind"] for row in rows("turbine", "--events", "--store", tmp_path)] == kinds
+
+
+def test_a_long_fault_does_not_become_the_new_normal(tmp_path):
+    speeds = np.random.default_rng(0).uniform(5, 10, 144 * 120).round(1)
+    sound_w = 25 * speeds**2 * np.random.default_rng(1).normal(1, 0.03, len(speeds))
+    fill(
+        tmp_path,
+        metered(speeds, sound_w * np.where(np.arange(len(speeds)) < 144 * 30, 1, 0.6)),
+        settings=SMALL,
+    )
+    last_day = tuuli.open(tmp_path).table("health").tail(144)
+    assert (last_day["state"] == State.REDUCED).all()
+    assert last_day["expected_w"].mean() == pytest.approx(sound_w[-144:].mean(), rel=0.03)
+
+
+def test_cold_air_is_denser(tmp_path):
+    batches = [wind([8]), wind([-15], quantity="temperature_c"), wind([1013.25], quantity="pressure_hpa")]
+    fill(tmp_path / "cold", batches, settings=f"{SMALL}air_density = true")
+    fill(tmp_path / "same", wind([8 * (288.15 / 258.15) ** (1 / 3)]), settings=SMALL)
+    cold_w, same_w = (
+        contents(tmp_path / name, ["balance"])["balance"]["wind_w"] for name in ("cold", "same")
+    )
+    assert cold_w == pytest.approx(same_w, rel=1e-3)
+
+
+def test_an_errors_cause_is_the_turbine_when_it_stands_and_the_rule_can_be_tried_on_history(tmp_path):
+    hours = T0 + 3600 * np.arange(1, 25)
+    batches = [
+        *metered([8, 8.2] * 72, [0]),
+        Forecasts("roof", "vendor", hours, "power_w", np.full(24, 900.0)),
+    ]
+    rule = (
+        '[[alerts]]\nname = "off"\nmetric = "rmse_pu"\nmodel = "vendor"\nhorizon = "as-given"\nabove = 0.1\n'
+    )
+    fill(tmp_path / "tuuli-data", batches, settings=SMALL + "rated_kw = 2.5\n" + rule)
+    [whole], (plant, weather) = (rows("errors", "--model", "vendor", *by) for by in ((), ("--by", "cause")))
+    assert plant["bias_w"] + weather["bias_w"] == pytest.approx(whole["bias_w"])
+    assert (plant["cause"], plant["rmse_w"] > 10 * weather["rmse_w"]) == ("plant", True)
+    assert [row["cause"] for row in rows("export", "alerts")] == ["plant"]
+    (tmp_path / "try.toml").write_text('[[alerts]]\nname = "stands"\nmetric = "stopped_minutes"\nabove = 60')
+    assert [row["fired"] for row in rows("alerts", "--config", "try.toml")] == ["2021-01-01T01:10:00Z"]
