@@ -46,6 +46,8 @@ export const bearing = (degrees) => `${compass(degrees)}, ${Math.round(degrees) 
 
 export const ratio = (part, whole) => (part != null && whole ? part / whole : null);
 export const count = (n, noun) => `${number(n)} ${noun}${n === 1 ? "" : "s"}`;
+export const loadName = (load) => load.replaceAll("_", " ");
+
 export const capital = (text) => text.charAt(0).toUpperCase() + text.slice(1);
 
 export function duration(seconds) {

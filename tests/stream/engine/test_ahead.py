@@ -77,7 +77,10 @@ def test_a_vendors_band_is_scored(tmp_path):
     [score] = rows("errors", "--model", "vendor", "--store", tmp_path)
     assert (score["inside_share"], score["pinball_pu"]) == (
         0.5,
-        pytest.approx((10 + 10 + 30 + 90) / 4 / 1000),
+        pytest.approx((10 + 0 + 10 + 30 + 100 + 90) / 6 / 1000),
+    )
+    assert tuuli.score([200, 400], vendor.values, 1000, **band)["pinball_pu"] == pytest.approx(
+        score["pinball_pu"]
     )
 
 
@@ -148,7 +151,8 @@ def test_covered_flags_equal_a_literal_simulation(seed, load, round_trip, grid):
         wind(np.repeat(random.uniform(3, 12, 25), 12) + random.random(300)),
         wind(level, quantity="battery_pct"),
     ]
-    toml = f"{HOME.replace('10000', '6000').replace('dishwasher', load)}round_trip = {round_trip}\nconverter = 0.9\n{grid}"
+    toml = HOME.replace("10000", "6000").replace("dishwasher", load)
+    toml += f"round_trip = {round_trip}\nconverter = 0.9\n{grid}"
     with tempfile.TemporaryDirectory() as folder:
         found = contents(
             fill(Path(folder), batches, settings=toml.replace("learn = true", "")), ["balance", "starts"]

@@ -1,6 +1,6 @@
 // The starts of each load against time, described for `chart`.
 
-import { capital, ratio, share } from "../format.js";
+import { capital, loadName, ratio, share } from "../format.js";
 import { bucketName, byTime, frame, middles } from "./buckets.js";
 import { key } from "./chart.js";
 import { band } from "./traces.js";
@@ -33,7 +33,7 @@ export const startLanes =
       none: !loads.some(([, { decided }]) => decided.some(Boolean)) && "No start was decided in this period.",
       traces: loads.flatMap(lane),
       lanes: loads.map(
-        ([load, counts]) => `${load}: ${share(ratio(total(counts[good]), total(counts.decided)))} ${good}`,
+        ([load, counts]) => `${loadName(load)}: ${share(ratio(total(counts[good]), total(counts.decided)))} ${good}`,
       ),
       legend: [
         [key("wind", "block"), capital(good)],

@@ -4,7 +4,7 @@ import { chart } from "../charts/chart.js";
 import { timeline } from "../charts/timeline.js";
 import { near } from "../clock.js";
 import { h } from "../dom.js";
-import { chance, wattHours, watts } from "../format.js";
+import { chance, loadName, wattHours, watts } from "../format.js";
 
 const HOUR_S = 3600;
 const BAND = "8 in 10 outcomes (P10 to P90)";
@@ -28,7 +28,7 @@ export function aheadCards() {
     });
     const period = { from: (hours[0]?.time ?? now) - HOUR_S, to: hours.at(-1)?.time ?? now };
     const starts = plans.map((plan, i) => ({
-      label: `Best start for ${plan.load}: ${near(plan.start, now)}`,
+      label: `Best start for ${loadName(plan.load)}: ${near(plan.start, now)}`,
       colour: `series-${(i % 4) + 1}`,
       spans: [[plan.start, plan.start + plan.duration_s]],
     }));

@@ -3,7 +3,7 @@
 import { link } from "../address.js";
 import { moment } from "../clock.js";
 import { h, svg } from "../dom.js";
-import { age, compass, speed, watts } from "../format.js";
+import { age, compass, loadName, speed, watts } from "../format.js";
 import { amount } from "../parts.js";
 import { advice, battery, isFresh, pill, presentAt, roughly, startFlag } from "./present.js";
 
@@ -21,7 +21,7 @@ export function siteCard({ site, step, outlooks, alerts }, now) {
       said && (said.until ? `Wait until ${said.until}` : [said.word, said.chance && h("small", said.chance)]);
     return h(
       "li",
-      h("span.load", name),
+      h("span.load", loadName(name)),
       startFlag(site, step?.starts[name], present),
       said && pill(said.kind, words),
     );

@@ -12,6 +12,7 @@ import {
   duration,
   fineShare,
   forecastName,
+  loadName,
   ratio,
   share,
   speed,
@@ -154,7 +155,7 @@ function outlookCard(site, load, newest, ahead, now) {
     { "aria-label": `Outlook for ${load}` },
     h(
       "div",
-      h("h2", capital(load)),
+      h("h2", capital(loadName(load))),
       h("div.while-connected", lines),
       h("p", "Last decided start: ", startFlag(site, newest.sites[0]?.starts[load], presentAt(site, now))),
     ),

@@ -108,7 +108,8 @@ function lanes(found, width) {
   const least = (2 * (found.to - found.from)) / width;
   const lane = ([kind, colour], place) => {
     const floor = kinds.length - 1 - place;
-    return shading({ spans: of(kind).map(span), colour, opacity: 1 }, [floor, floor + 0.55], least);
+    const draw = (spans, name) => shading({ spans, colour: name, opacity: 1 }, [floor, floor + 0.55], least);
+    return [...draw([[found.from, found.to]], "grid"), ...draw(of(kind).map(span), colour)];
   };
   return {
     ...frame(found, { time: [], bucket_s: 0 }, width),
