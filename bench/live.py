@@ -123,6 +123,7 @@ def main() -> None:
         )
         verdict("share of its rate", ours / bare, at_least=0.1)
         print(f"with only one message waiting for each site: {singly:,.0f} a second; {memory_mb:.0f} MB")
+        verdict("share of its rate", singly / bare, at_least=0.12)
 
         broker, influxdb = stack.enter_context(Mosquitto(folder)), stack.enter_context(InfluxDB(folder))
         to_state, to_influxdb = latencies_s(folder / "one", broker, influxdb)

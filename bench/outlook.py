@@ -15,16 +15,11 @@ from statistics import fmean
 
 import numpy as np
 
-from tuuli.analytics.arrays import DAY_S, HOUR_S
-from tuuli.config.settings import Settings
-from tuuli.ingest.generated import generate
 from tuuli.reports.outlook import score
 from tuuli.reports.output import Record
 from tuuli.reports.selection import select
 from tuuli.store.access import open_store
-from tuuli.store.database import Store
 from tuuli.store.reader import Reader
-from tuuli.stream.engine.engine import Engine
 
 DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
 TUULI = Path(sys.executable).with_name("tuuli")
@@ -57,11 +52,6 @@ def main() -> None:
         with open_store(folder / "oulu") as reader:
             print("\nOulu 2024, from its first step")
             judge(reader, None, None, targets=False)
-        for forecasts in (False, True):
-            with open_store(generated(folder / f"generated-{forecasts}", forecasts)) as reader:
-                print(f"\nGenerated weather, {'with' if forecasts else 'without'} generated forecasts")
-                judge(reader, "2021-02", None, targets=False)
-                later_starts(reader)
 
 
 def replay(store: Path, paths: list[Path], learn: bool) -> tuple[float, float]:
@@ -80,17 +70,6 @@ def replay(store: Path, paths: list[Path], learn: bool) -> tuple[float, float]:
         sys.exit(done.stderr)
     after = clocks()
     return after[0] - before[0], after[1] - before[1]
-
-
-def generated(folder: Path, forecasts: bool) -> Path:
-    """A year at four sites. Its forecasts are made up, so this shows only that they are put to use."""
-    with Store(folder) as store:
-        engine = Engine(Settings.model_validate({"defaults": {"learn": True}}), store)
-        for mean_ms in (3, 4, 5, 7):
-            weather = generate(f"mean_{mean_ms}", YEAR_2021, YEAR_2022, mean_ms)
-            issues = np.arange(YEAR_2021, YEAR_2022 - 2 * DAY_S, 6 * HOUR_S)
-            engine.apply(weather.observations(YEAR_2021, YEAR_2022), *[weather.forecasts(issues)] * forecasts)
-    return folder
 
 
 def judge(reader: Reader, start: str | None, end: str | None, targets: bool) -> None:
@@ -129,16 +108,6 @@ def starts(reader: Reader, start: str | None, end: str | None, targets: bool) ->
         ]
         if gaps:
             show(f"{load}: worst tenth, outcome from promise", max(gaps), at_most=0.05 if strict else None)
-
-
-def later_starts(reader: Reader) -> None:
-    for row in reader.records("""
-        SELECT n.load, avg(n.probability) AS promised, avg(useful) AS outcome
-        FROM next_starts n
-        JOIN starts s ON (s.site, s.load, s.time) = (n.site, n.load, n.time + wait_s::BIGINT + 600)
-        WHERE wait_s > 0 GROUP BY ALL ORDER BY ALL
-    """):
-        show(f"{row['load']}: next good starts useful, {row['promised']:.3f} promised", row["outcome"])
 
 
 def mean(rows: list[Record], key: str) -> float:

@@ -11,6 +11,7 @@ import pandas as pd
 from measuring import DATA, median_run, run, scratch, verdict
 from plain_script import TABLES
 
+import tuuli
 from support.commands import TUULI
 
 ROUNDS = 3
@@ -37,11 +38,25 @@ def main() -> None:
         rows = int(replay.output.splitlines()[-1].split()[1].replace(",", ""))
         print(f"replay of {rows:,} observations: {replay.seconds:.1f} s; pandas.read_csv: {pandas_s:.2f} s")
         verdict(
-            "times as long", statistics.median(ours.seconds / theirs for theirs, ours in rounds), at_most=8
+            "times as long", statistics.median(ours.seconds / theirs for theirs, ours in rounds), at_most=5
         )
-        verdict("peak MB", max(ours.peak_mb for _, ours in rounds), at_most=1500)
+        verdict("peak MB", max(ours.peak_mb for _, ours in rounds), at_most=1000)
         largest = max(path.stat().st_size for path in folder.glob("store-*/tuuli.duckdb"))
         verdict("bytes an observation", largest / rows, at_most=60)
+
+        Path("unchecked.toml").write_text("defaults.checks = false")
+        unchecked = [
+            run(TUULI, "replay", DATA / "fmi-2021", "--config", "unchecked.toml", "--store", f"unchecked-{n}")
+            for n in range(ROUNDS)
+        ]
+        verdict(
+            "times as long as with no checks", replay.seconds / sorted(unchecked)[ROUNDS // 2].seconds, 1.1
+        )
+        doubts = tuuli.open("store-0").quality()
+        print(
+            "  doubted:",
+            ", ".join(f"{count} {reason}" for reason, count in doubts["reason"].value_counts().items()),
+        )
 
         script = run(sys.executable, Path(__file__).with_name("plain_script.py"), DATA)
         atlas, tables_s = (TUULI, "atlas", "--store", "store-0", *YEAR), replay.seconds

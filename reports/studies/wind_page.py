@@ -55,9 +55,13 @@ def _rose(climate: Climate) -> Plot:
         for (low, high), colour in zip(classes, _LIGHT_TO_DARK, strict=True)
     ]
     compass = {"tickvals": list(range(0, 360, 45)), "ticktext": ["N", "NE", "E", "SE", "S", "SW", "W", "NW"]}
-    polar = {"angularaxis": {"direction": "clockwise", **compass}, "radialaxis": {"tickformat": ".0%"}}
+    polar = {
+        "angularaxis": {"direction": "clockwise", **compass},
+        "radialaxis": {"tickformat": ".0%", "nticks": 4},
+    }
     note = "Where the wind comes from, by its speed at the site's own hub. Calms are left out."
-    return Plot(f"Wind rose of {climate.site.name}", figure("", "", traces, polar=polar), note)
+    plot = figure("", "", traces, polar=polar, legend={"orientation": "v", "x": 1, "y": 0}, margin={"t": 30})
+    return Plot(f"Wind rose of {climate.site.name}", plot, note)
 
 
 def _duration(climates: Sequence[Climate]) -> Plot:

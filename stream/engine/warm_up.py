@@ -15,7 +15,7 @@ _STEPS = 3 * 144
 
 def warm_up(settings: Settings, plans: Plans) -> None:
     """Run three made-up days through one site of each kind."""
-    kinds = {(plans[id].learn, bool(plans[id].pv_kw)): id for id in ("", *settings.sites)}
+    kinds = {(plans[id].learn, plans[id].advice, bool(plans[id].pv_kw)): id for id in ("", *settings.sites)}
     time, wave = 1_700_000_400 + 600 * np.arange(_STEPS), 5 + 4 * np.sin(np.arange(_STEPS) / 20)
     for id in kinds.values():
         site = Site(id, Shelf(), settings, plans[id])

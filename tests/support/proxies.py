@@ -28,10 +28,13 @@ class _Proxy:
 
 
 class Wire(_Proxy):
-    """Passes TCP on to `port`. After `go_silent`, the open connections stay open and carry nothing."""
+    """Passes TCP on to `port`. After `go_silent`, the open connections stay open and carry nothing.
+
+    `cut` closes them.
+    """
 
     def __init__(self, port):
-        self._target, self._silent_before = port, 0.0
+        self._target, self._silent_before, self._open = port, 0.0, set()
 
     @property
     def url(self):
@@ -40,12 +43,21 @@ class Wire(_Proxy):
     def go_silent(self):
         self._silent_before = time.monotonic()
 
+    def cut(self):
+        for end in list(self._open):
+            with contextlib.suppress(OSError):
+                end.shutdown(socket.SHUT_RDWR)
+
     def _handler(self):
         wire = self
 
         class Handler(socketserver.BaseRequestHandler):
+            def finish(self):
+                wire._open.discard(self.request)
+
             def handle(self):
                 opened = time.monotonic()
+                wire._open.add(self.request)
                 with (
                     contextlib.suppress(OSError),
                     socket.create_connection(("127.0.0.1", wire._target)) as far,

@@ -10,6 +10,7 @@ import time
 import numpy as np
 import pytest
 
+from support import chaos
 from support.clients import Client
 from support.commands import TUULI, Serve, tuuli
 from support.copies import assert_influxdb_equals_export
@@ -185,3 +186,9 @@ def test_an_interrupted_recomputation_is_finished_at_the_next_start(influxdb, tm
         assert_undisturbed(service, batches, influxdb)
     finally:
         service.kill()
+
+
+@pytest.mark.timeout(400)
+def test_each_kind_of_fault_during_each_kind_of_work_leaves_what_an_undisturbed_run_does(tmp_path):
+    struck, _ = chaos.run(tmp_path, 7, seed=1)
+    assert {work for work, _ in struck} == set(chaos.WORK)

@@ -1,0 +1,105 @@
+"""Covered starts and plans on real data. Usage: python bench/advice.py [stations|plan|calibration ...]"""
+
+import sys
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from gefcom_files import farms_of_2012, zones_of_2014
+from measuring import DATA, run, scratch, verdict
+
+import tuuli
+from support.commands import TUULI
+from support.stores import fill
+from tuuli.analytics.energy.battery import balance
+from tuuli.analytics.energy.loads import DISHWASHER
+from tuuli.store.access import open_store
+from tuuli.stream.engine.learning.best_start import best_start
+from tuuli.stream.engine.learning.foresight import Foresight
+from tuuli.stream.engine.view import view
+
+HOUR_S, DAY_S = 3600, 86400
+HOME = (
+    '[defaults]\nturbine = "small"\nrated_kw = 6\nloads = ["dishwasher"]\nlearn = true\nadvice = "covered"\n'
+)
+REFERENCE = (
+    f'timezone = "Europe/Helsinki"\n{HOME}hub_height_m = 18\nbattery_wh = 10000\nbattery_floor = 0.1\n'
+)
+FARM = f"{HOME}battery_wh = 5000\n"
+
+
+def stations() -> None:
+    print("The reference household at each of FMI's stations, February to December 2021")
+    Path("tuuli.toml").write_text(REFERENCE)
+    run(TUULI, "replay", DATA / "fmi-2021")
+    scores = tuuli.open().outlook(score=True, start="2021-02", end="2022")
+    brier, naive = scores["brier"].mean(), scores["naive_brier"].mean()
+    print(f"  Brier score {brier:.4f}; the wind holds {naive:.4f}; means over {len(scores)} stations")
+    verdict("skill, %", 100 * (1 - brier / naive), at_least=33)
+    verdict("advised starts that fail, %", 100 * scores["failed_share"].mean(), at_most=0.3)
+    verdict("covered starts that are advised, %", 100 * scores["kept_share"].mean(), at_least=95)
+
+
+def plan() -> None:
+    print("A dishwasher each day of 2013, planned at midnight, at GEFCom2014's ten zones as 6 kW sites")
+    zones, added_wh = zones_of_2014(6000), []
+    fill(Path("store"), *zones.values(), settings=FARM.replace('"covered"', '"useful"'))
+    midnights = (
+        np.arange("2013-01-01", "2014-01-01", dtype="datetime64[D]").astype("datetime64[s]").astype(int)
+    )
+    with open_store("store") as reader:
+        for id in zones:
+            site = view(reader, id)
+            steps = site.steps(int(midnights[0]))
+            for midnight in midnights.tolist():
+                first = steps["time"].searchsorted(midnight)
+                day = {
+                    name: steps[name][first : first + 25]
+                    for name in ("time", "wind_w", "load_w", "battery_wh")
+                }
+                best = best_start(
+                    Foresight(site, np.array([midnight]), 26), DISHWASHER, HOUR_S, midnight + DAY_S
+                )
+                if best and np.array_equal(day["time"], midnight + HOUR_S * np.arange(25)):
+                    costs = _added_wh(day)
+                    added_wh.append((costs[20], costs[int(best.wait_s) // HOUR_S], costs.min()))
+    evening, planned, hindsight = np.sum(added_wh, axis=0) / 1000
+    print(
+        f"  {len(added_wh):,} days: {evening:,.0f} kWh at 20:00, {planned:,.0f} planned, {hindsight:,.0f} with hindsight"
+    )
+    verdict("share of hindsight's saving, %", 100 * (evening - planned) / (evening - hindsight), at_least=88)
+
+
+def _added_wh(day: dict[str, np.ndarray]) -> np.ndarray:
+    """By the hour of the start: what the load adds to the shortfall, and takes from the battery by the end."""
+
+    def short_wh(extra_w: np.ndarray) -> float:
+        found = balance(
+            day["wind_w"][1:], day["load_w"][1:] + extra_w, HOUR_S, 5000, start_wh=day["battery_wh"][0]
+        )
+        return found.unserved_w.sum() - found.battery_wh[-1]
+
+    run_w = DISHWASHER.step_means_w(HOUR_S)
+    with_load = [short_wh(np.pad(run_w, (hour, 24 - len(run_w) - hour))) for hour in range(25 - len(run_w))]
+    return np.array(with_load) - short_wh(np.zeros(24))
+
+
+def calibration() -> None:
+    print("Promise and outcome on GEFCom2012's forecasts, at three farms as 6 kW sites")
+    store = tuuli.open(fill(Path("store"), *farms_of_2012(6000).values(), settings=FARM))
+    starts, later = store.table("starts"), store.table("next_starts").query("wait_s > 0")
+    later["time"] += pd.to_timedelta(later["wait_s"], "s")
+    for what, said in (("a start now", store.table("outlook")), ("the next good start", later)):
+        cases = said.assign(time=said["time"] + pd.Timedelta("1h")).merge(starts, on=["site", "time"])
+        tenths = cases.groupby(np.minimum(cases["probability"] * 10, 9) // 1)[["probability", "covered"]]
+        means = tenths.mean().assign(n=tenths.size()).query("n > 500")
+        print("\n".join(f"    {n:6,.0f} promised {p:.3f}, observed {o:.3f}" for p, o, n in means.to_numpy()))
+        verdict(
+            f"{what}: worst tenth, hundredths", 100 * (means["probability"] - means["covered"]).abs().max(), 5
+        )
+
+
+if __name__ == "__main__":
+    for name in sys.argv[1:] or ("stations", "plan", "calibration"):
+        with scratch():
+            {"stations": stations, "plan": plan, "calibration": calibration}[name]()
