@@ -65,13 +65,14 @@ def plan() -> None:
                     added_wh.append((costs[20], costs[int(best.wait_s) // HOUR_S], costs.min()))
     evening, planned, hindsight = np.sum(added_wh, axis=0) / 1000
     print(
-        f"  {len(added_wh):,} days: {evening:,.0f} kWh at 20:00, {planned:,.0f} planned, {hindsight:,.0f} with hindsight"
+        f"  {len(added_wh):,} days: {evening:,.0f} kWh at 20:00, "
+        f"{planned:,.0f} planned, {hindsight:,.0f} with hindsight"
     )
     verdict("share of hindsight's saving, %", 100 * (evening - planned) / (evening - hindsight), at_least=88)
 
 
 def _added_wh(day: dict[str, np.ndarray]) -> np.ndarray:
-    """By the hour of the start: what the load adds to the shortfall, and takes from the battery by the end."""
+    """By the hour of the start: what the load adds to the shortfall, and leaves the battery short of."""
 
     def short_wh(extra_w: np.ndarray) -> float:
         found = balance(

@@ -49,7 +49,9 @@ def fingrid() -> None:
     scores = tuuli.open(store).errors(start="2025-04").set_index(["model", "horizon"])
     for horizon, before in BEFORE_PU.items():
         ours, theirs = scores.loc["learned", horizon], scores.loc["fingrid", horizon]
-        what = f"{horizon}: the operator {1000 * theirs['rmse_pu']:.1f}; {ours['inside_share']:.0%} in our band; learned"
+        what = (
+            f"{horizon}: Fingrid {1000 * theirs['rmse_pu']:.1f}; learned, {ours['inside_share']:.0%} in band"
+        )
         verdict(what, 1000 * ours["rmse_pu"], at_most=round(1000 * before, 1))
 
 

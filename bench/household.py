@@ -74,7 +74,7 @@ def main() -> None:
             inside_s = send(range(start + 2, start + 61, 2), list(SENSORS), 2)
             closing_s = send(range(start + 600, start + 600 * 21, 600), ["power_w"], 5)
             print(
-                f"Processor time: {1000 * inside_s:.1f} ms inside an open step, {1000 * closing_s:.0f} ms to close one"
+                f"Processor: {1000 * inside_s:.1f} ms in an open step, {1000 * closing_s:.0f} ms to close one"
             )
             verdict("the first over the second", inside_s / closing_s, at_most=0.2)
 

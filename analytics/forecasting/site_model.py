@@ -21,7 +21,7 @@ REACH_S = 7 * HOUR_S
 """How far around an hour the forecasts are read."""
 
 _BLOCK, _CLOCK = 11, 4  # features of each source, and of the time of day
-_NETWORKS, _MAIN_SOURCES = 5, 3
+_NETWORKS, _MAIN_SOURCES = 8, 3
 _EPOCHS, _MOST_DRAWS = 6, 80_000
 # A source's level, direction, changes around the hour, age and presence. Weights decay, so an input that
 # is given smaller counts for less: only the sources that follow the site best get their full say.
@@ -119,7 +119,7 @@ class SiteModel:
 
     def _starting_from(self, earlier: "SiteModel | None", number: int) -> Network:
         fresh = network.untrained(_CLOCK + _BLOCK * len(self.sources), number)
-        if earlier is None:
+        if earlier is None or number >= len(earlier.networks):
             return fresh
         old, places = earlier.networks[number], list(earlier.sources)
         fresh.first[:_CLOCK], fresh.first[-1] = old.first[:_CLOCK], old.first[-1]
@@ -140,10 +140,10 @@ class SiteModel:
         stored = json.loads(text)
         weights = np.frombuffer(base64.b64decode(stored["weights"]), "<f2").astype(np.float32)
         shapes = [matrix.shape for matrix in network.untrained(_CLOCK + _BLOCK * len(stored["sources"]), 0)]
-        edges = np.cumsum([rows * columns for rows, columns in shapes])[:-1]
+        *edges, size = np.cumsum([rows * columns for rows, columns in shapes])
         networks = [
             Network(*(part.reshape(shape) for part, shape in zip(np.split(own, edges), shapes, strict=True)))
-            for own in np.split(weights, _NETWORKS)
+            for own in weights.reshape(-1, size)
         ]
         return cls(
             {name: tuple(scale) for name, scale in stored["sources"].items()}, networks, stored["unit_w"]

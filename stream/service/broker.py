@@ -16,6 +16,7 @@ from ...config.connections import Mqtt
 from .listening import listen, own_address
 
 DEFAULT_PORT = 1883
+_VERSION_3_1_1, _WRONG_VERSION = b"MQTT\x04", b"\x20\x02\x00\x01"
 
 
 class _Payload(bytes):
@@ -57,6 +58,28 @@ class _Broker(Broker):
         await super()._handle_disconnect(client_session, handler, disconnect_waiter)
 
 
+class _Peeked(StreamReaderAdapter):
+    """A stream whose first bytes have been looked at."""
+
+    def __init__(self, head: bytes, reader: asyncio.StreamReader) -> None:
+        super().__init__(reader)
+        self._head = head
+
+    async def read(self, n: int = -1) -> bytes:
+        if not self._head:
+            return await super().read(n)
+        taken, self._head = (self._head, b"") if n < 0 else (self._head[:n], self._head[n:])
+        return taken + await super().read(n if n < 0 else n - len(taken))
+
+
+async def _up_to_version(reader: asyncio.StreamReader) -> bytes:
+    """The start of a CONNECT: its type, its length of up to four bytes, the protocol's name and level."""
+    head = await reader.readexactly(2)
+    while head[-1] & 0x80 and len(head) < 5:
+        head += await reader.readexactly(1)
+    return head + await reader.readexactly(7)
+
+
 @contextlib.asynccontextmanager
 async def embedded_broker(settings: Mqtt) -> AsyncGenerator[str]:
     """Run the broker, and give the URL at which this machine reaches it."""
@@ -69,9 +92,11 @@ async def embedded_broker(settings: Mqtt) -> AsyncGenerator[str]:
         writers.add(writer)
         # One client's broken connection or garbled packet ends only that connection.
         with contextlib.suppress(Exception, asyncio.CancelledError):
-            await broker.external_connected(
-                StreamReaderAdapter(reader), StreamWriterAdapter(writer), "default"
-            )
+            # amqtt would misread the CONNECT of MQTT 5, and leave its client waiting.
+            if (head := await _up_to_version(reader)).endswith(_VERSION_3_1_1):
+                await broker.external_connected(_Peeked(head, reader), StreamWriterAdapter(writer), "default")
+            else:
+                writer.write(_WRONG_VERSION)
         writers.discard(writer)
         writer.close()
 

@@ -23,6 +23,7 @@ from tuuli.ingest.generated import generate
 from tuuli.store.access import open_store
 from tuuli.store.database import Store
 from tuuli.store.format import DATABASE_FILE
+from tuuli.store.tables import TABLES
 from tuuli.stream.engine.engine import Engine
 
 from .clients import Client
@@ -153,7 +154,9 @@ class _World:
             engine = Engine(settings_of(self.settings), store)
             engine.accept_samples("roof", self.samples)
             engine.apply()
-        assert_same(contents(self.service.store), contents(self.folder / "expected"))
+        # `holds` is the record of when the link was down.
+        tables = [name for name in TABLES if name != "holds"]
+        assert_same(contents(self.service.store, tables), contents(self.folder / "expected", tables))
         eventually(lambda: self.service.metric("tuuli_influxdb_backlog_rows") == 0, 300)
         assert_influxdb_equals_export(self.influxdb, self.service.store)
 

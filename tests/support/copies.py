@@ -6,12 +6,16 @@ from tuuli.store.tables import PUBLIC_TABLES
 
 from .commands import rows
 
+_TIMES = {"time", "issued", "expires"}
+
 
 def assert_influxdb_equals_export(influxdb, store):
     compared = 0
     for name, table in PUBLIC_TABLES.items():
         exported = [
-            _known(row | {"time": int(datetime.fromisoformat(row["time"]).timestamp())})
+            _known(
+                row | {key: int(datetime.fromisoformat(row[key]).timestamp()) for key in _TIMES & set(row)}
+            )
             for row in rows("export", name, "--store", store)
         ]
         copied = [_known(row) for row in influxdb.query(f'SELECT * FROM "{name}"')]

@@ -17,6 +17,7 @@ from tuuli.config.problems import UsageError
 from tuuli.ingest.batches import Observations
 from tuuli.ingest.mqtt.link import BrokerError, Outgoing, connect
 from tuuli.ingest.mqtt.publisher import Publisher, service_is_online
+from tuuli.stream.service.broker import embedded_broker
 
 OPEN = "allow_anonymous true\n"
 
@@ -143,3 +144,16 @@ def test_a_client_certificate_is_presented(tmp_path):
             look("")
         with pytest.raises(UsageError, match=r"cert_file: .*cert\.pem"):
             look("cert_file = 'cert.pem'")
+
+
+def test_the_embedded_broker_tells_a_client_of_mqtt_5_to_use_the_older_version():
+    async def answer():
+        async with embedded_broker(settings_of("mqtt.port = 0").mqtt) as url:
+            reader, writer = await asyncio.open_connection("127.0.0.1", int(url.rpartition(":")[2]))
+            writer.write(b"\x10\x10\x00\x04MQTT\x05\x02\x00\x0f\x03\x21\x4e\x20\x00\x00")
+            async with asyncio.timeout(30):
+                said = await reader.read()
+            writer.close()
+            return said
+
+    assert asyncio.run(answer()) == b"\x20\x02\x00\x01"
