@@ -170,7 +170,7 @@ class _Period:
         found = self.reader.columns(
             f"""WITH chosen AS (FROM {table}_series WHERE {self.selection.where_site} AND {condition})
                 SELECT site, {tag} AS tag, counted.* EXCLUDE (series) FROM chosen JOIN (
-                    SELECT series, {month} AS month, {hour} AS hour, count(*) AS n {counts} FROM {table}_rows
+                    SELECT series, {month} AS month, {hour} AS hour, count(*) AS n {counts} FROM {table}_whole
                     WHERE series IN (SELECT series FROM chosen) AND {self.selection.where_time}
                     GROUP BY 1, 2, 3
                 ) counted USING (series)""",

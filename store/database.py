@@ -99,7 +99,7 @@ class Store(Shelf):
                 JOIN (SELECT unnest({list(firsts)}) AS id, unnest({list(firsts.values())}) AS first) wanted
                     ON series = wanted.id AND time >= wanted.first
                 WHERE series BETWEEN {min(firsts)} AND {max(firsts)} AND time >= {min(firsts.values())}
-                ORDER BY series, {_order(table)}
+                ORDER BY series, {self._order(table)}
             """)
             for one in some:
                 own = slice(*found["series"].searchsorted([one.id, one.id + 1]))
@@ -126,8 +126,7 @@ class Store(Shelf):
                 self._connection.begin()
                 self._write_names([series for series in changed if series.id not in self._named])
                 for table, of_table in _by_table(changed).items():
-                    self._delete_outdated(table, of_table)
-                    self._append(table, of_table)
+                    self._write(table, of_table)
                 self._write_notes()
                 if save_backlog:
                     self.backlog.save(self._connection)
@@ -141,10 +140,12 @@ class Store(Shelf):
                 self.backlog.review(series)
 
     def rows_between(self, series: Series, first: int, last: int) -> Rows:
-        return self._read(f"""
+        found = self._read(f"""
             SELECT * EXCLUDE (series) FROM {series.table.name}_rows rows
-            WHERE series = {series.id} AND time BETWEEN {first} AND {last} ORDER BY {_order(series.table)}
+            WHERE series = {series.id} AND time BETWEEN {first} AND {last}
+            ORDER BY {self._order(series.table)}
         """)
+        return series.table.complete(found)
 
     def time_before(self, series: Series, time: int) -> int | None:
         if not series.stored_span or series.stored_span[0] >= time:
@@ -221,14 +222,21 @@ class Store(Shelf):
                 AND time BETWEEN {firsts.min()} AND {lasts.max()}""",
         )
 
-    def _append(self, table: Table, changed: list[Series]) -> None:
-        parts = [series.changed_rows() for series in changed]
-        counts = [len(part["time"]) for part in parts]
-        ids = np.repeat(np.array([series.id for series in changed], np.int32), counts)
+    def _write(self, table: Table, changed: list[Series]) -> None:
+        parts, columns = [series.changed_rows() for series in changed], self._columns[table.name]
+        ids = np.repeat(
+            np.array([series.id for series in changed], np.int32), [len(part["time"]) for part in parts]
+        )
+        rows = {"series": ids} | joined(*parts)
+        store_format.widen(self._connection, table, columns, rows)
+        self._delete_outdated(table, changed)
         if len(ids):
-            rows = {"series": ids} | joined(*parts)
-            arrow = to_arrow({name: rows[name] for name in self._columns[table.name]})
+            arrow = to_arrow({name: rows[name] for name in columns})
             self._connection.from_arrow(arrow.__arrow_c_stream__()).insert_into(f"{table.name}_rows")
+
+    def _order(self, table: Table) -> str:
+        is_issued = table is FORECASTS and "issued" in self._columns[table.name]
+        return "time, issued NULLS FIRST" if is_issued else "time, rows.rowid"
 
     def _write_notes(self) -> None:
         if self._changed_notes:
@@ -256,10 +264,6 @@ def _by_table(series: Iterable[Series]) -> dict[Table, list[Series]]:
     for one in series:
         tables[one.table].append(one)
     return tables
-
-
-def _order(table: Table) -> str:
-    return "time, issued NULLS FIRST" if table is FORECASTS else "time, rows.rowid"
 
 
 def _connect(path: Path) -> duckdb.DuckDBPyConnection:

@@ -1,10 +1,12 @@
 """How the tables lie in the DuckDB file, and the version of that layout.
 
 `NAME_rows` holds a table's rows under the number of their series, since repeating the tags as text
-would slow every append. `NAME_series` has each number's tags, and the view `NAME` joins the two.
+would slow every append. For the same reason it gets a column only with the first value in it: an empty
+one costs as much to write as a full one. The view `NAME_whole` adds the others as blanks, `NAME_series`
+has each number's tags, and `NAME` joins the two.
 
-The formats so far differ only by added tables and columns, so an older store is brought up to date by
-adding what it lacks. Its sites are then recomputed, since their stored plans are of the older kind too.
+The formats so far differ only by added tables and fields, so an older store is brought up to date by
+adding those tables and views. Its sites are then recomputed, since their stored plans are older too.
 """
 
 from pathlib import Path
@@ -12,7 +14,7 @@ from pathlib import Path
 import duckdb
 
 from ..config.problems import TuuliError
-from .schema import SQL_TYPES, Field, Table
+from .schema import SQL_TYPES, Field, Rows, Table, has_values
 from .tables import TABLES
 
 FORMAT_VERSION = 2
@@ -62,13 +64,7 @@ def upgrade(connection: duckdb.DuckDBPyConnection, folder: Path) -> None:
     stored = stored_columns(connection)
     connection.begin()
     for table in TABLES.values():
-        if table.name not in stored:
-            connection.execute(_definition(table))
-            continue
-        for field in (field for field in table.fields if field.name not in stored[table.name]):
-            default = "" if field.blank_sql.startswith("NULL") else "DEFAULT 0"
-            connection.execute(f"ALTER TABLE {table.name}_rows ADD COLUMN {_column(field)} {default}")
-        connection.execute(_views(table))
+        connection.execute(_views(table, stored[table.name]) if table.name in stored else _definition(table))
     connection.execute(f"UPDATE notes SET value = '{FORMAT_VERSION}' WHERE key = 'format'")
     connection.commit()
 
@@ -92,13 +88,8 @@ def open_to_read(path: Path) -> duckdb.DuckDBPyConnection:
         if table.name not in stored:
             connection.execute(_definition(table))
             continue
-        added = "".join(
-            f', ({field.formerly or field.blank_sql})::{SQL_TYPES[field.kind]} AS "{field.name}"'
-            for field in table.fields
-            if field.name not in stored[table.name]
-        )
-        rows = f"{table.name}_rows"
-        connection.execute(f"CREATE VIEW {rows} AS SELECT *{added} FROM older.main.{rows}; {_views(table)}")
+        rows, views = f"{table.name}_rows", _views(table, stored[table.name], is_older=True)
+        connection.execute(f"CREATE VIEW {rows} AS FROM older.main.{rows}; {views}")
     return connection
 
 
@@ -111,22 +102,41 @@ def stored_columns(connection: duckdb.DuckDBPyConnection) -> dict[str, list[str]
     return dict(found.fetchall())
 
 
-def _column(field: Field) -> str:
-    return f'"{field.name}" {SQL_TYPES[field.kind]}'
+def widen(connection: duckdb.DuckDBPyConnection, table: Table, columns: list[str], rows: Rows) -> None:
+    """Add the columns that these rows have values in, to the table and to the list of its `columns`."""
+    new = [field for field in table.fields if field.name not in columns and has_values(rows[field.name])]
+    if new:
+        # ALTER TABLE would hold each new column in memory, whole. A copy is streamed.
+        name, added = f"{table.name}_rows", ", ".join(f'{one.blank_sql} AS "{one.name}"' for one in new)
+        columns += [field.name for field in new]
+        connection.execute(f"""
+            CREATE TABLE wider AS SELECT *, {added} FROM {name};
+            DROP TABLE {name};
+            ALTER TABLE wider RENAME TO {name};
+            {_views(table, columns)}
+        """)
 
 
 def _definition(table: Table) -> str:
-    columns = ", ".join(map(_column, table.fields))
-    return f"CREATE TABLE {table.name}_rows (series INTEGER, time BIGINT, {columns}); {_views(table)}"
+    return f"CREATE TABLE {table.name}_rows (series INTEGER, time BIGINT); {_views(table, [])}"
 
 
-def _views(table: Table) -> str:
+def _views(table: Table, columns: list[str], is_older: bool = False) -> str:
+    def value(field: Field) -> str:
+        blank = (is_older and field.formerly) or field.blank_sql
+        return (
+            f'"{field.name}"'
+            if field.name in columns
+            else f'({blank})::{SQL_TYPES[field.kind]} AS "{field.name}"'
+        )
+
     tags = ", ".join(f'tags[{place}] AS "{tag}"' for place, tag in enumerate(table.tags, 1))
-    fields = ", ".join(f'r."{field.name}"' for field in table.fields)
     return f"""
         CREATE OR REPLACE VIEW {table.name}_series AS
             SELECT id AS series, {tags} FROM series WHERE table_name = '{table.name}';
+        CREATE OR REPLACE VIEW {table.name}_whole AS
+            SELECT series, time, {", ".join(map(value, table.fields))} FROM {table.name}_rows;
         CREATE OR REPLACE VIEW {table.name} AS
-            SELECT time, s.* EXCLUDE (series), {fields}
-            FROM {table.name}_rows r JOIN {table.name}_series s USING (series);
+            SELECT time, s.* EXCLUDE (series), r.* EXCLUDE (series, time)
+            FROM {table.name}_whole r JOIN {table.name}_series s USING (series);
     """

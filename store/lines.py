@@ -50,7 +50,7 @@ def _owed_rows(table: Table, owed: list[Owed], extra_name: str, extra: str) -> s
     )
     # The constant bounds let DuckDB skip the row groups that cannot match.
     return f"""
-        FROM {table.name}_rows
+        FROM {table.name}_whole
         JOIN (SELECT {id} AS id, {first} AS first, {last} AS last, {extra} AS {extra_name}) owed
             ON series = owed.id AND time BETWEEN owed.first AND owed.last
         WHERE series BETWEEN {min(ids)} AND {max(ids)} AND time BETWEEN {min(firsts)} AND {max(lasts)}

@@ -90,7 +90,7 @@ def connect(folder: Path) -> duckdb.DuckDBPyConnection:
         fields = ", ".join(map(_or_blank, table.fields))
         connection.execute(f"""
             CREATE VIEW {name} AS SELECT time, {tags}, {fields} FROM ({source});
-            CREATE VIEW {name}_rows AS SELECT {series}, * EXCLUDE ({tags}) FROM {name};
+            CREATE VIEW {name}_whole AS SELECT {series}, * EXCLUDE ({tags}) FROM {name};
             CREATE VIEW {name}_series AS SELECT DISTINCT {series}, {tags} FROM {name};
         """)
     return connection

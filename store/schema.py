@@ -85,6 +85,15 @@ def is_blank(column: NDArray[Any]) -> bool:
     return id(getattr(column, "base", None)) in _BLANK_BASES
 
 
+def has_values(column: NDArray[Any]) -> bool:
+    """Whether a column holds anything but its blank."""
+    if is_blank(column):
+        return False
+    if column.dtype == object:
+        return any(text is not None for text in column)
+    return not np.isnan(column).all() if column.dtype == np.float64 else bool(column.any())
+
+
 def unknown(count: int) -> NDArray[Any]:
     """A blank column of floats."""
     return _BLANKS[np.float64][:count]

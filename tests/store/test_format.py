@@ -5,6 +5,7 @@
 
 import gzip
 import json
+import os
 import subprocess
 import sys
 from pathlib import Path
@@ -13,10 +14,11 @@ import duckdb
 import pytest
 
 from support.commands import quick, rows
+from support.data import ROOT
 from support.stores import assert_same, contents, fill, wind
 from tuuli.config.problems import TuuliError
 from tuuli.store.access import open_store
-from tuuli.store.format import DATABASE_FILE, FORMAT_VERSION, version_of
+from tuuli.store.format import DATABASE_FILE, FORMAT_VERSION, stored_columns, version_of
 
 FORMATS = Path(__file__).with_name("formats")
 RELEARNED = ("forecast_w", "rmse_pu", "mape_pct", "mpe_pct")
@@ -87,7 +89,7 @@ def test_a_file_that_is_no_store_is_refused_in_plain_words(tmp_path):
         pass
 
 
-@pytest.mark.parametrize("statements", [1, 9, 20])
+@pytest.mark.parametrize("statements", [1, 9, 15])
 def test_a_kill_during_the_migration_leaves_the_older_format_whole(tmp_path, statements):
     path = tmp_path / DATABASE_FILE
     path.write_bytes(gzip.decompress((FORMATS / f"1/{DATABASE_FILE}.gz").read_bytes()))
@@ -101,3 +103,22 @@ def test_a_kill_during_the_migration_leaves_the_older_format_whole(tmp_path, sta
         contents(tmp_path, ["observations", "forecasts"]),
         {name: before[name] for name in ("observations", "forecasts")},
     )
+
+
+def test_a_quantity_that_comes_late_gets_its_column_and_a_kill_just_after_loses_nothing(tmp_path):
+    first, late = wind([4, 5, 6]), wind([-3], 2, quantity="temperature_c")
+    with duckdb.connect(fill(tmp_path / "store", first) / DATABASE_FILE) as connection:
+        assert "temperature_c" not in stored_columns(connection)["observations"]
+    code = """if True:
+        import os, pathlib
+        from support.stores import Engine, Store, settings_of, wind
+        Engine(settings_of(), Store(pathlib.Path("store"))).apply(wind([-3], 2, quantity="temperature_c"))
+        os._exit(9)
+    """
+    assert (
+        subprocess.run(
+            [sys.executable, "-c", code], env=os.environ | {"PYTHONPATH": str(ROOT / "tests")}
+        ).returncode
+        == 9
+    )
+    assert_same(contents(tmp_path / "store"), contents(fill(tmp_path / "at once", [first, late])))
