@@ -26,7 +26,7 @@ LOCK_FILE = "service.lock"
 _READER_PATIENCE_S = 30
 _DUCKDB = {
     # DuckDB would otherwise let its cache grow to most of the machine's memory.
-    "memory_limit": "400MB",
+    "memory_limit": "270MB",
     # Reports send their SQL to this connection.
     "enable_external_access": False,
     "autoinstall_known_extensions": False,

@@ -65,7 +65,9 @@ def has_value(cells: list[str]) -> bool:
 
 def find_shape(lines: list[str], known: Callable[[list[str]], int], header_line: int | None = None) -> Shape:
     """The header is the line with the most `known` names that has rows of its own width under it."""
-    filled = [(number, line) for number, line in enumerate(lines, 1) if not is_blank(line)]
+    filled = [
+        (number, line) for number, line in enumerate(lines, 1) if line[:1].isdigit() or not is_blank(line)
+    ]
     if not filled:
         raise NoData("the file is empty")
     if filled[0][1].lstrip().startswith(("<", "{")):

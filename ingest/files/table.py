@@ -151,10 +151,8 @@ class Table:
 
 
 def _top_lines(data: bytes) -> list[str]:
-    end = 0
-    for _ in range(TOP_LINES):
-        end = data.find(b"\n", end) + 1 or len(data)
-    return data[:end].decode().split("\n")
+    *top, rest = data.split(b"\n", TOP_LINES)
+    return b"\n".join([*top, b"" if len(top) == TOP_LINES else rest]).decode().split("\n")
 
 
 def _joined(blocks: list[Block]) -> Block:

@@ -19,7 +19,7 @@ from .arrival import Arrival
 
 log = logging.getLogger(__name__)
 
-_GROUP_BYTES = 12_000_000
+_GROUP_BYTES = 7_000_000
 _QUEUE_BYTES = 256_000_000
 _WORKING_S = 10
 _FLOOD_MESSAGES, _FLOOD_S = 20, 0.02
