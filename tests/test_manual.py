@@ -3,6 +3,8 @@
 import re
 import shlex
 import shutil
+import subprocess
+import sys
 import tomllib
 from pathlib import Path
 
@@ -22,7 +24,7 @@ PAGES = {
     for path in [ROOT / "README.md", *ROOT.glob("docs/*.md")]
 }
 MANUAL = "\n".join(PAGES.values())
-RUN_ELSEWHERE = "demo", "serve", "fetch", "poll", "grafana"
+RUN_ELSEWHERE = "demo", "serve", "listen", "fetch", "poll", "grafana"
 """These need servers or never end, and have tests of their own. So do the commands of docs/studies.md."""
 
 
@@ -49,32 +51,46 @@ def test_every_command_that_is_shown_is_understood(arguments):
         assert context.args == []
 
 
-def test_the_commands_that_are_shown_run(tmp_path):
+def run_commands(*pages):
+    """What each command that needs no server printed."""
+    return {
+        " ".join(arguments): (tuuli if arguments[0] in ("replay", "batch") else quick)(*arguments).stdout
+        for page in pages
+        for arguments in commands(page)
+        if arguments[0] not in RUN_ELSEWHERE
+    }
+
+
+def test_the_readme_and_the_planners_guide_run_as_typed_in_an_empty_folder():
+    said = run_commands("README.md", "docs/sizing-a-system.md")
+    assert [command for command, output in said.items() if not output] in ([], ["quality"])
+    code = "\n".join(
+        text for page in ("docs/sizing-a-system.md", "docs/python.md") for text in blocks(page, "python")
+    )
+    assert "battery_kwh" in subprocess.check_output([sys.executable, "-c", code], text=True)
+
+
+def test_the_other_commands_that_are_shown_run(tmp_path):
     stand_ins = {
-        "wind.csv": "fmi-2021/Helsinki_Harmaja.csv.gz",
         "oulu-2024.csv": "fmi-downloads/new_en_local_10min_oulu_wind_2024_part3.csv",
         "elering_wind_2019.csv": "wind-power/elering_wind_2019.csv",
     }
     for name, source in stand_ins.items():
         shutil.copyfile(shared(f"data/{source}"), name)
     Path("sauna.json").write_text("[6000, 6000, 2500]")
-    pages = "commands", "forecast-errors", "alerts", "outlook", "operations", "files"
-    said = {}
+    pages = "which-forecast commands forecast-errors alerts forecast outlook operations files bad-data"
     with Webhook() as hook:
         [rule] = (text.replace("ntfy://my-topic", hook.address) for text in blocks("docs/alerts.md", "toml"))
         Path("other.toml").write_text(rule)
-        for arguments in (
-            one for page in ["README.md", *(f"docs/{p}.md" for p in pages)] for one in commands(page)
-        ):
-            if arguments[0] not in RUN_ELSEWHERE:
-                said[" ".join(arguments)] = (tuuli if arguments[0] in ("replay", "batch") else quick)(
-                    *arguments
-                ).stdout
-            if arguments == ["init"]:
-                (settings := tmp_path / "tuuli.toml").write_text(settings.read_text() + rule)
+        quick("example")
+        quick("init")
+        (settings := tmp_path / "tuuli.toml").write_text(settings.read_text() + rule)
+        said = run_commands(*(f"docs/{page}.md" for page in pages.split()))
         assert len(hook.messages) == 1
     assert "2019-01-02T10:00:00Z" in said["alerts"]
-    assert [command for command, output in said.items() if not output and "--out" not in command] == []
+    silent = [command for command, output in said.items() if not output and "--out" not in command]
+    # A year that is long past has no hours ahead, and this one no doubtful reading.
+    assert silent == ["forecast --hours 24", "quality"]
 
 
 @pytest.mark.parametrize("page", sorted(PAGES))
@@ -105,3 +121,7 @@ def test_every_guarantee_names_a_test():
     named = re.findall(r"\| `(\w+)` \|$", PAGES["docs/guarantees.md"], re.M)
     assert len(named) > 20
     assert [name for name in named if f"def test_{name}(" not in tests] == []
+
+
+def test_the_manual_stays_short():
+    assert len(MANUAL.split()) < 24_000
