@@ -99,7 +99,7 @@ def _spans(reader: Reader, selection: Selection) -> dict[str, tuple[int, int]]:
     found = reader.records(f"""
         WITH chosen AS (FROM balance_series WHERE {selection.where_site})
         SELECT site, first, last FROM chosen JOIN (
-            SELECT series, min(time) AS first, max(time) AS last FROM balance_rows
+            SELECT series, min(time) AS first, max(time) AS last FROM balance_whole
             WHERE series IN (SELECT series FROM chosen) AND {selection.where_time} GROUP BY series
         ) USING (series)
     """)

@@ -15,6 +15,7 @@ from support.commands import quick, tuuli
 from support.data import ROOT, shared
 from support.webhook import Webhook
 from tuuli.cli.app import app
+from tuuli.config.kinds import Kind
 from tuuli.config.section import Section
 from tuuli.config.settings import Settings
 from tuuli.store.tables import PUBLIC_TABLES
@@ -111,6 +112,7 @@ def test_every_setting_table_and_command_is_in_the_manual():
     sections = [Section]
     for section in sections:
         sections += [one for one in section.__subclasses__() if one.__module__.startswith("tuuli.config")]
+    sections.remove(Kind)  # It describes our own data, and is no setting.
     keys = {field.alias or name for section in sections for name, field in section.model_fields.items()}
     names = keys | set(PUBLIC_TABLES) | set(get_command(app).commands)
     assert sorted(name for name in names if not re.search(rf"(`|\[|\{{ |, ){name}\b", MANUAL)) == []
