@@ -49,9 +49,10 @@ def plan() -> None:
     )
     with open_store("store") as reader:
         for id in zones:
-            site = view(reader, id)
-            steps = site.steps(int(midnights[0]))
-            for midnight in midnights.tolist():
+            steps = view(reader, id).steps(int(midnights[0]))
+            for day_of_year, midnight in enumerate(midnights.tolist()):
+                if day_of_year % 14 == 0:
+                    site = view(reader, id, midnight + 14 * DAY_S)
                 first = steps["time"].searchsorted(midnight)
                 day = {
                     name: steps[name][first : first + 25]

@@ -197,7 +197,7 @@ def read(
     from ..ingest.files.checking import checked_options
     from ..ingest.files.frame import read_frame
 
-    return read_frame(Path(path), checked_options(**options), Limits())
+    return read_frame(Path(path), checked_options(**options), Limits.model_validate({}))
 
 
 def _many(given: T | Iterable[T] | None) -> list[T]:

@@ -30,7 +30,7 @@ from .topics import PING, STATUS, receipt_topic
 log = logging.getLogger(__name__)
 
 _MOST_MESSAGES = 200
-_MOST_BYTES = 15_000_000
+_MOST_BYTES = 24_000_000
 _LEAST_BYTES = 8000
 _ASK_S, _RESEND_S = 4.0, 10.0
 _ASKING = 2**62  # the id of a ping that asks whether the service is at work

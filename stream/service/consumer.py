@@ -82,7 +82,10 @@ class Consumer:
             await asyncio.sleep(_FLOOD_S)
         group, size = [], 0
         for _, arrival in self._queue:
-            if size >= _GROUP_BYTES:
+            # A site that is cut off would learn its whole history once for each part.
+            if size >= _GROUP_BYTES and (
+                size >= 3 * _GROUP_BYTES or site_of(arrival.message.topic) != site_of(group[-1].message.topic)
+            ):
                 break
             group.append(arrival)
             size += arrival.size
