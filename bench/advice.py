@@ -32,12 +32,20 @@ def stations() -> None:
     print("The reference household at each of FMI's stations, February to December 2021")
     Path("tuuli.toml").write_text(REFERENCE)
     run(TUULI, "replay", DATA / "fmi-2021")
-    scores = tuuli.open().outlook(score=True, start="2021-02", end="2022")
+    scores = (store := tuuli.open()).outlook(score=True, start="2021-02", end="2022")
     brier, naive = scores["brier"].mean(), scores["naive_brier"].mean()
     print(f"  Brier score {brier:.4f}; the wind holds {naive:.4f}; means over {len(scores)} stations")
     verdict("skill, %", 100 * (1 - brier / naive), at_least=33)
-    verdict("advised starts that fail, %", 100 * scores["failed_share"].mean(), at_most=0.3)
-    verdict("covered starts that are advised, %", 100 * scores["kept_share"].mean(), at_least=95)
+    failed, kept = scores["failed_share"], scores["kept_share"]
+    good = scores["advised"] * (1 - failed)
+    print(f"  as means over the stations: {failed.mean():.2%} fail, and {kept.mean():.1%} are advised")
+    verdict(
+        "of all advised starts, those that fail, %",
+        100 * (1 - good.sum() / scores["advised"].sum()),
+        at_most=0.3,
+    )
+    covered = store.table("outlook_scores", start="2021-02", end="2022")["useful"].sum()
+    verdict("of all covered starts, those advised, %", 100 * good.sum() / covered, at_least=95)
 
 
 def plan() -> None:
