@@ -2,10 +2,20 @@
 
 import argparse
 import time
+from collections import Counter
+from concurrent.futures import ProcessPoolExecutor
 
 from measuring import scratch
 
 from support import chaos
+
+LANES = 2
+"""Each has its own servers, seed and share of the faults."""
+
+
+def lane(count: int, seed: int) -> tuple[Counter[tuple[str, str]], bool]:
+    with scratch() as folder:
+        return chaos.run(folder, count, seed)
 
 
 def main() -> None:
@@ -13,8 +23,9 @@ def main() -> None:
     parser.add_argument("--count", type=int, default=1000)
     parser.add_argument("--seed", type=int, default=0)
     given, started = parser.parse_args(), time.perf_counter()
-    with scratch() as folder:
-        struck, is_real_disk = chaos.run(folder, given.count, given.seed)
+    with ProcessPoolExecutor(LANES) as pool:
+        found = list(pool.map(lane, [given.count // LANES] * LANES, range(given.seed, given.seed + LANES)))
+    struck, is_real_disk = sum((own for own, _ in found), Counter()), all(real for _, real in found)
     print(f"{'':15}" + "".join(f"{work:>9}" for work in chaos.WORK))
     for fault in chaos.FAULTS:
         print(f"{fault:15}" + "".join(f"{struck[work, fault]:9}" for work in chaos.WORK))

@@ -21,7 +21,7 @@ REACH_S = 7 * HOUR_S
 """How far around an hour the forecasts are read."""
 
 _BLOCK, _CLOCK = 11, 4  # features of each source, and of the time of day
-_NETWORKS, _MAIN_SOURCES = 8, 3
+_NETWORKS, _MAIN_SOURCES = 5, 3
 _EPOCHS, _MOST_DRAWS = 6, 80_000
 # A source's level, direction, changes around the hour, age and presence. Weights decay, so an input that
 # is given smaller counts for less: only the sources that follow the site best get their full say.
