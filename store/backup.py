@@ -50,6 +50,6 @@ def _copy_by_queries(reader: Reader, path: Path) -> None:
             copy.execute(table["sql"])
             for batch in reader.batches(f'FROM "{table["table_name"]}"'):
                 copy.from_arrow(batch).insert_into(table["table_name"])
-        # A table's view joins the view of its series, which has to be there first.
-        for view in sorted(views, key=lambda view: not view["view_name"].endswith("_series")):
+        # A table's view joins two others, which have to be there first.
+        for view in sorted(views, key=lambda view: not view["view_name"].endswith(("_series", "_whole"))):
             copy.execute(view["sql"])

@@ -20,6 +20,7 @@ def hourly(site="roof", hours=8760, first_hour=1, seed=1, without=(), **fixed):
         "wind_speed_ms": np.abs(5 + winter + 2.2 * spells),
         "temperature_c": 6 - 13 * winter + random.normal(size=hours),
         "irradiance_wm2": np.maximum(sun, 0) * random.uniform(200, 900, hours),
+        "wind_direction_deg": (225 + 60 * spells) % 360,
     } | {quantity: np.broadcast_to(np.array(value, float), hours).copy() for quantity, value in fixed.items()}
     kept = {quantity: column for quantity, column in values.items() if quantity not in without}
     return Observations(site, T0 + 3600 * hour, kept, 60)

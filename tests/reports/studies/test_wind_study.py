@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 from pytest import approx
 
+import tuuli
 from support.commands import rows
 from support.stores import contents, fill, wind
 from support.weather_years import hourly
@@ -76,3 +77,10 @@ def test_sites_that_cannot_be_compared_get_a_message(store, tmp_path):
         wind_comparison(store, "roof", "meter")
     with pytest.raises(TuuliError, match="no measured wind at the same time"):
         wind_comparison(fill(tmp_path, [wind([5]), wind([5], 500, "era5")]), "roof", "era5")
+
+
+def test_the_rose_and_the_calms_add_up_to_all_the_time(store):
+    rose, steps = wind_study(store, "roof", rose=True), tuuli.open(store).table("balance", site="roof")
+    by_sector = rose.groupby("direction_deg")["share"].sum()
+    assert by_sector.idxmax() == 225
+    assert by_sector.sum() == approx((steps["hub_wind_ms"] >= 0.5).mean())
