@@ -1,13 +1,15 @@
 import contextlib
+import shutil
 import subprocess
 import sys
 from pathlib import Path
 
+import pyarrow.parquet as pq
 import pytest
 
 from support.commands import TUULI, quick, rows, tuuli
 from support.servers import Process, eventually
-from support.stores import T0, assert_same, contents, fill, from_file
+from support.stores import T0, assert_same, contents, fill, from_file, wind
 from tuuli.config.names import iso_time
 from tuuli.config.problems import TuuliError
 from tuuli.ingest.generated import generate
@@ -88,3 +90,16 @@ def test_locally_a_bad_file_does_not_stop_the_others(tmp_path):
     with pytest.raises(TuuliError, match="only reports can use it"):
         fill(tmp_path / "out[1]")
     assert "site_0" in quick("atlas", "--store", "out[1]").stdout
+
+
+def test_a_folder_that_lacks_the_newer_tables_and_columns_is_read(tmp_path):
+    fill(tmp_path / "store", wind([6, 7] * 20))
+    (tmp_path / "roof.csv").write_text(quick("export", "observations", "--store", "store").stdout)
+    tuuli("batch", "roof.csv", "--out", "older")
+    for path in (tmp_path / "older").glob("starts/*.parquet"):
+        pq.write_table(pq.read_table(path).drop_columns("covered"), path)
+    for table in ("health", "quality", "ahead"):
+        shutil.rmtree(tmp_path / "older" / table, ignore_errors=True)
+    assert rows("atlas", "--store", "older") == rows("atlas", "--store", "store")
+    assert {row["covered"] for row in rows("export", "starts", "--store", "older")} == {None}
+    assert rows("turbine", "--store", "older") == rows("quality", "--store", "older") == []

@@ -39,7 +39,7 @@ def here(documented, tmp_path):
 @pytest.mark.parametrize(
     ("arguments", "plots", "assumption"),
     [
-        ("wind", 2, "power law with an exponent of 0.143"),
+        ("wind", 3, "power law with an exponent of 0.143"),
         ("wind --compare era5", 2, "Only measured steps count"),
         (
             "hybrid --load house",

@@ -79,8 +79,9 @@ def test_sites_that_cannot_be_compared_get_a_message(store, tmp_path):
         wind_comparison(fill(tmp_path, [wind([5]), wind([5], 500, "era5")]), "roof", "era5")
 
 
-def test_the_rose_and_the_calms_add_up_to_all_the_time(store):
+def test_the_rose_has_each_sectors_share_of_the_time_less_the_calms(store):
     rose, steps = wind_study(store, "roof", rose=True), tuuli.open(store).table("balance", site="roof")
     by_sector = rose.groupby("direction_deg")["share"].sum()
-    assert by_sector.idxmax() == 225
-    assert by_sector.sum() == approx((steps["hub_wind_ms"] >= 0.5).mean())
+    blowing = steps.query("hub_wind_ms >= 0.5")["wind_direction_deg"]
+    expected = ((blowing + 11.25) % 360 // 22.5 * 22.5).value_counts() / len(steps)
+    assert by_sector.to_dict() == approx(expected.to_dict())
