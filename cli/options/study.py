@@ -99,7 +99,8 @@ def present(
         warn(conclusion)
     for warning in caught:
         if warning.category is StudyWarning:
-            warn(f"Warning: {warning.message}")
+            is_credit = str(warning.message).startswith("Data: ")
+            warn(f"{'' if is_credit else 'Warning: '}{warning.message}")
         else:
             warnings.warn_explicit(warning.message, warning.category, warning.filename, warning.lineno)
 

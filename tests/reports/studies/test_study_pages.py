@@ -57,7 +57,7 @@ def test_a_report_has_the_printed_conclusion_its_plots_and_its_assumptions(
     page = (here / "report.html").read_text(encoding="utf-8")
     figures = [json.loads(text) for text in re.findall(r'type="application/json">(.*?)</script>', page)]
     assert len(figures) == plots
-    assert all(any(trace["y"]) for figure in figures for trace in figure["data"])
+    assert all(any(trace.get("y") or trace["r"]) for figure in figures for trace in figure["data"])
     assert html.escape(done.stdout.splitlines()[-1]) in page
     assert html.escape(assumption) in page.partition("<h2>Assumptions</h2>")[2]
     assert NAME not in page

@@ -48,7 +48,7 @@ export function aheadCards() {
         least: 100,
         shades: starts,
         about: hours.length > 0 && `About ${energy} in the next ${Math.min(hours.length, 24)} hours. ${basis}`,
-        none: "There is no forecast: nothing recent has arrived to make one from.",
+        none: "There is no forecast: it needs a recent step that has ended.",
       }),
     );
     battery.draw(
