@@ -23,6 +23,7 @@ def supply_w(path: Path, curve: pd.DataFrame) -> np.ndarray:
     dates = pd.to_datetime(table[["Year", "m", "d"]].set_axis(["year", "month", "day"], axis=1))
     speed = table.iloc[:, -1].set_axis(dates + pd.to_timedelta(table["Time"] + ":00"))
     speed = speed[speed.between(0, 75)].groupby(level=0).last().reindex(STEPS)
+    speed = speed.mask((speed > speed.shift(1) + 10) & (speed > speed.shift(-1) + 10))
     gap_steps = speed.isna().groupby(speed.notna().cumsum()).transform("sum")
     speed = speed.where(gap_steps > 18, speed.interpolate(limit_area="inside"))
     hub = wind_speed.hellman(speed.to_numpy()[1:], 10, 100)

@@ -20,6 +20,9 @@ from .arrival import Arrival
 log = logging.getLogger(__name__)
 
 _GROUP_BYTES = 7_000_000
+_HANDLING_BYTES = (
+    200  # what a message costs beside its payload, so that a group of small ones has a limit too
+)
 _QUEUE_BYTES = 256_000_000
 _WORKING_S = 10
 _FLOOD_MESSAGES, _FLOOD_S = 20, 0.02
@@ -77,7 +80,7 @@ class Consumer:
         # A flood is read to its end first. The worker would slow the reading, and a site's messages
         # cost less together.
         seen = 0
-        while len(self._queue) - seen >= _FLOOD_MESSAGES and self._queued_bytes < _GROUP_BYTES:
+        while len(self._queue) - seen >= _FLOOD_MESSAGES and self._queued_bytes < 2 * _GROUP_BYTES:
             seen = len(self._queue)
             await asyncio.sleep(_FLOOD_S)
         group, size = [], 0
@@ -88,7 +91,7 @@ class Consumer:
             ):
                 break
             group.append(arrival)
-            size += arrival.size
+            size += len(arrival.message.payload) + _HANDLING_BYTES
         return group
 
     def waiting_behind(self, busy: Container[str | None] = ()) -> list[Arrival]:
