@@ -7,6 +7,7 @@ from __future__ import annotations
 
 import hashlib
 import os
+import shutil
 import signal
 import subprocess
 import sys
@@ -58,6 +59,7 @@ def install(extra: str) -> None:
     python = installed("python")
     if not (Path(installed("pip")).exists() and version_of([python])):
         run(*choose_python(), "-m", "venv", str(VENV))
+    remove_urllib3_future(python)
     target = str(ROOT) if extra == "base" else f"{ROOT}[{extra}]"
     pip = [python, "-m", "pip", "install", "--quiet", "--disable-pip-version-check"]
     pip += ["--constraint", str(ROOT / "constraints.txt"), "--editable", target]
@@ -76,6 +78,13 @@ def install(extra: str) -> None:
     subprocess.call([python, "-m", "compileall", "-qq", *packages])
     for done in (stamp, VENV / "installed-base"):
         done.write_bytes(wanted)
+
+
+def remove_urllib3_future(python: str) -> None:
+    """An earlier release installed this package, which overwrites urllib3. pip would keep it."""
+    for hook in list(VENV.glob("[Ll]ib/**/site-packages/urllib3_future.pth")):
+        run(python, "-m", "pip", "uninstall", "--quiet", "--yes", "niquests", "urllib3-future", "urllib3")
+        shutil.rmtree(hook.with_name("urllib3"), ignore_errors=True)
 
 
 def choose_python() -> list[str]:

@@ -103,6 +103,20 @@ def test_test_runs_every_check_and_changed_pins_are_installed(checkout):
     assert "pip install" in checkout.asked[0]
 
 
+def test_an_upgrade_removes_the_package_that_overwrote_urllib3(checkout):
+    checkout.add("python3", "3.11")
+    checkout.run("atlas")
+    assert not any("uninstall" in line for line in checkout.asked)
+    packages = checkout.root / ".venv/lib/python3.11/site-packages"
+    (packages / "urllib3").mkdir(parents=True)
+    (packages / "urllib3_future.pth").touch()
+    (checkout.root / "constraints.txt").write_text("urllib3==2")
+    checkout.run("atlas")
+    assert "uninstall" in checkout.asked[0]
+    assert "pip install" in checkout.asked[1]
+    assert not (packages / "urllib3").exists()
+
+
 def test_on_windows_it_asks_the_py_launcher_and_uses_the_scripts_folder(checkout):
     checkout.add("python", "3.15")
     checkout.add("py", "3.14", "Scripts", ".exe")

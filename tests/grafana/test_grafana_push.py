@@ -10,6 +10,7 @@ from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from pathlib import Path
 
 import pytest
+import urllib3
 import yaml
 
 from support.commands import TUULI, quick
@@ -90,6 +91,10 @@ def grafana(monkeypatch):
 
 def push(*options):
     return quick("grafana", "push", *options).stdout
+
+
+def test_the_client_leaves_urllib3_as_it_is_pinned():
+    assert f"\nurllib3=={urllib3.__version__}\n" in (ROOT / "constraints.txt").read_text()
 
 
 def test_push_installs_what_provisioning_would_and_can_be_run_twice(grafana):
