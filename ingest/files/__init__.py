@@ -1,6 +1,6 @@
 """Files as people have them: observations, forecasts, loads and power curves."""
 
-from .finding import find_files
+from .formats.finding import find_files
 from .options import FileOptions
 from .profiles import read_curve, read_load
 from .reading import FileReading, read_file

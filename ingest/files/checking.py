@@ -9,11 +9,11 @@ from typing import Any
 from ...config.names import site_id
 from ...config.problems import TuuliError, UsageError, did_you_mean
 from ..batches import MAX_STEP_MINUTES
-from .names import model_name
+from .batching.names import model_name
+from .layout.units import ROLE_QUANTITIES, ROLES, unit_named, unit_names
+from .layout.zones import zone_named
 from .options import FileOptions
 from .stations import read_stations
-from .units import ROLE_QUANTITIES, ROLES, unit_named, unit_names
-from .zones import zone_named
 
 
 def checked_options(**given: Any) -> FileOptions:

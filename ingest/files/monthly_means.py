@@ -7,15 +7,15 @@ from typing import Any
 from ...analytics.planning.year import MONTHS
 from ...analytics.readings.quantities import POSSIBLE
 from ...config.limits import Limits
-from .cells import TEXT
-from .evidence import decimal_mark
 from .faults import Unreadable, naming, printable, quoted
-from .finding import bare_name
-from .headers import Header, fold, read_header
-from .layouts import read_headers
-from .table import Chunk, Table
-from .text import Text
-from .units import usual_unit
+from .formats.finding import bare_name
+from .formats.text import Text
+from .layout.cells import TEXT
+from .layout.evidence import decimal_mark
+from .layout.headers import Header, fold, read_header
+from .layout.layouts import read_headers
+from .layout.table import Chunk, Table
+from .layout.units import usual_unit
 
 _RANGES = {**POSSIBLE, "degree_days": (0.0, 3348.0)}
 _ENGLISH = "january february march april may june july august september october november december"

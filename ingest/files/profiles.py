@@ -14,17 +14,17 @@ from ...analytics.energy.turbines import CurveTurbine
 from ...config.limits import Limits
 from ...config.names import site_id
 from ...config.problems import UsageError
-from .cells import TEXT, number
-from .dates import clock_s, stamp_s
-from .evidence import date_order, decimal_mark
+from .batching.spacing import step_text
 from .faults import Unreadable, naming, quoted
-from .finding import bare_name
-from .headers import Header, fold, read_header
-from .layouts import read_headers
-from .spacing import step_text
-from .table import Chunk, Table
-from .text import BLOCK_BYTES, Text
-from .units import POWER, WIND, Unit
+from .formats.finding import bare_name
+from .formats.text import BLOCK_BYTES, Text
+from .layout.cells import TEXT, number
+from .layout.dates import clock_s, stamp_s
+from .layout.evidence import date_order, decimal_mark
+from .layout.headers import Header, fold, read_header
+from .layout.layouts import read_headers
+from .layout.table import Chunk, Table
+from .layout.units import POWER, WIND, Unit
 
 _LOAD = re.compile("|(power)?(load|demand|consumption|kulutus)(power)?|watts?|value|p")
 _SPEED = re.compile("v|u|speed|velocity|nopeus")

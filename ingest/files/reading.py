@@ -11,22 +11,22 @@ from ...config.limits import Limits
 from ...config.names import iso_time
 from ...config.problems import TuuliError
 from ..batches import Batch, SiteInfo
-from .archives import is_archive, members
-from .batching import Batcher
-from .columns import choose_columns, known_names
+from .batching.batcher import Batcher
+from .batching.plausibility import doubted
+from .batching.repeats import Repeats, find_repeats, telling_column
+from .batching.rows import RowReader, Rows
+from .batching.spool import Spool
 from .faults import NoData, Unreadable, naming, quoted
+from .formats.archives import is_archive, members
+from .formats.text import Text
+from .layout.columns import choose_columns, known_names
+from .layout.shape import SEPARATORS
+from .layout.table import Table
+from .layout.units import MAIN_ROLES, WIND
 from .needs import Needs
 from .options import FileOptions
-from .plausibility import doubted
-from .repeats import Repeats, find_repeats, telling_column
-from .rows import RowReader, Rows
-from .shape import SEPARATORS
-from .spool import Spool
 from .stations import exported_sites
 from .summary import Summary
-from .table import Table
-from .text import Text
-from .units import MAIN_ROLES, WIND
 
 
 class FileReading:

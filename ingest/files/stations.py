@@ -9,11 +9,11 @@ from pathlib import Path
 from ...config.limits import Limits
 from ...config.names import plain_name, site_id
 from ..batches import SiteInfo
-from .cells import TEXT, number
 from .faults import Unreadable, naming, quoted
-from .headers import read_header
-from .table import Table
-from .text import Text
+from .formats.text import Text
+from .layout.cells import TEXT, number
+from .layout.headers import read_header
+from .layout.table import Table
 
 _NAMES = {
     "station": "(observation)?station(name)?|site|havaintoasema|asema",

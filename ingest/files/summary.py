@@ -5,8 +5,8 @@ from pathlib import Path
 
 from ...analytics.arrays import Times
 from ...config.names import iso_time
+from .batching.spacing import step_text
 from .faults import BadRow, BadRows, printable
-from .spacing import step_text
 
 _SHOWN = 5
 

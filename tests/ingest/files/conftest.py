@@ -47,4 +47,4 @@ def read():
 @pytest.fixture
 def small_blocks(monkeypatch):
     """Makes a file of a few hundred bytes take the paths of a large one."""
-    return lambda size: monkeypatch.setattr("tuuli.ingest.files.text.BLOCK_BYTES", size)
+    return lambda size: monkeypatch.setattr("tuuli.ingest.files.formats.text.BLOCK_BYTES", size)

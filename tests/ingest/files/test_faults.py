@@ -120,7 +120,7 @@ def test_a_workbooks_bad_row_has_its_row_number(read):
 
 
 def test_memory_does_not_grow_with_the_file(small_blocks, monkeypatch):
-    monkeypatch.setattr("tuuli.ingest.files.spool.HELD_ROWS", 1000)
+    monkeypatch.setattr("tuuli.ingest.files.batching.spool.HELD_ROWS", 1000)
     small_blocks(20_000)
 
     def peak(count):

@@ -7,8 +7,8 @@ from dataclasses import dataclass, field, replace
 from functools import cache
 from importlib.resources import files
 
+from ..options import Label
 from .headers import Header, read_header
-from .options import Label
 
 
 @dataclass(frozen=True)
@@ -55,7 +55,7 @@ class Layout:
 @cache
 def layouts() -> list[Layout]:
     """The known layouts. The first that fits a file is its own."""
-    entries = tomllib.loads(files("tuuli.ingest.files").joinpath("layouts.toml").read_text("utf-8"))["layout"]
+    entries = tomllib.loads(files(__package__).joinpath("layouts.toml").read_text("utf-8"))["layout"]
     return [Layout(**entry) for entry in entries]
 
 

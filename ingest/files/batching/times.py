@@ -7,16 +7,16 @@ from functools import cache
 import numpy as np
 import pyarrow as pa
 
-from ...analytics.arrays import DAY_S, MINUTE_S, Flags, Floats, Times
-from .cells import CLOCK, TEXT, WHOLE, Cells
-from .choice import TimeColumns
-from .dates import clock_s, interval_s, interval_zone, is_date_and_hour, stamp_s
-from .faults import quoted
-from .needs import Needs
-from .options import DateOrder
-from .table import Chunk, Table
+from ....analytics.arrays import DAY_S, MINUTE_S, Flags, Floats, Times
+from ..faults import quoted
+from ..layout.cells import CLOCK, TEXT, WHOLE, Cells
+from ..layout.choice import TimeColumns
+from ..layout.dates import clock_s, interval_s, interval_zone, is_date_and_hour, stamp_s
+from ..layout.table import Chunk, Table
+from ..layout.zones import RepeatedHour, both_readings, offset_s, zone_named
+from ..needs import Needs
+from ..options import DateOrder
 from .typical_year import as_one_year
-from .zones import RepeatedHour, both_readings, offset_s, zone_named
 
 FIRST_YEAR, LAST_YEAR = 1850, 2250
 _TYPES = {"time": TEXT, "date": TEXT, "clock": CLOCK, "zone": TEXT}

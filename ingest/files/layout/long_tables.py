@@ -5,9 +5,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...analytics.arrays import Flags
+from ....analytics.arrays import Flags
+from ..faults import Unreadable
 from .cells import TEXT
-from .faults import Unreadable
 from .headers import Header, read_header
 from .layouts import Layout
 from .table import Chunk, Table

@@ -6,17 +6,17 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...analytics.arrays import HOUR_S, MINUTE_S, Floats, Ints, Times
-from ...analytics.readings.quantities import is_possible
-from ...config.names import site_id
-from ..batches import Batch, Forecasts, Observations, SiteInfo
-from .faults import Unreadable
-from .measures import Measure
+from ....analytics.arrays import HOUR_S, MINUTE_S, Floats, Ints, Times
+from ....analytics.readings.quantities import is_possible
+from ....config.names import site_id
+from ...batches import Batch, Forecasts, Observations, SiteInfo
+from ..faults import Unreadable
+from ..layout.measures import Measure
+from ..layout.units import POWER, WIND
+from ..stations import display_name, read_stations
+from ..summary import Summary
 from .rows import NOT_ISSUED, RowReader, Rows
 from .spacing import FIRM_ROWS, MAX_STEP_S, Spacing, step_text
-from .stations import display_name, read_stations
-from .summary import Summary
-from .units import POWER, WIND
 
 
 class Batcher:

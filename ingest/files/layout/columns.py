@@ -2,15 +2,15 @@
 
 from dataclasses import dataclass
 
-from ...analytics.readings.quantities import FORECAST, QUANTITIES
+from ....analytics.readings.quantities import FORECAST, QUANTITIES
+from ..faults import Unreadable, quoted
+from ..needs import Needs
+from ..options import FileOptions
 from .choice import Choice, TimeColumns
-from .faults import Unreadable, quoted
 from .headers import Header, fold
 from .layouts import Layout, read_headers
 from .long_tables import elements
 from .measures import Measure, Measures
-from .needs import Needs
-from .options import FileOptions
 from .statements import Statements
 from .table import Table
 from .units import ROLE_QUANTITIES

@@ -14,8 +14,8 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from ...analytics.arrays import Flags, Floats, Ints
-from .options import DecimalMark
+from ....analytics.arrays import Flags, Floats, Ints
+from ..options import DecimalMark
 from .units import DIRECTION, Unit, unit_named
 
 TEXT, NUMBER, WHOLE, CLOCK = pa.string(), pa.float64(), pa.int32(), pa.time32("s")

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...analytics.arrays import MINUTE_S, Ints, Times
-from ..batches import MAX_STEP_MINUTES
+from ....analytics.arrays import MINUTE_S, Ints, Times
+from ...batches import MAX_STEP_MINUTES
 
 MAX_STEP_S = MAX_STEP_MINUTES * MINUTE_S
 FIRM_ROWS = 24

@@ -9,25 +9,25 @@ from typing import Any, Self
 
 import numpy as np
 
-from ...analytics.arrays import MINUTE_S, Flags, Floats, Ints, Times
-from ...config.limits import Limits
-from ...config.names import PUBLISHED, duration_s
-from .cells import NUMBER, TEXT, is_missing
-from .choice import TimeColumns
-from .columns import Columns
-from .evidence import Undecided, date_order, decimal_mark
-from .faults import BadRows, Unreadable, quoted
-from .finding import bare_name
-from .headers import Header
+from ....analytics.arrays import MINUTE_S, Flags, Floats, Ints, Times
+from ....config.limits import Limits
+from ....config.names import PUBLISHED, duration_s
+from ..faults import BadRows, Unreadable, quoted
+from ..formats.finding import bare_name
+from ..layout.cells import NUMBER, TEXT, is_missing
+from ..layout.choice import TimeColumns
+from ..layout.columns import Columns
+from ..layout.evidence import Undecided, date_order, decimal_mark
+from ..layout.headers import Header
+from ..layout.table import Chunk, Table
+from ..layout.zones import zone_named
+from ..needs import Needs
+from ..options import DateOrder, DecimalMark, FileOptions
 from .leads import Leads
 from .names import BLANK, Names, model_name, site_of, station_key
-from .needs import Needs
-from .options import DateOrder, DecimalMark, FileOptions
 from .spacing import MAX_STEP_S
-from .table import Chunk, Table
 from .times import Series, TimeReader
 from .values import read_values
-from .zones import zone_named
 
 NOT_ISSUED = 0
 

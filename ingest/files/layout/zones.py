@@ -9,9 +9,9 @@ from zoneinfo import ZoneInfo, available_timezones
 
 import numpy as np
 
-from ...analytics.arrays import DAY_S, HOUR_S, MINUTE_S, Times
-from ...analytics.local_time import local_seconds
-from ...config.problems import did_you_mean
+from ....analytics.arrays import DAY_S, HOUR_S, MINUTE_S, Times
+from ....analytics.local_time import local_seconds
+from ....config.problems import did_you_mean
 
 _HOURS = {"UTC": 0, "GMT": 0, "Z": 0, "CET": 1, "CEST": 2, "EET": 2, "EEST": 3}
 

@@ -7,8 +7,8 @@ import zlib
 from collections.abc import Iterator
 from pathlib import Path, PurePosixPath
 
-from ...config.limits import Limits
-from .faults import Unreadable, quoted
+from ....config.limits import Limits
+from ..faults import Unreadable, quoted
 from .finding import is_data_name
 
 _DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, RuntimeError, NotImplementedError, ValueError)

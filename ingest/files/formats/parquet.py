@@ -7,7 +7,7 @@ import pyarrow as pa
 import pyarrow.csv
 import pyarrow.parquet
 
-from .faults import Unreadable, quoted
+from ..faults import Unreadable, quoted
 
 _ROWS_A_PIECE = 30_000
 

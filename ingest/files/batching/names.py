@@ -4,11 +4,11 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ...analytics.arrays import Flags, Ints
-from ...config.names import LEARNED, PERSISTENCE, plain_name, site_id
-from .cells import Cells, is_missing
-from .faults import Unreadable
-from .table import Chunk
+from ....analytics.arrays import Flags, Ints
+from ....config.names import LEARNED, PERSISTENCE, plain_name, site_id
+from ..faults import Unreadable
+from ..layout.cells import Cells, is_missing
+from ..layout.table import Chunk
 
 BLANK, _INVALID = -1, -2
 

@@ -10,11 +10,11 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.csv
 
-from ...analytics.arrays import Flags, Ints
+from ....analytics.arrays import Flags, Ints
+from ..faults import MAX_BAD_ROWS, BadRow, BadRows
+from ..formats.text import MAX_CELL_LINES, Block, Text
 from .cells import MISSING, TEXT, Cells
-from .faults import MAX_BAD_ROWS, BadRow, BadRows
 from .shape import SPACES, TOP_LINES, find_shape, is_blank, split
-from .text import MAX_CELL_LINES, Block, Text
 
 
 @dataclass

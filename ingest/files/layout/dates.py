@@ -5,8 +5,8 @@ import re
 from datetime import date
 from functools import lru_cache
 
-from ...analytics.arrays import DAY_S, HOUR_S, MINUTE_S
-from .options import DateOrder
+from ....analytics.arrays import DAY_S, HOUR_S, MINUTE_S
+from ..options import DateOrder
 from .zones import offset_s
 
 Reading = tuple[float, float]

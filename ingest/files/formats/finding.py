@@ -4,7 +4,7 @@ import os
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 
-from ...config.problems import TuuliError
+from ....config.problems import TuuliError
 
 _DATA_SUFFIXES = (".csv", ".tsv", ".txt", ".dat", ".prn", ".xlsx", ".xls", ".parquet", ".epw", ".zip")
 _PROSE = {"readme", "license", "licence", "notice", "sources", "changelog"}

@@ -10,8 +10,8 @@ from typing import BinaryIO, NamedTuple
 
 import numpy as np
 
-from ...config.limits import Limits
-from .faults import Unreadable
+from ....config.limits import Limits
+from ..faults import Unreadable
 
 BLOCK_BYTES = 1 << 21
 MAX_CELL_LINES = 10

@@ -5,12 +5,12 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from ...analytics.arrays import Floats
-from ...analytics.readings.quantities import POSSIBLE
-from .faults import quoted
-from .measures import Measure
+from ....analytics.arrays import Floats
+from ....analytics.readings.quantities import POSSIBLE
+from ..faults import quoted
+from ..layout.measures import Measure
+from ..layout.units import IRRADIANCE, MAIN_ROLES, TEMPERATURE, WIND, unit_names
 from .rows import RowReader, Rows
-from .units import IRRADIANCE, MAIN_ROLES, TEMPERATURE, WIND, unit_names
 
 _USUAL = {WIND: (0, 40), TEMPERATURE: (-70, 52), IRRADIANCE: (-50, 1600)}
 """Possible values beyond these are so rare that many of them speak against a unit that is only assumed."""

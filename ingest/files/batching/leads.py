@@ -5,12 +5,12 @@ import re
 
 import numpy as np
 
-from ...analytics.arrays import DAY_S, HOUR_S, MINUTE_S, Times
-from .columns import Columns
-from .faults import quoted
-from .needs import Needs
-from .options import FileOptions
-from .table import Chunk
+from ....analytics.arrays import DAY_S, HOUR_S, MINUTE_S, Times
+from ..faults import quoted
+from ..layout.columns import Columns
+from ..layout.table import Chunk
+from ..needs import Needs
+from ..options import FileOptions
 
 _LEAD = re.compile(
     r"(?:PT|\+)?(\d{1,5}(?:\.\d+)?) ?(h|m|min)?|(?:(\d{1,3}) days?,? )?(\d{1,3}):(\d\d)(?::00)?",

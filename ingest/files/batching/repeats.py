@@ -6,12 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...analytics.arrays import Ints
-from .cells import TEXT
-from .columns import Columns
-from .headers import Header
+from ....analytics.arrays import Ints
+from ..layout.cells import TEXT
+from ..layout.columns import Columns
+from ..layout.headers import Header
+from ..layout.table import Table
 from .rows import Rows
-from .table import Table
 
 _SITE = re.compile(
     "(wind)?(station|stn|site|turbine|wtg|turb|plant|farm|park|zone|location|region|area|city|device|asset|unit"

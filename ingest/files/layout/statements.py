@@ -6,9 +6,9 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 
+from ..options import DateOrder, Label
 from .headers import Header, fold, read_header
 from .layouts import Layout
-from .options import DateOrder, Label
 from .shape import split
 from .units import Unit, unit_within
 from .zones import zone_named

@@ -2,15 +2,15 @@
 
 import numpy as np
 
-from ...analytics.arrays import Flags, Floats
-from .columns import Columns
-from .faults import MAX_BAD_ROWS, BadRow, quoted
-from .headers import Header
-from .long_tables import rows_of
-from .measures import Measure
-from .options import DecimalMark
-from .table import Chunk
-from .units import MAIN_ROLES, in_our_unit
+from ....analytics.arrays import Flags, Floats
+from ..faults import MAX_BAD_ROWS, BadRow, quoted
+from ..layout.columns import Columns
+from ..layout.headers import Header
+from ..layout.long_tables import rows_of
+from ..layout.measures import Measure
+from ..layout.table import Chunk
+from ..layout.units import MAIN_ROLES, in_our_unit
+from ..options import DecimalMark
 
 
 def read_values(chunk: Chunk, columns: Columns, mark: DecimalMark) -> Floats:

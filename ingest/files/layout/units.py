@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...analytics.arrays import Floats
-from ...analytics.readings.quantities import LOGGER_CODES, POWER, QUANTITIES, WIND, unit_of
+from ....analytics.arrays import Floats
+from ....analytics.readings.quantities import LOGGER_CODES, POWER, QUANTITIES, WIND, unit_of
 
 TEMPERATURE, IRRADIANCE, DIRECTION = "temperature_c", "irradiance_wm2", "wind_direction_deg"
 

@@ -11,8 +11,8 @@ from typing import Any, BinaryIO
 
 import openpyxl
 
-from ...config.limits import Limits
-from .faults import Unreadable, quoted
+from ....config.limits import Limits
+from ..faults import Unreadable, quoted
 
 MAX_HELD_BYTES = 64_000_000
 """For all parts but the sheets: these are held in memory whole."""

@@ -1,11 +1,11 @@
 """Finding a table's columns by what the options name, or by what their headers say."""
 
-from ...config.problems import did_you_mean
+from ....config.problems import did_you_mean
+from ..faults import NoData, Unreadable, quoted
+from ..needs import Needs
+from ..options import FileOptions
 from .dates import is_clock, is_stamp
-from .faults import NoData, Unreadable, quoted
 from .headers import Header, fold
-from .needs import Needs
-from .options import FileOptions
 from .table import Table
 
 _TIME_FORMS = {

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from itertools import islice
 
-from .faults import NoData, Unreadable
+from ..faults import NoData, Unreadable
 from .layouts import layouts
 
 TOP_LINES = 3000

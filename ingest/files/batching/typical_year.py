@@ -4,7 +4,7 @@ import calendar
 
 import numpy as np
 
-from ...analytics.arrays import DAY_S, Floats
+from ....analytics.arrays import DAY_S, Floats
 
 _JUMP_S, _LEAST_JUMPS = 300 * DAY_S, 2
 

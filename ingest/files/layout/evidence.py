@@ -9,10 +9,10 @@ from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
+from ..faults import Unreadable, quoted
+from ..options import DateOrder, DecimalMark
 from .cells import TEXT, marks_shown
 from .dates import order_shown, stamp_s
-from .faults import Unreadable, quoted
-from .options import DateOrder, DecimalMark
 from .table import Table
 
 

@@ -4,13 +4,13 @@ import re
 from dataclasses import replace
 from typing import Literal, NamedTuple
 
-from ...analytics.readings.quantities import QUANTITIES
+from ....analytics.readings.quantities import QUANTITIES
+from ..faults import NoData, Unreadable, quoted
+from ..options import FileOptions
 from .choice import Choice
-from .faults import NoData, Unreadable, quoted
 from .headers import Header
 from .layouts import Layout
 from .long_tables import are_of_different_sites
-from .options import FileOptions
 from .statements import Statements
 from .units import (
     DIRECTION,
