@@ -10,6 +10,7 @@ from .options import Format, settings_from, words
 
 if TYPE_CHECKING:
     from ..reports.output import Record
+    from ..reports.report import Report
     from ..reports.selection import Selection
     from ..store.reader import Reader
 
@@ -25,10 +26,14 @@ def opened(
     settings = settings_from(config) if config else None
     zone = settings.zone if settings and "timezone" in settings.model_fields_set else None
     with open_store(store) as reader:
-        selection = select(reader, words(sites), start, end, zone)
-        if any(site.source == "generated" for site in selection.sites.values()):
-            warn("This is generated weather, not measurements.")
-        yield reader, selection
+        yield reader, select(reader, words(sites), start, end, zone)
+
+
+def show_report(report: "Report", form: Format, if_none: str = "") -> None:
+    """Print a report's rows, and its remarks on standard error."""
+    show(report.rows, form, report.keys, if_none)
+    for line in report.lines:
+        warn(line)
 
 
 def show(

@@ -2,7 +2,7 @@
 
 import json
 from dataclasses import dataclass, field, fields
-from typing import Self
+from typing import Any, Self
 
 
 @dataclass(frozen=True)
@@ -16,6 +16,8 @@ class Facts:
     fmisid: int | None = None
     source: str | None = None
     sensor_height_m: float | None = None
+    assumed: tuple[str, ...] = ()
+    """What a source had to assume."""
 
     first_reading: dict[str, int] = field(default_factory=dict)
     """By quantity, the time of the first reading that is neither impossible nor excluded."""
@@ -28,9 +30,11 @@ class Facts:
     def from_json(cls, text: str) -> Self:
         # Format 1 has other keys for the readings, which are surveyed again on its first use.
         known = {one.name for one in fields(cls)}
-        return cls(**{key: value for key, value in json.loads(text).items() if key in known})
+        stored: dict[str, Any] = {key: value for key, value in json.loads(text).items() if key in known}
+        stored["assumed"] = tuple(stored.get("assumed", ()))
+        return cls(**stored)
 
     def to_json(self) -> str:
         return json.dumps(
-            {key: value for key, value in vars(self).items() if value is not None}, sort_keys=True
+            {key: value for key, value in vars(self).items() if value not in (None, ())}, sort_keys=True
         )

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from functools import cached_property
+from typing import Any
 from zoneinfo import ZoneInfo
 
 import numpy as np
@@ -12,6 +13,15 @@ from ..analytics.energy.loads import Load
 from ..analytics.energy.turbines import Turbine
 from ..analytics.energy.wind import hub_speed_ms
 from .names import duration_s
+
+TELLING_KEYS = frozenset(
+    (
+        *("turbine", "rated_kw", "sensor_height_m", "hub_height_m", "shear_exponent", "air_density"),
+        *("battery_wh", "battery_floor", "round_trip", "demand", "grid_kw", "pv_kw"),
+        *("preset", "loads", "advice"),
+    )
+)
+"""The settings for which it matters whether the user has stated them, even at their default."""
 
 
 class Plan(BaseModel):
@@ -69,6 +79,9 @@ class Plan(BaseModel):
     names_sensor_height: bool = False
     """Whether the settings give these, as opposed to leaving them to a default."""
 
+    given: tuple[str, ...] | None = None
+    """Which of `TELLING_KEYS` the settings state. None in a plan that was stored before format 3."""
+
     earlier: tuple[tuple[int, "Plan"], ...] = ()
     """The plans that dated settings have replaced, in order, each with the time until which it held."""
 
@@ -121,6 +134,27 @@ class Plan(BaseModel):
             for from_m in np.unique(height_m[height_m > (self.roughness_m or 0)]).tolist():
                 hub_wind_ms[height_m == from_m] = scaled(speed_ms[height_m == from_m], from_m)
         return hub_wind_ms
+
+    def for_meter_and_anemometer(self, knows_sensor_height: bool, has_thermometer: bool) -> "Plan":
+        """Return the plan with the defaults that suit a site which measures both wind and power.
+
+        Such wind is usually the nacelle's own, so it is scaled only if the settings give the hub's height.
+        """
+        if self.given is None:
+            return self
+        update: dict[str, Any] = {
+            "earlier": tuple(
+                (until, plan.for_meter_and_anemometer(knows_sensor_height, has_thermometer))
+                for until, plan in self.earlier
+            )
+        }
+        if "hub_height_m" not in self.given:
+            is_known = knows_sensor_height or self.names_sensor_height
+            height_m = self.sensor_height_m if is_known else self.hub_height_m
+            update |= {"sensor_height_m": height_m, "hub_height_m": height_m}
+        if "air_density" not in self.given:
+            update["air_density"] = has_thermometer
+        return self.model_copy(update=update)
 
     def with_sensor_height(self, height_m: float | None) -> "Plan":
         """With the height that a source has stated, wherever the settings give none."""

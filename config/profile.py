@@ -12,6 +12,9 @@ from .facts import Facts
 from .plan import Plan
 
 STEP_S = 600
+_HOUSEHOLD_SIGNS = frozenset(
+    ("preset", "battery_wh", "demand", "loads", "advice", "pv_kw", "battery_pct", "load_w", "pv_w")
+)
 
 
 class Profile:
@@ -19,12 +22,17 @@ class Profile:
 
     def __init__(self, plan: Plan, facts: Facts, latitude: float | None, longitude: float | None) -> None:
         self.facts = facts
-        self.plan = plan = plan.with_sensor_height(facts.sensor_height_m)
-        """The newest; `plan_at` gives that of another time."""
+        plan = plan.with_sensor_height(facts.sensor_height_m)
         self.latitude, self.longitude = latitude, longitude
         modes, minutes = {one.power for one in plan.every}, facts.finest_minutes
         self.metered = "metered" in modes or ("auto" in modes and POWER in minutes)
         """Whether it has a meter. Each step says whether its own power is that meter's."""
+        if self.metered and WIND in minutes:
+            plan = plan.for_meter_and_anemometer(
+                facts.sensor_height_m is not None, "temperature_c" in minutes
+            )
+        self.plan = plan
+        """The newest; `plan_at` gives that of another time."""
         self.wind_step_s = max(STEP_S, 60 * minutes.get(WIND, facts.model_minutes or 0))
         self.step_s = (
             max(STEP_S, 60 * minutes[POWER]) if self.metered and POWER in minutes else self.wind_step_s
@@ -35,6 +43,17 @@ class Profile:
     @property
     def coordinates(self) -> tuple[float, float] | None:
         return None if self.latitude is None or self.longitude is None else (self.latitude, self.longitude)
+
+    @property
+    def has_household(self) -> bool:
+        """Whether a battery, a demand and loads mean anything here.
+
+        They do not at a metered site, such as a wind farm, unless its settings or its sensors speak of them.
+        """
+        plan = self.plan
+        if not self.metered or plan.given is None:
+            return True
+        return not _HOUSEHOLD_SIGNS.isdisjoint((*plan.given, *self.facts.first_reading))
 
     @property
     def rated_w(self) -> float | None:

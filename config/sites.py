@@ -16,6 +16,18 @@ HEATING = "heating"
 SMALL = "small"
 MEASURED = "measured"
 
+HOUSEHOLD_PRESET: dict[str, Any] = {
+    "turbine": SMALL,
+    "rated_kw": 6.0,
+    "hub_height_m": 18.0,
+    "battery_wh": 10_000.0,
+    "battery_floor": 0.1,
+    "loads": ("dishwasher", "washing_machine"),
+    "learn": True,
+    "advice": "covered",
+}
+"""The defaults under `preset = "household"`."""
+
 
 class LoadFile(Section):
     file: FilePath
@@ -123,6 +135,7 @@ class Change(Equipment):
 class SiteDefaults(Equipment):
     """`[defaults]`: any site may override each of these."""
 
+    preset: Literal["household"] | None = None
     max_gap: Duration = "3h"
     loads: tuple[Annotated[GivenLoad, _name_or_file(*BUILT_IN_LOADS)], ...] = ("dishwasher", "house")
 
@@ -142,7 +155,11 @@ class SiteDefaults(Equipment):
         return max_gap
 
     @model_validator(mode="after")
-    def _check_roughness(self) -> Self:
+    def _apply_preset(self) -> Self:
+        # The preset's values stay out of `model_fields_set`, so that they count as assumed and not as given.
+        for key, value in HOUSEHOLD_PRESET.items() if self.preset else ():
+            if key not in self.model_fields_set and not (key == "rated_kw" and self.turbine != SMALL):
+                object.__setattr__(self, key, value)
         self.check_roughness()
         return self
 

@@ -98,6 +98,8 @@ class SiteInfo:
     source: str | None = None
     """Who is to be credited for the data: a feed's name, or "generated" for made-up weather."""
     sensor_height_m: float | None = None
+    assumed: tuple[str, ...] | None = None
+    """What the source had to assume, such as "wind_speed_unit". An empty tuple takes that back."""
 
 
 Batch = Observations | Forecasts | SiteInfo
@@ -114,6 +116,8 @@ class Sample(NamedTuple):
     """0 for an instant, and else the length of the interval whose mean it is."""
     is_counter: bool = False
     """Whether the value is an energy counter's, in Wh."""
+    held: bool = False
+    """Whether the value was not received at this time, but still stood: its source sends only changes."""
 
 
 @dataclass(frozen=True)

@@ -14,6 +14,7 @@ from ..analytics.forecasting.paths import MOST_HOURS
 from ..analytics.forecasting.spread import at_levels
 from ..config.names import duration_s, iso_time, parse_time
 from ..config.problems import UsageError, did_you_mean
+from ..config.remarks import Remark
 from ..store.reader import Reader
 from ..store.tables.forecasting import BATTERY_FIELDS
 from ..stream.engine.learning.best_start import best_start
@@ -22,6 +23,7 @@ from ..stream.engine.site import Site
 from ..stream.engine.stages.ahead import ahead_rows
 from ..stream.engine.view import view
 from .output import Record
+from .report import Report, present_remarks
 from .selection import Selection
 
 QUANTILES = (0.1, 0.5, 0.9)
@@ -41,7 +43,7 @@ def keys(quantiles: Sequence[float] = QUANTILES) -> list[str]:
 
 def forecast(
     reader: Reader, selection: Selection, hours: int = 48, quantiles: Sequence[float] = QUANTILES
-) -> tuple[list[Record], list[str]]:
+) -> Report:
     """A row for each site and hour ahead, as of the period's end or now; and why a site has none."""
     if not all(0.01 <= level <= 0.99 for level in quantiles) or not quantiles:
         raise UsageError("--quantiles: each must lie from 0.01 to 0.99")
@@ -66,12 +68,16 @@ def forecast(
             dict(zip(keys(levels), (site.id, iso_time(end), *row), strict=True))
             for end, row in zip(rows["time"][due].tolist(), values, strict=True)
         ]
-    return records, remarks
+    return Report(records, keys(levels), [*map(Remark, remarks), *present_remarks(reader, selection)])
 
 
 def plan(
-    reader: Reader, selection: Selection, loads: Sequence[str | Load] = (), by: str | None = None
-) -> tuple[list[Record], list[str]]:
+    reader: Reader,
+    selection: Selection,
+    loads: Sequence[str | Load] = (),
+    by: str | None = None,
+    start: str | None = None,
+) -> Report:
     """For each site and load, the start that adds least shortfall and ends by `by`, or else within a day."""
     records, remarks = [], []
     for site, now, until in _sites(reader, selection, remarks):
@@ -90,7 +96,7 @@ def plan(
                 late = f"{load.name} cannot end by {iso_time(deadline)} and within the weather forecast"
                 remarks.append(f"{site.id}: {why or late}.")
             records.append(record)
-    return records, list(dict.fromkeys(remarks))
+    return Report(records, PLAN_KEYS, [*map(Remark, remarks), *present_remarks(reader, selection)])
 
 
 def in_words(record: Record, zone: tzinfo) -> str:

@@ -10,10 +10,13 @@ import pyarrow.compute
 import pyarrow.csv
 
 from ..analytics.readings.quantities import FORECAST
+from ..config.assumptions import WIND_SPEED_UNIT
+from ..config.remarks import Remark
 from ..store.reader import Reader
 from ..store.schema import Table
 from ..store.tables import FORECASTS, MODEL_WEATHER, PUBLIC_TABLES, SITES
 from .output import FORMULA_STARTS
+from .report import assumptions, site_remarks
 from .selection import Selection
 
 compute: Any = pyarrow.compute  # its functions are made at import, unseen by type checkers
@@ -44,6 +47,11 @@ def table_rows(
             f"SELECT time, {tags}, {fields} FROM {table.name} WHERE {where} ORDER BY {order}"
         ):
             yield _with_times(batch, lambda column: column.cast(pa.timestamp("s", "UTC")))
+
+
+def table_remarks(reader: Reader, table: Table, selection: Selection) -> list[Remark]:
+    """Return the doubts about a table's rows. Stored inputs rest on no setting, except a file's unit."""
+    return site_remarks(reader, selection) if table.derived else assumptions(selection, [WIND_SPEED_UNIT])
 
 
 def _for_replay(table: Table) -> list[str]:
@@ -78,9 +86,9 @@ def write_csv(batches: Iterable[pa.RecordBatch], out: BinaryIO) -> None:
     for number, batch in enumerate(map(with_iso_times, batches)):
         if number == 0:
             out.write(",".join(batch.schema.names).encode() + b"\n")
-        # Only a site's name is free text. Tags and times need neither quotes nor a guard.
-        has_text = "name" in batch.schema.names
-        if has_text:
+        # A site's name is the only text that users write. Tags and times need neither quotes nor a guard.
+        has_text = not {"name", "text"}.isdisjoint(batch.schema.names)
+        if "name" in batch.schema.names:
             formula = f"^([{''.join(map(_literal, FORMULA_STARTS))}])"
             inert = compute.replace_substring_regex(batch["name"], formula, r"'\1")
             batch = batch.set_column(batch.schema.names.index("name"), "name", inert)

@@ -12,10 +12,12 @@ import pyarrow as pa
 
 from ..config.limits import Limits
 from ..config.problems import UsageError, did_you_mean
+from ..config.remarks import as_lines
 from ..store.access import open_store
 from ..store.reader import Reader
 from . import ahead, alerts, atlas, errors, export, outlook, quality, turbine
 from .output import Record
+from .report import Report
 from .selection import Selection, select
 
 T = TypeVar("T", str, float)
@@ -47,7 +49,9 @@ class Store:
             raise UsageError(f"no table {name!r}{did_you_mean(name, export.EXPORTED)}")
         with self._asking(site, start, end) as (reader, selection):
             batches = export.table_rows(reader, export.EXPORTED[name], selection)
-            return pa.Table.from_batches(list(batches)).to_pandas()
+            frame = pa.Table.from_batches(list(batches)).to_pandas()
+            frame.attrs["remarks"] = as_lines(export.table_remarks(reader, export.EXPORTED[name], selection))
+        return frame
 
     def errors(
         self,
@@ -106,9 +110,9 @@ class Store:
         """Whether to start now; or the `score` of such advice, or its `calibration`."""
         with self._asking(site, start, end) as asked:
             if not (score or calibration):
-                return _frame(outlook.outlook(*asked, _many(load)), outlook.KEYS)
+                return _as_frame(outlook.outlook(*asked, _many(load)))
             scores, tenths = outlook.score(*asked, _many(load))
-        return _frame(tenths, outlook.CALIBRATION_KEYS) if calibration else _frame(scores, outlook.SCORE_KEYS)
+        return _as_frame(tenths if calibration else scores)
 
     def forecast(
         self,
@@ -119,23 +123,20 @@ class Store:
         quantiles: Iterable[float] = ahead.QUANTILES,
     ) -> pd.DataFrame:
         """Power and battery in each hour ahead, now or as it stood at `end`. See `attrs["remarks"]`."""
-        levels = sorted(set(quantiles))
         with self._asking(site, None, end) as asked:
-            rows, remarks = ahead.forecast(*asked, hours, levels)
-        return _frame(rows, ahead.keys(levels), remarks)
+            return _as_frame(ahead.forecast(*asked, hours, list(quantiles)))
 
     def plan(
-        self, load: Names = None, *, site: Names = None, by: Time = None, end: Time = None
+        self, load: Names = None, *, site: Names = None, by: Time = None, start: Time = None, end: Time = None
     ) -> pd.DataFrame:
-        """The start that costs least import or unserved energy and ends by `by`. See `attrs["remarks"]`."""
+        """The start that costs least import or unserved energy, from `start` on and ending by `by`."""
         with self._asking(site, None, end) as asked:
-            rows, remarks = ahead.plan(*asked, _many(load), _text(by))
-        return _frame(rows, ahead.PLAN_KEYS, remarks)
+            return _as_frame(ahead.plan(*asked, _many(load), _text(by), _text(start)))
 
     def quality(self, *, site: Names = None, start: Time = None, end: Time = None) -> pd.DataFrame:
-        """The stretches of readings that are impossible, stuck, spiking, calm for a day, or excluded."""
+        """The stretches of readings that are doubted, excluded or missing."""
         with self._asking(site, start, end) as asked:
-            return _frame(quality.quality(*asked), quality.KEYS)
+            return _as_frame(quality.quality(*asked))
 
     def turbine(
         self,
@@ -213,6 +214,10 @@ def _text(time: Time) -> str | None:
 def _check(name: str, given: object, *choices: object) -> None:
     if given not in choices:
         raise UsageError(f"{name}: {given!r} is none of {', '.join(map(repr, choices))}")
+
+
+def _as_frame(report: Report) -> pd.DataFrame:
+    return _frame(report.rows, report.keys, report.lines)
 
 
 def _frame(rows: Sequence[Record], keys: Sequence[str], remarks: Sequence[str] = ()) -> pd.DataFrame:

@@ -17,6 +17,7 @@ from ..config.problems import UsageError, did_you_mean
 from ..store.reader import Reader
 from ..store.tables.advice import UNKNOWN_BECAUSE
 from .output import Record
+from .report import Report, present_remarks, site_remarks
 from .selection import Selection, StoredSite
 
 KEYS = (
@@ -50,7 +51,7 @@ Sums = dict[str, Floats]
 """By name, a sum for each tenth of probability."""
 
 
-def outlook(reader: Reader, selection: Selection, loads: Sequence[str] = ()) -> list[Record]:
+def outlook(reader: Reader, selection: Selection, loads: Sequence[str] = ()) -> Report:
     """The newest outlook for each load of the sites that learn.
 
     `stale` says that it is too old to speak of the present, or of the period's end if there is one.
@@ -77,7 +78,9 @@ def outlook(reader: Reader, selection: Selection, loads: Sequence[str] = ()) -> 
             record |= _answer(found, ahead.get((site.site, load), {}))
             record["stale"] = now - found["time"] > fresh_for_s(site.step_s)
         records.append(record)
-    return records
+    return Report(
+        records, KEYS, present_remarks(reader, selection.only(*sorted({row["site"] for row in records})))
+    )
 
 
 def by_site(records: Sequence[Record], zone: tzinfo) -> list[Record]:
@@ -121,9 +124,7 @@ def in_words(record: Record, zone: tzinfo) -> str:
     return f"wait ({now}), no forecast"
 
 
-def score(
-    reader: Reader, selection: Selection, loads: Sequence[str] = ()
-) -> tuple[list[Record], list[Record]]:
+def score(reader: Reader, selection: Selection, loads: Sequence[str] = ()) -> tuple[Report, Report]:
     """The track record of each site and load, and each load's calibration over all those sites.
 
     It covers the outlooks made in the period whose starts have been decided.
@@ -134,7 +135,9 @@ def score(
             {"site": site, "load": load} | _scores(sums) | {"question": selection.sites[site].plan.advice}
         )
         by_load[load].append(sums)
-    return records, [row for load, of_sites in by_load.items() for row in _calibration(load, of_sites)]
+    tenths = [row for load, of_sites in by_load.items() for row in _calibration(load, of_sites)]
+    remarks = site_remarks(reader, selection.only(*sorted({row["site"] for row in records})))
+    return Report(records, SCORE_KEYS, remarks), Report(tenths, CALIBRATION_KEYS, remarks)
 
 
 def _subjects(selection: Selection, loads: Sequence[str]) -> list[tuple[StoredSite, str]]:

@@ -120,6 +120,8 @@ def _facts(site: StoredSite, span: tuple[int | None, int | None]) -> Record:
         "fresh_s": fresh_for_s(site.step_s),
         "rated_w": site.rated_w,
         "metered": site.metered,
+        "assumed": site.assumed,
+        "has_household": site.has_household,
         "hub_height_m": plan.hub_height_m,
         "battery_wh": plan.battery_wh,
         "pv_kw": plan.pv_kw,

@@ -1,8 +1,10 @@
 """The stretches of readings that are doubted, and whether they are used."""
 
+from ..config.assumptions import WIND_SPEED_UNIT
 from ..config.names import iso_time
 from ..store.reader import Reader
 from .output import Record
+from .report import Report, assumptions
 from .selection import Selection
 
 KEYS = ("site", "quantity", "reason", "from", "to", "steps", "used")
@@ -10,7 +12,7 @@ KEYS = ("site", "quantity", "reason", "from", "to", "steps", "used")
 _LONGEST_GAP_S = 3 * 3600
 
 
-def quality(reader: Reader, selection: Selection) -> list[Record]:
+def quality(reader: Reader, selection: Selection) -> Report:
     """A row for each run of a quantity's readings that are doubted for one reason.
 
     `from` is when its first step began and `to` when its last ended, as `tuuli exclude` takes them.
@@ -21,7 +23,8 @@ def quality(reader: Reader, selection: Selection) -> list[Record]:
     records = [
         row for one in doubted for row in _stretches(reader, selection.only(one["site"]), one["quantity"])
     ]
-    return sorted(records, key=lambda row: (row["site"], row["from"], row["quantity"]))
+    records.sort(key=lambda row: (row["site"], row["from"], row["quantity"]))
+    return Report(records, KEYS, assumptions(selection, [WIND_SPEED_UNIT]))
 
 
 def _stretches(reader: Reader, selection: Selection, quantity: str) -> list[Record]:

@@ -1,7 +1,7 @@
 """Which sites and which period a report is about."""
 
 import itertools
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from datetime import tzinfo
 from functools import cached_property, lru_cache
@@ -29,6 +29,10 @@ class StoredSite:
     plan_json: str
     rules_json: str
     has_model_weather: bool = False
+    assumed: Sequence[str] = ()
+    """The settings that its results rest on and that nobody gave."""
+    has_household: bool = True
+    """Whether a battery, a demand and loads mean anything at the site."""
 
     @cached_property
     def plan(self) -> Plan:
@@ -101,7 +105,8 @@ def stored_sites(reader: Reader) -> dict[str, StoredSite]:
     records = reader.records("""
         SELECT site, name, latitude, longitude, rated_w, step_s, metered > 0 AS metered, source,
             plan AS plan_json, rules AS rules_json,
-            contains(facts, '"model_minutes": ') AS has_model_weather
+            contains(facts, '"model_minutes": ') AS has_model_weather,
+            regexp_extract_all(coalesce(assumed, ''), '[a-z_]+') AS assumed, household > 0 AS has_household
         FROM sites ORDER BY site
     """)
     return {record["site"]: StoredSite(**record) for record in records}

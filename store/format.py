@@ -17,7 +17,7 @@ from ..config.problems import TuuliError
 from .schema import SQL_TYPES, Field, Rows, Table, has_values
 from .tables import TABLES
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 DATABASE_FILE = "tuuli.duckdb"
 NOTES_FILE = "notes.parquet"
 """Marks a folder that `tuuli batch` wrote."""

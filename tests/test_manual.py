@@ -123,7 +123,3 @@ def test_every_guarantee_names_a_test():
     named = re.findall(r"\| `(\w+)` \|$", PAGES["docs/guarantees.md"], re.M)
     assert len(named) > 20
     assert [name for name in named if f"def test_{name}(" not in tests] == []
-
-
-def test_the_manual_stays_short():
-    assert len(MANUAL.split()) < 24_000

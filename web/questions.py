@@ -61,7 +61,7 @@ def now(reader: Reader, site: str | None) -> Record:
     return {
         "alerts": overview.firing(reader, selection),
         "sites": overview.newest(reader, selection, held),
-        "outlooks": outlook.outlook(reader, recent),
+        "outlooks": outlook.outlook(reader, recent).rows,
     }
 
 
@@ -75,7 +75,7 @@ def history(reader: Reader, scope: Scope, model: str | None, horizon: str | None
         | charts.balance(reader, selection)
         | {"marks": marks(reader, selection)}
         | {"scored": scored, "forecast": charts.forecast(reader, selection, chosen[0]) if chosen else None}
-        | {"track_record": {"scores": scores, "calibration": calibration}}
+        | {"track_record": {"scores": scores.rows, "calibration": calibration.rows}}
     )
 
 
@@ -84,7 +84,8 @@ def rose(reader: Reader, scope: Scope) -> Record:
 
 
 def quality(reader: Reader, scope: Scope) -> Record:
-    return {"rows": doubts(reader, scope.closed(reader))}
+    found = doubts(reader, scope.closed(reader))
+    return {"rows": found.rows, "remarks": found.lines}
 
 
 def ahead(reader: Reader, site: str) -> Record:

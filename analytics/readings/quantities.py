@@ -29,6 +29,8 @@ class Quantity:
     """Something that is measured or forecast. Its name ends in the first of its units, which is ours."""
 
     name: str
+    sensor: str
+    """What people call the thing that measures it."""
     units: tuple[Unit, ...]
     low: float
     high: float
@@ -79,17 +81,26 @@ _ANY_W = 1e13
 QUANTITIES = {
     quantity.name: quantity
     for quantity in (
-        Quantity("wind_speed_ms", _SPEED, 0, 75, forecast=True, weather=True),
-        Quantity("temperature_c", _TEMPERATURE, -90, 60, forecast=True, weather=True),
-        Quantity("irradiance_wm2", _IRRADIANCE, -50, 2000, "not negative", forecast=True, weather=True),
-        Quantity("power_w", _POWER, -_ANY_W, _ANY_W, forecast=True),
-        Quantity("wind_direction_deg", _ANGLE, 0, 360, "vector", forecast=True, weather=True),
-        Quantity("pressure_hpa", _PRESSURE, 300, 1100, weather=True),
-        Quantity("load_w", _POWER, -50, _ANY_W, "not negative"),
-        Quantity("pv_w", _POWER, -_ANY_W, _ANY_W, "not negative"),
-        Quantity("battery_pct", _SHARE, 0, 100, "last"),
-        Quantity("p10_w", _POWER, -_ANY_W, _ANY_W, observed=False, forecast=True),
-        Quantity("p90_w", _POWER, -_ANY_W, _ANY_W, observed=False, forecast=True),
+        Quantity("wind_speed_ms", "anemometer", _SPEED, 0, 75, forecast=True, weather=True),
+        Quantity("temperature_c", "thermometer", _TEMPERATURE, -90, 60, forecast=True, weather=True),
+        Quantity(
+            "irradiance_wm2",
+            "sun sensor",
+            _IRRADIANCE,
+            -50,
+            2000,
+            "not negative",
+            forecast=True,
+            weather=True,
+        ),
+        Quantity("power_w", "turbine's meter", _POWER, -_ANY_W, _ANY_W, forecast=True),
+        Quantity("wind_direction_deg", "wind vane", _ANGLE, 0, 360, "vector", forecast=True, weather=True),
+        Quantity("pressure_hpa", "barometer", _PRESSURE, 300, 1100, weather=True),
+        Quantity("load_w", "house's meter", _POWER, -50, _ANY_W, "not negative"),
+        Quantity("pv_w", "panels' meter", _POWER, -_ANY_W, _ANY_W, "not negative"),
+        Quantity("battery_pct", "battery gauge", _SHARE, 0, 100, "last"),
+        Quantity("p10_w", "forecast", _POWER, -_ANY_W, _ANY_W, observed=False, forecast=True),
+        Quantity("p90_w", "forecast", _POWER, -_ANY_W, _ANY_W, observed=False, forecast=True),
     )
 }
 OBSERVED = tuple(name for name, quantity in QUANTITIES.items() if quantity.observed)

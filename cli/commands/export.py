@@ -33,7 +33,8 @@ def export(
     store: common.StoreOption = common.DEFAULT_STORE,
 ) -> None:
     """A table's rows."""
-    from ...reports.export import EXPORTED, table_rows
+    from ...config.remarks import as_lines
+    from ...reports.export import EXPORTED, table_remarks, table_rows
 
     if table not in EXPORTED:
         raise UsageError(f"no table {table!r}{did_you_mean(table, EXPORTED)}")
@@ -47,6 +48,8 @@ def export(
             _write(batches, kind, sys.stdout.buffer)
         else:
             _write_file(batches, kind, out)
+        for line in as_lines(table_remarks(reader, EXPORTED[table], selection)):
+            warn(line)
 
 
 def _write_file(batches: "Iterator[pa.RecordBatch]", kind: str, path: Path) -> None:

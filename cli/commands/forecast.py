@@ -5,7 +5,7 @@ from typing import Annotated
 from typer import Option
 
 from .. import options as common
-from ..reporting import opened, show
+from ..reporting import opened, show_report
 
 
 def forecast(
@@ -29,5 +29,5 @@ def forecast(
         else common.numbers(quantiles, "--quantiles")
     )
     with opened(store, sites, start, end, config) as (reader, selection):
-        records, remarks = ahead.forecast(reader, selection, hours, levels)
-    show(records, form, ahead.keys(sorted(set(levels))), remarks=remarks)
+        found = ahead.forecast(reader, selection, hours, levels)
+    show_report(found, form, "There is no forecast.")

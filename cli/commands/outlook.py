@@ -1,11 +1,13 @@
 """`tuuli outlook`"""
 
+from dataclasses import replace
 from typing import Annotated
 
 from typer import Option
 
+from ...config.remarks import Remark
 from .. import options as common
-from ..reporting import opened, show
+from ..reporting import opened, show, show_report
 
 _NONE_LEARN = "None of these sites learns. Set `learn = true` under [defaults], and start the service once."
 
@@ -33,25 +35,19 @@ def outlook(
         with opened(store, sites, start, end, config) as (reader, selection):
             scores, tenths = report.score(reader, selection, loads)
         if calibration:
-            show(
-                tenths,
-                form,
-                report.CALIBRATION_KEYS,
-                "No start has been decided yet." if scores else _NONE_LEARN,
-            )
+            show_report(tenths, form, "No start has been decided yet." if scores.rows else _NONE_LEARN)
             return
-        show(scores, form, report.SCORE_KEYS, _NONE_LEARN)
-        if is_table and tenths:
+        show_report(scores, form, _NONE_LEARN)
+        if is_table and tenths.rows:
             print()
-            show(tenths, form)
+            show(tenths.rows, form)
         return
 
     with opened(store, sites, start, end, config) as (reader, selection):
-        records = report.outlook(reader, selection, loads)
-    show(
-        report.by_site(records, selection.zone) if is_table else records,
-        form,
-        report.KEYS,
-        _NONE_LEARN,
-        report.questions(records) if is_table else (),
-    )
+        found = report.outlook(reader, selection, loads)
+    if is_table:
+        questions = map(Remark, report.questions(found.rows))
+        found = replace(
+            found, rows=report.by_site(found.rows, selection.zone), remarks=[*questions, *found.remarks]
+        )
+    show_report(found, form, _NONE_LEARN)

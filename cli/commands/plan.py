@@ -5,7 +5,7 @@ from typing import Annotated
 from typer import Option
 
 from .. import options as common
-from ..reporting import opened, show
+from ..reporting import opened, show_report, warn
 
 
 def plan(
@@ -17,7 +17,9 @@ def plan(
         str | None, Option("--by", metavar="T", help="When it must have ended: 07:00, or a date and time.")
     ] = None,
     sites: common.SitesOption = None,
-    start: common.FromOption = None,
+    start: Annotated[
+        str | None, Option("--from", metavar="T", help="The earliest start: 22:00, or a date and time.")
+    ] = None,
     end: Annotated[str | None, Option("--to", metavar="T", help="As it stood then.")] = None,
     form: common.FormatOption = common.Format.TABLE,
     config: common.ConfigOption = None,
@@ -26,11 +28,9 @@ def plan(
     """The start that costs least import or unserved energy."""
     from ...reports import ahead
 
-    with opened(store, sites, start, end, config) as (reader, selection):
-        records, remarks = ahead.plan(reader, selection, common.words(load), by)
-    if form is common.Format.TABLE:
-        remarks = [
-            *(ahead.in_words(record, selection.zone) for record in records if record["start"]),
-            *remarks,
-        ]
-    show(records, form, ahead.PLAN_KEYS, remarks=remarks)
+    with opened(store, sites, None, end, config) as (reader, selection):
+        found = ahead.plan(reader, selection, common.words(load), by, start)
+    show_report(found, form, "There is no plan.")
+    for row in found.rows if form is common.Format.TABLE else ():
+        if row["start"]:
+            warn(ahead.in_words(row, selection.zone))

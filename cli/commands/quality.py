@@ -1,7 +1,7 @@
 """`tuuli quality`"""
 
 from .. import options as common
-from ..reporting import opened, show
+from ..reporting import opened, show_report
 
 
 def quality(
@@ -12,9 +12,9 @@ def quality(
     config: common.ConfigOption = None,
     store: common.StoreOption = common.DEFAULT_STORE,
 ) -> None:
-    """The readings that are impossible, stuck, spiking, calm for a day, or excluded."""
+    """The readings that are doubted, excluded or missing."""
     from ...reports import quality as report
 
     with opened(store, sites, start, end, config) as (reader, selection):
-        records = report.quality(reader, selection)
-    show(records, form, report.KEYS, "No reading of these sites is doubted in this period.")
+        found = report.quality(reader, selection)
+    show_report(found, form, "No reading of these sites is doubted in this period.")

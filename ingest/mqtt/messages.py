@@ -79,6 +79,9 @@ class InfoMessage(Message):
     fmisid: int | None = Field(None, gt=0, lt=2**31)
     source: PlainName | None = None
     sensor_height_m: Height | None = None
+    assumed: Annotated[tuple[Literal["wind_speed_unit"], ...], Field(strict=False, max_length=8)] | None = (
+        None
+    )
 
 
 class QueryMessage(Message):

@@ -36,4 +36,7 @@ BALANCE = Table(
 )
 """A row for each step whose wind power is known."""
 
-TABLES = (QUALITY, BALANCE)
+REMARKS = Table("remarks", ("site", "kind"), (Field("text", "text"), Field("warns", "small")), dated=False)
+"""What should be known about a site as it now is: one row for each remark, at time 0."""
+
+TABLES = (QUALITY, BALANCE, REMARKS)

@@ -18,6 +18,10 @@ SITES = Table(
         Field("latitude"),
         Field("longitude"),
         Field("rated_w"),
+        # The settings that its results rest on and that nobody gave, apart by spaces.
+        Field("assumed", "text"),
+        # Whether a battery, a demand and loads mean anything at the site.
+        Field("household", "small", formerly="1"),
         Field("step_s", "int", public=False),
         Field("metered", "small", public=False),
         Field("source", "text", public=False),

@@ -5,10 +5,16 @@ from ..schema import Field, Table
 HOLDS = Table(
     "holds",
     ("site", "quantity"),
-    (Field("hold_s", "int", public=False), Field("ends", "small", public=False)),
+    (
+        Field("hold_s", "int", public=False),
+        *(Field(name, "small", public=False) for name in ("ends", "repeats")),
+    ),
     derived=False,
 )
-"""From a row's time on, a sample stands for at most `hold_s`. With `ends`, the one before stops there."""
+"""From a row's time on, a sample stands for at most `hold_s`. With `ends`, the one before stops there.
+
+With `repeats`, the sample of that time was not received: it repeats a value that still stood.
+"""
 
 COUNTERS = Table(
     "counters",

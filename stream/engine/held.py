@@ -35,20 +35,27 @@ def note_hold(site: Site, quantity: str, time: Times) -> None:
         return
     series, first = site.series(HOLDS, quantity), int(time.min())
     if (hold_at(holds_from(series, first), time) != hold_s).any():
-        _add(site, series, np.array([first]), ends=False)
+        _add(site, series, np.array([first]))
 
 
 def end_holds(site: Site, quantity: str, time: Times) -> None:
     """Have the quantity's held value stop at these times."""
-    _add(site, site.series(HOLDS, quantity), time, ends=True)
+    _add(site, site.series(HOLDS, quantity), time, "ends")
 
 
-def _add(site: Site, series: Series, time: Times, ends: bool) -> None:
+def note_repeats(site: Site, quantity: str, time: Times) -> None:
+    """Note that the quantity's samples of these times only repeat a value that still stood."""
+    _add(site, site.series(HOLDS, quantity), time, "repeats")
+
+
+def _add(site: Site, series: Series, time: Times, mark: str | None = None) -> None:
     first, hold_s = int(time.min()), site.holds_s.get(series.tags[1], USUAL_HOLD_S)
     stored = series.read(first)
     every = np.union1d(stored["time"], time)
-    is_end = np.isin(every, stored["time"][stored["ends"] == 1]) | (np.isin(every, time) & ends)
-    rows = {"time": every, "hold_s": np.full(len(every), hold_s), "ends": is_end}
+    rows = {"time": every, "hold_s": np.full(len(every), hold_s)} | {
+        name: np.isin(every, stored["time"][stored[name] == 1]) | (np.isin(every, time) & (name == mark))
+        for name in ("ends", "repeats")
+    }
     site.changes.note(HOLDS, series.replace(first, rows))
 
 

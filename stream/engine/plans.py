@@ -9,7 +9,7 @@ from ...analytics.energy.turbines import CurveTurbine, Turbine
 from ...config.catalogue import named_turbine
 from ...config.memory import Files, RememberedSettings
 from ...config.names import duration_s, parse_time
-from ...config.plan import Plan
+from ...config.plan import TELLING_KEYS, Plan
 from ...config.problems import TuuliError, UsageError
 from ...config.settings import Settings
 from ...config.sites import (
@@ -73,7 +73,14 @@ class Plans:
             demand = None if site.demand == HEATING else _daily(self._load(site.demand))
         except TuuliError as error:
             raise UsageError(f"{place}.{key}: {error}") from None
+        given = site.model_fields_set & TELLING_KEYS
+        rated_kw = site.rated_kw if "rated_kw" in given else None
+        if site.rated_kw and not rated_kw and site.turbine == SMALL:
+            # A preset's rating sizes the curve, but must not pass for the rating of a metered turbine.
+            turbine = turbine.rescaled(site.rated_kw * 1000)
         resolved = {
+            "given": tuple(sorted(given)),
+            "rated_kw": rated_kw,
             "timezone": self._timezone,
             "turbine": turbine,
             "loads": loads,

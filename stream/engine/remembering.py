@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from ...config.memory import Memory
-from ...config.plan import Plan
+from ...config.plan import TELLING_KEYS, Plan
 from ...config.settings import Settings
 from ...store.access import open_store
 from ...store.format import DATABASE_FILE
@@ -87,13 +87,21 @@ def _cause(site: "Site") -> str | None:
     row = {key: column[0] for key, column in site.series(SITES).read(BEGINNING).items()}
     is_older = json.loads(row["plan"]).keys() != Plan.model_fields.keys()
     before, keys = Plan.model_validate_json(row["plan"]), {}
+    # An earlier release had other defaults, so a default that differs from its own is no changed setting.
+    ignored = (
+        {"given", *_KEYS.keys() - {"earlier"}, *TELLING_KEYS - set(site.plan.given or ())}
+        if is_older
+        else {"given"}
+    )
     for key, value in site.plan:
         old = getattr(before, key)
-        if old != value and not (is_older and key.startswith("names_")):
+        if old != value and key not in ignored:
             told = (
                 f" ({_short(old)} to {_short(value)})" if key not in _KEYS and _is_plain(old, value) else ""
             )
             keys.setdefault(_KEYS.get(key, key), told)
+    if not (keys or is_older):
+        keys = dict.fromkeys(sorted(set(before.given or ()) ^ set(site.plan.given or ())), "")
     if json.loads(row["rules"]) != json.loads(json.dumps([rule.stored() for rule in site.rules])):
         keys["alerts"] = ""
     if any(plan.pv_kw for plan in site.plan.every) and site.coordinates not in (

@@ -10,7 +10,7 @@ from ...ingest.batches import Observations, Sample
 from ...store.schema import Rows, joined, select
 from ...store.tables import OBSERVATIONS
 from ...store.tables.samples import COUNTERS
-from .held import end_holds
+from .held import end_holds, note_repeats
 from .inputs import merge
 from .site import Site
 
@@ -20,7 +20,10 @@ def merge_samples(site: Site, samples: list[Sample]) -> None:
     means: dict[float, dict[int, dict[str, float]]] = defaultdict(lambda: defaultdict(dict))
     counted: dict[str, dict[int, float]] = defaultdict(dict)
     missing: dict[str, list[int]] = defaultdict(list)
+    repeated: dict[str, list[int]] = defaultdict(list)
     for sample in samples:
+        if sample.held and not math.isnan(sample.value):
+            repeated[sample.quantity].append(sample.time)
         if math.isnan(sample.value):
             missing[sample.quantity].append(sample.time)
         elif sample.is_counter:
@@ -37,6 +40,8 @@ def merge_samples(site: Site, samples: list[Sample]) -> None:
         )
     for quantity, times in missing.items():
         end_holds(site, quantity, np.array(times))
+    for quantity, times in repeated.items():
+        note_repeats(site, quantity, np.array(times))
 
 
 def _count(site: Site, quantity: str, new: Rows) -> None:

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from ...analytics.readings.quantities import WIND
+from ...config.assumptions import assumed_keys
 from ...config.facts import Facts
 from ...config.plan import Plan
 from ...config.profile import STEP_S, Profile
@@ -96,7 +97,7 @@ class Site(Profile):
     def describe(self) -> bool:
         """Write its row of `sites`. True if all its results have to be recomputed."""
         row, before, facts = self._row(), self._stored, self._stored_facts
-        basis = ["plan", "rules", "step_s", "metered", "rated_w"]
+        basis = ["plan", "rules", "step_s", "metered", "rated_w", "household"]
         if any(plan.pv_kw for plan in self.plan.every):
             basis += ["latitude", "longitude"]
         self.series(SITES).replace(BEGINNING, row)
@@ -110,6 +111,8 @@ class Site(Profile):
             "latitude": self.latitude,
             "longitude": self.longitude,
             "rated_w": self.rated_w,
+            "assumed": " ".join(assumed_keys(self)),
+            "household": self.has_household,
             "step_s": self.step_s,
             "metered": self.metered,
             "source": self.facts.source,

@@ -59,7 +59,10 @@ def test_a_store_of_every_released_format_opens_whole(tmp_path, version):
     exports = json.loads(gzip.decompress((fixture / "exports.json.gz").read_bytes()))
     assert_whole(recomputed=False)
 
+    # Format 2's roof measures wind and power, and such a site now allows for the air's density by default.
+    former_defaults = "air_density = false\n" * (version == 2)
     settings = (fixture / "settings.toml").read_text()
+    settings = settings.replace("[sites.roof]\n", f"[sites.roof]\n{former_defaults}")
     fill(store, wind([7], first_step=1000, site="new"), settings=settings)
     assert_whole()
     assert len(rows("export", "observations")) == len(exports["observations"]) + 1

@@ -81,8 +81,11 @@ def test_settings_win_over_what_a_source_says(tmp_path):
 def test_only_the_sites_that_changed_settings_touch_are_outdated(tmp_path):
     fill(tmp_path, wind([5]), wind([5], site="barn"))
     with Store(tmp_path) as store:
-        engine = Engine(settings_of("[sites.barn]\nbattery_wh = 5\n[sites.roof]\nbattery_wh = 1000"), store)
+        engine = Engine(settings_of("[sites.barn]\nbattery_wh = 5\n[sites.roof]\nconfidence = 0.9"), store)
         assert [site.id for site in engine.outdated] == ["barn"]
+        # A default that is stated is no longer assumed, which the site's row must say.
+        engine = Engine(settings_of("[sites.roof]\nbattery_wh = 1000"), store)
+        assert [site.id for site in engine.outdated] == ["roof"]
 
 
 def test_sites_and_models_past_their_limits_are_refused(tmp_path):
