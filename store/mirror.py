@@ -136,7 +136,6 @@ class Mirror:
     def _send_round(self) -> bool:
         """False if nothing was owed."""
         if not self._owed():
-            self._sites.remember()
             # The retention period may be longer by the next time.
             self._poster.expired_until = BEGINNING
             return False
@@ -194,6 +193,8 @@ class Mirror:
                 # A site's row that proved too old is still owed, at a later time.
                 if series.table is not SITES or not self._sites.has_expired:
                     self._store.backlog.advance(series, until)
+            if any(series.table is SITES for series, _ in progress):
+                self._sites.remember()
 
     def _delete_stale(self, owed: Owed) -> None:
         assert owed.stale

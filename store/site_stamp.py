@@ -17,6 +17,8 @@ ALL_TIME = 0, 2**32
 """Wherever a site's row may stand."""
 
 _NOTE = "influxdb-sites-at"
+_MOVING = -1
+"""In the note: a move was begun, so the rows may stand at either time."""
 _TRUSTED_S = HOUR_S / 2  # half of the shortest retention period
 
 
@@ -24,7 +26,8 @@ class SiteStamp:
     """Finds that time by trying it, since a login that only writes cannot read the retention period."""
 
     def __init__(self, store: Store, poster: Poster) -> None:
-        self.time = int(store.notes.get(_NOTE, 0))
+        noted = int(store.notes.get(_NOTE, 0))
+        self.time, self._cut_short = max(noted, 0), noted == _MOVING
         self._store, self._poster = store, poster
         self._tried_at: float | None = None
 
@@ -54,12 +57,17 @@ class SiteStamp:
         else:
             return
         self._tried_at = now
-        if stamp != self.time:
-            self.time = stamp
+        if stamp != self.time or self._cut_short:
+            self.time, self._cut_short = stamp, False
             with self._store.lock:
+                self._store.set_note(_NOTE, str(_MOVING))
                 self._store.backlog.owe_everything(sites, ALL_TIME)
 
     def remember(self) -> None:
-        """Call this once no site's row is owed, so that a move that a crash cuts short is made again."""
-        with self._store.lock:
+        """Note the time if no site's row is owed. Call this under the same lock that marks rows as sent.
+
+        Otherwise a stop could come between the two, and the next start would look for the rows in the
+        wrong place.
+        """
+        if all(one.series.table is not SITES for one in self._store.backlog.owed()):
             self._store.set_note(_NOTE, str(self.time) if self.time else None)

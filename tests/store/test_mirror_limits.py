@@ -1,9 +1,11 @@
 """The copy in InfluxDB, under retention limits, quotas and version 3, and when rows go."""
 
 import logging
+import threading
 import time
 from dataclasses import replace
 
+import httpx
 import numpy as np
 import pytest
 
@@ -182,3 +184,32 @@ def test_a_site_that_is_emptied_while_influxdb_is_down_leaves_no_trace(influxdb,
     for dashboard in ("site", "errors", "atlas"):
         assert Viewer(influxdb, dashboard, NOW - DAY_S, NOW).offered["site"] == ["barn"]
     assert len(times(influxdb)) == 144
+
+
+@pytest.mark.parametrize("reply_is_lost", [False, True])
+def test_a_stop_just_as_the_sites_move_leaves_no_row_behind(influxdb, tmp_path, reply_is_lost):
+    def stop_at_the_move(path, body):
+        if body.count(b"sites,site=") == 2:
+            mirror.stop(0)
+            if reply_is_lost:
+                httpx.post(influxdb.url + path, content=body, verify=False).raise_for_status()
+                return 503, {}, b"no reply"
+        return None
+
+    def with_a_later_reading(steps):
+        return fill(folder, replace(wind([5]), time=np.array([NOW + 600 * steps])))
+
+    folder = fill(tmp_path / "store", recent(1), SiteInfo("barn", "Barn"))
+    with Gateway(influxdb.port) as gateway:
+        copy(folder, gateway.url)
+        influxdb.query("ALTER RETENTION POLICY autogen ON tuuli DURATION 30d SHARD DURATION 1d")
+        with Store(with_a_later_reading(1)) as store:
+            mirror, gateway.fault = Mirror(store, connection(gateway.url)), stop_at_the_move
+            mirror.start()
+            eventually(lambda: all(thread.name != "influxdb" for thread in threading.enumerate()))
+            store.commit([], save_backlog=True)
+        assert min(times(influxdb, "sites")) > 0
+        gateway.fault = lambda path, body: None
+        influxdb.query("ALTER RETENTION POLICY autogen ON tuuli DURATION 0s")
+        copy(with_a_later_reading(2), gateway.url)
+    assert times(influxdb, "sites") == [0, 0]
