@@ -109,7 +109,7 @@ def _report(feed: "Feed", fetched: "Fetched", period: tuple[int, int]) -> list[s
     """Print what came, and return what went wrong."""
     from ...config.credits import CREDITS
 
-    empty = list(map(str, fetched.absent))
+    empty = [] if fetched.denied else list(map(str, fetched.absent))
     for subject, tally in fetched.tallies.items():
         counts = ", ".join(
             f"{count:,} {_LABELS.get(key) or key.partition('_')[0]}" for key, count in tally.values.items()
@@ -125,7 +125,7 @@ def _report(feed: "Feed", fetched: "Fetched", period: tuple[int, int]) -> list[s
             empty.append(subject.sites[0])
     if fetched.tallies:
         print(CREDITS[feed.name])
-    failures = list(fetched.denied.values())
+    failures = [f"{reason} (left out: {_spans(periods)})" for reason, periods in fetched.denied.items()]
     if fetched.refusals:
         failures.append(f"the service refused {len(fetched.refusals)} message(s): {fetched.refusals[0]}")
     if empty:
@@ -134,3 +134,8 @@ def _report(feed: "Feed", fetched: "Fetched", period: tuple[int, int]) -> list[s
             f"{iso_time(period[0])} to {iso_time(period[1])}; check the id and the period"
         )
     return failures
+
+
+def _spans(periods: list[tuple[int, int]]) -> str:
+    shown = ", ".join(f"{iso_time(start)} to {iso_time(end)}" for start, end in periods[:3])
+    return f"{shown} and {len(periods) - 3} more" if len(periods) > 3 else shown

@@ -4,15 +4,17 @@ import asyncio
 import logging
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 
 from ...analytics.arrays import DAY_S
 from ...config.feeds import HistorySettings
 from ...config.names import duration_s, iso_time
 from ..batches import Holdings, SiteInfo
 from ..mqtt.publisher import Publisher
-from .feed import Answer, Feed, Past, Subject, groups
+from .feed import Answer, Answers, Feed, Past, Subject, groups
 from .notices import Notices
 from .pace import Backoff
+from .problems import Refusal
 from .published import Published
 
 log = logging.getLogger(__name__)
@@ -135,7 +137,7 @@ class CatchUp:
         marks = self._marks[query]
         idle = [one for one in subjects if (marks[one].seen_at or 0) < end - DAY_S]
         for group in groups([one for one in idle if (marks[one].probed_at or 0) <= end - DAY_S], query.group):
-            found = await query.read(group, end - self._reread_s, end, now)
+            found = await self._feed.read(query, group, end - self._reread_s, end, now)
             for one in group:
                 marks[one].probed_at = end
                 if one in found:
@@ -151,11 +153,13 @@ class CatchUp:
             start = min(reread_from, *(marks[one].start for one in subjects))
             # A subject that is well ahead joins in where its own mark is.
             later = (marks[one].start for one in subjects if start + DAY_S < marks[one].start < reread_from)
-            until = min(start + query.longest_s, end, *later)
+            until = min(start + self._feed.longest_s(query), end, *later)
             for group in groups(
                 [one for one in subjects if until == end or marks[one].start < until], query.group
             ):
-                for one in await self._read(query, group, start, until, now, until == end):
+                found = await self._read_or_skip(query, group, (start, until), end, now)
+                await self._take(query, group, found, start, until == end)
+                for one in found:
                     marks[one].seen_at = max(until, marks[one].seen_at or until)
                     silent_from.pop(one, None)
                 for one in group:
@@ -169,11 +173,38 @@ class CatchUp:
             elif mark.owed_from:
                 mark.start, mark.owed_from = min(mark.start, mark.owed_from), None
 
-    async def _read(
-        self, query: Past, group: Sequence[Subject], start: int, end: int, now: int, newest: bool
-    ) -> list[Subject]:
-        """Publish what is new in one request, and return the subjects that it had anything of."""
-        found = await query.read(group, start, end, now)
+    async def _read_or_skip(
+        self, query: Past, group: Sequence[Subject], piece: tuple[int, int], end: int, now: int
+    ) -> Answers:
+        """Return the answers for a piece of history, less any old part that the service refuses.
+
+        A refusal of the present too, as for a wrong key, is raised, so that nothing is skipped for it.
+        """
+        (start, until), present, read = piece, end - self._reread_s, partial(self._feed.read, query, group)
+        try:
+            return await read(start, until, now)
+        except Refusal:
+            if start >= present:
+                raise
+        await read(present, end, now)
+        try:
+            # The first refusal may have come from an outage that has just ended.
+            return await read(start, until, now)
+        except Refusal as refusal:
+            resume = min(refusal.served_from or present, until)
+            for subject in group:
+                text = f"{subject}: some {query.name} after {iso_time(start)} is left out: {refusal}"
+                if not refusal.served_from:
+                    rest = f"--from {iso_time(start)} --to {iso_time(resume)}"
+                    text += f"; to try again, run: tuuli fetch {subject.option} {rest}"
+                topic = refusal.cause if refusal.served_from else str(start)
+                self._notices.give((subject, query, "refused"), {topic: text})
+        return await read(resume, until, now)
+
+    async def _take(
+        self, query: Past, group: Sequence[Subject], found: Answers, start: int, newest: bool
+    ) -> None:
+        """Publish what is new in the answers, and warn of what they lack."""
         for subject in group:
             answer = found.get(subject)
             if newest and query is self._feed.past[0]:
@@ -184,7 +215,6 @@ class CatchUp:
                 if newest:
                     self._notices.give((subject, query, "lacks"), answer.lacks, f"{subject}: ")
                 await self._publish(subject, query, answer)
-        return list(found)
 
     async def _publish(self, subject: Subject, query: Past, answer: Answer) -> None:
         for batch in answer.batches:

@@ -44,7 +44,9 @@ class Period(NamedTuple):
 class Entsoe(Feed):
     """A subject's key is the EIC of its area."""
 
-    name, title, noun, step_s, piece = ENTSOE, "ENTSO-E", "area", HOUR_S // 4, (30 * DAY_S, "month")
+    name, title, noun, step_s = ENTSOE, "ENTSO-E", "area", HOUR_S // 4
+    # A request may span a calendar month. Widened to whole hours, 28 days would be too long in February.
+    piece = 27 * DAY_S, "piece"
 
     def __init__(self, settings: Settings) -> None:
         own = settings.entsoe

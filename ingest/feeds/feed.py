@@ -1,6 +1,7 @@
 """What a feed says about itself: whom it serves, and which queries turn its replies into batches."""
 
 import asyncio
+import math
 from collections.abc import Awaitable, Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Self
@@ -11,6 +12,7 @@ from ...config.settings import Settings
 from ..batches import Batch, Held, SiteInfo
 from .http import Http
 from .pace import Backoff
+from .problems import Refusal
 
 
 @dataclass(frozen=True)
@@ -100,6 +102,7 @@ class Feed:
         self.past: list[Past] = []
         self.newest: list[Newest] = []
         self.troubles: dict[Backoff, str] = {}
+        self._shortened_s: dict[Past, int] = {}
         if subjects:
             self.any_known.set()
 
@@ -111,6 +114,33 @@ class Feed:
 
     async def identify(self, start: int, end: int) -> None:
         """Find the `unknown` subjects with data in (start, end], for a feed that must ask who they are."""
+
+    def longest_s(self, query: Past) -> int:
+        """Return the longest period to ask for: the query's own, unless the service has refused that."""
+        return self._shortened_s.get(query, query.longest_s)
+
+    async def read(self, query: Past, group: Sequence[Subject], start: int, end: int, now: int) -> Answers:
+        """Return the answers for (start, end], from as many requests as the service needs.
+
+        A period that is refused as too long is halved, and later requests keep to the shorter length.
+        """
+        answers: Answers = {}
+        while start < end:
+            until = min(start + self.longest_s(query), end)
+            try:
+                found = await query.read(group, start, until, now)
+            except Refusal as refusal:
+                if not refusal.too_long or until - start <= HOUR_S:
+                    raise
+                self._shortened_s[query] = math.ceil((until - start) / 2 / HOUR_S) * HOUR_S
+                continue
+            for subject, answer in found.items():
+                before = answers.get(subject, Answer())
+                answers[subject] = Answer(
+                    before.batches + answer.batches, before.faults | answer.faults, answer.lacks
+                )
+            start = until
+        return answers
 
 
 def groups(subjects: Sequence[Any], size: int) -> Iterator[Sequence[Any]]:

@@ -5,6 +5,7 @@ import time
 from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
+from http import HTTPStatus
 from typing import Any
 
 import numpy as np
@@ -37,8 +38,8 @@ class Fetched:
     tallies: dict[Subject, Tally] = field(default_factory=dict)
     absent: list[Any] = field(default_factory=list)
     """The keys of which the feed has nothing in the period."""
-    denied: dict[Any, str] = field(default_factory=dict)
-    """By query, why the feed refused it."""
+    denied: dict[str, list[Piece]] = field(default_factory=dict)
+    """The periods that the feed refused, by its reason."""
     refusals: list[str] = field(default_factory=list)
     """What our own service refused."""
 
@@ -55,7 +56,10 @@ async def fetch_history(
     """Publish the history of (start, end], oldest first; `on_piece` is called as each piece is committed."""
     job = _Job(feed, pieces(start, end, feed.piece[0]), publisher, force)
     for piece in job.period:
-        await feed.identify(*piece)
+        try:
+            await feed.identify(*piece)
+        except Refusal as refusal:
+            job.note(refusal, piece)
         await job.admit([one for one in feed.subjects if one not in job.fetched.tallies])
         await job.bring(piece)
         job.fetched.refusals += await publisher.drain()
@@ -70,6 +74,17 @@ class _Job:
         self._feed, self._publisher, self._force = feed, publisher, force
         self._wanted: dict[tuple[Past, Subject], set[Piece]] = {}
         self._notices, self._now = Notices(), int(time.time())
+
+    def note(self, refusal: Refusal, part: Piece) -> None:
+        """Record that a part was refused. A wrong key is raised, since it would fail every other part too."""
+        if refusal.status == HTTPStatus.UNAUTHORIZED:
+            raise refusal
+        merged: list[Piece] = []
+        for start, end in sorted([*self.fetched.denied.get(str(refusal), ()), part]):
+            if merged and start <= merged[-1][1]:
+                start, end = merged[-1][0], max(end, merged.pop()[1])
+            merged.append((start, end))
+        self.fetched.denied[str(refusal)] = merged
 
     async def admit(self, new: list[Subject]) -> None:
         for subject in new:
@@ -121,9 +136,22 @@ class _Job:
         """Sample the period, and want only what lies around the samples that have data."""
         start, end = self.period[0][0], self.period[-1][1]
         hits: dict[Subject, list[int]] = {subject: [] for subject in group}
-        for first in dict.fromkeys([*range(start, end, _PROBE_EVERY_S), max(start, end - query.longest_s)]):
-            for subject in await self._read(query, group, (first, min(first + query.longest_s, end))):
+        samples = dict.fromkeys([*range(start, end, _PROBE_EVERY_S), max(start, end - query.longest_s)])
+        refusals: list[Refusal] = []
+        for first in samples:
+            try:
+                last = min(first + query.longest_s, end)
+                found = await self._feed.read(query, group, first, last, self._now)
+            except Refusal as refusal:
+                # The time around a refused sample may have data.
+                refusals.append(refusal)
+                found = group
+            for subject in found:
                 hits[subject].append(first)
+        if len(refusals) == len(samples) > 1:
+            # The query itself is refused, so each of its many pieces need not be tried.
+            self.note(refusals[0], (start, end))
+            hits = {subject: [] for subject in group}
         for subject, times in hits.items():
             self._wanted[query, subject] &= {
                 (first, last)
@@ -132,11 +160,15 @@ class _Job:
             }
 
     async def _read(self, query: Past, group: Sequence[Subject], part: Piece) -> Answers:
-        if query not in self.fetched.denied:
+        """Return the answers for a part, less what is refused."""
+        start, end = part
+        while start < end:
             try:
-                return await query.read(group, *part, self._now)
+                return await self._feed.read(query, group, start, end, self._now)
             except Refusal as refusal:
-                self.fetched.denied[query] = str(refusal)
+                resume = refusal.served_from if start < (refusal.served_from or start) < end else None
+                self.note(refusal, (start, resume or end))
+                start = resume or end
         return {}
 
     async def _publish(self, query: object, answers: Answers) -> None:

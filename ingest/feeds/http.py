@@ -84,7 +84,7 @@ class Http:
             except FeedError as error:
                 cause = self._without_secrets(str(error))
                 if isinstance(error, Refusal):
-                    raise Refusal(f"{host} refused {what}: {cause}", cause) from None
+                    raise Refusal(f"{host} refused {what}: {cause}", cause, error.status) from None
                 if attempt == self.attempts:
                     raise FeedError(f"{host} did not serve {what}: {cause}", cause) from None
                 log.debug("%s, attempt %d: %s", what, attempt, cause)
@@ -127,10 +127,14 @@ class Http:
         try:
             read(reply)
         except Refusal as refusal:
-            return FeedError(f"{status}: {refusal}") if passing else Refusal(f"{refusal}{advice}")
+            if passing:
+                return FeedError(f"{status}: {refusal}")
+            return Refusal(f"{refusal}{advice}", status=reply.status)
         except FeedError:
             pass
-        return FeedError(status) if passing else Refusal(status + (advice or f"; check {self._section}.url"))
+        if passing:
+            return FeedError(status)
+        return Refusal(status + (advice or f"; check {self._section}.url"), status=reply.status)
 
     def _without_secrets(self, text: str) -> str:
         for secret in self._secrets:

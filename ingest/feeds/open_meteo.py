@@ -1,7 +1,8 @@
 """Open-Meteo as a feed: weather models' forecasts for any place, and their past weather from 1940."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import AsyncIterator, Sequence
+from http import HTTPStatus
 from typing import Any
 
 import numpy as np
@@ -27,6 +28,8 @@ _VARIABLES = dict.fromkeys(_WINDS.values(), WIND) | _OTHERS
 # The free limits are 600 calls a minute, 5,000 an hour and 10,000 a day.
 _ALLOWANCES = ((290, 5.0), (2000, 0.8), (3000, 0.07))
 _ARCHIVE_LAG_S = 6 * DAY_S
+_MOST_PAST_DAYS = 92  # of the forecast route
+_WORLDWIDE = "best_match"
 
 
 class OpenMeteo(Feed):
@@ -37,6 +40,7 @@ class OpenMeteo(Feed):
     def __init__(self, settings: Settings) -> None:
         self._own = own = settings.open_meteo
         self._key = own.key.get_secret_value() if own.key else None
+        self._archive_closed_until = 0
         places = subjects_of(
             settings,
             self.name,
@@ -49,18 +53,7 @@ class OpenMeteo(Feed):
 
     async def _past(self, places: Sequence[Subject], start: int, end: int, now: int) -> Answers:
         (place,), answer = places, Answer()
-        archived = (now - _ARCHIVE_LAG_S) // DAY_S * DAY_S
-        for first, last in ((start, min(end, archived)), (max(start, archived), end)):
-            if first >= last:
-                continue
-            if last <= archived:
-                dates = {"start_date": iso_time(first + HOUR_S)[:10], "end_date": iso_time(last)[:10]}
-                hours = await self._ask(place, self._own.archive_url, dates, (last - first) / DAY_S + 1)
-            else:
-                days = now // DAY_S - (first + HOUR_S) // DAY_S
-                hours = await self._ask(
-                    place, self._own.url, {"past_days": days, "forecast_days": 1}, days + 1
-                )
+        async for first, last, hours in self._past_hours(place, start, end, now):
             columns = hours.columns("", answer)
             winds = _winds(columns, place.key[2])
             height_m, wind = next(iter(winds.items()), (None, None))
@@ -69,15 +62,52 @@ class OpenMeteo(Feed):
                 answer.batches.append(Observations("", hours.time, values, 60, True, height_m).rows(rows))
         return {place: answer} if answer.batches or answer.faults else {}
 
+    async def _past_hours(
+        self, place: Subject, start: int, end: int, now: int
+    ) -> AsyncIterator[tuple[int, int, "Hours"]]:
+        """Yield each part of the period with its reply: from the archive, then from the forecast route."""
+        archived = min((now - _ARCHIVE_LAG_S) // DAY_S * DAY_S, end)
+        if start < archived and (hours := await self._archive(place, start, archived, now)):
+            yield start, archived, hours
+            start = archived
+        if start < (earliest := (now // DAY_S - _MOST_PAST_DAYS) * DAY_S) and start < end:
+            text = f"this key's plan lacks the archive, so only the last {_MOST_PAST_DAYS} days are served"
+            raise Refusal(f"{self.title} answers 403: {text}", served_from=earliest)
+        if start < end:
+            days = now // DAY_S - (start + HOUR_S) // DAY_S
+            arguments = {"past_days": max(days, 0), "forecast_days": 1}
+            yield start, end, await self._ask(place, self._own.url, arguments, days + 1)
+
+    async def _archive(self, place: Subject, start: int, end: int, now: int) -> "Hours | None":
+        """Return the archive's reply, or None if the key's plan lacks the archive."""
+        if now < self._archive_closed_until:
+            return None
+        dates = {"start_date": iso_time(start + HOUR_S)[:10], "end_date": iso_time(end)[:10]}
+        try:
+            return await self._ask(place, self._own.archive_url, dates, (end - start) / DAY_S + 1)
+        except Refusal as refusal:
+            if refusal.status != HTTPStatus.FORBIDDEN or not self._key:
+                raise
+        # The user may change to a larger plan.
+        self._archive_closed_until = now + DAY_S
+        return None
+
     async def _forecast(self, places: Sequence[Subject], now: int) -> Answers:
         (place,), answer, models = places, Answer(), self._own.models
         days = (now + duration_s(self._own.forecast_length)) // DAY_S - now // DAY_S + 1
-        arguments = {"forecast_days": days} | ({"models": ",".join(models)} if models else {})
-        hours = await self._ask(place, self._own.url, arguments, days, len(models))
+        # A model that does not cover the place is left out, and if only one remains the reply does not
+        # name it. With the worldwide model added, an unnamed one can only be the worldwide model.
+        asked = list(dict.fromkeys([*models, _WORLDWIDE])) if len(models) > 1 else models
+        arguments = {"forecast_days": days} | ({"models": ",".join(asked)} if asked else {})
+        hours = await self._ask(place, self._own.url, arguments, days, len(asked))
         for model in models if len(models) > 1 else [None]:
             columns = hours.columns(f"_{model}" if model else "", answer)
+            if model == _WORLDWIDE and not columns:
+                columns = hours.columns("", answer)
             name, winds = f"{self.name}-{model}" if model else self.name, _winds(columns, place.key[2])
-            if not winds:
+            if model and not columns:
+                answer.lacks[name] = f"the model {model!r} has no values; it may not cover this place"
+            elif not winds:
                 answer.lacks[name] = f"the forecast {name!r} has no wind"
             for rank, (height_m, wind) in enumerate(winds.items()):
                 own, beside = (f"{name}-{height_m}m", {}) if rank else (name, _others(columns))

@@ -13,13 +13,13 @@ from ...config.settings import Settings
 from ..mqtt.publisher import Publisher
 from .catch_up import CatchUp
 from .entsoe import Entsoe
-from .feed import Feed
+from .feed import Feed, Past
 from .fingrid import Fingrid
 from .fmi.service import Fmi
 from .met_norway import MetNorway
 from .open_meteo import OpenMeteo
 from .pace import Backoff
-from .problems import FeedError
+from .problems import FeedError, Refusal
 from .runs import Runs
 
 log = logging.getLogger(__name__)
@@ -46,6 +46,17 @@ async def check_feed(feed: Feed) -> str:
     """Try each query once, at the length at which it is used, and say in one line who answered."""
     now, failures, feed.http.attempts = int(time.time()), {}, 1
     end = now // feed.step_s * feed.step_s
+    limits: list[str] = []
+
+    async def read_past(query: Past) -> None:
+        try:
+            await feed.read(query, feed.subjects[:1], end - query.longest_s, end, now)
+        except Refusal as refusal:
+            if not refusal.served_from:
+                raise
+            limits.append(f"; {refusal}")
+            await feed.read(query, feed.subjects[:1], refusal.served_from, end, now)
+
     async with feed:
         await feed.identify(now - HOUR_S, now)
         if feed.unknown:
@@ -54,7 +65,7 @@ async def check_feed(feed: Feed) -> str:
                 f"{', '.join(map(str, feed.unknown))}; check the id"
             )
         first = feed.subjects[:1]
-        trials = [query.read(first, end - query.longest_s, end, now) for query in feed.past if first]
+        trials = [read_past(query) for query in feed.past if first]
         for trial in (*trials, *(query.read(first, now) for query in feed.newest if first)):
             try:
                 await trial
@@ -64,7 +75,7 @@ async def check_feed(feed: Feed) -> str:
         raise TuuliError("; ".join(failures.values()))
     names = [one.infos[0].name or one.sites[0] for one in feed.subjects]
     more = f" and {len(names) - 3} more" if len(names) > 3 else ""
-    return f"{feed.http.host} answers for {', '.join(names[:3])}{more}"
+    return f"{feed.http.host} answers for {', '.join(names[:3])}{more}{''.join(limits)}"
 
 
 async def _poll(feed: Feed, publisher: Publisher) -> None:

@@ -1,9 +1,15 @@
 """How a feed fails."""
 
 import contextlib
+import re
 from collections.abc import Generator
 
 from ...config.problems import TuuliError
+
+# The words of ENTSO-E, FMI (two kinds) and Open-Meteo, and ENTSO-E's earlier ones.
+_TOO_LONG = re.compile(
+    "maximum allowed period|too long time|too many time epochs|too much data|exceeds allowed limit", re.I
+)
 
 
 class FeedError(TuuliError):
@@ -17,6 +23,20 @@ class FeedError(TuuliError):
 
 class Refusal(FeedError):
     """The service understood the request and said no, so asking again at once would not help."""
+
+    def __init__(
+        self, text: str, cause: str | None = None, status: int | None = None, served_from: int | None = None
+    ) -> None:
+        super().__init__(text, cause)
+        self.status = status
+        """The HTTP status, where that was an error."""
+        self.served_from = served_from
+        """Where only old data is refused: the time after which the service does answer."""
+
+    @property
+    def too_long(self) -> bool:
+        """Whether the service would answer for a shorter period."""
+        return bool(_TOO_LONG.search(self.cause))
 
 
 @contextlib.contextmanager

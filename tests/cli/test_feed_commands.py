@@ -1,6 +1,7 @@
 """From coordinates, or an area's code, to answers."""
 
 import time
+from datetime import UTC
 
 import httpx
 import pytest
@@ -10,6 +11,7 @@ from support.commands import Serve, quick, rows, tuuli
 from support.feed_mocks import DAY, Entsoe, Fingrid, MetNorway, OpenMeteo, iso
 from support.servers import eventually
 from support.webhook import Webhook
+from tuuli.config.names import parse_time
 
 AT = "--at", "62.01,-6.77"
 
@@ -89,3 +91,29 @@ def test_fetch_brings_the_history_of_a_sites_feed(tmp_path):
         tuuli("fetch", "--site", "finland", "--from", iso(today - 41 * DAY), "--to", iso(today - DAY))
     [score] = rows("errors", "--model", "entsoe-day-ahead")
     assert (score["horizon"], score["n"], score["bias_w"]) == ("as-given", 40 * 96, pytest.approx(-1e8))
+
+
+def test_fetch_passes_february_and_goes_on_after_a_refused_piece(tmp_path):
+    period = "--site", "finland", "--from", "2025-01-01", "--to", "2025-04-01"
+    with Entsoe() as mock:
+        given = {"entsoe": mock.settings, "sites": {"finland": {"feeds": ["entsoe"], "entsoe_area": "FI"}}}
+        (tmp_path / "tuuli.toml").write_text(tomlkit.dumps(given))
+        mock.refused_at = parse_time("2025-01-10T00:00Z", UTC)
+        said = tuuli("fetch", *period, status=1).stderr
+        assert "left out: 2025-01-01T00:00:00Z to 2025-01-28T00:00:00Z" in " ".join(said.split())
+        assert len(rows("export", "observations")) == (90 - 27) * 96
+        mock.refused_at, mock.refused = -1, []
+        tuuli("fetch", *period)
+        assert mock.refused == []
+    assert len(rows("export", "observations")) == 90 * 96
+
+
+def test_a_plan_without_the_archive_passes_the_check_and_fetches_the_last_days(tmp_path):
+    with OpenMeteo() as mock:
+        site = {"latitude": 60, "longitude": 25, "feeds": ["open-meteo"]}
+        given = {"open_meteo": mock.settings | {"key": mock.SMALL_KEY}, "sites": {"here": site}}
+        (tmp_path / "tuuli.toml").write_text(tomlkit.dumps(given))
+        assert "archive" in tuuli("check").stdout
+        assert "archive" in tuuli("fetch", "--from", "2020", status=1).stderr
+        assert len(mock.refused) == 2
+    assert 92 * 24 <= len(rows("export", "model_weather")) <= 93 * 24

@@ -10,9 +10,11 @@ import threading
 import time
 from datetime import UTC, datetime
 from email.utils import formatdate
+from types import MappingProxyType
 from urllib.parse import parse_qsl, urlsplit
 
 import numpy as np
+import pandas as pd
 
 from .servers import free_port
 
@@ -88,8 +90,14 @@ class Mock:
 
 
 class OpenMeteo(Mock):
-    """`shift` is added to the forecast wind, as by a new run. `wind_unit` overrules the request."""
+    """`shift` is added to the forecast wind, as by a new run. `wind_unit` overrules the request.
 
+    `SMALL_KEY` is of a paid plan without the archive. The models `ELSEWHERE` cover no place that tests use.
+    """
+
+    SMALL_KEY, ELSEWHERE = "small-plan-key", ("ncep_hrrr_conus", "jma_msm")
+    MODEL_SHIFTS = MappingProxyType({"metno_nordic": 2})
+    """What a model adds to every value, so that its values can be told from the others'."""
     shift, wind_unit = 0, None
 
     @property
@@ -106,6 +114,8 @@ class OpenMeteo(Mock):
     def answer(self, path, query, *_):
         today = self.time // DAY * DAY
         if path == "/v1/archive":
+            if query.get("apikey") == self.SMALL_KEY:
+                raise Refused(403, "This API requires the Professional or Enterprise plan")
             first, last = (
                 int(np.datetime64(query[key], "s").astype(int)) for key in ("start_date", "end_date")
             )
@@ -120,6 +130,8 @@ class OpenMeteo(Mock):
         names, models = query["hourly"].split(","), query.get("models", "best_match").split(",")
         cost = max(1, len(at) / 24 / 14) * max(1, len(names) * len(models) / 10)
         self.count(cost, (600, 60), (5000, HOUR), (10_000, DAY))
+        if not (models := [model for model in models if model not in self.ELSEWHERE]):
+            raise Refused(400, "No data is available for this location")
         unit = self.wind_unit or {"ms": "m/s"}.get(query.get("wind_speed_unit"), "km/h")
         wind = (wind_ms(at) + self.shift * (at > self.time)) * (1 if unit == "m/s" else 3.6)
         sun = np.maximum(-500 * np.cos(2 * np.pi * ((at - 1800) / DAY + float(query["longitude"]) / 360)), 0)
@@ -136,6 +148,7 @@ class OpenMeteo(Mock):
                 raise Refused(400, f"Cannot initialize ForecastVariable from invalid String value {name}")
             for model in models:
                 key, (values, units_of) = f"{name}_{model}" if len(models) > 1 else name, variables[name]
+                values = values + self.MODEL_SHIFTS.get(model, 0)
                 hourly[key] = [
                     float(v) if t <= known_until else None for t, v in zip(at, values, strict=True)
                 ]
@@ -183,10 +196,13 @@ class MetNorway(Mock):
 
 
 class Entsoe(Mock):
-    """Finland, with 8,000 MW, a tenth of it offshore. The day-ahead forecast is `error_mw` too high."""
+    """Finland, with 8,000 MW, a tenth of it offshore. The day-ahead forecast is `error_mw` too high.
+
+    A request may span `longest`. One that includes the time `refused_at` is refused for another reason.
+    """
 
     TOKEN = "0a1b2c3d-secret-token"
-    error_mw = 100
+    error_mw, longest, refused_at = 100, pd.DateOffset(months=1), -1
 
     @property
     def settings(self):
@@ -206,8 +222,11 @@ class Entsoe(Mock):
             int(datetime.strptime(f"{query[key]}Z", "%Y%m%d%H%M%z").timestamp())
             for key in ("periodStart", "periodEnd")
         )
-        if end - start > 366 * DAY:
-            raise Refused(400, "The amount of requested data exceeds allowed limit")
+        longest = pd.DateOffset(years=1) if query["documentType"] == "A68" else self.longest
+        if pd.Timestamp(end, unit="s") > pd.Timestamp(start, unit="s") + longest:
+            raise Refused(400, f"The interval ({iso(start)} - {iso(end)}) is over the maximum allowed period")
+        if start < self.refused_at <= end:
+            raise Refused(400, "The export of this period failed")
         kind, step, resolution = (query["documentType"], query["processType"]), 900, "PT15M"
         if kind == ("A68", "A33"):
             start, step, resolution = start // DAY * DAY - 100 * DAY, 365 * DAY, "P1Y"

@@ -84,7 +84,7 @@ class FmiMock:
         self.silent = {}
         """fmisid -> (start, end): the station has no rows in (start, end]."""
         self.retired = set()
-        self.refusal_status = 400
+        self.refusal_status, self.most_hours = 400, 168
         self.fault = lambda request: None
         """May return a body to send instead, an HTTP status, (status, headers), "hang", "trickle", "cut"
         (the connection closes early), or "half" (a whole HTTP reply with half the document)."""
@@ -143,7 +143,8 @@ class FmiMock:
         )
         self.requests.append(request)
         self._require(start <= end, "Invalid time interval! The start time is later than the end time.")
-        self._require(end - start <= 168 * 3600, "Too long time interval (no more than 168 hours allowed)")
+        too_long = f"Too long time interval (no more than {self.most_hours} hours allowed)"
+        self._require(end - start <= self.most_hours * 3600, too_long)
         self._require(1 <= len(request.fmisids) + len(request.points) <= 99, "Give 1 to 99 locations")
         return request
 

@@ -5,6 +5,7 @@ import contextlib
 import logging
 
 import numpy as np
+import pandas as pd
 import pytest
 
 from support.feed_mocks import DAY, HOUR, Entsoe, Fingrid, MetNorway, OpenMeteo, power_mw, wind_ms
@@ -89,6 +90,72 @@ def test_a_run_is_dated_when_it_is_first_seen_and_unchanged_values_are_no_new_ru
     again = runs(feed.poll(NOW + 1800))["open-meteo-gfs"]
     assert again.issued.min() >= NOW + 1800
     assert again.values == pytest.approx(wind_ms(again.time) + 1)
+
+
+@pytest.mark.parametrize(
+    ("models", "kept"),
+    [
+        (["ncep_hrrr_conus", "metno_nordic"], {"metno_nordic": 2}),
+        (["metno_nordic", "ncep_hrrr_conus", "gfs"], {"metno_nordic": 2, "gfs": 0}),
+        (["ncep_hrrr_conus", "best_match"], {"best_match": 0}),
+        (["ncep_hrrr_conus", "jma_msm"], {}),
+    ],
+)
+def test_a_model_that_does_not_cover_the_place_is_named_and_costs_no_other(polled, caplog, models, kept):
+    feed = polled("open-meteo", backfill="1d", models=models)
+    found = {name: run for name, run in runs(feed.poll(NOW)).items() if run.height_m == 10}
+    assert found.keys() == {f"open-meteo-{model}" for model in kept}
+    for model, shift in kept.items():
+        run = found[f"open-meteo-{model}"]
+        assert run.values == pytest.approx(wind_ms(run.time) + shift)
+    feed.poll(NOW + 900)
+    assert [sum(f"'{model}'" in text for text in warnings(caplog)) for model in models] == [
+        model not in kept for model in models
+    ]
+
+
+@pytest.mark.parametrize(("backfill", "days", "said"), [("1y", 92, 1), ("3y", 92, 1), ("30d", 30, 0)])
+def test_a_plan_without_the_archive_gets_the_last_days_and_the_archive_is_not_asked_again(
+    polled, caplog, backfill, days, said
+):
+    feed = polled("open-meteo", key=OpenMeteo.SMALL_KEY, backfill=backfill, max_catch_up="3y")
+    for turn in range(4):
+        feed.poll(NOW + turn * HOUR)
+    times = feed.sent.times("here")
+    assert times[0] <= NOW - days * DAY + HOUR
+    assert times == list(range(times[0], NOW + 3 * HOUR, HOUR))
+    assert [status for status, _ in feed.mock.refused] == [403]
+    assert ["archive" in text for text in warnings(caplog)] == [True] * said
+
+
+def test_entsoe_is_never_asked_for_more_than_a_month(polled):
+    feed = polled("entsoe", backfill="40d")
+    feed.poll(NOW + 29 * DAY + 900)
+    assert len(feed.sent.times("here", "power_w")) == 40 * 96 - 4
+    assert feed.mock.refused == []
+
+
+def test_a_period_that_is_too_long_is_halved_and_the_shorter_length_is_kept(polled, caplog):
+    feed = polled("entsoe", backfill="60d")
+    feed.mock.longest = pd.DateOffset(days=7)
+    feed.poll(NOW)
+    for name in ("power_w", "entsoe-day-ahead"):
+        times = feed.sent.times("here", name)
+        assert times[: 59 * 96] == list(range(NOW // 900 * 900 - 60 * DAY + 900, NOW - DAY + 1, 900))
+    # Each of the two queries is refused at its whole length, and at half of it.
+    assert len(feed.mock.refused) == 4
+    assert warnings(caplog) == []
+
+
+@pytest.mark.parametrize("days_ago", [50, 3])
+def test_a_refused_piece_is_named_once_and_polling_goes_on_after_it(polled, caplog, days_ago):
+    feed = polled("entsoe", backfill="60d")
+    feed.mock.refused_at = NOW - days_ago * DAY
+    feed.poll(NOW)
+    feed.poll(NOW + HOUR)
+    times = feed.sent.times("here", "power_w")
+    assert (len(times) >= (60 - 27) * 96, times[-1]) == (True, NOW // 900 * 900)
+    assert ["tuuli fetch --site here --from" in text for text in warnings(caplog)] == [True] * 2
 
 
 def test_a_changed_unit_is_converted_or_left_out_with_one_warning(polled, caplog):

@@ -75,3 +75,20 @@ def test_a_station_that_opens_late_is_found_and_an_unknown_one_is_named(fmi):
     fmi.silent[100996] = (0, START + 2 * WEEK + 6000)
     assert fetch(fmi, sent, 100996, 123).absent == [123]
     assert sent.times("helsinki_harmaja") == WHOLE[2 * 1008 + 10 :]
+
+
+def test_a_lowered_limit_halves_the_pieces_and_loses_nothing(fmi):
+    sent, fmi.most_hours = Recorder(), 48
+    settings = load_settings(None, {"fmi": {"url": fmi.url}})
+    fetched = asyncio.run(fetch_history(Fmi(settings, [100996]), START, END, sent))
+    assert (sent.times("helsinki_harmaja"), fetched.denied) == (WHOLE, {})
+    assert len(fmi.violations) == 2
+
+
+@pytest.mark.parametrize("week", [0, 1])
+def test_a_refused_week_is_named_and_costs_no_other(fmi, week):
+    sent, refused = Recorder(), range(START + week * WEEK + 1, START + (week + 1) * WEEK + 1)
+    fmi.fault = lambda request: 400 if request.start in refused else None
+    fetched = fetch(fmi, sent, 100996)
+    assert sent.times("helsinki_harmaja") == [at for at in WHOLE if at not in refused]
+    assert list(fetched.denied.values()) == [[(refused[0] - 1, refused[-1])]]
