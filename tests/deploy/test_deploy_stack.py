@@ -90,7 +90,7 @@ TOPICS = [IN, OUT, RECEIPT, STATUS, REJECTED, DISCOVERY, BIRTH]
     [
         ("sensor", [IN], []),
         ("feeder", [IN], [RECEIPT, STATUS]),
-        ("home", [BIRTH], [OUT, STATUS, REJECTED, DISCOVERY, BIRTH]),
+        ("home", [IN, DISCOVERY, BIRTH], [IN, OUT, STATUS, REJECTED, DISCOVERY, BIRTH]),
     ],
 )
 def test_a_user_writes_and_reads_only_its_own_topics(stack, user, writes, reads):
@@ -116,6 +116,37 @@ def test_equipment_keeps_its_own_topics_and_the_service_reads_them(stack):
             equipment.publish(topic, b"1")
         eventually(lambda: service.messages)
         assert service.messages == [(OWN, b"1")]
+
+
+SWITCHES = {
+    "Tasmota": ("cmnd/plug/POWER", "stat/plug/POWER"),
+    "Zigbee2MQTT": ("zigbee2mqtt/kitchen/plug/set", "zigbee2mqtt/kitchen/plug"),
+    "Shelly Gen1": ("shellies/shellyplug-s-01/relay/0/command", "shellies/shellyplug-s-01/relay/0"),
+    "Shelly Gen2": ("shellyplusplugs-01/command/switch:0", "shellyplusplugs-01/status/switch:0"),
+    "Shelly RPC": ("shellyplusplugs-01/rpc", "shellyplusplugs-01/events/rpc"),
+    "ESPHome": ("plug/switch/relay/command", "plug/switch/relay/state"),
+    "Z-Wave JS UI": ("zwave/plug/37/0/targetValue/set", "zwave/plug/37/0/currentValue"),
+    "Victron": ("W/0011aabbccdd/system/0/Relay/0/State", "N/0011aabbccdd/system/0/Relay/0/State"),
+    "one set up by hand": ("home/kitchen/plug/set", "home/kitchen/plug"),
+}
+"""The topic that switches a device, and the topic on which the device answers."""
+
+
+def test_home_assistant_switches_plugs_hears_them_and_streams_its_states_to_the_service(stack):
+    commands, states = zip(*SWITCHES.values(), strict=True)
+    streamed = [f"{base}/sensor/turbine_power/state" for base in ("homeassistant", "statestream")]
+    with (
+        stack.client("home", *states) as home,
+        stack.client("equipment", *commands) as plugs,
+        stack.client("service", *streamed, IN) as service,
+    ):
+        for topic in (*commands, *streamed, IN):
+            home.publish(topic, b"1")
+        for topic in states:
+            plugs.publish(topic, b"1")
+        for client, topics in ((plugs, commands), (home, states), (service, (*streamed, IN))):
+            eventually(lambda own=client, all_of=topics: len(own.messages) == len(all_of), 10, topics)
+            assert [topic for topic, _ in client.messages] == list(topics)
 
 
 def test_the_stack_polls_fmi_takes_sensors_and_replays_and_loses_nothing_while_down(
