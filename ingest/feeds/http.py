@@ -18,7 +18,7 @@ from ...config.feeds import FeedSettings
 from ...config.names import duration_s
 from ...config.problems import UsageError
 from .pace import Allowance, Pace
-from .problems import FeedError, Refusal, printable
+from .problems import Failure, FeedError, Refusal, printable
 
 log = logging.getLogger(__name__)
 # httpx logs each request's address, which may hold a key.
@@ -50,6 +50,8 @@ class Http:
         secret: str | None = None,
     ) -> None:
         self.attempts = 4
+        self.retrying: dict[object, Failure] = {}
+        """The requests that have failed and are being tried again."""
         self._section, self._settings, self._pace = section, settings, Pace(allowances)
         self._secrets = {secret, quote(secret, safe="")} if secret else set()
         url = self._parsed(settings.url)
@@ -76,21 +78,25 @@ class Http:
     ) -> T:
         """What `read` makes of the reply. It also sees error replies, to raise their reason as a Refusal."""
         address = self._parsed(url or self._settings.url).copy_merge_params(arguments)
-        host, attempt = address.netloc.decode(), 1
-        while True:
-            await self._pace.wait(cost)
-            try:
-                return await self._get(address, headers, read)
-            except FeedError as error:
-                cause = self._without_secrets(str(error))
-                if isinstance(error, Refusal):
-                    raise Refusal(f"{host} refused {what}: {cause}", cause, error.status) from None
+        host, attempt, request, since = address.netloc.decode(), 1, object(), time.time()
+        try:
+            while True:
+                await self._pace.wait(cost)
+                try:
+                    return await self._get(address, headers, read)
+                except FeedError as error:
+                    cause = self._without_secrets(str(error))
+                    if isinstance(error, Refusal):
+                        raise Refusal(f"{host} refused {what}: {cause}", cause, error.status) from None
                 if attempt == self.attempts:
-                    raise FeedError(f"{host} did not serve {what}: {cause}", cause) from None
+                    raise FeedError(f"{host} did not serve {what}: {cause}", cause)
                 log.debug("%s, attempt %d: %s", what, attempt, cause)
-            pause_s = duration_s(self._settings.retry_pause) * 2 ** (attempt - 1)
-            await asyncio.sleep(pause_s * random.uniform(1, 1.25))
-            attempt += 1
+                self.retrying[request] = Failure(since, cause)
+                pause_s = duration_s(self._settings.retry_pause) * 2 ** (attempt - 1)
+                await asyncio.sleep(pause_s * random.uniform(1, 1.25))
+                attempt += 1
+        finally:
+            self.retrying.pop(request, None)
 
     async def _get(self, url: httpx.URL, headers: Mapping[str, str] | None, read: Callable[[Reply], T]) -> T:
         received, timeout = bytearray(), self._settings.timeout

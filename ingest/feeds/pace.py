@@ -4,10 +4,10 @@ import logging
 from asyncio import sleep
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from time import monotonic
+from time import monotonic, time
 
 from ...config.problems import TuuliError
-from .problems import FeedError
+from .problems import Failure, FeedError
 
 log = logging.getLogger(__name__)
 
@@ -47,6 +47,8 @@ class Backoff:
     def __init__(
         self, job: str, interval_s: int, troubles: dict["Backoff", str] | None = None, longest_s: int = 1800
     ) -> None:
+        self.failure: Failure | None = None
+        """Set from the start of the first failed attempt until an attempt succeeds."""
         self._job = job
         self._most_turns = max(1, longest_s // interval_s)
         self._turns = self._turns_left = 0
@@ -64,16 +66,19 @@ class Backoff:
     @contextmanager
     def attempt(self) -> Iterator[None]:
         """Swallow a failure of the block, and log it unless its cause is known already."""
+        since = self.failure.since if self.failure else time()
         try:
             yield
         except Exception as error:
             self._turns = self._turns_left = min(max(1, 2 * self._turns), self._most_turns)
             cause = error.cause if isinstance(error, FeedError) else str(error)
+            bug = not isinstance(error, TuuliError)
+            self.failure = Failure(since, "a fault in tuuli, which the log shows" if bug else cause)
             if cause not in self._troubles.values():
-                bug = not isinstance(error, TuuliError)
                 log.warning("%s: %s; will keep trying", self._job, error, exc_info=bug)
             self._troubles[self] = cause
         else:
+            self.failure = None
             self._turns, cause = 0, self._troubles.pop(self, None)
             if cause and cause not in self._troubles.values():
                 log.info("%s: working again", self._job)

@@ -4,11 +4,13 @@ import asyncio
 import logging
 import time
 from collections.abc import Awaitable, Callable, Sequence
+from datetime import UTC, datetime, tzinfo
 
 from ...analytics.arrays import HOUR_S
 from ...config.credits import CREDITS
 from ...config.names import duration_s
 from ...config.problems import TuuliError
+from ...config.remarks import Remark
 from ...config.settings import Settings
 from ..mqtt.publisher import Publisher
 from .catch_up import CatchUp
@@ -40,6 +42,20 @@ async def poll_forever(feeds: Sequence[Feed], publisher: Publisher) -> None:
     async with asyncio.TaskGroup() as tasks:
         for feed in feeds:
             tasks.create_task(_poll(feed, publisher))
+
+
+def feed_remarks(feeds: Sequence[Feed], zone: tzinfo = UTC) -> list[Remark]:
+    """Return a warning for each site of each feed that is failing now. This only reads memory."""
+    remarks = []
+    for feed in feeds:
+        failures = [backoff.failure for backoff in feed.troubles if backoff.failure]
+        if failures := failures or list(feed.http.retrying.values()):
+            first = min(failures)
+            since = f"{datetime.fromtimestamp(first.since, zone):%Y-%m-%d %H:%M %Z}"
+            text = f"Requests to {feed.title} have been failing since {since}: {first.cause.rstrip('.')}."
+            sites = [site for subject in feed.subjects for site in subject.sites]
+            remarks += [Remark(text, site, "feed", warns=True) for site in sites or [None]]
+    return remarks
 
 
 async def check_feed(feed: Feed) -> str:
@@ -91,7 +107,7 @@ async def _poll(feed: Feed, publisher: Publisher) -> None:
 
 
 async def _repeat(feed: Feed, poll: Callable[[int], Awaitable[None]], interval_s: int) -> None:
-    backoff = Backoff(f"{feed.title} poller", interval_s)
+    backoff = Backoff(f"{feed.title} poller", interval_s, feed.troubles)
     while True:
         if backoff.due():
             with backoff.attempt():

@@ -3,6 +3,7 @@
 import contextlib
 import re
 from collections.abc import Generator
+from typing import NamedTuple
 
 from ...config.problems import TuuliError
 
@@ -37,6 +38,13 @@ class Refusal(FeedError):
     def too_long(self) -> bool:
         """Whether the service would answer for a shorter period."""
         return bool(_TOO_LONG.search(self.cause))
+
+
+class Failure(NamedTuple):
+    """A job that is failing now. `since` is in Unix seconds, and `cause` holds no secret."""
+
+    since: float
+    cause: str
 
 
 @contextlib.contextmanager

@@ -3,6 +3,7 @@
 import asyncio
 import contextlib
 import logging
+import re
 
 import numpy as np
 import pandas as pd
@@ -14,7 +15,7 @@ from tuuli.config.loading import load_settings
 from tuuli.ingest.batches import Observations, SiteInfo
 from tuuli.ingest.feeds import pace
 from tuuli.ingest.feeds.catch_up import CatchUp
-from tuuli.ingest.feeds.poller import feeds_of
+from tuuli.ingest.feeds.poller import feed_remarks, feeds_of
 from tuuli.ingest.feeds.runs import Runs
 
 NOW = 1_771_168_200
@@ -31,6 +32,7 @@ class Polled:
             "sites": {"here": SITE | {"feeds": [name]}},
         }
         [feed] = feeds_of(load_settings(None, given))
+        self.feed = feed
         stack.callback(lambda: self._runner.run(feed.http.close()))
         self._pollers = [CatchUp(feed, self.sent)] if feed.past else []
         self._pollers += [Runs(feed, query, self.sent) for query in feed.newest]
@@ -230,3 +232,24 @@ def test_a_key_reaches_no_log_even_where_the_service_repeats_it(polled, caplog, 
     feed.poll(NOW)
     assert "refused" in caplog.text
     assert "my-wrong-secret" not in caplog.text
+
+
+def test_a_failing_feed_is_remarked_from_its_first_failed_request_until_it_works_again(polled):
+    feed, while_retrying = polled("entsoe", backfill="1d"), []
+    feed.poll(NOW)
+    assert feed_remarks([feed.feed]) == []
+
+    def unavailable(*_):
+        while_retrying.append(len(feed_remarks([feed.feed])))
+        return 503, feed.mock.refusal(f"no service for {Entsoe.TOKEN}")
+
+    feed.mock.answer = unavailable
+    feed.poll(NOW + HOUR)
+    [remark] = feed_remarks([feed.feed])
+    assert while_retrying[:2] == [0, 1]
+    assert (remark.site, remark.kind, remark.warns) == ("here", "feed", True)
+    assert re.fullmatch(r"Requests to ENTSO-E have been failing since .* UTC: HTTP 503 .*", remark.text)
+    assert Entsoe.TOKEN not in remark.text
+    del feed.mock.answer
+    feed.poll(NOW + 2 * HOUR)
+    assert feed_remarks([feed.feed]) == []
