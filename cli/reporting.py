@@ -3,6 +3,7 @@
 import contextlib
 import sys
 from collections.abc import Generator, Sequence
+from datetime import UTC, tzinfo
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -29,9 +30,9 @@ def opened(
         yield reader, select(reader, words(sites), start, end, zone)
 
 
-def show_report(report: "Report", form: Format, if_none: str = "") -> None:
-    """Print a report's rows, and its remarks on standard error."""
-    show(report.rows, form, report.keys, if_none)
+def show_report(report: "Report", form: Format, if_none: str = "", *, zone: tzinfo = UTC) -> None:
+    """Print a report's rows, and its remarks on standard error. A table shows its times in `zone`."""
+    show(report.rows, form, report.keys, if_none, zone=zone)
     for line in report.lines:
         warn(line)
 
@@ -42,11 +43,12 @@ def show(
     keys: Sequence[str] = (),
     if_none: str = "",
     remarks: Sequence[str] = (),
+    zone: tzinfo = UTC,
 ) -> None:
     """Print the rows, and on standard error any remarks on them."""
     from ..reports.output import render
 
-    sys.stdout.write(render(records, form, keys))
+    sys.stdout.write(render(records, form, keys, zone))
     sys.stdout.flush()
     for remark in remarks:
         warn(remark)

@@ -4,8 +4,10 @@ import csv
 import io
 import json
 import math
+import re
 from collections.abc import Sequence
-from typing import Any
+from datetime import UTC, datetime, tzinfo
+from typing import Any, NamedTuple
 
 Record = dict[str, Any]
 """A flat row. Unknown is None or NaN, and a time is ISO 8601 text."""
@@ -15,21 +17,69 @@ WIDTH = 100
 """A wider table is printed in parts."""
 _LARGER_UNITS = {"w": ("kW", "MW", "GW"), "wh": ("kWh", "MWh", "GWh"), "kwh": ("MWh", "GWh", "TWh")}
 _SPLITS = ("month", "hour", "power", "capacity_wh", "tenth")
+_MIXED_UNITS = ("peak", "level")
+"""Columns whose unit differs from row to row, so that each cell needs its own number of decimals."""
+_UTC_TIME = re.compile(r"\d{4}-\d\d-\d\dT\d\d:\d\d:\d\dZ")
 
 
-def render(records: Sequence[Record], form: str, keys: Sequence[str] = ()) -> str:
-    """`keys` gives CSV its header when there are no rows."""
-    rows = [{key: _plain(value) for key, value in record.items()} for record in records]
+class Column(NamedTuple):
+    """A column of a table as people read it."""
+
+    heading: str
+    cells: list[str]
+    is_text: bool
+    is_local_time: bool
+
+
+def render(records: Sequence[Record], form: str, keys: Sequence[str] = (), zone: tzinfo = UTC) -> str:
+    """Return the rows as "table", "csv" or "json".
+
+    `keys` gives CSV its header when there are no rows. Only a table shows its times in `zone`.
+    """
+    if form not in ("json", "csv"):
+        columns = readable_columns(records, zone)
+        note = zone_note(columns, zone)
+        return (_aligned(columns) if columns else "") + (note and f"{note}\n")
+    rows = _plain_rows(records)
     keys = list(rows[0]) if rows else keys
     if form == "json":
         lines = ",\n".join(json.dumps(row, ensure_ascii=False) for row in rows)
         return f"[\n{lines}\n]\n" if rows else "[]\n"
-    if form == "csv":
-        text = io.StringIO()
-        cells = ([_inert(row[key]) for key in keys] for row in rows)
-        csv.writer(text, lineterminator="\n").writerows([keys, *cells] if keys else [])
-        return text.getvalue()
-    return _aligned(_in_readable_units(rows)) if rows else ""
+    text = io.StringIO()
+    cells = ([_inert(row[key]) for key in keys] for row in rows)
+    csv.writer(text, lineterminator="\n").writerows([keys, *cells] if keys else [])
+    return text.getvalue()
+
+
+def readable_columns(records: Sequence[Record], zone: tzinfo = UTC) -> list[Column]:
+    """Return the columns of the rows as text, with large values in larger units and times in `zone`."""
+    rows = _in_readable_units(_plain_rows(records)) if records else [{}]
+    return [_column(key, [row[key] for row in rows], zone) for key in rows[0]]
+
+
+def zone_note(columns: Sequence[Column], zone: tzinfo) -> str:
+    """Return the sentence that names the zone of the local times in the columns, or "" if there are none."""
+    return f"Times are in {zone}." if any(column.is_local_time for column in columns) else ""
+
+
+def power_text(power_w: float) -> str:
+    """Return a power for a sentence, such as "464.2 MW"."""
+    return _prefixed(power_w, "W")
+
+
+def energy_text(energy_kwh: float) -> str:
+    """Return an energy for a sentence, such as "2.514 GWh"."""
+    return _prefixed(1000 * energy_kwh, "Wh")
+
+
+def _prefixed(value: float, unit: str) -> str:
+    rounded = float(f"{value:.4g}")
+    steps = sum(abs(rounded) >= 1000**power for power in range(1, 5))
+    return f"{round(rounded / 1000**steps, 3):g} {('', 'k', 'M', 'G', 'T')[steps]}{unit}"
+
+
+def _plain_rows(records: Sequence[Record]) -> list[Record]:
+    return [{key: _plain(value) for key, value in record.items()} for record in records]
 
 
 def _plain(value: Any) -> Any:
@@ -60,13 +110,32 @@ def _in_readable_units(rows: list[Record]) -> list[Record]:
     return [dict(scaled(*item) for item in row.items()) for row in rows] if changed else rows
 
 
-def _aligned(rows: list[Record]) -> str:
+def _column(key: str, values: list[Any], zone: tzinfo) -> Column:
+    texts = [value for value in values if isinstance(value, str)]
+    # A time in UTC stays as it is, since its Z names the zone.
+    if texts and str(zone) != "UTC" and all(map(_UTC_TIME.fullmatch, texts)):
+        return Column(key, _cells([value and _local_time(value, zone) for value in values]), True, True)
+    cells = [_cells([value])[0] for value in values] if key in _MIXED_UNITS else _cells(values)
+    return Column(key, cells, bool(texts), False)
+
+
+def _local_time(utc_time: str, zone: tzinfo) -> str:
+    """Return the time on the zone's clocks. In the hour that autumn repeats, it keeps its offset."""
+    try:
+        moment = datetime.fromisoformat(utc_time).astimezone(zone)
+    except OverflowError:
+        return utc_time
+    is_repeated = moment.replace(fold=0).utcoffset() != moment.replace(fold=1).utcoffset()
+    shown = moment if is_repeated else moment.replace(tzinfo=None)
+    return shown.isoformat(" ", "seconds" if moment.second else "minutes")
+
+
+def _aligned(columns: Sequence[Column]) -> str:
     """Each part of a wide table repeats the first columns, which say what a row is about."""
     heads: list[list[str]] = []
     parts: list[list[list[str]]] = [[]]
-    for key in rows[0]:
-        values = [row[key] for row in rows]
-        cells, is_text = [key, *_cells(values)], any(isinstance(value, str) for value in values)
+    for key, values, is_text, _ in columns:
+        cells = [key, *values]
         width = max(map(len, cells))
         column = [cell.ljust(width) if is_text else cell.rjust(width) for cell in cells]
         if not parts[0] and (is_text or key in _SPLITS) and _width([*heads, column]) <= 0.6 * WIDTH:

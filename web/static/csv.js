@@ -3,7 +3,10 @@
 import { current } from "./address.js";
 import { byId, h } from "./dom.js";
 
-/** `rows` gives flat objects when the button is pressed. Unknown is an empty cell. */
+/**
+ * When the button is pressed, `rows` gives flat objects, or {rows, keys} so that the header is known even with no
+ * rows. Unknown is an empty cell.
+ */
 export function csvButton(title, rows) {
   const save = () => {
     const href = URL.createObjectURL(new Blob([text(rows())], { type: "text/csv;charset=utf-8" }));
@@ -15,8 +18,9 @@ export function csvButton(title, rows) {
   return h("button.quiet.csv", { onclick: save, "aria-label": `Download as CSV: ${title}` }, "CSV");
 }
 
-function text(rows) {
-  const keys = [...new Set(rows.flatMap(Object.keys))];
+function text(given) {
+  const { rows, keys: known } = Array.isArray(given) ? { rows: given, keys: [] } : given;
+  const keys = [...new Set([...known, ...rows.flatMap(Object.keys)])];
   const lines = [keys, ...rows.map((row) => keys.map((key) => row[key]))];
   return lines.map((line) => `${line.map(cell).join(",")}\n`).join("");
 }

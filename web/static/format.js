@@ -61,6 +61,13 @@ export function duration(seconds) {
   return count(Math.floor(seconds / length), unit);
 }
 
+/** How long something lasted, finely enough to tell two events apart. */
+export function lasted(seconds) {
+  if (seconds < 2 * 3600) return `${number(seconds / 60)} min`;
+  if (seconds < 10 * 86400) return `${number(seconds / 3600, 1, 0)} hours`;
+  return `${number(seconds / 86400, 1, 0)} days`;
+}
+
 export const age = (seconds) =>
   seconds < 60 ? "just now" : `${duration(seconds).replace(/minutes?/, "min")} ago`;
 

@@ -2,7 +2,7 @@
 
 import { changed, go } from "./address.js";
 import { csvButton } from "./csv.js";
-import { fill, h } from "./dom.js";
+import { fill, h, refill } from "./dom.js";
 
 export const heading = (title, line) => h("div.heading", h("h1", title), h("p", line));
 
@@ -52,7 +52,27 @@ export function switches(label, options) {
   return h("div.field", h("span", label), h("div.switches", { role: "group", "aria-label": label }, links));
 }
 
-/** A titled box whose content can be saved as CSV. */
+/**
+ * The doubts that an answer carries. `draw` takes any number of the API's `remarks` lists, whose items are text or
+ * {text, warns}. A remark that is in several of them is shown once, and with none the list is hidden.
+ */
+export function remarksList() {
+  const element = h("ul.remarks", { "aria-label": "Remarks", hidden: true });
+  // Commands and settings stand between backticks.
+  const words = (text) => text.split("`").map((part, i) => (i % 2 ? h("code", part) : part));
+  const draw = (...lists) => {
+    const given = lists.flat().filter(Boolean);
+    const remarks = new Map(given.map((remark) => [remark.text ?? remark, remark.warns]));
+    refill(
+      element,
+      [...remarks].map(([text, warns]) => h(warns ? "li.warns" : "li", words(text))),
+    );
+    element.hidden = !remarks.size;
+  };
+  return { element, draw };
+}
+
+/** A titled box whose content can be saved as CSV. `rows` is as for `csvButton`. */
 export function card(title, rows, ...content) {
   const [about, extra] = [h("p.about"), h("div.extra")];
   const element = h(
@@ -64,11 +84,15 @@ export function card(title, rows, ...content) {
   return { element, about, extra };
 }
 
-/** `columns` are [heading, a row's cell, what the heading means]; those after the first `named` hold numbers. */
+/**
+ * `columns` are [heading, a row's cell, what the heading means]; those after the first `named` hold numbers.
+ * `draw` takes the rows, a line about them, what to say if there are none, and options: the `keys` that head the
+ * CSV even with no rows, and the `most` rows to show. The CSV has all the rows.
+ */
 export function tableCard(title, columns, named = 1) {
-  let shown = [];
+  let saved, fittedWidth;
   const body = h("div.scroll", { tabindex: 0 });
-  const box = card(title, () => shown, body);
+  const box = card(title, () => saved, body);
   const kind = (place) => (place < named ? "" : ".number");
   const head = () => columns.map(([text, , title], i) => h(`th${kind(i)}`, { scope: "col", title }, text));
   const line = (row) =>
@@ -76,13 +100,21 @@ export function tableCard(title, columns, named = 1) {
       "tr",
       columns.map(([text, cell], i) => h(`td${kind(i)}`, { "data-label": text }, cell(row))),
     );
-  const draw = (rows, about, none = "Nothing in this period.") => {
-    shown = rows;
+  // Where the columns do not fit side by side, each row becomes a block of labelled values.
+  const fit = () => {
+    const scrolled = body.scrollTop;
+    fittedWidth = box.element.offsetWidth;
+    body.classList.remove("stacked");
+    body.classList.toggle("stacked", body.scrollWidth > body.clientWidth + 1);
+    body.scrollTop = scrolled;
+  };
+  new ResizeObserver(() => box.element.offsetWidth !== fittedWidth && requestAnimationFrame(fit)).observe(box.element);
+  const draw = (rows, about, none = "Nothing in this period.", { keys, most } = {}) => {
+    saved = { rows, keys: keys ?? (rows.length ? [] : columns.map(([text]) => text).filter(Boolean)) };
     fill(box.about, about);
-    fill(
-      body,
-      rows.length ? h("table", h("thead", h("tr", head())), h("tbody", rows.map(line))) : h("p.none", none),
-    );
+    const table = () => h("table", h("thead", h("tr", head())), h("tbody", rows.slice(0, most).map(line)));
+    fill(body, rows.length ? table() : h("p.none", none));
+    fit();
   };
   return { element: box.element, draw };
 }

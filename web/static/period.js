@@ -17,12 +17,11 @@ const SPANS = [
 export function period(params, held, usual) {
   const fixed = params.from || params.to;
   const last = fixed ? null : /^(\d{1,5}d|all)$/.test(params.last) ? params.last : usual;
-  const earliest =
-    last && last !== "all" ? Math.max(held.last - parseInt(last) * DAY_S, held.first) : held.first;
+  // With "all" nothing is asked for, so that each site has its own period, as it has in the commands.
   const asked =
-    held.last == null || fixed
+    held.last == null || fixed || last === "all"
       ? { from: params.from, to: params.to }
-      : { from: iso(earliest), to: iso(held.last) };
+      : { from: iso(Math.max(held.last - parseInt(last) * DAY_S, held.first)), to: iso(held.last) };
   return { asked, controls: (shown) => controls(last, shown) };
 }
 
@@ -44,9 +43,13 @@ function controls(last, { from, to }) {
       "data-key": label,
     }),
   );
+  const problem = h("p.problem", { role: "alert" });
+  const complain = (text) => void (problem.textContent = text);
   const choose = () => {
     const [first, final] = inputs.map((input) => input.value);
-    if (!inputs.every((input) => input.validity.valid) || first > final) return;
+    if (!inputs.every((input) => input.validity.valid)) return complain("Give two days from 1900 to 2199.");
+    if (first > final) return complain("The first day is after the last.");
+    complain("");
     go({ from: first, to: iso(Date.parse(final) / 1000 + DAY_S).slice(0, 10), last: null });
   };
   // Typing a date passes through other valid dates, so typed ones count only once they are finished.
@@ -59,6 +62,6 @@ function controls(last, { from, to }) {
   };
   return [
     switches("Period", spans),
-    h("div.field", h("span", "Dates"), h("div.dates", events, inputs[0], "–", inputs[1])),
+    h("div.field", h("span", "Dates"), h("div.dates", events, inputs[0], "–", inputs[1]), problem),
   ];
 }

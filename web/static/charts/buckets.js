@@ -25,11 +25,12 @@ export function frame(period, buckets, width) {
   };
 }
 
-/** Rows in order of time, from [buckets, column name, values]. */
+/** The {rows, keys} for a CSV, in order of time, from [buckets, column name, values]. */
 export function byTime(columns) {
   const rows = new Map();
   for (const [{ time }, name, values] of columns) {
     time.forEach((end, i) => rows.set(end, { time: iso(end), ...rows.get(end), [name]: values[i] }));
   }
-  return [...rows].sort(([a], [b]) => a - b).map(([, row]) => row);
+  const keys = ["time", ...columns.map(([, name]) => name)];
+  return { keys, rows: [...rows].sort(([a], [b]) => a - b).map(([, row]) => row) };
 }
