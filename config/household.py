@@ -1,33 +1,22 @@
-"""The household that tuuli assumes where it is told little: by `--at`, `init` and `demo`."""
+"""The household that tuuli assumes where it is told little: by `--at`, `init`, `listen` and `demo`."""
 
-from importlib.resources import files
+import json
 from typing import Any
 
 from .feeds import OPEN_METEO
 from .names import site_id
 from .problems import UsageError
 from .settings import Settings
+from .sites import HOUSEHOLD_PRESET, SMALL
 
-HOUSEHOLD: dict[str, Any] = {
-    "turbine": "small",
-    "rated_kw": 6,
-    "hub_height_m": 18,
-    "battery_wh": 10_000,
-    "battery_floor": 0.1,
-    "loads": ["dishwasher", "washing_machine"],
-    "learn": True,
-    "advice": "covered",
-}
+PRESET = {"preset": "household"}
+"""The one setting that selects the household's defaults, without stating any of them."""
 
 
-def settings_text(answers: dict[str, Any]) -> str:
-    """The commented template, with these settings in place of its own or after them."""
-    import tomlkit
-
-    template = tomlkit.parse((files("tuuli.config") / "template.toml").read_text("utf-8"))
-    template.update({key: value for key, value in answers.items() if key in template})
-    rest = {key: value for key, value in answers.items() if key not in template}
-    return template.as_string() + (f"\n{tomlkit.dumps(rest)}" if rest else "")
+def is_described(settings: Settings, site: str) -> bool:
+    """Return whether the settings say anything of the site, beyond its name and a preset."""
+    given = settings.sites.get(site, settings.defaults).model_fields_set
+    return bool(given - {"preset", "name"})
 
 
 def coordinates(text: str, option: str) -> tuple[float, float]:
@@ -60,10 +49,14 @@ def at_place(settings: Settings, at: str, name: str | None) -> tuple[str, dict[s
         raise UsageError(f"--site: {error}") from None
     known = settings.sites.get(site)
     given = known.model_fields_set if known else settings.defaults.model_fields_set
-    assumed = {key: value for key, value in HOUSEHOLD.items() if key not in given}
-    if "turbine" in given:
+    assumed = {key: value for key, value in HOUSEHOLD_PRESET.items() if key not in given}
+    # A turbine that the user has named keeps its own rating and height, unless the preset is chosen too.
+    keeps_turbine = "turbine" in given and not settings.site(site).preset
+    if keeps_turbine:
         assumed = {key: value for key, value in assumed.items() if key not in ("rated_kw", "hub_height_m")}
-    own = assumed | {
+    elif "turbine" in given and settings.site(site).turbine != SMALL:
+        assumed.pop("rated_kw", None)
+    own = (assumed if keeps_turbine else PRESET) | {
         "latitude": latitude,
         "longitude": longitude,
         "feeds": [*settings.site(site).feeds, OPEN_METEO],
@@ -86,4 +79,4 @@ def at_place(settings: Settings, at: str, name: str | None) -> tuple[str, dict[s
 
 
 def _toml(value: Any) -> str:
-    return str(value).lower() if isinstance(value, bool) else repr(value).replace("'", '"')
+    return f"{value:g}" if isinstance(value, float) else json.dumps(value)

@@ -8,7 +8,18 @@ from pydantic_core import PydanticCustomError
 
 from ..analytics.readings.quantities import OBSERVED, QUANTITIES
 from .connections import BrokerLogin, Mqtt, broker_url
-from .kinds import POWERS, JsonPath, Kind, KnownField, Reading, input_unit, kinds, topic_matches, unit_names
+from .kinds import (
+    ENERGY_UNITS,
+    POWERS,
+    JsonPath,
+    Kind,
+    KnownField,
+    Reading,
+    input_unit,
+    kinds,
+    topic_matches,
+    unit_names,
+)
 from .names import duration_s, site_id
 from .problems import did_you_mean
 from .section import Duration, Section, ZoneName
@@ -27,6 +38,29 @@ def _false_is_none(example: str) -> BeforeValidator:
     return BeforeValidator(convert)
 
 
+def _check_topic(topic: str) -> str:
+    levels = topic.split("/")
+    if not topic or not topic.isprintable() or len(topic.encode()) > 65535:
+        raise ValueError("should be a topic, such as weather/loop")
+    if "#" in levels[:-1] or any(len(level) > 1 and set(level) & set("+#") for level in levels):
+        raise ValueError("+ stands for one whole level of a topic, and # for all the last ones")
+    if levels[0] == "$share":
+        raise ValueError("a shared subscription would give this service only some of the samples")
+    if levels[:2] in (["tuuli", "in"], ["tuuli", "out"]):
+        raise ValueError("tuuli/in and tuuli/out are tuuli's own topics, and need no input")
+    return topic
+
+
+def _as_list(given: Any) -> Any:
+    """One topic may be given without brackets, and `false` means none."""
+    if given is True:
+        raise ValueError('should be a topic, such as "meter/status", a list of topics, or false')
+    return () if given is False else (given,) if isinstance(given, str) else given
+
+
+_Topic = Annotated[str, AfterValidator(_check_topic)]
+_Topics = Annotated[tuple[_Topic, ...], BeforeValidator(_as_list)]
+
 if TYPE_CHECKING:
     _Quantities = Section
 else:
@@ -40,7 +74,7 @@ class Input(BrokerLogin, _Quantities):
     _url_key: ClassVar[str] = "broker"
 
     site: Annotated[str, AfterValidator(site_id)]
-    topic: str
+    topic: _Topic
     kind: str | None = None
     time: Annotated[JsonPath | None, _false_is_none('"Time"')] = None
     timezone: ZoneName | None = None
@@ -48,21 +82,15 @@ class Input(BrokerLogin, _Quantities):
     """Where each value is the mean of so long before its time."""
     where: dict[JsonPath, Any] = Field(default_factory=dict)
     hold: Duration = "10m"
+    on_change: bool | None = None
+    """Whether the source sends only changes. `sends_only_changes` falls back on the kind."""
+    availability: _Topics | None = None
+    """Topics on which the source, or the broker in its name, says "online" and "offline"."""
+    heartbeat: _Topics | None = None
+    """Topics on which the source sends something regularly while it is alive."""
+    add: bool = False
+    """Whether the input's power is one part of a sum."""
     broker: Annotated[str, AfterValidator(broker_url)] | None = None
-
-    @field_validator("topic")
-    @classmethod
-    def _check_topic(cls, topic: str) -> str:
-        levels = topic.split("/")
-        if not topic or not topic.isprintable() or len(topic.encode()) > 65535:
-            raise ValueError("should be a topic, such as weather/loop")
-        if "#" in levels[:-1] or any(len(level) > 1 and set(level) & set("+#") for level in levels):
-            raise ValueError("+ stands for one whole level of a topic, and # for all the last ones")
-        if levels[0] == "$share":
-            raise ValueError("a shared subscription would give this service only some of the samples")
-        if levels[:2] in (["tuuli", "in"], ["tuuli", "out"]):
-            raise ValueError("tuuli/in and tuuli/out are tuuli's own topics, and need no input")
-        return topic
 
     @field_validator("kind")
     @classmethod
@@ -98,6 +126,14 @@ class Input(BrokerLogin, _Quantities):
                 if self._applicable(self.traits.power)
                 else 'it reads nothing: add a quantity, such as wind_speed_ms = { from = "…", unit = "…" }'
             )
+        if self.add and not self.fields.keys() & set(POWERS):
+            raise _bad("add", f"only a power can be added up: {', '.join(POWERS)}")
+        if self.on_change and self.step_minutes:
+            raise _bad(
+                "on_change", "cannot go with step_minutes, since the mean of an interval does not stand"
+            )
+        if self.heartbeat and not self.sends_only_changes:
+            raise _bad("heartbeat", "is only for an input with on_change = true")
         try:
             has_wildcard = set(self.keep_alive_topic or "") & set("+#")
         except IndexError:
@@ -130,6 +166,33 @@ class Input(BrokerLogin, _Quantities):
     def keep_alive_topic(self) -> str | None:
         pattern = self.traits.keep_alive
         return pattern and pattern.format(*self.topic.split("/"))
+
+    @cached_property
+    def sends_only_changes(self) -> bool:
+        if self.on_change is not None:
+            return self.on_change
+        return not self.step_minutes and any(topic_matches(one, self.topic) for one in self.traits.on_change)
+
+    @cached_property
+    def availability_topics(self) -> tuple[str, ...]:
+        return self._of_kind(self.traits.availability) if self.availability is None else self.availability
+
+    @cached_property
+    def heartbeat_topics(self) -> tuple[str, ...]:
+        return self._of_kind(self.traits.heartbeat) if self.heartbeat is None else self.heartbeat
+
+    def _of_kind(self, patterns: tuple[str, ...]) -> tuple[str, ...]:
+        """Return the kind's topics for this device. Only a source that sends just changes needs them."""
+        levels = self.topic.split("/")
+        if not self.sends_only_changes or len(levels) < 2:
+            return ()
+        topics = (pattern.format(*levels) for pattern in patterns)
+        return tuple(topic for topic in topics if not set(topic) & set("+#"))
+
+    def reads_counter(self, quantity: str) -> bool:
+        """Return whether the settings give this quantity a unit of energy."""
+        units = (input_unit(quantity, field.unit) for field in self.fields[quantity] if field.unit)
+        return any(unit and unit.name in ENERGY_UNITS for unit in units)
 
     def connection(self, main: Mqtt) -> Mqtt:
         """How to reach its broker. Another broker is never given the main one's login."""

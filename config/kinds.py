@@ -77,6 +77,8 @@ class KnownField(Reading):
     """What the codes at `unit_from` mean."""
     topic: str = "#"
     """The topics on which the field means this."""
+    whose: str | None = None
+    """The quantity of a power that can be nothing else, so that `listen` need not ask."""
 
 
 class Kind(Section):
@@ -91,6 +93,8 @@ class Kind(Section):
     """Where the fields that the user has named lie."""
     time: JsonPath | None = None
     timezone: str | None = None
+    prompt: bool = False
+    """Whether a reading is sent at once or never, so that one message shows the error of the clock."""
     step_minutes: JsonPath | None = None
     device: tuple[JsonPath, ...] = ()
     """What tells apart the devices that share a topic."""
@@ -98,11 +102,16 @@ class Kind(Section):
     """Whether a packet is sent several times in a second, with no guarantee that each is whole."""
     keep_alive: str | None = None
     """A topic to publish to, or the source stops. `{1}` is the second level of the input's topic."""
+    announcement: str | None = None
+    """The topic that the source sends even without a keep-alive. `listen` answers it with one."""
     sign: JsonPath | None = None
     topics: tuple[str, ...] = ()
     """`listen` knows the kind by a message for which `sign` is true, or else by these."""
     on_change: tuple[str, ...] = ()
     """The topics that are silent while nothing changes."""
+    availability: tuple[str, ...] = ()
+    heartbeat: tuple[str, ...] = ()
+    """The defaults for the input's keys of these names, with levels as in `keep_alive`."""
 
 
 @cache

@@ -15,6 +15,7 @@ from .fmi import Fmi
 from .inputs import Input
 from .limits import Limits
 from .names import site_id
+from .parts import check_sums
 from .problems import UsageError, did_you_mean
 from .section import PlainName, Section, ZoneName
 from .sites import SiteDefaults, SiteSettings
@@ -78,6 +79,12 @@ class Settings(Section):
                 raise ValueError(f"two sites have the id {site!r}")
             folded[site] = own if site == key or own.name else own.model_copy(update={"name": key})
         return folded
+
+    @field_validator("inputs")
+    @classmethod
+    def _check_sums(cls, inputs: tuple[Input, ...]) -> tuple[Input, ...]:
+        check_sums(inputs)
+        return inputs
 
     @field_validator("alerts")
     @classmethod

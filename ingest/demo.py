@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 
 from ..analytics.arrays import DAY_S, HOUR_S
-from ..config.household import HOUSEHOLD
 from ..config.names import site_id
 from ..config.plan import Plan
+from ..config.sites import HOUSEHOLD_PRESET
 from .batches import Observations, SiteInfo
 from .generated import STEP_S, Weather, generate
 from .mqtt.publisher import Publisher
@@ -33,7 +33,7 @@ PLACES: dict[str, tuple[float, float, float, dict[str, Any]]] = {
     "River House": (67.3, 26.6, 4.6, {"battery_wh": 20_000, "hub_height_m": 24}),
     _PAPER: (62.4, 25.7, 3.9, {}),
 }
-_HOMES = {site_id(name): HOUSEHOLD | own for name, (*_, own) in PLACES.items() if name != _PAPER}
+_HOMES = {site_id(name): HOUSEHOLD_PRESET | own for name, (*_, own) in PLACES.items() if name != _PAPER}
 
 SETTINGS: dict[str, Any] = {
     "timezone": "Europe/Helsinki",

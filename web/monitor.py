@@ -4,6 +4,7 @@ from typing import Any, Protocol
 
 from prometheus_client import CollectorRegistry
 
+from ..config.remarks import Remark
 from ..store.reader import Reader
 
 
@@ -29,5 +30,7 @@ class Monitor(Protocol):
     def problems(self) -> list[str]: ...
 
     def warnings(self) -> list[str]: ...
+
+    def live_remarks(self) -> list[Remark]: ...
 
     def inputs(self) -> list[dict[str, Any]]: ...

@@ -18,6 +18,10 @@ if TYPE_CHECKING:
 _INPUT_PATIENCE_S = 3
 
 
+class _DoubtError(Exception):
+    """A trial has found something that the user should know, but that is no failure."""
+
+
 def check(
     notify: Annotated[
         bool, Option("--notify", help="Also send a trial message to each alert address.")
@@ -48,6 +52,8 @@ def check(
     for name, trial in trials:
         try:
             print(f"ok      {name}: {trial()}", flush=True)
+        except _DoubtError as doubt:
+            print(f"warning {name}: {doubt}", flush=True)
         except TuuliError as error:
             failed += 1
             print(f"FAILED  {name}: {error}", flush=True)
@@ -90,36 +96,39 @@ def _influxdb(settings: "Settings") -> str:
 
 def _inputs(settings: "Settings", store: Path) -> list[tuple[str, Callable[[], str]]]:
     from ...config.names import iso_time
-    from ...ingest.equipment import status
-    from ...ingest.equipment.watching import try_inputs
+    from ...ingest.equipment.findings import findings
+    from ...ingest.equipment.status import NOTE, Status
     from ...store.access import open_store
+    from ...stream.service.input_trial import try_inputs
     from ...stream.service.reaching import main_broker
     from ..running import run_async
 
-    inputs = dict(enumerate(settings.inputs, 1))
-
-    async def listen() -> dict[int, status.Status]:
+    async def listen() -> dict[int, Status]:
+        note = None
+        with contextlib.suppress(TuuliError), open_store(store) as reader:
+            note = reader.note(NOTE)
         async with main_broker(settings.mqtt, store) as broker:
-            return await try_inputs(inputs, broker, settings.zone, settings.limits, _INPUT_PATIENCE_S)
+            return await try_inputs(settings, broker, note, _INPUT_PATIENCE_S)
 
-    heard = cache(lambda: run_async(listen()))
+    statuses = cache(lambda: run_async(listen()))
 
     def trial(number: int) -> str:
-        now, note = heard()[number], None
-        if now.problem:
-            raise TuuliError(f"{now.topic}: {now.problem}{f'; it read {now.in_words()}' * bool(now.values)}")
-        if now.values:
-            return f"{now.topic}: {now.in_words()}"
-        with contextlib.suppress(TuuliError), open_store(store) as reader:
-            note = reader.note(status.NOTE)
-        last = status.Status.of(inputs[number], note)
-        if not last.last_message:
-            return f"{now.topic}: subscribed, but no message has come in {_INPUT_PATIENCE_S} s or before"
-        if last.problem and (last.problem_at or 0) == last.last_message:
-            raise TuuliError(f"{now.topic}: {last.problem}, at {iso_time(last.last_message)}")
-        return f"{now.topic}: {last.in_words()}, at {iso_time(last.last_message)}"
+        status = statuses()[number]
+        found = findings(settings.inputs[number - 1], status, settings.zone)
+        texts = [finding.text for finding in found]
+        read = ""
+        if status.last_message and status.values:
+            read = f"{status.in_words()}, at {iso_time(status.last_message)}"
+        if any(finding.loses_readings for finding in found):
+            raise TuuliError(f"{status.topic}: {' '.join(texts)}{f' It last read {read}.' if read else ''}")
+        text = f"{status.topic}: {'; '.join(filter(None, (read, *texts)))}"
+        if status.retained_unused or any(finding.warns for finding in found):
+            raise _DoubtError(text)
+        return (
+            text if read else f"{text}subscribed, but no message has come in {_INPUT_PATIENCE_S} s or before"
+        )
 
-    return [(f"input {number}", partial(trial, number)) for number in inputs]
+    return [(f"input {number}", partial(trial, number)) for number in range(1, len(settings.inputs) + 1)]
 
 
 def _feeds(settings: "Settings") -> list[tuple[str, Callable[[], str]]]:

@@ -11,57 +11,89 @@ from ..asking import can_ask, choose
 from ..reporting import warn
 
 if TYPE_CHECKING:
+    from ...config.inputs import Input
     from ...config.settings import Settings
-    from ...ingest.equipment.suggestions import Suggestion
+    from ...ingest.equipment.suggestions import Question, Suggestion
 
 _SKIP = "leave it out"
+_FIRST_SITE = "home"
 
 
 def listen(
     seconds: Annotated[float, Option("--seconds", metavar="N", min=0, help="How long to listen.")] = 60,
-    site: Annotated[str, Option("--site", metavar="ID", help="The site that the inputs are for.")] = "home",
+    site: Annotated[
+        str | None, Option("--site", metavar="ID", help="The inputs' site; else your only site, or home.")
+    ] = None,
     write: Annotated[bool, Option("--write", help="Also add them to the settings file.")] = False,
+    ca_file: Annotated[
+        Path | None, Option("--ca-file", metavar="FILE", help="The certificate to trust at --broker.")
+    ] = None,
     config: common.ConfigOption = None,
     store: common.StoreOption = common.DEFAULT_STORE,
     broker: common.BrokerOption = None,
 ) -> None:
     """Find your equipment on the broker, and print [[inputs]] for it."""
-    from ...config.appending import append
-    from ...config.loading import load_settings
-    from ...config.names import site_id
+    from ...config.loading import load_settings, merged
     from ..running import run_async
 
-    try:
-        site = site_id(site)
-    except ValueError as error:
-        raise UsageError(f"--site: {error}") from None
+    if ca_file and not broker:
+        raise UsageError("--ca-file belongs to --broker; the main broker's is mqtt.ca_file")
     path = config or common.DEFAULT_CONFIG
     source = path if path.exists() or (config and not write) else None
-    saved, settings = load_settings(source), load_settings(source, common.overrides(broker, None))
+    trust = {"ca_file": str(ca_file.absolute())} if ca_file else {}
+    saved = load_settings(source)
+    settings = load_settings(source, merged(common.overrides(broker, None), {"mqtt": trust} if trust else {}))
+    site = _chosen_site(site, saved)
     # The service will not be given --broker.
-    elsewhere = {"broker": settings.mqtt.url} if settings.mqtt.url != saved.mqtt.url else {}
-    entries = []
-    for found in run_async(_find(settings, store, seconds)):
+    elsewhere = {"broker": settings.mqtt.url, **trust} if settings.mqtt.url != saved.mqtt.url else {}
+
+    entries, ready, inputs = [], [], [*settings.inputs]
+    suggestions = run_async(_find(settings, store, seconds))
+    for found in suggestions:
         found.keys |= elsewhere
-        _answer(found)
-        entries.append((found, found.reads(site, settings.zone, settings.limits)))
-    print("\n".join(found.as_toml(site, status) for found, status in entries), end="", flush=True)
-    ready = [found.as_toml(site, status) for found, status in entries if status]
-    if open_questions := sum(len(found.questions) for found, _ in entries):
+        _settle(found, site, settings, inputs)
+        status = found.reads(site, settings.zone, settings.limits)
+        entries.append(found.as_toml(site, status))
+        if status and (new := found.as_input(site)):
+            ready.append(entries[-1])
+            inputs.append(new)
+    print("\n".join(entries), end="", flush=True)
+    if open_questions := sum(len(found.questions) for found in suggestions):
         warn(f"{open_questions} left as comments, since only you can tell. On a terminal, this command asks.")
-    if not entries:
+    if not entries and not settings.mqtt.url:
+        warn("Found nothing new on tuuli's embedded broker. Name your own with --broker, or in `tuuli init`.")
+    elif not entries:
         warn("Found nothing new. Some equipment sends only every five minutes: try --seconds 330.")
     elif write and ready:
-        append(path, "\n".join(ready))
-        warn(f"Added {len(ready)} to {path}. Try them with `tuuli check`, then run `tuuli serve`.")
+        _write(path, saved, site, ready)
         if elsewhere and settings.mqtt.username:
-            warn("The broker's login was not written: give each of them a username and password.")
-        if site not in settings.sites and "turbine" not in settings.defaults.model_fields_set:
-            warn(f"Describe your turbine and battery under [sites.{site}], or it is taken for a 2.5 MW one.")
+            warn("The broker's login was not written: give each of the inputs a username and password.")
+
+
+def _chosen_site(given: str | None, settings: "Settings") -> str:
+    """Return the inputs' site. A second site is never begun without a word."""
+    from ...config.names import site_id
+
+    own = (site for site, one in settings.sites.items() if not one.fmisid)
+    known = list(dict.fromkeys([*own, *(one.site for one in settings.inputs)]))
+    try:
+        site = site_id(given) if given else known[0] if len(known) == 1 else _FIRST_SITE
+    except ValueError as error:
+        raise UsageError(f"--site: {error}") from None
+    if not known or site in known or site in settings.sites:
+        return site
+    if can_ask():
+        question = f"{site} would be a new site, with its own turbine and battery. Which site is meant?"
+        return choose(question, [*known[:8], site], known[0] if len(known) == 1 else site)
+    warn(
+        f"{site} is a new site beside {', '.join(known[:3])}, with its own turbine and battery. "
+        "If that is not meant, give --site with the name that the settings have."
+    )
+    return site
 
 
 async def _find(settings: "Settings", store: Path, seconds: float) -> "list[Suggestion]":
-    """What the settings do not read yet."""
+    """Return suggestions for what the settings do not read yet."""
     from ...config.kinds import topic_matches
     from ...ingest.equipment.finding import suggestions
     from ...ingest.equipment.watching import overhear
@@ -82,7 +114,45 @@ async def _find(settings: "Settings", store: Path, seconds: float) -> "list[Sugg
     ]
 
 
-def _answer(found: "Suggestion") -> None:
-    while can_ask() and found.questions:
-        question = found.questions.pop(0)
-        found.keys |= question.answers.get(choose(question.text, list(question.answers), _SKIP), {})
+def _settle(found: "Suggestion", site: str, settings: "Settings", others: "list[Input]") -> None:
+    """Ask what the suggestion reads and then, if it reads anything, how. Keep it from upsetting `others`."""
+    from ...config.parts import check_sums
+    from ...ingest.equipment.habits import ask_about_clock
+
+    _ask(found, [question for question in found.questions if not question.is_detail])
+    if not (new := found.as_input(site)):
+        return
+    try:
+        check_sums([*others, new])
+    except ValueError as error:
+        found.obstacle = f"Left out: {error}."
+        warn(found.obstacle)
+        return
+    if status := found.reads(site, settings.zone, settings.limits):
+        ask_about_clock(found, status, settings.zone)
+    _ask(found, [*found.questions])
+
+
+def _ask(found: "Suggestion", questions: "list[Question]") -> None:
+    for question in questions if can_ask() else ():
+        found.questions.remove(question)
+        otherwise = "no" if [*question.answers] == ["yes"] else _SKIP
+        found.keys |= question.answers.get(choose(question.text, list(question.answers), otherwise), {})
+
+
+def _write(path: Path, saved: "Settings", site: str, entries: list[str]) -> None:
+    """Add the entries. A new site that nothing describes becomes a household, as `init` would make it."""
+    from ...config.editing import joined, save, template, with_keys
+    from ...config.household import PRESET, is_described
+    from ...config.loading import read_text
+
+    text = read_text(path) if path.exists() else template()
+    is_new = site not in saved.sites and all(one.site != site for one in saved.inputs)
+    if path.exists() and is_new and not (saved.defaults.preset or is_described(saved, site)):
+        text = with_keys(text, {"sites": {site: PRESET}})
+    save(path, joined(text, "\n".join(entries)))
+    warn(f"Added {len(entries)} to {path}, for the site {site}.")
+    option = "" if path == common.DEFAULT_CONFIG else f" --config {path}"
+    if not is_described(saved, site):
+        warn(f"Next, `tuuli init{option}` asks about its turbine, battery, grid and panels.")
+    warn(f"Try the settings with `tuuli check{option}`, then start or restart `tuuli serve{option}`.")

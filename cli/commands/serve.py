@@ -53,9 +53,10 @@ async def _serve(settings: "Settings", store: Path, feeds: "list[Feed]", resend:
 
         async def poll() -> None:
             if feeds:
-                from ...ingest.feeds.poller import poll_forever
+                from ...ingest.feeds.poller import feed_remarks, poll_forever
                 from ...ingest.mqtt.publisher import Publisher
 
+                service.feed_remarks = lambda: feed_remarks(feeds, settings.zone)
                 await service.ready()
                 async with Publisher(service.mqtt, limits=settings.limits) as publisher:
                     await poll_forever(feeds, publisher)

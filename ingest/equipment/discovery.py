@@ -7,11 +7,11 @@ from typing import Any, NamedTuple
 
 from ...config.kinds import ENERGY_UNITS, input_unit
 from ...config.limits import Limits
-from ..mqtt.link import Received
 from .names import is_beside_the_point, quantity_named
 from .paths import path_of
 from .payloads import last_document
 from .suggestions import Suggestion, is_it, whose_power
+from .watching import Overheard
 
 _SHORT = {
     "stat_t": "state_topic",
@@ -24,6 +24,9 @@ _SHORT = {
     "cmps": "components",
     "p": "platform",
     "ent_cat": "entity_category",
+    "avty_t": "availability_topic",
+    "avty": "availability",
+    "t": "topic",
 }
 _CLASSES = {
     "wind_speed": "wind_speed_ms",
@@ -48,9 +51,10 @@ class _Sensor(NamedTuple):
     topic: str
     quantity: str
     reading: dict[str, Any]
+    availability: list[str]
 
 
-def discovered(heard: dict[str, list[Received]], prefix: str, limits: Limits) -> list[Suggestion]:
+def discovered(heard: dict[str, list[Overheard]], prefix: str, limits: Limits) -> list[Suggestion]:
     """One for each topic on which an announced sensor of use to us publishes."""
     devices: dict[str, list[_Sensor]] = defaultdict(list)
     for topic, messages in sorted(heard.items()):
@@ -61,6 +65,7 @@ def discovered(heard: dict[str, list[Received]], prefix: str, limits: Limits) ->
     found: dict[str, Suggestion] = {}
     for sensor in (sensor for sensors in devices.values() for sensor in _of_use(sensors)):
         new = Suggestion({"topic": sensor.topic}, heard.get(sensor.topic, []), title=sensor.device)
+        new.availability = sensor.availability
         _add(found.setdefault(sensor.topic, new), sensor)
     return list(found.values())
 
@@ -83,10 +88,13 @@ def _sensor(config: dict[str, Any]) -> _Sensor | None:
     def text(key: str) -> str:
         return said if isinstance(said := config.get(key), str) else ""
 
+    def whole_topic(given: Any) -> str:
+        return re.sub(r"^~|~$", lambda _: text("~"), given) if isinstance(given, str) else ""
+
     device, name, unit = _spelt_out(config.get("device")), text("name"), text("unit_of_measurement")
     quantity = _CLASSES.get(text("device_class")) or quantity_named(name)
     template = _TEMPLATE.fullmatch(text("value_template").strip() or "{{ value }}")
-    topic = re.sub(r"^~|~$", lambda _: text("~"), text("state_topic"))
+    topic = whole_topic(config.get("state_topic"))
     if not (quantity and template and topic and input_unit(quantity, unit)) or is_beside_the_point(name):
         return None
     if topic.startswith("tuuli/") or text("entity_category") == "diagnostic":
@@ -95,9 +103,10 @@ def _sensor(config: dict[str, Any]) -> _Sensor | None:
         int(key[1]) if key[1] else key[0] or key[2] or key[3] for key in _KEY.findall(template["keys"] or "")
     ]
     reading = ({"from": path_of(keys)} if keys else {}) | {"unit": unit}
-    return _Sensor(
-        str(device.get("name") or device.get("identifiers") or topic), name, topic, quantity, reading
-    )
+    listed = config["availability"] if isinstance(config.get("availability"), list) else []
+    watched = [config.get("availability_topic"), *(_spelt_out(one).get("topic") for one in listed)]
+    title = str(device.get("name") or device.get("identifiers") or topic)
+    return _Sensor(title, name, topic, quantity, reading, list(filter(None, map(whole_topic, watched))))
 
 
 def _of_use(sensors: list[_Sensor]) -> list[_Sensor]:

@@ -1,25 +1,26 @@
 """From the messages heard on a broker to suggested inputs: by discovery, by known shapes, and by names."""
 
 import re
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterator
 from typing import Any
 
 from ...config.kinds import POWERS, Kind, KnownField, kinds, topic_matches
 from ...config.limits import Limits
-from ..mqtt.link import Received
+from ...config.parts import whole_of
 from ..mqtt.rows import as_number
 from .discovery import discovered
+from .habits import note_changes_only
 from .names import quantity_named
 from .paths import ABSENT, look_up, path_of
 from .payloads import last_document
 from .suggestions import Keys, Suggestion, is_it, which_unit, whose_power
+from .watching import Overheard
 
 _WIND = "wind_speed_ms"
-_ON_CHANGE_HOLD = "6h"
 
 
-def suggestions(heard: dict[str, list[Received]], discovery_prefix: str, limits: Limits) -> list[Suggestion]:
+def suggestions(heard: dict[str, list[Overheard]], discovery_prefix: str, limits: Limits) -> list[Suggestion]:
     """At most one for each topic and device."""
     announced = {one.keys["topic"]: one for one in discovered(heard, discovery_prefix, limits)}
     found = []
@@ -41,7 +42,25 @@ def suggestions(heard: dict[str, list[Received]], discovery_prefix: str, limits:
             found.append(one)
         else:
             found += _by_shape(topic, name, messages, limits)
-    return _without_doubles([*found, *announced.values()])
+    found = _without_doubles([*found, *announced.values()])
+    _mark_parts(found)
+    for one in found:
+        note_changes_only(one, heard, discovery_prefix, limits)
+    return found
+
+
+def _mark_parts(found: list[Suggestion]) -> None:
+    """Have the powers of sibling phases, channels or chargers added up, if they turn out to be one power."""
+    siblings = Counter(
+        whole for whole, _ in {(whole_of(one.keys["topic"]), one.keys["topic"]) for one in found}
+    )
+    for one in found:
+        if siblings[whole_of(one.keys["topic"])] > 1:
+            for keys in (
+                one.keys,
+                *(keys for question in one.questions for keys in question.answers.values()),
+            ):
+                keys |= {"add": True} if keys.keys() & set(POWERS) else {}
 
 
 def _kind_of(topic: str, document: Any) -> str | None:
@@ -54,9 +73,11 @@ def _is_true(found: Any) -> bool:
     return found is not ABSENT and bool(found)
 
 
-def _by_shape(topic: str, name: str | None, messages: list[Received], limits: Limits) -> Iterator[Suggestion]:
+def _by_shape(
+    topic: str, name: str | None, messages: list[Overheard], limits: Limits
+) -> Iterator[Suggestion]:
     kind = kinds()[name] if name else Kind()
-    devices: dict[tuple[tuple[str, Any], ...], list[tuple[Received, Any]]] = defaultdict(list)
+    devices: dict[tuple[tuple[str, Any], ...], list[tuple[Overheard, Any]]] = defaultdict(list)
     for message in messages:
         document = last_document(message.payload, limits)
         said = ((path, look_up(path, document)) for path in kind.device)
@@ -69,8 +90,6 @@ def _by_shape(topic: str, name: str | None, messages: list[Received], limits: Li
         if _with_known_fields(suggestion, kind, documents) or _with_telling_names(
             suggestion, kind, documents[-1]
         ):
-            if kind.keep_alive or any(topic_matches(one, topic) for one in kind.on_change):
-                keys["hold"] = _ON_CHANGE_HOLD
             yield suggestion
 
 
@@ -94,7 +113,10 @@ def _with_known_fields(suggestion: Suggestion, kind: Kind, documents: list[Any])
         if not (known.unit or (known.unit_from and look_up(known.unit_from, documents[-1]) is not ABSENT)):
             suggestion.keys[quantity] = False
             suggestion.questions.append(which_unit(f"{known.path} on {topic}", quantity, {}, seen))
-    if power := first_of(kind.power):
+    if (power := first_of(kind.power)) and power[0].whose:
+        suggestion.keys[power[0].whose] = {}
+        return True
+    if power:
         suggestion.questions.append(whose_power(f"that on {topic}", {}, power[1]))
     elif counter := first_of(kind.counters):
         suggestion.questions.append(whose_power(f"that on {topic}", {"from": counter[0].path}))

@@ -19,6 +19,10 @@ _LINE = re.compile(
     rf"(?P<fields>{_FIELD}(?:,{_FIELD})*)(?: (?P<time>-?\d{{1,19}}))?"
 )
 _LONGEST_BARE = 100
+_AVAILABILITY = {
+    **dict.fromkeys(("online", "true", "1", "on", "connected", "ready"), True),
+    **dict.fromkeys(("offline", "false", "0", "off", "disconnected", "lost"), False),
+}
 
 
 def documents(payload: bytes, limits: Limits) -> list[Any]:
@@ -40,6 +44,14 @@ def last_document(payload: bytes, limits: Limits) -> Any:
         return (documents(payload, limits) or [None])[-1]
     except RefusedError:
         return None
+
+
+def availability(payload: bytes, limits: Limits) -> bool | None:
+    """Return True if the payload says that its device is online, False if offline, and None if neither."""
+    said = last_document(payload, limits)
+    if isinstance(said, dict):
+        said = said.get("state", said.get("status"))
+    return _AVAILABILITY.get(str(said).lower())
 
 
 def _json(payload: bytes, limits: Limits) -> list[Any]:

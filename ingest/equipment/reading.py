@@ -1,21 +1,24 @@
 """From an input's messages to samples in our units."""
 
+import contextlib
 import math
 from collections import Counter
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from datetime import tzinfo
-from typing import Any
+from typing import Any, NamedTuple
 from zoneinfo import ZoneInfo
 
 from ...config.inputs import Input
-from ...config.kinds import ENERGY_UNITS, KnownField, input_unit, topic_matches, unit_names
+from ...config.kinds import ENERGY_UNITS, KnownField, input_unit, kinds, topic_matches, unit_names
 from ...config.limits import Limits
 from ...config.names import duration_s
 from ..batches import MAX_STEP_MINUTES, Sample
 from ..mqtt.rows import RefusedError, as_number, clock_fault
+from .clocks import Age, ClockState, DeviceClock
 from .paths import ABSENT, look_up, path_of
 from .payloads import documents
-from .stamps import stamp_s
+from .stamps import lacks_zone, stamp_s
 
 _MISSING = {"", "unavailable", "unknown", "nan", "-nan", "none", "null", "n/a", "--"}
 _DEVICE_KEPT_S = 3600
@@ -32,36 +35,56 @@ class Read:
     """None of them quotes the payload."""
 
 
+class _Record(NamedTuple):
+    """One document of a message, before its time is settled."""
+
+    values: dict[str, tuple[float, bool]]
+    """By quantity, the value and whether it is a counter's."""
+    stamp: int | None
+    is_zone_assumed: bool
+    step_minutes: float
+
+
 class InputReader:
     """Reads the messages of one input, in the order of their arrival."""
 
-    def __init__(self, input: Input, zone: tzinfo, limits: Limits) -> None:
+    def __init__(self, input: Input, zone: tzinfo, limits: Limits, clock: ClockState | None = None) -> None:
+        """`clock` is what is known of the device's clock so far, and is kept up to date."""
         self.input, self._kind, self._limits = input, input.traits, limits
-        own_zone = input.timezone or self._kind.timezone
-        self._zone = ZoneInfo(own_zone) if own_zone else zone
+        self._own_zone = input.timezone or self._kind.timezone
+        self._zone = ZoneInfo(self._own_zone) if self._own_zone else zone
         self._timed, self._time_path = input.timed, input.time_path
+        clock, setting = clock or ClockState(), f"{self._time_path} in {self._own_zone or f'{zone}, assumed'}"
+        if clock.setting != setting:
+            clock.setting, clock.offset_s, clock.zone_error_s = setting, None, 0
+        self._clock = DeviceClock(clock, _is_prompt(input))
         self._previous: int | None = None
         self._has_found = False
         self._devices: dict[str, tuple[list[Any], float]] = {}
         self._repeats: dict[str, tuple[int, list[float], float]] = {}
 
-    def read(self, topic: str, payload: bytes, arrived: float, timed: bool = True) -> Read:
+    def read(
+        self, topic: str, payload: bytes, arrived: float, timed: bool = True, age: Age = Age.UNKNOWN
+    ) -> Read:
         """Without `timed`, a message that has a time is passed over, since another connection brings it."""
-        read = Read()
-        try:
+        read, records = Read(), list[_Record]()
+        with _noting_refusal(read):
             for document in documents(payload, self._limits):
-                try:
+                with _noting_refusal(read):
                     if timed or self._stamp(document) is ABSENT:
-                        self._read_one(topic, document, arrived, read)
-                except RefusedError as error:
-                    read.problems.append(str(error))
-        except RefusedError as error:
-            read.problems.append(str(error))
+                        records += self._records(topic, document, arrived, read)
+        if stamps := [(one.stamp, one.is_zone_assumed) for one in records if one.stamp is not None]:
+            newest, is_zone_assumed = max(stamps)
+            self._clock.compare(newest, arrived, age, is_zone_assumed)
+        for record in records:
+            with _noting_refusal(read):
+                self._add_samples(record, arrived, age, read)
         return read
 
-    def _read_one(self, topic: str, document: Any, arrived: float, read: Read) -> None:
+    def _records(self, topic: str, document: Any, arrived: float, read: Read) -> list[_Record]:
+        """Return the document's record, or none if the document holds nothing for this input."""
         if not all(_same(look_up(path, document), wanted) for path, wanted in self.input.where.items()):
-            return
+            return []
         values: dict[str, tuple[float, bool]] = {}
         for quantity, fields in self.input.fields.items():
             try:
@@ -77,13 +100,22 @@ class InputReader:
                 raise RefusedError(
                     f"no message has had any of its fields yet: {', '.join(sorted(paths)[:6])}"
                 )
-            return
-        self._has_found = True
-        time, step_minutes = self._time(document, arrived), self._step_minutes(document)
-        for quantity, (value, is_counter) in values.items():
+            return []
+        self._has_found, stamp = True, None
+        if (given := self._stamp(document)) is not ABSENT:
+            stamp = stamp_s(given, self._zone, arrived, self._previous)
+            self._previous = self._previous if clock_fault(stamp, arrived, self._limits) else stamp
+        elif self._timed == "always":
+            raise RefusedError(f"it has no time at {self._time_path}")
+        is_zone_assumed = stamp is not None and not self._own_zone and lacks_zone(given)
+        return [_Record(values, stamp, is_zone_assumed, self._step_minutes(document))]
+
+    def _add_samples(self, record: _Record, arrived: float, age: Age, read: Read) -> None:
+        time = self._time(record, arrived, age)
+        for quantity, (value, is_counter) in record.values.items():
             at = int(arrived) if time is None else time
             value = self._of_repeats(quantity, at, value) if self._kind.repeats else value
-            sample = Sample(self.input.site, quantity, at, value, step_minutes, is_counter)
+            sample = Sample(self.input.site, quantity, at, value, record.step_minutes, is_counter)
             (read.untimed if time is None else read.timed).append(sample)
 
     def _stamp(self, document: Any) -> Any:
@@ -92,17 +124,14 @@ class InputReader:
         given = look_up(path, document) if path and self._timed != "never" else ABSENT
         return ABSENT if given in (None, "now") else given
 
-    def _time(self, document: Any, arrived: float) -> int | None:
-        if (given := self._stamp(document)) is ABSENT:
-            if self._timed == "always":
-                raise RefusedError(f"it has no time at {self._time_path}")
+    def _time(self, record: _Record, arrived: float, age: Age) -> int | None:
+        if record.stamp is None or not self._clock.can_date(age, record.is_zone_assumed):
             return None
-        time = stamp_s(given, self._zone, arrived, self._previous)
+        time = record.stamp - (self._clock.state.zone_error_s if record.is_zone_assumed else 0)
         if fault := clock_fault(time, arrived, self._limits):
             raise RefusedError(f"its time {fault}")
         if time < arrived - duration_s(self._limits.past):
             raise RefusedError(f"its time is over {self._limits.past} in the past (limits.past)")
-        self._previous = time
         return time
 
     def _step_minutes(self, document: Any) -> float:
@@ -130,6 +159,20 @@ class InputReader:
             values, before = [], _commonest(values, before)
         self._repeats[quantity] = time, (values := [*values[-20:], value]), before
         return _commonest(values, before)
+
+
+@contextlib.contextmanager
+def _noting_refusal(read: Read) -> Iterator[None]:
+    try:
+        yield
+    except RefusedError as error:
+        read.problems.append(str(error))
+
+
+def _is_prompt(input: Input) -> bool:
+    """An input may name no kind, and still be on the topic of a kind that is prompt."""
+    usual_topics = (topic for kind in kinds().values() if kind.prompt for topic in kind.topics)
+    return input.traits.prompt or any(topic_matches(topic, input.topic) for topic in usual_topics)
 
 
 def _commonest(values: list[float], near: float) -> float:

@@ -33,3 +33,8 @@ def stamp_s(given: Any, zone: tzinfo, arrived: float, previous: int | None) -> i
         return first
     is_past = previous is not None and first < previous <= second + _NEAR_S
     return second if is_past or abs(second - arrived) <= _NEAR_S else first
+
+
+def lacks_zone(given: Any) -> bool:
+    """Return whether a stamp that `stamp_s` has accepted is a local time with no offset."""
+    return as_number(given) is None and datetime.fromisoformat(given).tzinfo is None

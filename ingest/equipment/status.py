@@ -1,4 +1,4 @@
-"""What is known of each input: its last message, values and problem. It shows on the page and in `check`."""
+"""What is known of each input. The page, `/healthz` and `check` all judge an input from its status."""
 
 import json
 import math
@@ -7,6 +7,7 @@ from typing import Any
 
 from ...config.inputs import Input
 from ..batches import Sample
+from .clocks import ClockState
 
 NOTE = "inputs"
 """The store's note that keeps the statuses over a restart."""
@@ -14,6 +15,8 @@ NOTE = "inputs"
 
 @dataclass
 class Status:
+    """The facts about one input. Times are Unix seconds, by this machine's clock."""
+
     site: str
     topic: str
     kind: str | None
@@ -21,24 +24,46 @@ class Status:
     reads: list[str]
     last_message: int | None = None
     values: dict[str, float | None] = field(default_factory=dict)
-    """In our units; that of an energy counter is in Wh, under a name that ends so."""
+    """In our units. An energy counter's value is in Wh, under a name that ends in `_wh`."""
     problem: str | None = None
     problem_at: int | None = None
+    """The last message that could not be read, or the last failure of the link."""
     queued: bool = False
-    """Whether the broker keeps its messages for us while we are away."""
+    """Whether the broker keeps the input's messages while the service is away."""
+
+    link_problem: str | None = None
+    listening_since: int | None = None
+    listening_at: int | None = None
+    """When the link last came up, and when it was last known to be up."""
+    last_value: dict[str, int] = field(default_factory=dict)
+    """By quantity, when the last value came that was not retained."""
+    impossible: dict[str, float] = field(default_factory=dict)
+    """By quantity, the newest value, if no sensor can measure such a value."""
+    standing: list[str] = field(default_factory=list)
+    """The quantities for which a source that sends only changes has a value."""
+    is_held: bool = False
+    """Whether the newest sample repeated a standing value."""
+    retained_unused: bool = False
+    """Whether the newest message was a retained one that could not be dated."""
+    offline_topic: str | None = None
+    """The availability topic that says "offline"."""
+    is_online: bool = False
+    """Whether an availability topic says "online"."""
+    last_sign_of_life: int | None = None
+    clock: ClockState = field(default_factory=ClockState)
+    conflicts: dict[str, str] = field(default_factory=dict)
+    """By quantity, the topic whose values contradict this input's, and are used in their place."""
 
     @classmethod
-    def of(cls, input: Input, note: str | None = None) -> "Status":
-        """As the note has it, if it knows the input."""
-        new = cls(input.site, input.topic, input.kind, input.broker, sorted(input.fields))
-        known = (cls(**fields) for fields in json.loads(note or "{}").get("statuses", ()))
-        return next((old for old in known if old.key == new.key), new)
+    def of(cls, input: Input) -> "Status":
+        return cls(input.site, input.topic, input.kind, input.broker, sorted(input.fields))
 
     @property
     def key(self) -> tuple[Any, ...]:
-        return self.site, self.topic, self.kind, self.broker, self.reads
+        return self.site, self.topic, self.kind, self.broker, *self.reads
 
     def take(self, samples: list[Sample]) -> None:
+        """Show the values of these samples."""
         for sample in samples:
             if math.isnan(sample.value):
                 name = f"{sample.quantity}h" if f"{sample.quantity}h" in self.values else sample.quantity
@@ -51,11 +76,19 @@ class Status:
         return ", ".join(f"{name} = {value}" for name, value in shown.items())
 
 
-def as_note(statuses: list[Status], listening_at: dict[str, int]) -> str:
-    """`listening_at` is, by link, when it was last known to be up."""
-    return json.dumps({"statuses": list(map(asdict, statuses)), "listening_at": listening_at})
+def as_note(statuses: list[Status]) -> str:
+    return json.dumps({"statuses": list(map(asdict, statuses))})
 
 
-def listening_at(note: str | None) -> dict[str, int]:
-    """What `as_note` was given under that name."""
-    return json.loads(note or "{}").get("listening_at", {})
+def from_note(inputs: dict[int, Input], note: str | None) -> dict[int, Status]:
+    """Return each input's status as the note has it, or a new status if the note lacks the input."""
+    stored = json.loads(note or "{}")
+    # Earlier releases kept this time for each link, and not for each input.
+    listening_at = max(stored.get("listening_at", {}).values(), default=None)
+    known: dict[tuple[Any, ...], list[Status]] = {}
+    for fields in stored.get("statuses", ()):
+        clock = ClockState(**fields.get("clock", {}))
+        status = Status(**{"listening_at": listening_at} | fields | {"clock": clock})
+        known.setdefault(status.key, []).append(status)
+    new = {number: Status.of(one) for number, one in inputs.items()}
+    return {number: (known.get(status.key) or [status]).pop(0) for number, status in new.items()}

@@ -4,20 +4,15 @@ A broker gets up to two. One has a lasting session, so that timed messages wait 
 others. One has no session, so that whatever it is sent, unless retained, is fresh.
 """
 
-import asyncio
 import hashlib
 from dataclasses import dataclass, field
 
 from ...config.connections import Mqtt
 from ...config.inputs import Input
-from ..mqtt.link import BrokerError, Link, Outgoing
-
-_KEEP_ALIVE_S = 25
-# Otherwise Victron sends all its values again, as it is wanted to on the first.
-_STILL_HERE = b'{"keepalive-options": ["suppress-republish"]}'
+from ..mqtt.link import BrokerError, Link
 
 
-@dataclass
+@dataclass(eq=False)
 class Subscription:
     """One connection, and the inputs that it serves, by their place in the settings."""
 
@@ -25,33 +20,27 @@ class Subscription:
     session: str | None
     takes_timed: bool
     takes_untimed: bool
+    """The connection that takes untimed messages also watches the availability and heartbeat topics."""
     inputs: dict[int, Input] = field(default_factory=dict)
 
-    @property
-    def name(self) -> str:
-        """The same from one start to the next, and no secret."""
-        return _digest(
-            min(one.broker or "" for one in self.inputs.values()), self.broker.username, self.session
-        )
-
     async def subscribe(self, link: Link) -> dict[int, str]:
-        """Returns, by input, why the broker has refused it."""
+        """Return, by input, why the broker has refused one of the topics that the settings name."""
+        watched = [
+            topic
+            for one in self.inputs.values()
+            for topic in (*one.availability_topics, *one.heartbeat_topics)
+            if self.takes_untimed
+        ]
         refused = {}
-        for topic in dict.fromkeys(one.topic for one in self.inputs.values()):
+        # A retained "offline" has to arrive before the retained value of the same device.
+        for topic in dict.fromkeys([*watched, *(one.topic for one in self.inputs.values())]):
             try:
                 await link.subscribe(topic, qos=1 if self.session else 0, retained_once=bool(self.session))
             except BrokerError as error:
-                refused |= {number: str(error) for number, one in self.inputs.items() if one.topic == topic}
+                for number, one in self.inputs.items():
+                    if topic in (one.topic, *(one.availability or ()), *(one.heartbeat or ())):
+                        refused[number] = str(error)
         return refused
-
-    async def keep_alive(self, link: Link) -> None:
-        """Keep the sources sending that need it. Never returns."""
-        topics, payload = {topic for one in self.inputs.values() if (topic := one.keep_alive_topic)}, b""
-        while True:
-            for topic in topics:
-                link.post(Outgoing(topic, payload), qos=0)
-            payload = _STILL_HERE
-            await asyncio.sleep(_KEEP_ALIVE_S)
 
 
 def subscriptions(
@@ -65,7 +54,8 @@ def subscriptions(
         # MQTT 3.1.1 promises to take names of up to 23 characters.
         name = f"tuuli-{_digest(session, broker is not main and broker.url, broker.username)}"
         wanted = [Subscription(broker, name, True, False)] * (keeps and one.timed != "never")
-        wanted += [Subscription(broker, None, not keeps, True)] * (not keeps or one.timed != "always")
+        needs_fresh = one.timed != "always" or one.sends_only_changes or bool(one.availability_topics)
+        wanted += [Subscription(broker, None, not keeps, True)] * (not keeps or needs_fresh)
         for new in wanted:
             found.setdefault((broker.url, broker.username, bool(new.session)), new).inputs[number] = one
     return list(found.values())

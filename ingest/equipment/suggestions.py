@@ -1,7 +1,6 @@
 """An `[[inputs]]` entry that `listen` proposes, with what only its owner can tell."""
 
 import re
-import time
 from dataclasses import dataclass, field
 from datetime import tzinfo
 from typing import Any, NamedTuple
@@ -12,12 +11,13 @@ from pydantic import ValidationError
 from ...analytics.readings.quantities import QUANTITIES
 from ...config.inputs import Input
 from ...config.limits import Limits
-from ..mqtt.link import Received
 from ..mqtt.rows import as_number
+from .clocks import Age
 from .paths import look_up
 from .payloads import last_document
 from .reading import InputReader
 from .status import Status
+from .watching import Overheard
 
 Keys = dict[str, Any]
 
@@ -27,15 +27,21 @@ class Question(NamedTuple):
 
     text: str
     answers: dict[str, Keys]
+    is_detail: bool = False
+    """Whether the question matters only once the input reads something."""
 
 
 @dataclass
 class Suggestion:
     keys: Keys
     """All that is known: `topic`, and perhaps the kind, the device and some quantities."""
-    messages: list[Received]
+    messages: list[Overheard]
     questions: list[Question] = field(default_factory=list)
     title: str = ""
+    availability: list[str] = field(default_factory=list)
+    """The topics that tell whether the device is online, as its discovery message names them."""
+    obstacle: str | None = None
+    """Why the suggestion cannot be added to the settings."""
 
     def value_at(self, path: str | None) -> float | None:
         """The newest number there, or with no path the newest bare one."""
@@ -51,12 +57,14 @@ class Suggestion:
             return None
 
     def reads(self, site: str, zone: tzinfo, limits: Limits) -> Status | None:
-        """What it makes of the messages that were heard."""
-        if (one := self.as_input(site)) is None:
+        """Return what the input makes of the messages that were heard, or None if it cannot be used."""
+        if self.obstacle or (one := self.as_input(site)) is None:
             return None
-        reader, status = InputReader(one, zone, limits), Status.of(one)
-        for message in self.messages:
-            read = reader.read(message.topic, message.payload, time.time())
+        status = Status.of(one)
+        reader = InputReader(one, zone, limits, status.clock)
+        for topic, payload, retained, arrived in self.messages:
+            read = reader.read(topic, payload, arrived, age=Age.RETAINED if retained else Age.FRESH)
+            status.last_message = int(arrived)
             status.take(read.timed + read.untimed)
             status.problem = "; ".join(read.problems[:3]) or None
         return status
@@ -64,11 +72,11 @@ class Suggestion:
     def as_toml(self, site: str, status: Status | None) -> str:
         """Open questions are comments, and so is the whole entry while it reads nothing."""
         read = status and "; ".join(filter(None, (status.in_words(), status.problem)))
-        said = [self.title, status and f"Reads {read or 'nothing yet: no message has come'}"]
+        said = [self.title, self.obstacle, status and f"Reads {read or 'nothing yet: no message has come'}"]
         lines = ["[[inputs]]", *(_assignment(*item) for item in ({"site": site} | self.keys).items())]
         lines = [*map(_comment, filter(None, said)), *(lines if status else map(_comment, lines))]
         for question in self.questions:
-            lines.append(_comment(f"{question.text} Keep the line that is right."))
+            lines.append(_comment(f"{question.text} Keep the lines of the right answer."))
             for answer, keys in question.answers.items():
                 lines += [_comment(f"{_assignment(*item)}  # {answer}") for item in keys.items()]
         return "\n".join(lines) + "\n"

@@ -18,7 +18,8 @@ from paho.mqtt.subscribeoptions import SubscribeOptions
 
 from ...config.connections import Mqtt
 from ...config.names import duration_s
-from ...config.problems import TuuliError, UsageError
+from ...config.problems import TuuliError
+from .tls import UNTRUSTED, tls_context
 
 log = logging.getLogger(__name__)
 T = TypeVar("T")
@@ -187,11 +188,12 @@ async def connect(
     MQTT 5 lets us ask for more than a broker's usual 20 messages in flight, and so commit more at a time.
     It also tells us the broker's limits. A broker that lacks it gets 3.1.1.
     """
-    link = None
-    if version_5:
-        with contextlib.suppress(_OldBrokerError):
-            link = await _open(settings, session, will, aiomqtt.ProtocolVersion.V5)
-    link = link or await _open(settings, session, will, aiomqtt.ProtocolVersion.V311)
+    try:
+        link = await _open_newest(settings, session, will, version_5, tls_context(settings))
+    except _UntrustedError:
+        if not settings.ca_file:
+            raise
+        link = await _open_newest(settings, session, will, version_5, tls_context(settings, pinned=True))
     try:
         yield link
     except aiomqtt.MqttError as error:
@@ -209,8 +211,25 @@ class _OldBrokerError(BrokerError):
     """The broker is there, but did not take the protocol version."""
 
 
+class _UntrustedError(BrokerError):
+    """The broker's certificate could not be verified."""
+
+
+async def _open_newest(
+    settings: Mqtt, session: str | None, will: Outgoing | None, version_5: bool, tls: ssl.SSLContext | None
+) -> Link:
+    if version_5:
+        with contextlib.suppress(_OldBrokerError):
+            return await _open(settings, session, will, aiomqtt.ProtocolVersion.V5, tls)
+    return await _open(settings, session, will, aiomqtt.ProtocolVersion.V311, tls)
+
+
 async def _open(
-    settings: Mqtt, session: str | None, will: Outgoing | None, protocol: aiomqtt.ProtocolVersion
+    settings: Mqtt,
+    session: str | None,
+    will: Outgoing | None,
+    protocol: aiomqtt.ProtocolVersion,
+    tls: ssl.SSLContext | None,
 ) -> Link:
     url = settings.url or ""
     address = urlsplit(url)
@@ -228,7 +247,7 @@ async def _open(
         password=settings.password.get_secret_value() if settings.password else None,
         identifier=session,
         will=will and aiomqtt.Will(will.topic, will.payload, qos=1, retain=will.retain),
-        tls_context=_tls(settings) if address.scheme == "mqtts" else None,
+        tls_context=tls,
         keepalive=keepalive_s,
         timeout=min(2 * keepalive_s, 10),
         protocol=protocol,
@@ -252,6 +271,9 @@ async def _open(
             error
         )
         text = f"cannot reach the broker at {url}: {error}"
+        if UNTRUSTED in str(error):
+            hint = "to trust a self-signed broker, save its certificate and name that file in ca_file"
+            raise _UntrustedError(text if settings.ca_file else f"{text}; {hint}") from None
         if address.scheme == "mqtts" and not settings.cert_file and (reached or "alert" in str(error)):
             text += "; it may need a client certificate (cert_file and key_file)"
         raise (_OldBrokerError if reached else BrokerError)(text) from None
@@ -269,23 +291,6 @@ async def _cancellable(call: Awaitable[T]) -> T:
     finally:
         if task.cancelling() > requests:
             raise asyncio.CancelledError
-
-
-def _tls(settings: Mqtt) -> ssl.SSLContext:
-    try:
-        context = ssl.create_default_context(cafile=settings.ca_file)
-    except OSError as error:
-        raise UsageError(f"mqtt.ca_file: cannot read certificates from {settings.ca_file}: {error}") from None
-    if settings.cert_file:
-        try:
-            # With no password given, OpenSSL would ask for one on the terminal.
-            context.load_cert_chain(settings.cert_file, settings.key_file, password="")
-        except OSError as error:
-            files = " and ".join(str(path) for path in (settings.cert_file, settings.key_file) if path)
-            raise UsageError(
-                f"cert_file: cannot read a certificate and its unencrypted key from {files}: {error}"
-            ) from None
-    return context
 
 
 def _with_manual_acks(client: aiomqtt.Client) -> paho.Client:

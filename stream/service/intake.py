@@ -26,8 +26,8 @@ from ..outputs.alerting import Silence, notify, wall_clock_rules
 from ..outputs.outbox import Courier
 from ..outputs.state import alert_messages, site_state, state_message
 from .arrival import Arrival
-from .equipment import Heard
 from .holdings import holdings
+from .sample_buffer import SampleBatch
 
 if TYPE_CHECKING:
     from ...store.mirror import Mirror
@@ -91,12 +91,12 @@ class Intake:
             self._announce_some(outcome)
         return outcome
 
-    def handle_aside(self, group: list[Arrival], heard: Heard | None) -> Outcome:
+    def handle_aside(self, group: list[Arrival], batch: SampleBatch | None) -> Outcome:
         """A turn for these alone. It may run in a pause of another turn, which concerns other sites."""
         outcome = Outcome()
         taken = self._take_all(group, outcome)
-        if heard:
-            self._take_samples(heard, outcome)
+        if batch:
+            self._take_samples(batch, outcome)
         for site in self.engine.recompute():
             self._follow_up(site, outcome)
         self.engine.commit()
@@ -137,9 +137,9 @@ class Intake:
         self.engine.read_ahead(site_of(one.message.topic) for one in ours)
         return [(one.message, self._take(one, outcome)) for one in ours]
 
-    def _take_samples(self, heard: Heard, outcome: Outcome) -> None:
+    def _take_samples(self, batch: SampleBatch, outcome: Outcome) -> None:
         by_site: dict[str, list[Sample]] = defaultdict(list)
-        for sample in (*(one for one in heard.retained if not self._desk.was_removed(one)), *heard.samples):
+        for sample in (*(one for one in batch.retained if not self._desk.was_removed(one)), *batch.samples):
             by_site[sample.site].append(sample)
         self.engine.read_ahead(by_site)
         for site, samples in by_site.items():
@@ -148,8 +148,8 @@ class Intake:
                 outcome.rows += len(samples)
             except RefusedError as error:
                 outcome.refusals.append((f"the inputs of {site}", str(error)))
-        outcome.replies += heard.refusals
-        self._store.set_note(status.NOTE, heard.note)
+        outcome.replies += batch.refusals
+        self._store.set_note(status.NOTE, batch.note)
 
     def _take(self, arrival: Arrival, outcome: Outcome) -> Decoded:
         decoded = arrival.decoded()

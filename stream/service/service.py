@@ -15,6 +15,7 @@ from concurrent.futures import CancelledError, ThreadPoolExecutor
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self, TypeVar
 
+from ...config.remarks import Remark, as_lines
 from ...config.settings import Settings
 from ...ingest.equipment import status
 from ...ingest.mqtt.topics import status_topic
@@ -26,10 +27,11 @@ from ..engine.warm_up import warm_up
 from ..outputs.outbox import Courier
 from .arrival import Arrival
 from .consumer import Consumer
-from .equipment import Equipment, Heard
+from .equipment import Equipment
 from .intake import Intake, Outcome
 from .metrics import Metrics
 from .refusals import RefusalLog
+from .sample_buffer import SampleBatch
 
 if TYPE_CHECKING:
     from ...store.mirror import Mirror
@@ -54,6 +56,8 @@ class Service:
         self.states: dict[str, dict[str, Any]] = {}
         self.version = 0
         """Goes up with every commit that changes what a reader would see."""
+        self.feed_remarks: Callable[[], list[Remark]] = list
+        """Whoever polls feeds beside the service sets this, so that their failures show on the page."""
         self._folder, self._resend, self._temporary = folder, resend, temporary
         self._worker = ThreadPoolExecutor(1, "worker")
         self._mirror: Mirror | None = None
@@ -98,14 +102,18 @@ class Service:
         return problems
 
     def warnings(self) -> list[str]:
-        """What is wrong with the outputs, none of which holds up intake."""
+        """Return what is wrong with the inputs, feeds and outputs. None of it holds up intake."""
         warnings = [f"cannot notify {name}" for name in sorted(self._courier.failing.copy())]
-        warnings += self._equipment.warnings()
+        warnings += as_lines(remark for remark in self.live_remarks() if remark.warns)
         if self._mirror:
             warnings += filter(
                 None, [self._mirror.problem, *sorted(set(self._mirror.refusals.copy().values()))[:3]]
             )
         return warnings
+
+    def live_remarks(self) -> list[Remark]:
+        """Return what only the running service knows: the troubles of inputs, their links, and feeds."""
+        return [*self._equipment.remarks(), *self.feed_remarks()]
 
     def inputs(self) -> list[dict[str, Any]]:
         """Each input's last message, values and problem."""
@@ -154,9 +162,9 @@ class Service:
     async def _stop_tasks(self) -> None:
         # Neither the embedded broker's messages nor those sent at QoS 0 will come again.
         deadline = time.monotonic() + _DRAIN_S
-        self._equipment.hurry()
+        self._equipment.buffer.hurry()
         while not self._store_problem and time.monotonic() < deadline:
-            if self._equipment.is_idle and (self.settings.mqtt.url or self._consumer.is_idle):
+            if self._equipment.buffer.is_idle and (self.settings.mqtt.url or self._consumer.is_idle):
                 break
             await asyncio.sleep(0.02)
         await self._consumer.say_goodbye()
@@ -197,8 +205,8 @@ class Service:
             busy = self._intake and (self._intake.engine.outdated or self._intake.unannounced)
             group = await self._consumer.next_group(0 if busy or self._announce_all else _TICK_S)
             try:
-                if heard := self._equipment.take():
-                    await self._turn_of_inputs(heard)
+                if batch := self._equipment.take():
+                    await self._turn_of_inputs(batch)
                 await self._turn(group)
             except CommitError as error:
                 if not self._store_problem:
@@ -226,17 +234,17 @@ class Service:
         self._suspects = max(self._suspects - 1, 0)
         self._finish(outcome, len(group), len(group), time.monotonic() - started)
 
-    async def _turn_of_inputs(self, heard: Heard) -> None:
+    async def _turn_of_inputs(self, batch: SampleBatch) -> None:
         started = time.monotonic()
         try:
-            outcome = await self._work(self._with_intake, lambda intake: intake.handle_aside([], heard))
+            outcome = await self._work(self._with_intake, lambda intake: intake.handle_aside([], batch))
         except CommitError:
             raise
         except Exception:
-            log.exception("A bug in tuuli: failed on %d samples of the inputs.", len(heard.samples))
+            log.exception("A bug in tuuli: failed on %d samples of the inputs.", len(batch.samples))
             outcome = Outcome()
-        self._equipment.done()
-        self._finish(outcome, 0, heard.messages, time.monotonic() - started)
+        self._equipment.buffer.done()
+        self._finish(outcome, 0, batch.messages, time.monotonic() - started)
 
     def _meanwhile(self, busy: Container[str | None]) -> None:
         """In a pause of a long computation, on the worker."""
@@ -248,22 +256,22 @@ class Service:
     def _attend(self, busy: Container[str | None]) -> None:
         """Commit the live observations of the sites that are not busy, ahead of their turn."""
 
-        async def waiting() -> tuple[list[Arrival], Heard | None]:
+        async def waiting() -> tuple[list[Arrival], SampleBatch | None]:
             return self._consumer.waiting_behind(busy), self._equipment.take_unless(busy)
 
         def finish() -> None:
-            if heard:
-                self._equipment.done()
-            self._finish(outcome, 0, heard.messages if heard else 0, time.monotonic() - started)
+            if batch:
+                self._equipment.buffer.done()
+            self._finish(outcome, 0, batch.messages if batch else 0, time.monotonic() - started)
 
         started = time.monotonic()
         try:
-            group, heard = asyncio.run_coroutine_threadsafe(waiting(), self._loop).result(_DRAIN_S)
+            group, batch = asyncio.run_coroutine_threadsafe(waiting(), self._loop).result(_DRAIN_S)
         except (TimeoutError, RuntimeError, CancelledError):
             return  # The service is stopping.
-        if group or heard:
+        if group or batch:
             self._attended = True
-            outcome = self._with_intake(lambda intake: intake.handle_aside(group, heard))
+            outcome = self._with_intake(lambda intake: intake.handle_aside(group, batch))
             for arrival in group:
                 arrival.handled = True
             self._loop.call_soon_threadsafe(finish)

@@ -164,16 +164,21 @@ def test_init_asks_on_a_terminal_until_each_answer_is_good(tmp_path):
         "3,5",
         "3.5",
         "",
+        "8",
         "7.2",
+        "yes",
+        "4.5",
     ]
     os.write(master, "\n".join([*answers, "mqtt://owner:secret@127.0.0.1:1", ""]).encode())
     done = tuuli("init", stdin=terminal)
     os.close(master)
     os.close(terminal)
     assert "did you mean 'Atlantic/Faroe'" in done.stderr
-    assert "listen --site my_roof" in done.stdout
+    assert "tuuli listen --write" in done.stdout
     settings = load_settings(tmp_path / "tuuli.toml")
     site = settings.site("my_roof")
     assert (settings.timezone, settings.mqtt.username) == ("Atlantic/Faroe", "owner")
     assert (site.latitude, site.feeds, site.rated_kw, site.battery_wh) == (62.01, ("open-meteo",), 3.5, 7200)
     assert (site.turbine, site.advice, site.loads) == ("small", "covered", ("dishwasher", "washing_machine"))
+    assert (site.sensor_height_m, site.grid_kw, site.pv_kw) == (8, float("inf"), 4.5)
+    assert site.hub_height_m == 18 and not site.model_fields_set & {"turbine", "hub_height_m", "advice"}

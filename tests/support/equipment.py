@@ -116,7 +116,6 @@ CASES = {
         {"id": 0, "apower": -812.4, "aenergy": {"total": 153270.5, "minute_ts": AT}},
         "kind = 'shelly'\npower_w = { scale = -1 }",
         {"power_w": 812.4},
-        AT,
     ),
     "shelly_event": case(
         "shellyplus1pm-00aa/events/rpc",

@@ -40,7 +40,9 @@ def test_every_kind_of_equipment_is_read(mosquitto, tmp_path):
         for case in CASES.values():
             client.publish(case.topic, case.payload)
         expected = {name: case for name, case in CASES.items() if case.values}
-        rows = {row.pop("site"): row for row in stored(service, len(expected))}
+        eventually(lambda: len({row["site"] for row in service.export("observations")}) >= len(expected))
+        # Each site's first row. A value that stands is stored again later.
+        rows = {row.pop("site"): row for row in reversed(service.export("observations"))}
         assert rows.keys() == expected.keys()
         for name, case in expected.items():
             assert seconds(rows[name]) == (case.time or pytest.approx(time.time(), abs=60)), name

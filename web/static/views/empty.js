@@ -6,9 +6,9 @@ import { inputsCard } from "./inputs.js";
 const WAYS = [
   [
     "Connect your equipment",
-    "This finds the weather station, meter and battery on your MQTT broker, and adds them to the settings. " +
-      "Name the broker there as mqtt.url first, and restart the service afterwards.",
-    "tuuli listen --site roof --write",
+    "Run these in the service’s folder. The first asks about your turbine, battery and MQTT broker. " +
+      "The second finds the weather station, meter and battery on that broker. Then restart the service.",
+    "tuuli init\ntuuli listen --write",
   ],
   [
     "Watch a place, with no sensor",
@@ -23,7 +23,7 @@ const WAYS = [
   [
     "Send a reading yourself",
     "Publish to the broker that the service named when it started.",
-    `mosquitto_pub -q 1 -t tuuli/in/roof/observation \\\n  -m "{\\"time\\": $(date +%s), \\"wind_speed_ms\\": 6.4}"`,
+    `mosquitto_pub -q 1 -t tuuli/in/home/observation \\\n  -m "{\\"time\\": $(date +%s), \\"wind_speed_ms\\": 6.4}"`,
   ],
   ["Just look around", "Sites on generated weather, with no network.", "tuuli demo"],
 ];

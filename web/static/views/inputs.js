@@ -1,13 +1,15 @@
-// The topics of equipment that the service reads: what each last sent, and what last went wrong.
+// The topics of equipment that the service reads: what each last sent, and what is wrong with it.
 
 import { iso, moment } from "../clock.js";
 import { h } from "../dom.js";
 import { age, capital, quantity, UNKNOWN } from "../format.js";
 import { tableCard } from "../parts.js";
 
-/** Whether no message has been read well since its last problem. */
-export const isFailing = ({ problem, problem_at, last_message }) =>
-  Boolean(problem) && !(last_message > problem_at);
+const SOUND_STATES = ["ok", "held", "waiting"];
+const STATE_NAMES = { clock: "wrong clock" };
+
+/** Whether the service has found something wrong with the input. */
+export const isFailing = ({ state }) => Boolean(state) && !SOUND_STATES.includes(state);
 
 export function inputsCard() {
   let now, inputs;
@@ -16,14 +18,11 @@ export function inputsCard() {
     Object.entries(values ?? {})
       .map(([key, value]) => `${quantity(key).name} ${quantity(key).format(value)}`)
       .join(", ") || UNKNOWN;
-  const problem = (input) =>
-    input.problem
-      ? [
-          isFailing(input) && [h("span.tag.alarm", "failing"), " "],
-          capital(input.problem),
-          input.problem_at && h("small", " ", when(input.problem_at)),
-        ]
-      : "None";
+  const state = (input) => h(isFailing(input) ? "span.tag.alarm" : "span", STATE_NAMES[input.state] ?? input.state);
+  const remarks = (input) => {
+    if (input.findings.length) return input.findings.map(capital).join(" ");
+    return input.problem ? ["Earlier: ", input.problem, h("small", " ", when(input.problem_at))] : "None";
+  };
   const of = (show) => (row) => show(inputs[row.input - 1]);
   const table = tableCard(
     "Inputs",
@@ -32,16 +31,18 @@ export function inputsCard() {
       ["Topic", (row) => [h("code", row.topic), row.broker && h("small", ` on ${row.broker}`)]],
       ["Last message", of((input) => (input.last_message ? when(input.last_message) : "None yet"))],
       ["Read", of(readings)],
-      ["Last problem", of(problem)],
+      ["State", of(state)],
+      ["Remarks", of(remarks)],
     ],
-    5,
+    6,
   );
   table.element.classList.add("wordy");
-  const record = ({ values, last_message, problem_at, ...rest }, i) => ({
+  const record = ({ site, topic, kind, broker, reads, values, state, findings, problem, queued, ...times }, i) => ({
     input: i + 1,
-    ...rest,
-    last_message: last_message && iso(last_message),
-    problem_at: problem_at && iso(problem_at),
+    ...{ site, topic, kind, broker, reads, problem, queued, state },
+    remarks: findings.join(" "),
+    last_message: times.last_message && iso(times.last_message),
+    problem_at: times.problem_at && iso(times.problem_at),
     ...values,
   });
   return {
@@ -49,7 +50,7 @@ export function inputsCard() {
     draw(shown, time) {
       [inputs, now] = [shown, time];
       table.element.hidden = !inputs.length;
-      table.draw(inputs.map(record), "The topics that your equipment is read from, since the service started.");
+      table.draw(inputs.map(record), "The topics that your equipment is read from. A held value is one that has not changed at its source.");
     },
   };
 }

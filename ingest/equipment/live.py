@@ -1,0 +1,105 @@
+"""All the inputs of a service together: the side that every source of samples talks to."""
+
+import time
+from collections import defaultdict
+from collections.abc import Callable
+from datetime import tzinfo
+from typing import Protocol
+
+from ...config.inputs import Input
+from ...config.kinds import POWERS
+from ..batches import Sample
+from .conflicts import SMALLEST_DIFFERENCES, Conflicts
+from .findings import Finding, findings
+from .status import Status, from_note
+from .sums import Sum
+from .tracker import Delivery, InputTracker, TopicSample
+
+
+class SampleSink(Protocol):
+    """Where the samples wait for their commit."""
+
+    @property
+    def fullness(self) -> float:
+        """From 0 up. Over 1, a source has to stop reading."""
+        ...
+
+    def add(self, samples: list[Sample], retained: bool = False, messages: int = 0) -> None: ...
+
+    def add_problem(self, number: int, input: Input, problem: str) -> None: ...
+
+    def after_commit(self, acknowledge: Callable[[], None]) -> None: ...
+
+
+class LiveInputs:
+    """Takes what the sources report about each input, by the input's number, and passes the samples on."""
+
+    def __init__(self, inputs: dict[int, Input], note: str | None, zone: tzinfo, sink: SampleSink) -> None:
+        """`note` holds the statuses of the last run."""
+        self.inputs, self.sink, self.zone = inputs, sink, zone
+        self.statuses: dict[int, Status] = from_note(inputs, note)
+        self._trackers = {number: InputTracker(one, self.statuses[number]) for number, one in inputs.items()}
+        parts: dict[tuple[str, str], dict[int, Input]] = defaultdict(dict)
+        for number, one in inputs.items():
+            for quantity in one.fields.keys() & POWERS if one.add else ():
+                parts[one.site, quantity][number] = one
+        self._sums = {key: Sum(own) for key, own in parts.items()}
+        self._conflicts: dict[tuple[str, str], Conflicts] = defaultdict(Conflicts)
+        for number, status in self.statuses.items():
+            if not status.queued:
+                self.miss_messages(number)
+
+    def connect(self, number: int) -> None:
+        self._trackers[number].connect(time.time())
+
+    def disconnect(self, number: int, problem: str) -> None:
+        self.sink.add(self._combined(number, self._trackers[number].disconnect(problem, time.time())))
+
+    def miss_messages(self, number: int) -> None:
+        """The messages that were sent while nobody listened are lost."""
+        self.sink.add(self._combined(number, self._trackers[number].miss_messages()))
+
+    def set_availability(self, number: int, topic: str, is_online: bool) -> None:
+        ends = self._trackers[number].set_availability(topic, is_online, time.time())
+        self.sink.add(self._combined(number, ends))
+
+    def note_sign_of_life(self, number: int) -> None:
+        self._trackers[number].note_sign_of_life(time.time())
+
+    def take(self, number: int, delivery: Delivery) -> None:
+        samples = self._trackers[number].take(delivery)
+        for problem in delivery.read.problems:
+            self.report(number, problem)
+        is_read = bool(delivery.read.timed or delivery.read.problems)
+        is_read |= bool(delivery.read.untimed) and not delivery.retained
+        self.sink.add(self._combined(number, samples), delivery.retained, messages=int(is_read))
+
+    def report(self, number: int, problem: str) -> None:
+        status = self.statuses[number]
+        status.problem, status.problem_at = problem, int(time.time())
+        self.sink.add_problem(number, self.inputs[number], problem)
+
+    def tick(self, now: float) -> None:
+        """Call this about twice a second."""
+        for number, tracker in self._trackers.items():
+            self.sink.add(self._combined(number, tracker.tick(now)))
+            tracker.status.conflicts = {}
+        for (_, quantity), conflicts in self._conflicts.items():
+            for (number, _), (_, topic) in conflicts.overruled.items():
+                self.statuses[number].conflicts[quantity] = topic
+
+    def findings(self, number: int) -> list[Finding]:
+        return findings(self.inputs[number], self.statuses[number], self.zone)
+
+    def _combined(self, number: int, samples: list[TopicSample]) -> list[Sample]:
+        """Return the samples to store: sums in place of their parts, and none of an overruled sender."""
+        hold_s, stored = self.inputs[number].hold_s, []
+        for topic, sample in samples:
+            key = sample.site, sample.quantity
+            if key in self._sums:
+                stored += self._sums[key].take(number, topic, sample)
+            elif sample.quantity not in SMALLEST_DIFFERENCES or self._conflicts[key].admits(
+                (number, topic), sample, hold_s
+            ):
+                stored.append(sample)
+        return stored

@@ -1,0 +1,71 @@
+"""Trying the inputs for `check`, with the code that the service runs, but with no session and no store."""
+
+import asyncio
+import time
+from collections.abc import Callable
+from dataclasses import replace
+
+from ...config.connections import Mqtt
+from ...config.inputs import Input
+from ...config.settings import Settings
+from ...ingest.batches import Sample
+from ...ingest.equipment.live import LiveInputs
+from ...ingest.equipment.status import Status, from_note
+from .sources.mqtt import MqttSource
+
+_CONNECT_PATIENCE_S = 25
+
+
+class _Discard:
+    """A sink that keeps nothing."""
+
+    fullness = 0.0
+
+    def add(self, samples: list[Sample], retained: bool = False, messages: int = 0) -> None:
+        pass
+
+    def add_problem(self, number: int, input: Input, problem: str) -> None:
+        pass
+
+    def after_commit(self, acknowledge: Callable[[], None]) -> None:
+        acknowledge()
+
+
+async def try_inputs(settings: Settings, main: Mqtt, note: str | None, seconds: float) -> dict[int, Status]:
+    """Return each input's status after listening for `seconds`, completed from the service's `note`."""
+    inputs = dict(enumerate(settings.inputs, 1))
+    live, stored = LiveInputs(inputs, None, settings.zone, _Discard()), from_note(inputs, note)
+    for number, status in live.statuses.items():
+        status.clock = stored[number].clock
+    listening = asyncio.create_task(MqttSource(live, settings, main, None).run_once())
+    try:
+        deadline = time.monotonic() + _CONNECT_PATIENCE_S
+        while not listening.done() and time.monotonic() < deadline:
+            if all(one.link_problem or one.listening_since for one in live.statuses.values()):
+                deadline = min(deadline, time.monotonic() + seconds)
+            live.tick(time.time())
+            await asyncio.sleep(0.1)
+        if listening.done():
+            listening.result()
+    finally:
+        listening.cancel()
+        await asyncio.gather(listening, return_exceptions=True)
+    return {number: _completed(inputs[number], live.statuses[number], stored[number]) for number in inputs}
+
+
+def _completed(input: Input, tried: Status, stored: Status) -> Status:
+    """A few seconds show little of a slow source. Where no fresh value came, the service knows better."""
+    tried = replace(tried, conflicts={} if input.add else tried.conflicts or stored.conflicts)
+    if tried.last_value or tried.is_held or tried.problem or tried.offline_topic or not stored.listening_at:
+        return tried
+    is_about_a_message = stored.problem_at == stored.last_message
+    return replace(
+        stored,
+        values=stored.values or tried.values,
+        impossible=tried.impossible or stored.impossible,
+        problem=stored.problem if is_about_a_message else None,
+        link_problem=None,
+        offline_topic=None,
+        retained_unused=tried.retained_unused and not stored.last_value,
+        conflicts=tried.conflicts,
+    )

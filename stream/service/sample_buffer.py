@@ -1,0 +1,96 @@
+"""The samples of `[[inputs]]`, between their arrival and their commit."""
+
+import logging
+import math
+import time
+from collections import defaultdict
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+import orjson
+
+from ...config.inputs import Input
+from ...ingest.batches import Sample
+from ...ingest.mqtt.link import Outgoing
+from ...ingest.mqtt.topics import REJECTED
+
+log = logging.getLogger(__name__)
+
+GATHER_S = 4.0
+"""Samples are committed at most this often. A commit costs as much as reading a hundred of them."""
+_WINDOW = 20  # a broker's usual limit on messages that are not yet acknowledged
+_MOST_SAMPLES = 1_000_000
+_MOST_PROBLEMS = 20
+
+
+@dataclass
+class SampleBatch:
+    """What the inputs have brought since the last commit."""
+
+    samples: list[Sample] = field(default_factory=list)
+    retained: list[Sample] = field(default_factory=list)
+    """The samples of retained messages, which must not bring back a site that was removed."""
+    note: str | None = None
+    """The inputs' statuses, to be stored with the samples."""
+    messages: int = 0
+    acknowledgements: list[Callable[[], None]] = field(default_factory=list)
+    refusals: list[Outgoing] = field(default_factory=list)
+
+
+class SampleBuffer:
+    """Sources add to the buffer. The service takes a batch, commits it, and then calls `done`."""
+
+    def __init__(self) -> None:
+        self.taken: SampleBatch | None = None
+        """The batch that is being committed."""
+        self._waiting, self._taken_at = SampleBatch(), -math.inf
+        self._reported: dict[int, set[str]] = defaultdict(set)
+
+    @property
+    def fullness(self) -> float:
+        return len(self._waiting.samples) / _MOST_SAMPLES
+
+    @property
+    def is_idle(self) -> bool:
+        return not (self.taken or self._waiting.samples or self._waiting.retained)
+
+    @property
+    def is_due(self) -> bool:
+        waiting = self._waiting
+        has_any = waiting.messages or waiting.samples or waiting.acknowledgements or waiting.refusals
+        has_gathered = time.monotonic() - self._taken_at >= GATHER_S
+        return len(waiting.acknowledgements) >= _WINDOW or (has_gathered and bool(has_any))
+
+    def add(self, samples: list[Sample], retained: bool = False, messages: int = 0) -> None:
+        (self._waiting.retained if retained else self._waiting.samples).extend(samples)
+        self._waiting.messages += messages
+
+    def add_problem(self, number: int, input: Input, problem: str) -> None:
+        """A sensor repeats its fault in every message, so each problem is logged and published only once."""
+        # Times and counts differ from one message to the next.
+        gist, reported = "".join(letter for letter in problem if not letter.isdigit()), self._reported[number]
+        if gist not in reported and len(reported) < _MOST_PROBLEMS:
+            reported.add(gist)
+            log.warning("Input %d (%s, %r): %s", number, input.site, input.topic, problem)
+            refusal = orjson.dumps({"topic": input.topic, "reason": problem})
+            self._waiting.refusals.append(Outgoing(REJECTED, refusal))
+
+    def after_commit(self, acknowledge: Callable[[], None]) -> None:
+        self._waiting.acknowledgements.append(acknowledge)
+
+    def hurry(self) -> None:
+        """Make whatever is waiting due at once."""
+        self._taken_at = -math.inf
+
+    def take(self, note: str) -> None:
+        """Make what is waiting the `taken` batch."""
+        self.taken, self._waiting = self._waiting, SampleBatch()
+        self.taken.note = note
+        if self.taken.messages:
+            self._taken_at = time.monotonic()
+
+    def done(self) -> None:
+        """The taken batch is committed, so its messages can be acknowledged."""
+        for acknowledge in self.taken.acknowledgements if self.taken else ():
+            acknowledge()
+        self.taken = None
