@@ -18,15 +18,28 @@ _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 
 @lru_cache(maxsize=16384)
 def site_id(name: str) -> str:
-    """Fold a name to lowercase ASCII letters, digits and `_`: Hammarland Märket is hammarland_market."""
+    """Fold a name to lowercase ASCII letters, digits and `_`: Hammarland Märket is hammarland_market.
+
+    A name with no Latin letter or digit is transliterated: Маяк is mayak. In any other name the letters of
+    other scripts are dropped, since stored sites have such ids.
+    """
     letters = unicodedata.normalize("NFKD", name.casefold().translate(_LETTERS))
-    plain = "".join(letter for letter in letters if not unicodedata.combining(letter))
-    folded = re.sub(r"[^a-z0-9]+", "_", plain).strip("_")
+    folded = _folded("".join(letter for letter in letters if not unicodedata.combining(letter)))
+    if not folded and any(letter.isalnum() for letter in name):
+        from anyascii import anyascii
+
+        folded = _folded(anyascii(unicodedata.normalize("NFC", name).casefold()).lower().replace("'", ""))
     if not folded:
-        raise ValueError(f"the name {name[:40]!r} has no Latin letter or digit to make an id from")
+        raise ValueError(
+            f"the name {name[:40]!r} has no Latin letter, other letter or digit to make an id from"
+        )
     if len(folded) > MAX_NAME:
         raise ValueError(f"the name {name[:40]!r}… is longer than {MAX_NAME} characters")
     return folded
+
+
+def _folded(text: str) -> str:
+    return re.sub(r"[^a-z0-9]+", "_", text).strip("_")
 
 
 def plain_name(name: str) -> str:

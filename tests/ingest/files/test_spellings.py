@@ -132,9 +132,7 @@ def test_another_code_page_is_refused_until_it_is_named(read):
     content = PLAIN.replace("Märket", "Маяк").encode("cp1251")
     with pytest.raises(TuuliError, match=r"roof\.csv: line 2: .*--encoding"):
         read(content, timezone="UTC")
-    with pytest.raises(TuuliError, match=r"no Latin letter.*--site"):
-        read(content, timezone="UTC", encoding="cp1251")
-    (info,) = read(content, timezone="UTC", encoding="cp1251", site="mayak").infos
+    (info,) = read(content, timezone="UTC", encoding="cp1251").infos
     assert (info.site, info.name) == ("mayak", "Маяк")
 
 
