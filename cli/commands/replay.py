@@ -5,6 +5,7 @@ from typing import Annotated
 from typer import Option
 
 from ...config.problems import TuuliError, UsageError
+from ..asking import can_ask
 from ..options import DEFAULT_STORE, BrokerOption, ConfigOption, StoreOption, files, settings_from
 
 
@@ -57,10 +58,10 @@ def replay(
         skip_bad_rows=skip_bad_rows,
         command=files.command_so_far("replay"),
     )
-    job = Replay(find_files(paths), options, settings)
-    if dry_run:
-        job.describe()
-    elif not run_until_stopped(job.publish(store, speed), stopped_status=1):
+    found = find_files(paths)
+    job = Replay(found, options, settings, files.Asking(len(found)) if can_ask() else None)
+    job.read()
+    if not dry_run and not run_until_stopped(job.publish(store, speed), stopped_status=1):
         raise TuuliError("stopped before the end; run the same command again to finish")
     if job.failed:
         raise TuuliError(f"{job.failed} of {len(job.paths)} files could not be read")

@@ -1,6 +1,7 @@
 """The options of the commands that read files. Nothing heavy is imported here, so that `--help` is quick."""
 
 import sys
+from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -10,6 +11,7 @@ from ...config.problems import UsageError
 
 if TYPE_CHECKING:
     from ...ingest.files import FileOptions
+    from ...ingest.files.questions import Question
 
 
 def _option(name: str, metavar: str, text: str) -> Any:
@@ -17,7 +19,8 @@ def _option(name: str, metavar: str, text: str) -> Any:
 
 
 PathsArgument = Annotated[
-    list[Path], Argument(metavar="PATH...", help="CSV, text, Excel, Parquet, EPW or ZIP files, and folders.")
+    list[Path],
+    Argument(metavar="PATH...", help="CSV, text, Excel, Parquet, EPW, WeeWX or ZIP files, and folders."),
 ]
 SiteOption = Annotated[
     str | None, _option("--site", "ID", "The site; else the station column, else the file's name.")
@@ -42,7 +45,8 @@ ColumnOption = Annotated[
     ),
 ]
 UnitOption = Annotated[
-    list[str] | None, _option("--unit", "ROLE=UNIT", "A column's unit, such as power=MW. Repeat it.")
+    list[str] | None,
+    _option("--unit", "ROLE=UNIT", "A column's unit, such as power=MW, or power=kWh for energy. Repeat it."),
 ]
 ModelOption = Annotated[str | None, _option("--model", "NAME", "The forecast's model; else published.")]
 DateOrderOption = Annotated[
@@ -82,6 +86,46 @@ def command_so_far(name: str) -> tuple[str, ...]:
         if option in ("--store", "--config", "--out", "--broker", "--speed") and "@" not in word + following:
             kept += [word] if equals else [word, following]
     return (*kept, *["--dry-run"] * ("--dry-run" in words))
+
+
+class Asking:
+    """Asks on the terminal what files leave open. No answer is offered as the usual one."""
+
+    def __init__(self, files: int) -> None:
+        self._has_others = files > 1
+        self._for_all: dict[tuple[str, ...], str] = {}
+        """The answers that hold for every file, by their question's option and choices."""
+
+    def __call__(
+        self, path: Path, question: "Question", apply: Callable[[str], "FileOptions"]
+    ) -> "FileOptions | None":
+        from ...ingest.files.faults import printable
+
+        key, choices = (question.option, *question.choices), list(question.choices)
+        if key in self._for_all:
+            return apply(self._for_all[key])
+        lines = [f"{path}: {question.cause}"]
+        lines += [f"  {number}) {meaning}" for number, meaning in enumerate(question.choices.values(), 1)]
+        print(*map(printable, lines), sep="\n", file=sys.stderr)
+        none = ", none to leave it out" * ("=<" in question.option)
+        enter = "keep the assumption" if question.is_optional else "skip the file"
+        while answer := _typed(f"Your answer for {question.option}{none}, or Enter to {enter}: "):
+            answer = {str(number): choice for number, choice in enumerate(choices, 1)}.get(answer, answer)
+            try:
+                options = apply(answer)
+            except (ValueError, UsageError) as error:
+                print(printable(f"  {error}"), file=sys.stderr)
+                continue
+            prompt = "The same for each file with this question? [y/N] "
+            if self._has_others and _typed(prompt).lower().startswith("y"):
+                self._for_all[key] = answer
+            return options
+        return None
+
+
+def _typed(prompt: str) -> str:
+    print(prompt, end="", file=sys.stderr, flush=True)
+    return sys.stdin.readline().strip()
 
 
 def _by_role(option: str, given: list[str] | None, example: str) -> dict[str, str]:

@@ -13,12 +13,16 @@ from .batching.names import model_name
 from .layout.units import ROLE_QUANTITIES, ROLES, unit_named, unit_names
 from .layout.zones import zone_named
 from .options import FileOptions
+from .questions import PLACEHOLDER, Question
 from .stations import read_stations
 
 
 def checked_options(**given: Any) -> FileOptions:
     """FileOptions with these fields. A wrong one raises a UsageError that names its option."""
     options = FileOptions(**{name: value for name, value in given.items() if value is not None})
+    for option, *values in options.arguments():
+        if found := PLACEHOLDER.search("".join(values)):
+            raise UsageError(f"{option}: put your answer in place of {found[0]}")
     stations = options.stations and Path(options.stations)
     _check("--site", options.site, site_id)
     _check("--timezone", options.timezone, zone_named)
@@ -43,6 +47,18 @@ def checked_options(**given: Any) -> FileOptions:
         date_order=_one_of("--date-order", options.date_order, "dmy", "mdy"),
         decimal=_one_of("--decimal", options.decimal, "point", "comma"),
     )
+
+
+def with_answer(options: FileOptions, question: Question, answer: str) -> FileOptions:
+    """The options with the one that answers a question. For a column or its unit, "none" leaves it out."""
+    option, _, template = question.option.partition(" ")
+    name, value = option[2:].replace("-", "_"), PLACEHOLDER.sub(lambda _: answer, template)
+    changed: Any = float(value) if name == "step_minutes" else value
+    if name in ("column", "unit"):
+        role, _, text = value.partition("=")
+        name, text = ("columns", "") if text == "none" else (f"{name}s", text)
+        changed = getattr(options, name) | {role: text}
+    return checked_options(**vars(options) | {name: changed})
 
 
 def _check_roles(option: str, given: Collection[str], roles: Collection[str]) -> None:

@@ -22,6 +22,10 @@ class NoData(Unreadable):
     """It is no table of times and values at all, as the notes that come in an archive are not."""
 
 
+class Unanswered(Exception):
+    """Reading cannot go on until the questions that were asked have answers."""
+
+
 class BadRow(NamedTuple):
     line: int
     reason: str

@@ -195,7 +195,7 @@ def _only(headers: list[Header], what: str, name: str, table: Table) -> Header:
 
 def _unit(header: Header, usual: Unit | None, table: Table) -> Unit:
     unit = header.unit or (None if header.odd_unit else usual)
-    if unit is None:
+    if unit is None or unit.is_sum:
         cause = (
             f"{quoted(header.title)} names no unit that is known: write it like 'power (kW)' or 'wind (m/s)'"
         )

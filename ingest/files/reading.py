@@ -1,32 +1,43 @@
 """A file of observations or forecasts, as batches. None is given out before all of the file has been read."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 
-from ...analytics.arrays import DAY_S
+from ...analytics.arrays import DAY_S, MINUTE_S
 from ...config.limits import Limits
 from ...config.names import iso_time
-from ...config.problems import TuuliError
-from ..batches import Batch, SiteInfo
+from ..batches import Batch
 from .batching.batcher import Batcher
-from .batching.plausibility import doubted
-from .batching.repeats import Repeats, find_repeats, telling_column
+from .batching.overlaps import FileBatches
+from .batching.plausibility import doubted, is_counter
+from .batching.repeats import Repeats, find_repeats, telling_columns
 from .batching.rows import RowReader, Rows
 from .batching.spool import Spool
-from .faults import NoData, Unreadable, naming, quoted
+from .batching.states import as_steps
+from .faults import NoData, Unanswered, Unreadable, naming, quoted
 from .formats.archives import is_archive, members
 from .formats.text import Text
 from .layout.columns import choose_columns, known_names
 from .layout.shape import SEPARATORS
 from .layout.table import Table
-from .layout.units import MAIN_ROLES, WIND
-from .needs import Needs
+from .layout.units import MAIN_ROLES, POWER, WIND
+from .layout.zones import zone_named
 from .options import FileOptions
+from .questions import Questions, UnclearFile
 from .stations import exported_sites
 from .summary import Summary
+
+_TELLING_ROLES = {
+    "site": "each value is a site of its own",
+    "model": "each value is a forecast model",
+    "issued": "each value is the time at which a forecast was issued",
+    "lead": "each value is a forecast's lead time",
+}
 
 
 class FileReading:
@@ -37,33 +48,49 @@ class FileReading:
         self.summary = Summary(path)
 
     def __iter__(self) -> Iterator[Batch]:
-        batches, needs = Spool[Batch](), Needs()
-        with naming(self.path):
-            try:
-                if is_archive(self.path):
-                    self.summary = self._read_archive(batches, needs)
-                else:
-                    self.summary = _read(self.path, self.options, self.limits, batches, needs)
-            except Unreadable as fault:
-                needs.add(str(fault), None)
-        if needs.causes:
-            raise TuuliError(needs.describe(self.path, self.options))
-        yield from batches
+        batches, questions = FileBatches(), Questions()
+        with naming(self.path), _noting(questions):
+            if is_archive(self.path):
+                self.summary = self._read_archive(batches, questions)
+            else:
+                self.summary = _read(
+                    self.path, self.options, self.limits, partial(batches.add, ""), questions
+                )
+        if questions.required:
+            raise UnclearFile.of(self.path, self.options, questions)
+        self.summary.assumptions = questions
+        yield from batches.without()
 
-    def _read_archive(self, batches: Spool[Batch], needs: Needs) -> Summary:
+    def _read_archive(self, batches: FileBatches, questions: Questions) -> Summary:
         whole, options = Summary(self.path), replace(self.options, shared=True)
-        for member in members(self.path, self.limits, whole.notes):
-            known = len(needs.causes)
-            try:
-                whole.include(_read(member, options, self.limits, batches, needs))
-            except NoData as fault:
-                whole.warnings.append(f"{member.name} is left out: {str(fault)[:150]}")
-            except Unreadable as fault:
-                needs.add(str(fault), None)
-            needs.causes[known:] = [f"{member.name}: {cause}" for cause in needs.causes[known:]]
-        if not (whole.members or needs.causes):
+        for name, member in members(self.path, self.limits, whole.notes):
+            known = len(questions)
+            with _noting(questions):
+                try:
+                    whole.include(_read(member, options, self.limits, partial(batches.add, name), questions))
+                except NoData as fault:
+                    whole.warnings.append(f"{member.name} is left out: {str(fault)[:150]}")
+            questions[known:] = [
+                one._replace(cause=f"{member.name}: {one.cause}") for one in questions[known:]
+            ]
+        if not (whole.members or questions.required):
             raise Unreadable("; ".join(["the archive holds no table that can be read", *whole.warnings[:1]]))
+        for overlap in () if questions.required else batches.overlaps():
+            if overlap.is_conflict:
+                raise Unreadable(f"{overlap.text}. Unpack the archive to do so")
+            whole.warnings.append(overlap.text)
         return whole
+
+
+@contextmanager
+def _noting(questions: Questions) -> Iterator[None]:
+    """End the reading at a fault, and add the fault to the questions."""
+    try:
+        yield
+    except Unanswered:
+        pass
+    except Unreadable as fault:
+        questions.ask(str(fault))
 
 
 def read_file(path: Path, options: FileOptions, limits: Limits) -> FileReading:
@@ -71,15 +98,20 @@ def read_file(path: Path, options: FileOptions, limits: Limits) -> FileReading:
     return FileReading(path, options, limits)
 
 
-def _read(path: Path, options: FileOptions, limits: Limits, batches: Spool[Batch], needs: Needs) -> Summary:
+def _read(
+    path: Path,
+    options: FileOptions,
+    limits: Limits,
+    keep: Callable[[Iterable[Batch]], None],
+    questions: Questions,
+) -> Summary:
     table = Table(
         Text(path, limits, options.encoding), lambda row: known_names(row, options), options.header_line
     )
     if sites := exported_sites(table):
-        for site in sites:
-            batches.add(site, 1)
+        keep(sites)
         return Summary(path, [site.site for site in sites], "tuuli's sites")
-    reader, chunks, repeats = _rows(table, options, limits, needs)
+    reader, chunks, repeats = _rows(table, options, limits, questions)
     if reader.count == reader.bad.count or not reader.sites.ids:
         for line, reason in reader.bad.first:
             raise Unreadable(f"{reason}; no row could be read", line)
@@ -93,39 +125,55 @@ def _read(path: Path, options: FileOptions, limits: Limits, batches: Spool[Batch
         notes=reader.columns.notes,
         warnings=reader.columns.warnings + warnings,
     )
-    batcher = Batcher(reader, summary, left_out)
-    for rows in chunks:
-        for batch in batcher.batches(rows):
-            batches.add(batch, 1 if isinstance(batch, SiteInfo) else len(batch.time))
+    has_states = reader.columns.layout.holds and not _are_counts(reader, chunks, summary)
+    if has_states:
+        step_s = round((options.step_minutes or 10) * MINUTE_S)
+        chunks = (
+            [steps] if len((steps := as_steps(list(chunks), reader.columns.measures, step_s)).time) else []
+        )
+        summary.stored = len(steps.time)
+        summary.notes.append("each state stands until the next, and is stored as the mean of each step")
+    batcher = Batcher(reader, summary, left_out, has_states)
+    keep(batch for rows in chunks for batch in batcher.batches(rows))
     _describe(summary, reader, batcher)
     _remark(summary, reader, batcher, repeats)
+    _remark_on_times(summary, reader, batcher)
     return summary
 
 
 def _rows(
-    table: Table, options: FileOptions, limits: Limits, needs: Needs
+    table: Table, options: FileOptions, limits: Limits, questions: Questions
 ) -> tuple[RowReader, Spool[Rows], Repeats]:
     """If times repeat throughout, they are read again by the column that tells them apart."""
     reader, chunks = (
-        RowReader(table, choose_columns(table, options, needs), options, limits, needs),
+        RowReader(table, choose_columns(table, options, questions), options, limits, questions),
         Spool[Rows](),
     )
     for rows in reader:
         chunks.add(rows, len(rows.time))
     repeats = find_repeats(chunks)
-    if repeats.is_throughout:
-        header, role = telling_column(table, reader.columns, repeats.clashes)
-        name = header and str(header.number + 1)
-        if name and role and role not in options.columns and not (role == "site" and options.site):
-            return _rows(table, replace(options, columns=options.columns | {role: name}), limits, needs)
-        earlier, later = repeats.clashes[repeats.clashes[:, 1].argmin()].tolist()
-        cause = f"times repeat throughout with other values, as here that of line {earlier}"
-        fix = (
-            "name the column that tells the series apart, "
-            "with --column site=, model=, issued=, lead= or element=HEADER"
-        )
-        guess = ("--column", f"site={header.text or name}") if header and not options.site else ()
-        needs.add(f"{cause}: {fix}{f' ({quoted(header.title)} does)' if header else ''}", later, *guess)
+    if not repeats.is_throughout or reader.columns.is_time_open or reader.columns.layout.holds:
+        return reader, chunks, repeats
+    headers, role = telling_columns(table, reader.columns, repeats.clashes)
+    headers = (*reader.columns.sites, *headers) if headers and role != "model" else headers
+    numbers = ",".join(str(header.number + 1) for header in headers)
+    if role and role not in options.columns and not (role == "site" and options.site):
+        return _rows(table, replace(options, columns=options.columns | {role: numbers}), limits, questions)
+    lines, times = repeats.clashes
+    earlier, later = lines[times == times[lines.argmin()]][:2].tolist()
+    cause = f"times repeat throughout with other values, as here that of line {earlier}"
+    if not headers:
+        fix = "name the column that tells them apart, with --column site=, model=, issued=, lead= or element="
+        questions.ask(f"{cause}: {fix}HEADER", line=later)
+        return reader, chunks, repeats
+    names = ",".join(header.text or str(header.number + 1) for header in headers)
+    roles = {
+        role: f"{role}: {text}"
+        for role, text in _TELLING_ROLES.items()
+        if role == "site" or len(headers) == 1
+    }
+    fix = f"{quoted(names)} tells the series apart; say what it holds, with --column ROLE=HEADER"
+    questions.ask(f"{cause}: {fix}", f"--column <ROLE>={names}", roles, line=later)
     return reader, chunks, repeats
 
 
@@ -134,9 +182,19 @@ def _check_bad_rows(reader: RowReader) -> None:
     if 10 * bad > reader.count and not reader.options.skip_bad_rows:
         line, reason = min(reader.bad.first + reader.bad_cells.first)
         cause = f"{reason}, and in all {bad:,} of {reader.count:,} rows are bad"
-        reader.needs.add(
-            f"{cause}: mend them, or store the rest with --skip-bad-rows", line, "--skip-bad-rows"
-        )
+        reader.questions.ask(f"{cause}: mend them, or store the rest with --skip-bad-rows", line=line)
+
+
+def _are_counts(reader: RowReader, chunks: Iterable[Rows], summary: Summary) -> bool:
+    """Whether the states are a meter's running totals, of which a mean over time would mean nothing."""
+    measures = reader.columns.measures
+    if not all(one.unit.kind == "W" and is_counter(chunks, place) for place, one in enumerate(measures)):
+        return False
+    summary.warnings.append(
+        f"{quoted(measures[0].title)} only rises, like a meter's running total, which is no power: "
+        "its rows are stored as they are, and not held until the next"
+    )
+    return True
 
 
 def _describe(summary: Summary, reader: RowReader, batcher: Batcher) -> None:
@@ -161,14 +219,20 @@ def _describe(summary: Summary, reader: RowReader, batcher: Batcher) -> None:
         role = measure.role + " forecast" * (measure.is_forecast and measure.role != "forecast")
         summary.columns[role] = measure.title
         summary.units[role] = measure.unit.name + " (assumed)" * measure.is_assumed
+    if columns.sites:
+        summary.columns["site"] = " + ".join(header.title for header in columns.sites)
     summary.columns |= {
-        role: h.title for role, h in columns.others.items() if role in ("site", "model", "issued", "lead")
+        role: h.title for role, h in columns.others.items() if role in ("model", "issued", "lead")
     }
     summary.timezone = " and ".join(sorted(reader.time.zones_used))
     mains = [one for one in columns.measures if one.role in ("wind_speed", "power", "forecast")]
     is_instant = mains and all(one.is_forecast and one.unit.quantity == WIND for one in mains)
     usual = "instants" if is_instant else "interval ends" + " (assumed)" * (not columns.is_ours)
     summary.label = f"interval {batcher.stated_label}s" if batcher.stated_label else usual
+    if summary.label.endswith("(assumed)") and any(one.unit.quantity == POWER for one in mains):
+        cause = "nothing says whether a time marks the start or the end of its interval: give --label"
+        choices = {"start": "start: 12:00 is the interval after noon", "end": "end: the interval before noon"}
+        reader.questions.ask(cause, "--label <LABEL>", choices, is_optional=True)
 
 
 def _remark(summary: Summary, reader: RowReader, batcher: Batcher, repeats: Repeats) -> None:
@@ -187,8 +251,26 @@ def _remark(summary: Summary, reader: RowReader, batcher: Batcher, repeats: Repe
         summary.notes.append(
             f"the hour that clocks repeat on {dates} is there once: read as summer time, then a gap"
         )
-    if len(repeats.lines):
+    if len(repeats.lines) and not reader.columns.layout.holds:
         first = ", ".join(map(str, repeats.lines[:5])) + ", …" * (len(repeats.lines) > 5)
         summary.notes.append(f"an earlier time comes again at line {first}: the later values win")
     if year := reader.time.typical_year:
         summary.notes.append(f"a typical year, with months from different years: all are stored as of {year}")
+
+
+def _remark_on_times(summary: Summary, reader: RowReader, batcher: Batcher) -> None:
+    """Warn where an option and the file disagree on the zone or the label."""
+    options, layout, used = reader.options, reader.columns.layout, reader.time.zones_used
+    given, usual = (name and str(zone_named(name)) for name in (options.timezone, reader.usual_zone))
+    if given and given not in used and used - {"the offsets given"}:
+        summary.warnings.append(f"--timezone {given} is not used, as the file states {summary.timezone}")
+    elif given in used and usual not in (None, given):
+        summary.warnings.append(
+            f"the times are read in {given}, as --timezone says, though the file says {usual}"
+        )
+    elif layout.caution and reader.time.has_zoneless and not given:
+        summary.warnings.append(layout.caution)
+    if options.label and batcher.files_label not in (None, options.label):
+        summary.warnings.append(
+            f"--label says {options.label}, but the file says {batcher.files_label}: read as {summary.label}"
+        )

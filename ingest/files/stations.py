@@ -51,7 +51,9 @@ def exported_sites(table: Table) -> list[SiteInfo]:
             # The export guards a name that a spreadsheet would take for a formula.
             name = re.sub("^'(?=[=+@-])", "", cells["name"]) if cells["name"] != info.site else None
             known = {key: size for key, size in sizes.items() if 0 < size < math.inf}
-            sites.append(replace(info, name=name, source=source, **known))
+            # The other assumptions follow from the settings.
+            assumed = ("wind_speed_unit",) if "wind_speed_unit" in cells.get("assumed", "").split() else None
+            sites.append(replace(info, name=name, source=source, assumed=assumed, **known))
     return sites
 
 

@@ -17,7 +17,7 @@ from ...config.settings import Settings
 from ...ingest.files import FileOptions
 from ...store import parquet
 from ..engine.plans import Plans
-from .offline import Job, Survey
+from .offline import Job, Survey, files_by_site
 
 T = TypeVar("T")
 
@@ -40,6 +40,7 @@ def run_batch(
             else:
                 print(f"tuuli: {survey}", file=sys.stderr)
         surveys = [survey for survey in found if isinstance(survey, Survey)]
+        surveys = _without_conflicts(client, job, surveys)
         sites = {site for survey in surveys for site in survey.sites}
         tasks = list(job.tasks(surveys, {site: plans[site] for site in sites}))
         refusals = [refusal for some in _map(client, job.run, tasks, "Computing") for refusal in some]
@@ -49,6 +50,19 @@ def run_batch(
         raise TuuliError(f"{len(paths) - len(surveys)} of {len(paths)} files could not be read")
     if refusals:
         raise TuuliError(f"rows were refused; first {refusals[0]}")
+
+
+def _without_conflicts(client: Client, job: Job, surveys: list[Survey]) -> list[Survey]:
+    """The files that do not contradict another file of their site. Every difference is printed."""
+    groups = {
+        tuple(file.path for file in files) for files in files_by_site(surveys).values() if len(files) > 1
+    }
+    found = _map(client, job.overlaps, sorted(groups), "Comparing")
+    refused = set[str]()
+    for overlap in dict.fromkeys(overlap for some in found for overlap in some):
+        print(f"{'tuuli' if overlap.is_conflict else 'warning'}: {overlap.text}", file=sys.stderr)
+        refused.update(overlap.files if overlap.is_conflict else ())
+    return [survey for survey in surveys if str(survey.path) not in refused]
 
 
 def _without_secrets(settings: Settings) -> Settings:

@@ -13,6 +13,7 @@ from ...config.problems import TuuliError
 from ...config.settings import Settings
 from ...ingest.batches import Batch
 from ...ingest.files import FileOptions, read_file
+from ...ingest.files.batching.overlaps import FileBatches, Overlap
 from ...ingest.mqtt.decoding import decode
 from ...ingest.mqtt.encoding import encode
 from ...ingest.mqtt.messages import QueryMessage
@@ -38,6 +39,14 @@ class Task(NamedTuple):
     """Each one's plan, and a digest of all that its results come from."""
 
 
+def files_by_site(surveys: list[Survey]) -> dict[str, list[Survey]]:
+    sources: dict[str, list[Survey]] = defaultdict(list)
+    for survey in surveys:
+        for site in survey.sites:
+            sources[site].append(survey)
+    return sources
+
+
 @dataclass(frozen=True)
 class Job:
     settings: Settings
@@ -60,12 +69,8 @@ class Job:
 
     def tasks(self, surveys: list[Survey], plans: dict[str, Plan]) -> Iterator[Task]:
         """The work that is left. Sites that come from the same files go together."""
-        sources: dict[str, list[Survey]] = defaultdict(list)
-        for survey in surveys:
-            for site in survey.sites:
-                sources[site].append(survey)
         groups: dict[tuple[Path, ...], list[tuple[str, tuple[Plan, str]]]] = defaultdict(list)
-        for site, files in sources.items():
+        for site, files in files_by_site(surveys).items():
             rules = [rule.stored() for rule in self.settings.alerts if rule.applies_to(site)]
             own = self.settings.site(site)
             basis = [
@@ -82,6 +87,13 @@ class Job:
         for paths, sites in groups.items():
             for first in range(0, len(sites), _SITES_A_TASK):
                 yield Task(paths, dict(sites[first : first + _SITES_A_TASK]))
+
+    def overlaps(self, paths: tuple[Path, ...]) -> list[Overlap]:
+        """Where these files, which have a site in common, give different values."""
+        batches = FileBatches()
+        for path in paths:
+            batches.add(str(path), read_file(path, self.options, self.settings.limits))
+        return list(batches.overlaps())
 
     def run(self, task: Task) -> list[str]:
         """Compute and write the task's sites. Returns what the service would have refused."""

@@ -5,8 +5,9 @@ import itertools
 import sys
 import time
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -17,30 +18,86 @@ from ...analytics.readings.quantities import POWER, is_within_rating
 from ...config.problems import TuuliError
 from ...config.settings import Settings
 from ...ingest.batches import Batch, Observations, SiteInfo
-from ...ingest.files import FileOptions, read_file
+from ...ingest.files import FileOptions, FileReading, read_file
+from ...ingest.files.batching.overlaps import FileBatches
+from ...ingest.files.checking import with_answer
 from ...ingest.files.faults import printable
+from ...ingest.files.questions import Question, UnclearFile, command_line
 from ...ingest.mqtt.pacing import paced
 from .delivery import delivery
 
+Asker = Callable[[Path, Question, Callable[[str], FileOptions]], FileOptions | None]
+"""Asks someone a question about a file. Returns the options made of the answer, or None for no answer."""
+
 
 class Replay:
-    """Reads files one after another, says what it made of each, and publishes them."""
+    """Reads files and says what it made of each. Publishes them once they are known to agree."""
 
-    def __init__(self, paths: list[Path], options: FileOptions, settings: Settings) -> None:
-        self.paths, self.failed = paths, 0
+    def __init__(
+        self, paths: list[Path], options: FileOptions, settings: Settings, ask: Asker | None = None
+    ) -> None:
+        self.paths, self._ask = paths, ask
         self._options, self._settings = replace(options, shared=len(paths) > 1), settings
-        self._files_read = self._rows = 0
+        self._batches, self._refused = FileBatches(), set[str]()
+        self._started = time.monotonic()
+        self._rows: dict[str, int] = {}
+        """For each file that is to be stored."""
 
-    def describe(self) -> None:
-        for _ in self._batches():
-            pass
+    @property
+    def failed(self) -> int:
+        return len(self.paths) - len(self._rows)
+
+    def read(self) -> None:
+        """Read every file. One bad file does not stop the others."""
+        for path in self.paths:
+            try:
+                reading, batches = self._answered(path)
+            except TuuliError as error:
+                print(f"tuuli: {error}", file=sys.stderr)
+                continue
+            rating = _Rating(self._settings)
+            self._batches.add(str(path), map(rating.check, batches))
+            self._rows[str(path)] = reading.summary.stored
+            print(reading.summary.describe(), flush=True)
+            for warning in (*reading.summary.warnings, *rating.warnings()):
+                print(printable(f"warning: {path.name}: {warning}"), file=sys.stderr)
+        for overlap in self._batches.overlaps():
+            print(f"{'tuuli' if overlap.is_conflict else 'warning'}: {overlap.text}", file=sys.stderr)
+            self._refused.update(overlap.files if overlap.is_conflict else ())
+        self._rows = {file: rows for file, rows in self._rows.items() if file not in self._refused}
+
+    def _answered(self, path: Path) -> tuple[FileReading, Iterator[Batch]]:
+        """A file's reading and batches. It is read anew after each answer, which may settle others."""
+        options, asked = self._options, set[str]()
+        while True:
+            reading, refusal = read_file(path, options, self._settings.limits), None
+            batches = iter(reading)
+            try:
+                batches = itertools.chain(list(itertools.islice(batches, 1)), batches)
+                questions = reading.summary.assumptions if asked else []
+            except UnclearFile as error:
+                refusal, questions = error, [one for one in error.questions if not one.is_optional]
+            question = next((one for one in questions if one.option and one.option not in asked), None)
+            if question and self._ask:
+                asked.add(question.option)
+                answered = self._ask(path, question, partial(with_answer, options, question))
+                if answered or not refusal:
+                    options = answered or options
+                    continue
+            if refusal:
+                raise refusal
+            if asked:
+                print(
+                    f"To read it so again, run:\n{printable(command_line(path, options, []))}",
+                    file=sys.stderr,
+                )
+            return reading, batches
 
     async def publish(self, store: Path, speed: float | None) -> None:
-        started, batches = time.monotonic(), self._batches()
-        # No store is made for files of which none can be read.
-        if (first := await asyncio.to_thread(next, batches, None)) is None:
+        """Store what has been read. No store is made for files of which none can be read."""
+        if not self._rows:
             return
-        batches = itertools.chain([first], batches)
+        batches, sent = self._batches.without(self._refused), 0
         console = Console(stderr=True)
         columns = (
             "Replaying",
@@ -60,32 +117,15 @@ class Replay:
                         bar.update(task, completed=share, rows=publisher.committed_rows)
                 while batch := await asyncio.to_thread(next, batches, None):
                     await publisher.send(batch)
-                    bar.update(
-                        task, completed=self._files_read / len(self.paths), rows=publisher.committed_rows
-                    )
+                    sent += 1
+                    bar.update(task, completed=sent / len(self._batches), rows=publisher.committed_rows)
                 await publisher.settle()
                 bar.update(task, completed=1, rows=publisher.committed_rows)
         sites = len(publisher.sites)
         print(
-            f"Stored {self._rows:,} rows for {sites} site{'s' * (sites != 1)} "
-            f"in {time.monotonic() - started:.1f} s."
+            f"Stored {sum(self._rows.values()):,} rows for {sites} site{'s' * (sites != 1)} "
+            f"in {time.monotonic() - self._started:.1f} s."
         )
-
-    def _batches(self) -> Iterator[Batch]:
-        """One bad file does not stop the others."""
-        for path in self.paths:
-            try:
-                reading = read_file(path, self._options, self._settings.limits)
-                rating = _Rating(self._settings)
-                yield from map(rating.check, reading)
-                self._rows += reading.summary.stored
-                print(reading.summary.describe(), flush=True)
-                for warning in (*reading.summary.warnings, *rating.warnings()):
-                    print(printable(f"warning: {path.name}: {warning}"), file=sys.stderr)
-            except TuuliError as error:
-                self.failed += 1
-                print(f"tuuli: {error}", file=sys.stderr)
-            self._files_read += 1
 
 
 class _Rating:

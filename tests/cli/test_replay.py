@@ -8,7 +8,7 @@ import pytest
 from support.commands import quick, rows, tuuli
 from support.copies import assert_influxdb_equals_export
 from support.data import shared
-from support.stores import assert_same, contents, fill, wind
+from support.stores import assert_same, contents, fill, from_file, wind
 from tuuli.config.problems import TuuliError, UsageError
 from tuuli.ingest.batches import SiteInfo
 
@@ -95,6 +95,16 @@ def test_an_export_replays_into_the_same_store(tmp_path):
     tuuli("replay", "out.csv", "--store", "again")
     tables = "observations", "balance", "starts", "errors"
     assert_same(contents("again", tables), contents("tuuli-data", tables))
+
+
+def test_an_assumed_unit_stays_with_the_site_until_the_unit_is_given(tmp_path):
+    (tmp_path / "roof.csv").write_text("time,wind\n2021-01-01T00:10Z,5\n2021-01-01T00:20Z,6\n")
+    fill(tmp_path / "tuuli-data", from_file(tmp_path / "roof.csv"))
+    assert "wind_speed_unit" in rows("export", "sites")[0]["assumed"]
+    quick("export", "sites", "--out", "sites.csv")
+    assert from_file(tmp_path / "sites.csv")[0].assumed == ("wind_speed_unit",)
+    tuuli("replay", "roof.csv", "--unit", "wind_speed=m/s")
+    assert "wind_speed_unit" not in rows("export", "sites")[0]["assumed"]
 
 
 def test_every_form_of_export_holds_the_same_rows(tmp_path):

@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from ....analytics.arrays import HOUR_S, MINUTE_S, Floats, Ints, Times
-from ....analytics.readings.quantities import is_possible
+from ....analytics.readings.quantities import LOGGER_CODES, is_possible
 from ....config.names import site_id
 from ...batches import Batch, Forecasts, Observations, SiteInfo
 from ..faults import Unreadable
@@ -22,14 +22,19 @@ from .spacing import FIRM_ROWS, MAX_STEP_S, Spacing, step_text
 class Batcher:
     """Gives the batches of one chunk after another, and counts them in a summary."""
 
-    def __init__(self, reader: RowReader, summary: Summary, left_out: set[tuple[int, int]]) -> None:
+    def __init__(
+        self, reader: RowReader, summary: Summary, left_out: set[tuple[int, int]], as_steps: bool
+    ) -> None:
+        """`as_steps` says that the rows are no longer the file's, but steps made from its states."""
         self.reader, self.summary, self._left_out = reader, summary, left_out
         self.options, self.columns, self.measures = reader.options, reader.columns, reader.columns.measures
         columns, times = self.columns, list(reader.columns.time.values())
-        stated = self.options.label or columns.statements.label(times) or columns.layout.label
-        self.stated_label = stated or min(times[0].roles & {"start", "end"}, default=None)
-        if columns.start or reader.time.lengths_s is not None:
-            self.stated_label = "end" if columns.start else "start"
+        by_name = min((role for part in times for role in part.roles & {"start", "end"}), default=None)
+        self.files_label = columns.statements.label(times) or columns.layout.label or by_name
+        """Which end of its interval a time marks by the file's own account. `--label` wins over it."""
+        self.stated_label = self.options.label or self.files_label
+        if columns.start or reader.time.lengths_s is not None or as_steps:
+            self.stated_label = self.files_label = "start" if reader.time.lengths_s is not None else "end"
         self.sites: dict[int, str] = {}
         self.has_values = np.zeros(len(self.measures), np.bool_)
         self._steps_s: dict[tuple[int, int], int] = {}
@@ -71,7 +76,14 @@ class Batcher:
             rated_w=options.rated_mw * 1e6 if options.rated_mw else None,
             source=self.columns.layout.source,
             sensor_height_m=height_m if height_m and height_m <= 1000 else None,
+            assumed=self._assumed(),
         )
+
+    def _assumed(self) -> tuple[str, ...] | None:
+        """What the site's results will rest on, though nobody said it. `--unit` takes that mark back."""
+        if any(one.is_assumed and one.unit.quantity == WIND for one in self.measures):
+            return ("wind_speed_unit",)
+        return () if "wind_speed" in self.options.units else None
 
     def _row_steps_s(self, rows: Rows) -> Ints:
         series, spacing = (int(rows.site[0]), int(rows.model[0])), Spacing.of(rows.time)
@@ -102,7 +114,7 @@ class Batcher:
         if step_s is None:
             others = "".join(f" (line {line}: {reason})" for line, reason in self.reader.bad.first[:1])
             cause = f"only one time could be read{others}, which shows no step: give --step-minutes"
-            self.reader.needs.add(cause, None, "--step-minutes", "10")
+            self.reader.questions.ask(cause, "--step-minutes <MINUTES>")
             step_s = 10 * MINUTE_S
         if step_s > MAX_STEP_S and all(m.is_forecast and m.unit.quantity != POWER for m in self.measures):
             step_s = 0  # Instants need no step.
@@ -118,7 +130,10 @@ class Batcher:
         # Power is a mean over the whole step, which publishers do change; weather is a short sample.
         if self.stated_label == "start":
             return steps_s[np.maximum(starts.searchsorted(time, "right") - 1, 0)]
-        if np.isfinite(rows.values[[measure.unit.quantity == POWER for measure in self.measures]]).any():
+        is_power = [
+            one.unit.quantity == POWER or (one.unit.is_sum and one.unit.kind == "W") for one in self.measures
+        ]
+        if np.isfinite(rows.values[is_power]).any():
             return steps_s[np.maximum(starts.searchsorted(time, "left") - 1, 0)]
         return np.full(len(time), min(step_s, int(steps_s.min())))
 
@@ -132,11 +147,8 @@ class Batcher:
         marks = {role: mark for role, mark in marks.items() if mark >= 0}
         measured, any_value = [], np.zeros(len(time), np.bool_)
         for place, (measure, values) in enumerate(zip(self.measures, rows.values, strict=True)):
-            values = (
-                np.where(values > -999, values / (step_s or HOUR_S), values)
-                if measure.unit.is_sum
-                else values
-            )
+            if measure.unit.is_sum:
+                values = np.where(np.isin(values, LOGGER_CODES), values, values / (step_s or HOUR_S))
             possible, known = is_possible(measure.unit.quantity, values), ~np.isnan(values)
             any_value |= known
             self.has_values[place] |= possible.any()

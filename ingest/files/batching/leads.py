@@ -9,8 +9,8 @@ from ....analytics.arrays import DAY_S, HOUR_S, MINUTE_S, Times
 from ..faults import quoted
 from ..layout.columns import Columns
 from ..layout.table import Chunk
-from ..needs import Needs
 from ..options import FileOptions
+from ..questions import Questions
 
 _LEAD = re.compile(
     r"(?:PT|\+)?(\d{1,5}(?:\.\d+)?) ?(h|m|min)?|(?:(\d{1,3}) days?,? )?(\d{1,3}):(\d\d)(?::00)?",
@@ -21,8 +21,8 @@ _LEAD = re.compile(
 class Leads:
     """Finds whether the time is that of the issue or the one forecast, and gives both."""
 
-    def __init__(self, columns: Columns, options: FileOptions, needs: Needs) -> None:
-        self._header, self._needs = columns.others["lead"], needs
+    def __init__(self, columns: Columns, options: FileOptions, questions: Questions) -> None:
+        self._header, self._questions = columns.others["lead"], questions
         self._time = next(iter(columns.time.values()))
         self._unit_s = MINUTE_S if re.search(r"min", self._header.text, re.IGNORECASE) else HOUR_S
         self.from_issue: bool | None = None
@@ -44,7 +44,11 @@ class Leads:
             if own == earlier:
                 cause = f"{quoted(self._time.title)} could be the issue time or the time that is forecast"
                 fix = "name it with --column issued=HEADER or --column time=HEADER"
-                self._needs.add(f"{cause}: {fix}", None, "--column", f"time={self._time.text}")
+                choices = {
+                    "issued": "issued: the lead is added to it",
+                    "time": "time: the lead is taken from it",
+                }
+                self._questions.ask(f"{cause}: {fix}", f"--column <ROLE>={self._time.text}", choices)
         return (time + lead_s, time) if self.from_issue else (time, time - lead_s)
 
     def _seconds(self, text: str) -> float:

@@ -6,8 +6,9 @@ import numpy as np
 
 from ....analytics.arrays import Flags, Ints
 from ....config.names import LEARNED, PERSISTENCE, plain_name, site_id
-from ..faults import Unreadable
+from ..faults import Unreadable, quoted
 from ..layout.cells import Cells, is_missing
+from ..layout.headers import fold
 from ..layout.table import Chunk
 
 BLANK, _INVALID = -1, -2
@@ -32,6 +33,9 @@ class Names:
             self._numbers[key] = len(self.ids)
             self.ids.append(key)
             self.spellings.append(name)
+        known = self.spellings[self._numbers[key]]
+        if (letters := _other_letters(name)) and _other_letters(known) not in ("", letters):
+            raise Unreadable(f"{quoted(known)} and {quoted(name)} would both get the id {key}: rename one")
         return self._numbers[key]
 
     def read(self, chunk: Chunk, cells: Cells, rows: Flags) -> Ints:
@@ -47,6 +51,11 @@ class Names:
         return numbers[index]
 
 
+def _other_letters(name: str) -> str:
+    """The letters of scripts other than Latin, which an id may lack or spell alike."""
+    return "".join(letter for letter in fold(name) if letter > "\u036f")
+
+
 def site_of(name: str) -> str:
     try:
         return site_id(name)
@@ -55,7 +64,7 @@ def site_of(name: str) -> str:
 
 
 def station_key(name: str) -> str:
-    """With --site, a station's name need only be told from others, whatever its script."""
+    """With --site, a station's name need only be told from others, even if no id can be made of it."""
     try:
         return site_id(name)
     except ValueError:

@@ -5,30 +5,33 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from ....analytics.arrays import Floats
-from ....analytics.readings.quantities import POSSIBLE
-from ..faults import quoted
+from ....analytics.arrays import HOUR_S, MINUTE_S, Flags, Floats, Times
+from ....analytics.readings.quantities import LOGGER_CODES, POSSIBLE
+from ..faults import Unreadable, quoted
 from ..layout.measures import Measure
-from ..layout.units import IRRADIANCE, MAIN_ROLES, TEMPERATURE, WIND, unit_names
+from ..layout.units import IRRADIANCE, MAIN_ROLES, TEMPERATURE, WIND, unit_named, unit_names
 from .rows import RowReader, Rows
+from .spacing import Spacing
 
 _USUAL = {WIND: (0, 40), TEMPERATURE: (-70, 52), IRRADIANCE: (-50, 1600)}
 """Possible values beyond these are so rare that many of them speak against a unit that is only assumed."""
 _WINDIEST_MEAN_MS, _LEAST_ROWS = 17, 48
+_WARM_BESIDE_MPH = 30  # where wind is in mph, a temperature above this may well be in °F
+_LEAST_RISES = 12
 _LEAST_KINDS = 5  # of odd values: a dead sensor's code is no evidence
 
 
 def doubted(reader: RowReader, chunks: Iterable[Rows]) -> tuple[set[tuple[int, int]], list[str]]:
     """The measures to leave out, each by its place and the site's number; and warnings.
 
-    An assumed unit that the values speak against at every site becomes one of the reader's needs.
+    A unit that is unknown, or only assumed and at odds with the values at every site, becomes a question.
     """
     measures, left_out, warnings = reader.columns.measures, set(), []
     odd: dict[tuple[int, int], list[Floats]] = defaultdict(list)
     counts, sums = np.zeros((2, len(measures), len(reader.sites.ids)))
     for rows in chunks:
         for place, (measure, values) in enumerate(zip(measures, rows.values, strict=True)):
-            low, high = _range(measure)
+            low, high = _range(measure, measures)
             is_odd, is_usual = (values < low) | (values > high), (values >= low) & (values <= high)
             if measure.is_assumed or is_odd.any() or len(reader.sites.ids) > 1:
                 sums[place] += np.bincount(rows.site, np.where(is_usual, values, 0), counts.shape[1])
@@ -53,9 +56,23 @@ def doubted(reader: RowReader, chunks: Iterable[Rows]) -> tuple[set[tuple[int, i
             and sums[place].sum() > _WINDIEST_MEAN_MS * count
         )
         is_everywhere = wrong and len(wrong) == len({*found, *np.flatnonzero(counts[place]).tolist()})
-        if measure.is_assumed and measure.role in MAIN_ROLES and (is_gale or is_everywhere):
-            _ask_for_unit(reader, measure, np.concatenate([*wrong.values(), np.zeros(0)]))
+        is_unsure = measure.is_assumed and measure.role in MAIN_ROLES
+        doubt = measure.doubt
+        if is_unsure and (is_gale or is_everywhere) and not measure.is_open:
+            doubt = f"names no unit, and its values are hardly in {measure.unit.name}"
+        if doubt or (is_unsure and count):
+            _ask_for_unit(reader, place, chunks, doubt)
+        if doubt or measure.is_open:
             continue
+        if measure.unit.kind == "W" and (problem := _energy_problem(reader, place, chunks)):
+            cause = f"{quoted(measure.title)} {problem}"
+            if (
+                len(measures) == 1
+                or measure.role in reader.options.columns.keys() | reader.options.units.keys()
+            ):
+                raise Unreadable(cause)
+            warnings.append(f"left out: {cause}")
+            left_out |= {(place, site) for site in range(len(reader.sites.ids))}
         for site, values in wrong.items():
             left_out.add((place, site))
             warnings.append(
@@ -67,21 +84,81 @@ def doubted(reader: RowReader, chunks: Iterable[Rows]) -> tuple[set[tuple[int, i
     return left_out, warnings
 
 
-def _range(measure: Measure) -> tuple[float, float]:
-    if measure.unit.is_sum:
-        return -np.inf, np.inf
+def is_counter(chunks: Iterable[Rows], place: int) -> bool:
+    """Whether a measure's first values all but never fall, as those of a meter that counts energy."""
+    values, time = _first_series(chunks, place)
+    changes = np.diff(values[time.argsort(kind="stable")])
+    rises, falls = np.count_nonzero(changes > 0), np.count_nonzero(changes < 0)
+    return bool(
+        rises > 6 * falls and (rises >= _LEAST_RISES or (rises > 1 and values[0] > 50 * changes.max()))
+    )
+
+
+def _first_series(chunks: Iterable[Rows], place: int) -> tuple[Floats, Times]:
+    """The values and times of one site, from the first chunk in which a measure has any."""
+    for rows in chunks:
+        if (known := _is_value(rows.values[place])).any():
+            known &= rows.site == rows.site[known.argmax()]
+            return rows.values[place, known], rows.time[known]
+    return np.zeros(0), np.zeros(0, np.int64)
+
+
+def _is_value(values: Floats) -> Flags:
+    return ~np.isnan(values) & ~np.isin(values, LOGGER_CODES)
+
+
+def _step_s(reader: RowReader, chunks: Iterable[Rows], place: int) -> float | None:
+    minutes = reader.options.step_minutes
+    return minutes * MINUTE_S if minutes else Spacing.of(_first_series(chunks, place)[1]).usual_s()
+
+
+def _energy_problem(reader: RowReader, place: int, chunks: Iterable[Rows]) -> str | None:
+    """Why a column of energy, or one that is read as such, would give the wrong power."""
+    measure = reader.columns.measures[place]
+    if measure.unit.is_sum and (reader.columns.layout.holds or is_counter(chunks, place)):
+        return "is a meter's running total, not the energy of each interval: give power, or the differences"
+    if measure.header.is_energy and not measure.unit.is_sum and _step_s(reader, chunks, place) != HOUR_S:
+        return (
+            f"holds energy, which is not power in {measure.unit.name} unless the rows are hourly: "
+            f"give --unit {measure.role}=UNIT with a unit of energy, or none if the header has one"
+        )
+    return None
+
+
+def _range(measure: Measure, measures: list[Measure]) -> tuple[float, float]:
     quantity = measure.unit.quantity
+    if measure.unit.is_sum or measure.doubt:
+        return -np.inf, np.inf
+    if measure.is_assumed and quantity == TEMPERATURE and any(one.unit.name == "mph" for one in measures):
+        return _USUAL[TEMPERATURE][0], _WARM_BESIDE_MPH
     return _USUAL.get(quantity, POSSIBLE[quantity]) if measure.is_assumed else POSSIBLE[quantity]
 
 
-def _ask_for_unit(reader: RowReader, measure: Measure, odd: Floats) -> None:
-    middle, role = float(np.median(odd)) if len(odd) else None, measure.role
-    guess = {WIND: "km/h", IRRADIANCE: "J/m2"}.get(measure.unit.quantity)
-    guess = guess or (
-        "K" if 220 < (middle or 0) < 330 and odd.min() > 200 else "°F" if odd.max() < 135 else "0.1 °C"
+def _ask_for_unit(reader: RowReader, place: int, chunks: Iterable[Rows], doubt: str | None) -> None:
+    """Ask for a measure's unit, with its largest value in each. With no `doubt`, the question is optional."""
+    measure, step_s = reader.columns.measures[place], _step_s(reader, chunks, place)
+    role, choices = measure.role, {}
+    largest = max(
+        rows.values[place].max(where=_is_value(rows.values[place]), initial=-np.inf) for rows in chunks
     )
-    shown = f"values such as {middle:g}" if middle else f"a mean of over {_WINDIEST_MEAN_MS}"
-    cause = f"{quoted(measure.title)} names no unit, and with {shown} it is hardly in {measure.unit.name}"
-    reader.needs.add(
-        f"{cause}: give --unit {role}=UNIT ({', '.join(unit_names(role))})", None, "--unit", f"{role}={guess}"
-    )
+    for name in unit_names(role):
+        unit = unit_named(name, role)
+        assert unit
+        if measure.header.is_energy and unit.kind == "W" and not unit.is_sum:
+            continue
+        value = (largest * unit.factor + unit.offset) / ((step_s or np.nan) if unit.is_sum else 1)
+        if np.isfinite(value) and not measure.is_open:
+            choices[name] = f"as {name} the largest value is {_in_words(value, unit.kind)}"
+    subject = f"the column of the {role.replace('_', ' ')}" if measure.is_open else quoted(measure.title)
+    names = "" if choices else f" ({', '.join(unit_names(role))})"
+    fix = f"give --unit {role}=UNIT{names}, or leave it out with --column {role}="
+    cause = f"{subject} {doubt or 'names no unit'}: {fix}"
+    line = reader.table.shape.header_line
+    reader.questions.ask(cause, f"--unit {role}=<UNIT>", choices, line=line, is_optional=not doubt)
+
+
+def _in_words(value: float, unit: str) -> str:
+    for size, prefix in ((1e12, "T"), (1e9, "G"), (1e6, "M"), (1e3, "k")) if unit == "W" else ():
+        if abs(value) >= size:
+            return f"{value / size:,.1f} {prefix}W"
+    return f"{value:,.1f} {unit}"

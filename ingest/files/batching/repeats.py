@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable
+from itertools import combinations
 from typing import NamedTuple
 
 import numpy as np
@@ -29,7 +30,7 @@ class Repeats(NamedTuple):
     lines: Ints
     """Those whose values take the place of earlier ones."""
     clashes: Ints
-    """Pairs of lines, one a row, that differ in a value."""
+    """For the measure with most clashes: the lines of the times that clash, over a number for each time."""
     is_throughout: bool
 
 
@@ -40,7 +41,7 @@ def find_repeats(chunks: Iterable[Rows]) -> Repeats:
         stored += int(np.count_nonzero(~np.isnan(rows.values).all(axis=0)))
         is_ordered = is_ordered and rows.issued is None and _goes_on(rows, newest)
     if is_ordered:
-        return Repeats(stored, np.zeros(0, np.int64), np.zeros((0, 2), np.int64), False)
+        return Repeats(stored, np.zeros(0, np.int64), np.zeros((2, 0), np.int64), False)
 
     parts = [rows.where(np.asarray(~np.isnan(rows.values).all(axis=0))) for rows in chunks]
     keys = np.hstack(
@@ -48,19 +49,20 @@ def find_repeats(chunks: Iterable[Rows]) -> Repeats:
     )
     order = np.lexsort(keys)
     group = np.append(0, np.cumsum(np.diff(keys[:, order]).any(axis=0)))[: len(order)]
-    line, again, clashes = np.concatenate([one.line for one in parts])[order], [], []
-    most = 0.0
+    line, again = np.concatenate([one.line for one in parts])[order], []
+    most, clashes = 0.0, np.zeros((2, 0), np.int64)
     for measure in range(len(parts[0].values)):
         values = np.concatenate([one.values[measure] for one in parts])[order]
         has = np.flatnonzero(~np.isnan(values))
         earlier, later = (side[np.diff(group[has]) == 0] for side in (has[:-1], has[1:]))
         differs = values[earlier] != values[later]
         again.append(line[later])
-        clashes.append(np.column_stack((line[earlier], line[later]))[differs])
         times, clashing = len(has) - len(later), len(np.unique(group[later[differs]]))
-        most = max(most, clashing / times * (5 if clashing > 50 else 1) if clashing > 1 else 0)
+        if clashing > 1 and (share := clashing / times * (5 if clashing > 50 else 1)) > most:
+            rows = has[np.isin(group[has], group[later[differs]])]
+            most, clashes = share, np.vstack((line[rows], group[rows]))
     count = int(group[-1]) + 1 if len(group) else 0
-    return Repeats(count, np.unique(np.concatenate(again)), np.concatenate(clashes), most >= 0.25)
+    return Repeats(count, np.unique(np.concatenate(again)), clashes, most >= 0.25)
 
 
 def _goes_on(rows: Rows, newest: dict[tuple[int, int], int]) -> bool:
@@ -78,8 +80,8 @@ def _goes_on(rows: Rows, newest: dict[tuple[int, int], int]) -> bool:
     return not ((time[1:] <= time[:-1]) & (keys[1:] == keys[:-1])).any()
 
 
-def telling_column(table: Table, columns: Columns, clashes: Ints) -> tuple[Header | None, str | None]:
-    """An unused column that tells the clashing rows apart, and its role if its name shows that."""
+def telling_columns(table: Table, columns: Columns, clashes: Ints) -> tuple[tuple[Header, ...], str | None]:
+    """One or two unused columns that tell the clashing rows apart, and their role if their names show it."""
     unused = [h for h in columns.headers if h not in columns.used and not h.element][:_MOST_CANDIDATES]
     lines, cells = [], {header: [] for header in unused}
     for chunk in table.chunks({header.number: TEXT for header in unused}) if unused else ():
@@ -88,25 +90,26 @@ def telling_column(table: Table, columns: Columns, clashes: Ints) -> tuple[Heade
             texts, index = chunk.cells[header.number].distinct
             own.append(np.array(list(map(hash, texts)), np.int64)[index])
     if not lines:
-        return None, None
+        return (), None
     every = np.concatenate(lines)
-    places = np.minimum(every.searchsorted(clashes), len(every) - 1)
-    telling = []
-    for header, own in cells.items():
-        codes = np.concatenate(own)
-        count = len(np.unique(codes))
-        if count <= len(codes) / 2 and np.mean(codes[places[:, 0]] != codes[places[:, 1]]) > 0.95:
-            telling.append(
-                (
-                    not (_SITE.fullmatch(header.key) or _MODEL.fullmatch(header.key)),
-                    count,
-                    header.number,
-                    header,
-                )
-            )
-    if not telling:
-        return None, None
-    header = min(telling)[-1]
-    if any(one.is_forecast for one in columns.measures) and _MODEL.fullmatch(header.key):
-        return header, "model"
-    return header, "site" if _SITE.fullmatch(header.key) else None
+    places = np.minimum(every.searchsorted(clashes[0]), len(every) - 1)
+    codes = {header: np.concatenate(own) for header, own in cells.items()}
+    counts = {header: len(np.unique(own)) for header, own in codes.items()}
+    few = [header for header in unused if counts[header] <= len(every) / 2]
+    few.sort(
+        key=lambda header: (not (_SITE.fullmatch(header.key) or _MODEL.fullmatch(header.key)), counts[header])
+    )
+    # A measured value can tell rows apart too, but names no series.
+    few = [
+        h
+        for h in few
+        if not any(re.fullmatch(r"-?\d*[.,]\d*[1-9]\d*", row[h.number]) for row in table.sample)
+    ]
+    for headers in [*combinations(few, 1), *combinations(few[:6], 2)]:
+        keys = clashes[1] + sum(codes[header][places] * (2 * i + 3) for i, header in enumerate(headers))
+        if len(np.unique(keys)) > 0.95 * len(keys):
+            is_forecast = any(one.is_forecast for one in columns.measures)
+            if is_forecast and len(headers) == 1 and _MODEL.fullmatch(headers[0].key):
+                return headers, "model"
+            return headers, "site" if all(_SITE.fullmatch(header.key) for header in headers) else None
+    return (), None

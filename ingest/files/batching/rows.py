@@ -1,5 +1,6 @@
 """From a table's chunks to rows in our terms: whose they are, when, and how much."""
 
+import re
 import time as clock
 from collections.abc import Iterator
 from dataclasses import dataclass, fields
@@ -14,15 +15,15 @@ from ....config.limits import Limits
 from ....config.names import PUBLISHED, duration_s
 from ..faults import BadRows, Unreadable, quoted
 from ..formats.finding import bare_name
-from ..layout.cells import NUMBER, TEXT, is_missing
+from ..layout.cells import NUMBER, TEXT, Cells, is_missing
 from ..layout.choice import TimeColumns
 from ..layout.columns import Columns
 from ..layout.evidence import Undecided, date_order, decimal_mark
 from ..layout.headers import Header
 from ..layout.table import Chunk, Table
 from ..layout.zones import zone_named
-from ..needs import Needs
 from ..options import DateOrder, DecimalMark, FileOptions
+from ..questions import Questions
 from .leads import Leads
 from .names import BLANK, Names, model_name, site_of, station_key
 from .spacing import MAX_STEP_S
@@ -58,14 +59,14 @@ class RowReader:
     """Iterate it for a table's good rows. It counts the others."""
 
     def __init__(
-        self, table: Table, columns: Columns, options: FileOptions, limits: Limits, needs: Needs
+        self, table: Table, columns: Columns, options: FileOptions, limits: Limits, questions: Questions
     ) -> None:
-        self.table, self.columns, self.options, self.limits, self.needs = (
+        self.table, self.columns, self.options, self.limits, self.questions = (
             table,
             columns,
             options,
             limits,
-            needs,
+            questions,
         )
         self.sites = Names("site", station_key if options.site else site_of, limits.sites)
         self.models = Names("model", model_name, limits.models)
@@ -81,7 +82,7 @@ class RowReader:
         issued = None if others.get("issued") in columns.time.values() else others.get("issued")
         self._start = columns.start and self._time_reader({"time": columns.start, **zone})
         self._issued = issued and self._time_reader({"time": issued, **zone})
-        self.leads = Leads(columns, options, needs) if "lead" in others and not issued else None
+        self.leads = Leads(columns, options, questions) if "lead" in others and not issued else None
 
     def _decimal_mark(self) -> DecimalMark:
         thousands = {
@@ -90,8 +91,8 @@ class RowReader:
         try:
             return decimal_mark(self.table, thousands, "give --decimal point or --decimal comma")
         except Undecided as doubt:
-            self.needs.add(str(doubt), None, "--decimal", doubt.guess)
-            return doubt.guess
+            self.questions.ask(str(doubt), "--decimal <MARK>", doubt.choices)
+            return "point"
 
     def _date_order(self) -> DateOrder | None:
         columns = self.columns
@@ -107,25 +108,29 @@ class RowReader:
             return date_order(self.table, [header.number for header in dated], fix) if dated else None
         except Undecided as doubt:
             if not (stated := columns.statements.date_order(dated)):
-                self.needs.add(str(doubt), None, "--date-order", doubt.guess)
-            return stated or doubt.guess
+                self.questions.ask(str(doubt), "--date-order <ORDER>", doubt.choices)
+            return stated or "dmy"
 
     def _time_reader(self, parts: TimeColumns) -> TimeReader:
         zone = self._zone([*parts.values(), *self.columns.time.values()])
-        return TimeReader(self.table, parts, zone, self.order, self.needs)
+        return TimeReader(self.table, parts, zone, self.order, self.questions)
 
     def _zone(self, headers: list[Header]) -> tzinfo | None:
-        layout = self.columns.layout
-        local = layout.local_zone if any(header.is_local for header in headers) else None
         stated = next((header.zone for header in headers if header.zone), None)
-        name = stated or self.options.timezone or self.columns.statements.zone or local or layout.zone
+        name = stated or self.options.timezone or self.usual_zone
         return zone_named(name) if name else None
+
+    @property
+    def usual_zone(self) -> str | None:
+        """The zone that the text around the table or the publisher's layout gives."""
+        layout, is_local = self.columns.layout, any(part.is_local for part in self.columns.time.values())
+        return self.columns.statements.zone or (layout.local_zone if is_local else None) or layout.zone
 
     def __iter__(self) -> Iterator[Rows]:
         columns = self.columns
         is_plain = self.mark == "point" and not columns.layout.adds
         types = {part.number: NUMBER if is_plain else TEXT for one in columns.measures for part in one.parts}
-        texts = (*columns.others.values(), *columns.element_keys, *columns.minutes.values())
+        texts = (*columns.others.values(), *columns.sites, *columns.element_keys, *columns.minutes.values())
         types |= {header.number: TEXT for header in texts}
         for reader in filter(None, (self._issued, self._start, self.time)):
             types |= reader.types
@@ -139,8 +144,8 @@ class RowReader:
 
     def _rows(self, chunk: Chunk) -> Rows:
         others = self.columns.others
-        apart = [others[role] for role in ("site", "model", "issued", "lead") if role in others]
-        series = partial(_series, chunk, [*apart, *self.columns.element_keys])
+        apart = [others[role] for role in ("model", "issued", "lead") if role in others]
+        series = partial(_series, chunk, [*self.columns.sites, *apart, *self.columns.element_keys])
         time, issued = self.time.read(chunk, series), None
         values = read_values(chunk, self.columns, self.mark)
         if self.leads:
@@ -180,7 +185,9 @@ class RowReader:
             chunk.reject(step_s <= 0, lambda _: "the interval does not end after its start")
         elif header := self.columns.others.get("step"):
             minutes = chunk.cells[header.number].numbers()
-            chunk.reject((minutes < 1 / 120) | (minutes > 1e6), lambda _: "step_minutes is no length of time")
+            chunk.reject(
+                (minutes < 1 / 120) | (minutes > 1e6), lambda _: f"{header.title} is no length of time"
+            )
             step_s = np.rint(np.where(chunk.good, np.nan_to_num(minutes, posinf=0), 0) * MINUTE_S).astype(
                 np.int64
             )
@@ -193,13 +200,13 @@ class RowReader:
         return step_s
 
     def _sites(self, chunk: Chunk, values: Floats) -> Ints:
-        header, sites = self.columns.others.get("site"), self.sites
+        columns, sites = [chunk.cells[header.number] for header in self.columns.sites], self.sites
         numbers = np.full(len(chunk.lines), BLANK)
-        if header:
-            numbers = sites.read(chunk, chunk.cells[header.number], chunk.good)
+        if columns:
+            numbers = sites.read(chunk, _joined(columns), chunk.good)
         if not sites.ids and chunk.good.any():
             try:
-                sites.number(self.options.site or bare_name(self.table.text.path))
+                sites.number(self._stated_site() or self.options.site or bare_name(self.table.text.path))
             except ValueError as error:
                 raise Unreadable(str(error)) from None
         if len(sites.ids) < 2:
@@ -216,6 +223,12 @@ class RowReader:
         named = np.maximum.accumulate(np.where(blank, blank.argmin(), np.arange(len(numbers))))
         return np.maximum(numbers[named], 0)
 
+    def _stated_site(self) -> str | None:
+        """The site's name in a header or in the text above, where the layout has it there."""
+        pattern, shape = self.columns.layout.site, self.table.shape
+        texts = [*(measure.header.text for measure in self.columns.measures), *shape.above] if pattern else []
+        return next((found[1] for text in texts if (found := re.search(pattern, text))), None)
+
     def _models(self, chunk: Chunk) -> Ints:
         numbers = np.full(len(chunk.lines), BLANK)
         if header := self.columns.others.get("model"):
@@ -223,6 +236,14 @@ class RowReader:
         if (blank := numbers == BLANK).any():
             numbers[blank] = self.models.number(self.options.model or PUBLISHED)
         return numbers
+
+
+def _joined(columns: list[Cells]) -> Cells:
+    """The cells of one column, or those of several with a space between."""
+    if len(columns) == 1:
+        return columns[0]
+    parts = [np.array(texts, object)[index] for texts, index in (cells.distinct for cells in columns)]
+    return Cells.of([" ".join(row) for row in zip(*parts, strict=True)])
 
 
 def _series(chunk: Chunk, headers: list[Header], row: int) -> tuple[str, ...]:

@@ -1,5 +1,6 @@
 """Holding what has been read of a file until all of it is known to be sound."""
 
+import os
 import pickle
 import tempfile
 from collections.abc import Iterator
@@ -15,7 +16,7 @@ class Spool(Generic[T]):
 
     def __init__(self) -> None:
         self._held: list[T] = []
-        self._rows = self._spilled = 0
+        self._rows, self._offsets = 0, list[int]()
         self._file: IO[bytes] | None = None
 
     def add(self, item: T, rows: int) -> None:
@@ -24,15 +25,17 @@ class Spool(Generic[T]):
             self._held.append(item)
             return
         self._file = self._file or tempfile.TemporaryFile()  # noqa: SIM115 - it lives as long as the spool
+        self._offsets.append(self._file.seek(0, os.SEEK_END))
         pickle.dump(item, self._file, pickle.HIGHEST_PROTOCOL)
-        self._spilled += 1
+
+    def __getitem__(self, place: int) -> T:
+        if place < len(self._held) or not self._file:
+            return self._held[place]
+        self._file.seek(self._offsets[place - len(self._held)])
+        return pickle.load(self._file)
 
     def __iter__(self) -> Iterator[T]:
-        yield from self._held
-        if self._file:
-            self._file.seek(0)
-            for _ in range(self._spilled):
-                yield pickle.load(self._file)
+        return (self[place] for place in range(len(self._held) + len(self._offsets)))
 
     def __del__(self) -> None:
         if self._file:

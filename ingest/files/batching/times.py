@@ -8,14 +8,14 @@ import numpy as np
 import pyarrow as pa
 
 from ....analytics.arrays import DAY_S, MINUTE_S, Flags, Floats, Times
-from ..faults import quoted
+from ..faults import MAX_BAD_ROWS, Unreadable, quoted
 from ..layout.cells import CLOCK, TEXT, WHOLE, Cells
 from ..layout.choice import TimeColumns
 from ..layout.dates import clock_s, interval_s, interval_zone, is_date_and_hour, stamp_s
 from ..layout.table import Chunk, Table
 from ..layout.zones import RepeatedHour, both_readings, offset_s, zone_named
-from ..needs import Needs
 from ..options import DateOrder
+from ..questions import Questions
 from .typical_year import as_one_year
 
 FIRST_YEAR, LAST_YEAR = 1850, 2250
@@ -35,17 +35,23 @@ class TimeReader:
     """Reads one time, given in one column or several, from each row."""
 
     def __init__(
-        self, table: Table, parts: TimeColumns, zone: tzinfo | None, order: DateOrder | None, needs: Needs
+        self,
+        table: Table,
+        parts: TimeColumns,
+        zone: tzinfo | None,
+        order: DateOrder | None,
+        questions: Questions,
     ) -> None:
         """`zone` is for the times that state no offset themselves."""
         self.parts, self.zone = parts, zone
         self._order: DateOrder | None = order
         self.types = {header.number: _TYPES.get(part, WHOLE) for part, header in parts.items()}
         self.zones_used: set[str] = set()
+        self.has_zoneless = False
         self.repeated_hours: dict[tuple[Hashable, int], RepeatedHour] = {}
         cells = [row[parts["time"].number] for row in table.sample] if "time" in parts else []
         self._hours = sum(map(is_date_and_hour, cells)) > 0.8 * len(cells)
-        self._needs, self._is_whole = needs, table.is_small
+        self._questions, self._is_whole = questions, table.is_small
         named = [found for found in map(interval_zone, cells) if found is not None]
         self.lengths_s: Floats | None = np.zeros(0) if 2 * len(named) > len(cells) else None
         """Where each cell is an interval, the lengths of those last read, whose times are their starts."""
@@ -64,6 +70,11 @@ class TimeReader:
             local, self.typical_year = typical
         starts = _month_starts_s()
         readable = (local >= starts[0]) & (local < starts[-1])
+        first = next(iter(self.parts.values()))
+        for row in np.flatnonzero(~readable)[:MAX_BAD_ROWS].tolist():
+            if first.text and chunk.cells[first.number].text(row) == first.text:
+                cause = "a second table with other columns begins here: give each table a file of its own"
+                raise Unreadable(cause, int(chunk.lines[row]))
         chunk.reject(
             ~readable if skip is None else ~readable & ~skip,
             lambda row: f"{self.text(chunk, row)} is no time",
@@ -81,13 +92,14 @@ class TimeReader:
         if self.zone is None:
             if 2 * zoneless.sum() > readable.sum():
                 row = int(zoneless.argmax())
-                fix = "give --timezone, such as UTC or Europe/Helsinki"
+                fix = "give --timezone, as a name such as Europe/Helsinki, an offset such as +02:00, or UTC"
                 cause = f"{self.text(chunk, row)} has no time zone: {fix}"
-                self._needs.add(cause, int(chunk.lines[row]), "--timezone", "UTC")
+                self._questions.ask(cause, "--timezone <ZONE>", line=int(chunk.lines[row]))
                 return time
             chunk.reject(zoneless, lambda row: f"{self.text(chunk, row)} has no time zone, unlike the rest")
             return time
         self.zones_used.add(str(self.zone))
+        self.has_zoneless = True
         return time if self.zone is UTC else self._to_utc(chunk, time, zoneless, self.zone, series)
 
     def _on_the_clock(self, chunk: Chunk) -> tuple[Floats, Floats]:
@@ -119,8 +131,9 @@ class TimeReader:
                 return np.rint(micros / 1e6), np.full(len(micros), offset)
         if not self._hours and len(cells.array) and cells.text(0).isdigit():
             unix = cells.cast(pa.int64())
-            if unix is not None and ((unix >= 1e8) & (unix < 1e10)).all():
-                return unix, np.zeros(len(unix))
+            for per_second in (1, 1e9):
+                if unix is not None and ((unix >= 1e8 * per_second) & (unix < 1e10 * per_second)).all():
+                    return np.rint(unix / per_second), np.zeros(len(unix))
         return _pairs(cells.parsed(lambda text: stamp_s(" ".join(text.split()), self._order, self._hours)))
 
     def _to_utc(self, chunk: Chunk, time: Times, rows: Flags, zone: tzinfo, series: Series | None) -> Times:

@@ -3,6 +3,7 @@
 import numpy as np
 
 from ....analytics.arrays import Flags, Floats
+from ....analytics.readings.quantities import LOGGER_CODES
 from ..faults import MAX_BAD_ROWS, BadRow, quoted
 from ..layout.columns import Columns
 from ..layout.headers import Header
@@ -21,11 +22,14 @@ def read_values(chunk: Chunk, columns: Columns, mark: DecimalMark) -> Floats:
         values = chunk.cells[header.number].numbers(
             mark, None if measure.how == "direction" else measure.unit
         )
+        own = rows_of(chunk, columns.element_keys, header) if header.element else True
         if header.element:
-            values = np.where(rows_of(chunk, columns.element_keys, header), values, np.nan)
+            values = np.where(own, values, np.nan)
         if (bad := np.isinf(values)).any():
             faults.extend([(header, bad)] * (measure.role in MAIN_ROLES))
             values = np.where(bad, np.nan, values)
+        if columns.layout.holds:  # "unavailable" ends the state before it, unlike another entity's row.
+            values = np.where(own & np.isnan(values), LOGGER_CODES[0], values)
         codes = columns.layout.missing_in(measure.role)
         # A code that is a possible value, as 99 is of a direction, is none in that column.
         codes = [code for code in codes if measure.role != "wind_direction" or not 0 <= code <= 360]

@@ -29,8 +29,8 @@ def is_archive(path: Path) -> bool:
             return path.suffix.lower() == ".zip"
 
 
-def members(path: Path, limits: Limits, notes: list[str]) -> Iterator[Path]:
-    """Each data file in turn, unpacked until the next is asked for. The others are named in `notes`."""
+def members(path: Path, limits: Limits, notes: list[str]) -> Iterator[tuple[str, Path]]:
+    """Each data file's full name, and a copy that lasts until the next. The others are named in `notes`."""
     try:
         with zipfile.ZipFile(path) as archive, tempfile.TemporaryDirectory() as folder:
             parts = sorted(
@@ -47,7 +47,7 @@ def members(path: Path, limits: Limits, notes: list[str]) -> Iterator[Path]:
                     continue
                 with archive.open(part) as packed, Path(folder, name).open("wb") as file:
                     shutil.copyfileobj(packed, file)
-                yield Path(folder, name)
+                yield part.filename, Path(folder, name)
                 Path(folder, name).unlink()
     except _DAMAGE as error:
         raise Unreadable(f"the archive is damaged or locked ({quoted(str(error))}): fetch it again") from None

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from ....config.problems import TuuliError
 
-_DATA_SUFFIXES = (".csv", ".tsv", ".txt", ".dat", ".prn", ".xlsx", ".xls", ".parquet", ".epw", ".zip")
+_DATA_SUFFIXES = (".csv", ".tsv", ".txt", ".dat", ".prn", ".xlsx", ".xls", ".parquet", ".epw", ".sdb", ".zip")
 _PROSE = {"readme", "license", "licence", "notice", "sources", "changelog"}
 
 

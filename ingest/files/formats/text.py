@@ -23,7 +23,9 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_SQLITE = b"SQLite format 3\0"
 _OTHER_FORMATS = {
+    _SQLITE: "an SQLite database packed with gzip",
     b"%PDF": "a PDF file",
     b"BZh9": "packed with bzip2",
     b"\xfd7zXZ": "packed with xz",
@@ -65,21 +67,26 @@ class Text:
         if self.path.exists() and not self.path.is_file():
             raise Unreadable("this is a folder, a pipe or a device: give a file")
         with self.path.open("rb") as file:
-            start = file.read(4)
+            start = file.read(16)
             file.seek(0)
-            if start == b"PK\x03\x04":
+            if start.startswith(b"PK\x03\x04"):
                 from .sheets import sheet_as_csv
 
                 yield from self._bounded(sheet_as_csv(file, self._limits, self.remarks, BLOCK_BYTES))
-            elif start == b"\xd0\xcf\x11\xe0":
+            elif start.startswith(b"\xd0\xcf\x11\xe0"):
                 from .sheets import old_sheet_as_csv
 
                 yield from self._bounded(old_sheet_as_csv(file, self.remarks, BLOCK_BYTES))
-            elif start == b"PAR1":
-                from .parquet import parquet_as_csv
+            elif start.startswith(b"PAR1"):
+                from .databases import parquet_as_csv
 
                 self.remarks["Parquet"] = None
                 yield from self._bounded(parquet_as_csv(file))
+            elif start == _SQLITE:
+                from .databases import sqlite_as_csv
+
+                self.remarks["SQLite"] = None
+                yield from self._bounded(sqlite_as_csv(self.path))
             elif start.startswith(b"\x1f\x8b"):
                 yield from self._recoded(self._bounded(_gunzipped(file)))
             else:
@@ -98,7 +105,7 @@ class Text:
         first = next(pieces, b"")
         for magic, what in _OTHER_FORMATS.items():
             if first.startswith(magic):
-                raise Unreadable(f"this is {what}: save it as CSV or XLSX")
+                raise Unreadable(f"this is {what}: unpack it, or save it as CSV or XLSX")
         encoding = _evident_encoding(first) or self._encoding
         if encoding is None:
             if len(re.findall(rb"[\x00-\x08\x0e-\x1a]", first[:1024])) > max(len(first[:1024]) // 20, 4):

@@ -22,29 +22,8 @@ TEXT, NUMBER, WHOLE, CLOCK = pa.string(), pa.float64(), pa.int32(), pa.time32("s
 BAD = math.inf
 """In parsed cells: neither a value nor a missing one."""
 
-MISSING = [
-    "",
-    "-",
-    "--",
-    "---",
-    "–",
-    "—",
-    "?",
-    "///",
-    "NA",
-    "N/A",
-    "#N/A",
-    "NaN",
-    "NAN",
-    "null",
-    "None",
-    "n/e",
-    "M",
-    "MM",
-    "VRB",
-    "unavailable",
-    "unknown",
-]
+_MISSING_MARKS = r"- -- --- – — ? /// \N NA N/A #N/A NaN NAN null None n/e M MM VRB unavailable unknown"
+MISSING = ["", *_MISSING_MARKS.split()]
 _MISSING = {marker.casefold() for marker in MISSING}
 _NUMBER = re.compile(r"([-+(]?)([\d.,' ]*\d[.,]?)(e[-+]?\d+)?([-)]?) ?(\D.*)?", re.IGNORECASE)
 _EITHER = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")
@@ -156,6 +135,10 @@ def _nulls(array: Any) -> Flags:
 
 def is_missing(text: str) -> bool:
     return text.casefold() in _MISSING
+
+
+def has_numbers(texts: Iterable[str]) -> bool:
+    return any(math.isfinite(number(text, "point")) for text in texts)
 
 
 def number(text: str, mark: DecimalMark, unit: Unit | None = None) -> float:

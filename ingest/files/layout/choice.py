@@ -1,10 +1,14 @@
 """Finding a table's columns by what the options name, or by what their headers say."""
 
+import re
+from collections.abc import Sequence
+
+from ....analytics.arrays import HOUR_S
 from ....config.problems import did_you_mean
 from ..faults import NoData, Unreadable, quoted
-from ..needs import Needs
-from ..options import FileOptions
-from .dates import is_clock, is_stamp
+from ..options import DateOrder, FileOptions
+from ..questions import Questions
+from .dates import interval_zone, is_clock, is_stamp, stamp_s, states_offset
 from .headers import Header, fold
 from .table import Table
 
@@ -14,6 +18,7 @@ _TIME_FORMS = {
     4: ("year", "month", "day", "clock"),
     5: ("year", "month", "day", "clock", "minute"),
 }
+_OTHER_TIME = re.compile("saved|created|updated|received|publish|run|issue|start|stop|end|from|until|^to$")
 
 TimeColumns = dict[str, Header]
 """By part, as in one of the forms above, and perhaps a "zone"."""
@@ -22,9 +27,13 @@ TimeColumns = dict[str, Header]
 class Choice:
     """The candidates for each role. A column that an option names is no candidate for another role."""
 
-    def __init__(self, table: Table, options: FileOptions, headers: list[Header], needs: Needs) -> None:
-        self.table, self.headers, self.needs = table, headers, needs
+    def __init__(
+        self, table: Table, options: FileOptions, headers: list[Header], questions: Questions
+    ) -> None:
+        self.table, self.headers, self.questions = table, headers, questions
         self.line = table.shape.header_line
+        self.open: set[str] = set()
+        """The roles whose column has been asked for. The first candidate stands in, and is never stored."""
         self.given = {role: self._named(role, text) for role, text in options.columns.items()}
 
     def _named(self, role: str, text: str) -> list[Header]:
@@ -37,13 +46,9 @@ class Choice:
             [h for h in self.headers if h.key and h.key == fold(text)],
             [h for h in self.headers if str(h.number + 1) == text and not h.element],
         ):
-            if len(matches) > 1:
-                numbers = " and ".join(str(h.number + 1) for h in matches)
-                cause = f"{quoted(text)} fits columns {numbers}: give a number, --column {role}=N"
-                self.needs.add(cause, self.line, "--column", f"{role}={self.spelt(matches[0])}")
             if matches:
-                return matches[:1]
-        if role in ("time", "wind_speed", "forecast") and "," in text:
+                return list(filter(None, [self.only(role, matches)]))
+        if role in ("time", "wind_speed", "forecast", "site") and "," in text:
             return [header for part in text.split(",") for header in self._named(role, part.strip())]
         hint = did_you_mean(text, (header.text for header in self.headers if header.text))
         raise Unreadable(f"--column {role}: there is no column {quoted(text)}{hint}", self.line)
@@ -66,17 +71,32 @@ class Choice:
 
     def only(self, role: str, headers: list[Header]) -> Header | None:
         if len(headers) > 1:
-            names = " and ".join(quoted(header.text) for header in headers[:4]) + ", …" * (len(headers) > 4)
-            cause = f"{names} could each be the {role.replace('_', ' ')}"
-            fix = f"choose with --column {role}={quoted(headers[0].text)}"
-            self.needs.add(f"{cause}: {fix}", self.line, "--column", f"{role}={self.spelt(headers[0])}")
+            self.ask(role, [(header,) for header in headers])
         return headers[0] if headers else None
+
+    def ask(self, role: str, candidates: Sequence[Sequence[Header]]) -> None:
+        """Ask which of several columns, or groups of columns, has a role."""
+        self.open.add(role)
+        cause = f"{len(candidates)} columns could each be the {role.replace('_', ' ')}"
+        choices = {self.spelt(*one): self._described(*one) for one in candidates}
+        fix = f"choose with --column {role}=HEADER"
+        self.questions.ask(f"{cause}: {fix}", f"--column {role}=<HEADER>", choices, line=self.line)
+
+    def _described(self, *headers: Header) -> str:
+        """How to name these columns, and the first values that they hold."""
+        cells = [] if headers[0].element else [cell for cell in self.cells(headers[0]) if cell][:3]
+        return repr(self.spelt(*headers)) + f", which begins {'; '.join(cells)[:70]}" * bool(cells)
+
+    def cells(self, header: Header) -> list[str]:
+        """A column's cells in the top rows."""
+        return [row[header.number] for row in self.table.sample]
 
     def lacking(self, lack: str, role: str) -> str:
         """What to say where no column has a role."""
         if self.line is None:
-            return "there is no header: give columns by number, as --column time=1 --column wind_speed=2"
-        names = ", ".join(quoted(h.text) for h in self.headers[:12]) + ", …" * (len(self.headers) > 12)
+            return "there is no header: give columns by number, as --column time=N --column ROLE=N"
+        shown = sorted(self.headers, key=lambda header: not (header.is_likely or header.element))[:12]
+        names = ", ".join(quoted(h.text) for h in shown) + ", …" * (len(self.headers) > 12)
         return f"{lack} among the columns {names}: name one with --column {role}=HEADER"
 
     def time(self, issued: Header | None = None) -> tuple[TimeColumns, Header | None]:
@@ -101,6 +121,7 @@ class Choice:
     def _time_parts(self, issued: Header | None) -> list[Header]:
         times = self.having("time") or self.having("end") or self.having("start")
         clocks = [h for h in times if self._is_clock(h)] or self.having("hour")
+        clocks = [header for header in clocks if not self._holds_times(header)]
         forms = [[header] for header in times if header not in clocks]
         day = [header for role in ("year", "month", "day") for header in self.having(role)[:1]]
         for clock in clocks:
@@ -117,17 +138,51 @@ class Choice:
         if not forms:
             raise NoData(self.lacking("no date and time", "time"), self.line)
         # A time in a stated zone is safe from clock changes, and one column from a mix-up of several.
-        forms = [form for form in forms if any(header.zone for header in form)] or forms
+        forms = (
+            [form for form in forms if any(header.zone for header in form)]
+            or self._zoned_twin(forms)
+            or forms
+        )
         whole = [form[0] for form in forms if len(form) == 1]
         self.only("time", whole or [form[-1] for form in forms])
         return whole[:1] or forms[0]
 
+    def _zoned_twin(self, forms: list[list[Header]]) -> list[list[Header]]:
+        """The one column, if any, that gives the times of all these forms in a stated zone."""
+        twins = [form if self._has_zone(form[0]) else self.twins(form) for form in forms]
+        return [[header] for header in twins[0] if all(header in others for others in twins)][:1]
+
+    def twins(self, parts: list[Header]) -> list[Header]:
+        """The columns that hold the same times as `parts`, but in a zone that the file states."""
+        texts = [" ".join(cells) for cells in zip(*map(self.cells, parts), strict=True)]
+        found = []
+        for header in self.headers:
+            if header in parts or header.roles - {"time", "date", "hour"} or _OTHER_TIME.search(header.key):
+                continue
+            if (header.zone or header.roles or self._holds_times(header)) and self._has_zone(header):
+                pairs = list(zip(texts, self.cells(header), strict=True))
+                found += [header] * any(_differ_by_a_zone(pairs, order) for order in ("dmy", "mdy"))
+        return found
+
+    def _has_zone(self, header: Header) -> bool:
+        return bool(header.zone) or any(map(states_offset, self.cells(header)[:1]))
+
     def _unnamed(self) -> list[list[Header]]:
-        """The columns that hold dates with clock times, whatever they are called."""
-        rows = self.table.sample[:9] if self.line else []
-        unknown = (header for header in self.headers if not header.roles and not header.element)
-        return [[header] for header in unknown if rows and all(is_stamp(row[header.number]) for row in rows)]
+        """The columns that hold times or intervals, whatever they are called."""
+        unknown = (h for h in self.headers if self.line and not h.roles - {"hour"} and not h.element)
+        return [[header] for header in unknown if self._holds_times(header)]
+
+    def _holds_times(self, header: Header) -> bool:
+        cells = self.cells(header)[:9]
+        return bool(cells) and all(is_stamp(cell) or interval_zone(cell) is not None for cell in cells)
 
     def _is_clock(self, header: Header) -> bool:
-        cells = [row[header.number] for row in self.table.sample]
-        return 2 * sum(map(is_clock, cells[:9])) > len(cells[:9])
+        cells = self.cells(header)[:9]
+        return 2 * sum(map(is_clock, cells)) > len(cells)
+
+
+def _differ_by_a_zone(pairs: list[tuple[str, str]], order: DateOrder) -> bool:
+    """Whether each pair of times is the same whole number of quarter-hours apart, but for summer time."""
+    gaps_s = [stamp_s(own, order)[0] - stamp_s(other, order)[0] for own, other in pairs]
+    are_offsets = all(abs(gap_s) <= 14 * HOUR_S and gap_s % 900 == 0 for gap_s in gaps_s)
+    return are_offsets and bool(gaps_s) and max(gaps_s) - min(gaps_s) in (0, HOUR_S)

@@ -3,9 +3,10 @@
 from dataclasses import dataclass
 
 from ....analytics.readings.quantities import FORECAST, QUANTITIES
-from ..faults import Unreadable, quoted
-from ..needs import Needs
+from ..faults import Unanswered, Unreadable, quoted
 from ..options import FileOptions
+from ..questions import Questions
+from .cells import has_numbers, is_missing
 from .choice import Choice, TimeColumns
 from .headers import Header, fold
 from .layouts import Layout, read_headers
@@ -14,8 +15,6 @@ from .measures import Measure, Measures
 from .statements import Statements
 from .table import Table
 from .units import ROLE_QUANTITIES
-
-_SHOWN = 30
 
 
 @dataclass(frozen=True)
@@ -30,13 +29,17 @@ class Columns:
     """Where `time` is the end of an interval whose start is given too."""
     measures: list[Measure]
     others: dict[str, Header]
-    """By role: the site, the model, the issue time, the lead, the step, and what our own exports add."""
+    """By role: the model, the issue time, the lead, the step, and what our own exports add."""
+    sites: list[Header]
+    """The columns that together name each row's site."""
     element_keys: list[Header]
     """In a long table, the columns that tell what a row's value is."""
     minutes: dict[str, Header]
     """By quantity, the column in which our own export gives the length of its interval."""
     notes: list[str]
     warnings: list[str]
+    is_time_open: bool
+    """Whether the column of the time has been asked for, so that `time` only stands in."""
 
     @property
     def is_ours(self) -> bool:
@@ -51,6 +54,7 @@ class Columns:
             *self.time.values(),
             *filter(None, [self.start]),
             *self.others.values(),
+            *self.sites,
             *self.element_keys,
         ]
 
@@ -63,13 +67,13 @@ def known_names(names: list[str], options: FileOptions) -> int:
     return sum(bool(h.roles - weak) or fold(h.text) in given for h in read_headers(names[:500])[1])
 
 
-def choose_columns(table: Table, options: FileOptions, needs: Needs) -> Columns:
-    """What is open goes into `needs`, and is answered by a guess."""
+def choose_columns(table: Table, options: FileOptions, questions: Questions) -> Columns:
+    """How to read a table. What the table leaves open is added to `questions`."""
     shape = table.shape
     layout, headers = read_headers(shape.names, shape.below, "\n".join(shape.above), table.first_row)
     statements = Statements([*shape.above, *table.footer], shape.separator, layout)
-    keys, headers = _with_elements(table, options, layout, headers, needs)
-    choice = Choice(table, options, headers, needs)
+    keys, headers = _with_elements(table, options, layout, headers, questions)
+    choice = Choice(table, options, headers, questions)
     others = {role: header for role in ("issued", "lead") if (header := choice.one(role))}
     time, start = choice.time(others.get("issued") if "lead" in others else None)
     chosen = Measures(choice, options, layout, statements)
@@ -77,7 +81,6 @@ def choose_columns(table: Table, options: FileOptions, needs: Needs) -> Columns:
     # In a turbine's log, "model" is the turbine's.
     has_models = is_ours or others or "forecast" in chosen.found or "model" in options.columns
     roles = [
-        "site",
         "step",
         *["model"] * bool(has_models),
         *["label", "modelled", "height"] * (is_ours and not keys),
@@ -98,19 +101,40 @@ def choose_columns(table: Table, options: FileOptions, needs: Needs) -> Columns:
     minutes = {
         name: h for h in headers if (name := h.text.removesuffix("_minutes")) != h.text and name in QUANTITIES
     }
+    sites = choice.given.get("site") or list(filter(None, [choice.one("site")]))
+    notes, warnings = chosen.notes, [*chosen.warnings, *_unused_options(options, chosen.found)]
+    if "time" in choice.given and not any(part.zone for part in time.values()):
+        warnings += [
+            f"the time is read from {quoted(choice.spelt(*choice.given['time']))}, as --column says, "
+            f"though {quoted(twin.title)} has the same times in a stated zone"
+            for twin in choice.twins(choice.given["time"])[:1]
+        ]
+    is_open = "time" in choice.open
     columns = Columns(
-        layout, statements, headers, time, start, measures, others, keys, minutes, chosen.notes, []
+        layout,
+        statements,
+        headers,
+        time,
+        start,
+        measures,
+        others,
+        sites,
+        keys,
+        minutes,
+        notes,
+        warnings,
+        is_open,
     )
-    columns.warnings.extend([*_unused_options(options, chosen.found), *_left_out(columns, options)])
+    _name_left_out(columns, choice, [*columns.used, *minutes.values(), *chosen.unit_columns])
     return columns
 
 
 def _with_elements(
-    table: Table, options: FileOptions, layout: Layout, headers: list[Header], needs: Needs
+    table: Table, options: FileOptions, layout: Layout, headers: list[Header], questions: Questions
 ) -> tuple[list[Header], list[Header]]:
     """For a long table, the columns that name its elements; and the headers with one for each element."""
     own = {role: text for role, text in options.columns.items() if role in ("element", "value", "site")}
-    choice = Choice(table, FileOptions(columns=own), headers, needs)
+    choice = Choice(table, FileOptions(columns=own), headers, questions)
     names, values = choice.having("element"), choice.having("value")
     if len(names) != 1 or len(values) != 1:
         return [], headers
@@ -118,9 +142,10 @@ def _with_elements(
     found = elements(table, keys, values[0], choice.having("site")[:1], layout)
     for role, text in options.columns.items():
         if role in ROLE_QUANTITIES and fold(text) == fold(values[0].text) and len(found) > 1:
-            listed = " and ".join(quoted(header.text) for header in found[:4])
-            cause = f"{quoted(text)} mixes the values of {listed}: name one of those in its place"
-            needs.add(cause, choice.line, "--column", f"{role}={found[0].text}")
+            cause = f"{quoted(text)} mixes the values of {len(found)} series: name one of those in its place"
+            choices = {header.text: quoted(header.text) for header in found}
+            questions.ask(cause, f"--column {role}=<HEADER>", choices, line=choice.line)
+            raise Unanswered
     return keys, [*headers, *found]
 
 
@@ -130,21 +155,24 @@ def _unused_options(options: FileOptions, found: dict[str, Measure]) -> list[str
     unused = [f"--unit {role}: no column is read as {role}" for role in options.units if role not in roles]
     if unused and not options.shared:
         raise Unreadable(f"{unused[0]}; name one with --column, or drop the option")
-    return unused + [
-        f"{quoted(one.header.title)} is read in {one.unit.name}, as --unit says, "
-        f"though it says {one.header.unit.name}"
-        for one in found.values()
-        if one.role in options.units and one.header.unit and one.header.unit.name != one.unit.name
-    ]
+    return unused
 
 
-def _left_out(columns: Columns, options: FileOptions) -> list[str]:
-    declined = {role for role, text in options.columns.items() if not text}
-    used = [*columns.used, *columns.minutes.values()]
-    left = [
-        quoted(h.text) for h in columns.headers if h.is_likely and h not in used and not h.roles & declined
-    ]
-    if not left:
-        return []
-    names = ", ".join(left[:_SHOWN]) + ", …" * (len(left) > _SHOWN)
-    return [f"left out, though they may be wind or power: {names}; to read one, give --column ROLE=HEADER"]
+def _name_left_out(columns: Columns, choice: Choice, used: list[Header]) -> None:
+    """Name each unread column of numbers: in a warning if it may be wind or power, else in a note."""
+    numbers = {header.number for header in used}
+    left = [h for h in columns.headers if (h not in used if h.element else h.number not in numbers)]
+    # A column that is empty in the top rows may have numbers further down.
+    empty = [h.number for h in left if not h.element and all(map(is_missing, choice.cells(h)))]
+    if empty and choice.table.is_small:
+        *_, whole = choice.table.texts(empty)
+        empty = [number for number in empty if has_numbers(whole[number])]
+    left = [h for h in left if h.element or h.number in empty or has_numbers(choice.cells(h))]
+    declined = {role for role, headers in choice.given.items() if not headers}
+    likely = [header for header in left if header.is_likely and not header.roles & declined]
+    if likely:
+        names = ", ".join(quoted(header.title) for header in likely)
+        fix = "to read one, give --column ROLE=HEADER"
+        columns.warnings.append(f"left out, though they may be wind or power: {names}; {fix}")
+    if rest := [header for header in left if header not in likely]:
+        columns.notes.append(f"left out: {', '.join(quoted(header.title) for header in rest)}")

@@ -77,13 +77,13 @@ def _date_s(text: str, order: DateOrder | None) -> float:
 
 
 def stamp_s(text: str, order: DateOrder | None, ten_digits_are_hours: bool = False) -> Reading:
-    """A date with or without a clock time, Unix seconds or milliseconds, or a spreadsheet's serial number."""
+    """A date with or without a clock time, Unix time down to nanoseconds, or a spreadsheet's number."""
     if number := re.fullmatch(r"(\d+)(?:[.,](\d+))?", text):
         digits, value = len(number[1]), float(f"{number[1]}.{number[2] or 0}")
         if digits == 5:
             return _SPREADSHEET_EPOCH_S + round(value * DAY_S), math.nan
-        if digits in (9, 13) or (digits == 10 and not ten_digits_are_hours):
-            return round(value / 1000 if digits == 13 else value), 0
+        if digits in (9, 13, 16, 18, 19) or (digits == 10 and not ten_digits_are_hours):
+            return round(value / 1000 ** ((digits - 9) // 3)), 0
         text = number[1]
     match = _STAMP.fullmatch(text)
     if not match:
@@ -109,6 +109,11 @@ def order_shown(text: str) -> tuple[DateOrder | None, str] | None:
 def is_stamp(text: str) -> bool:
     """Whether this is a date with a clock time, in either order of day and month."""
     return ":" in text and any(not math.isnan(stamp_s(text, order)[0]) for order in ("dmy", "mdy"))
+
+
+def states_offset(text: str) -> bool:
+    """Whether this is a time that needs no zone: one with an offset, or Unix time."""
+    return not math.isnan(stamp_s(text, "dmy", is_date_and_hour(text))[1])
 
 
 def interval_s(text: str, order: DateOrder | None) -> tuple[float, float, float]:

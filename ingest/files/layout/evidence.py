@@ -4,30 +4,29 @@ A file is read ahead for as long as it leaves one open, so that a refusal comes 
 """
 
 import math
-import re
 from collections import Counter
-from collections.abc import Iterator, Mapping, Sequence
-from typing import Any
+from collections.abc import Mapping, Sequence
 
+from ....config.names import iso_time
 from ..faults import Unreadable, quoted
 from ..options import DateOrder, DecimalMark
-from .cells import TEXT, marks_shown
+from .cells import marks_shown, number
 from .dates import order_shown, stamp_s
 from .table import Table
 
 
 class Undecided(Unreadable):
-    """The file allows two readings, of which `guess` is the likelier."""
+    """The file allows two readings. `choices` says what each would mean."""
 
-    def __init__(self, cause: str, guess: Any) -> None:
+    def __init__(self, cause: str, choices: Mapping[str, str]) -> None:
         super().__init__(cause)
-        self.guess = guess
+        self.choices = choices
 
 
 def decimal_mark(table: Table, has_thousands: Mapping[int, bool], fix: str) -> DecimalMark:
     """For the columns that are the keys of `has_thousands`. `fix` tells the user how to settle it."""
     open_case = None
-    for columns in _texts(table, list(has_thousands)):
+    for columns in table.texts(list(has_thousands)):
         shown = Counter(
             mark for column, texts in columns.items() for mark in marks_shown(texts, has_thousands[column])
         )
@@ -38,19 +37,19 @@ def decimal_mark(table: Table, has_thousands: Mapping[int, bool], fix: str) -> D
         unclear = [text for text in shown if "," in text or table.shape.separator in ";\t|"]
         open_case = open_case or next(iter(unclear), None)
     if open_case:
-        guess = "comma" if "," in open_case and table.shape.separator != "," else "point"
-        raise Undecided(f"{quoted(open_case)} could have decimals or thousands: {fix}", guess)
+        choices = {mark: f"as {mark} it is {number(open_case, mark):g}" for mark in ("point", "comma")}
+        raise Undecided(f"{quoted(open_case)} could have decimals or thousands: {fix}", choices)
     return "point"
 
 
 def date_order(table: Table, columns: Sequence[int], fix: str) -> DateOrder | None:
     """None where the dates need none, as with the year first or the month in letters."""
     open_case, seen = None, set[str]()
-    for number, texts in enumerate(_texts(table, columns)):
+    for part, texts in enumerate(table.texts(columns)):
         # Each column on its own: an ISO issue time says nothing about the dates beside it.
         if not open_case and all(map(_needs_no_order, texts.values())):
             return None
-        if number == 0:
+        if part == 0:
             continue  # One mistyped date among the top rows would outvote the rest.
         dates = {shown for column in texts.values() for shown in map(order_shown, column) if shown}
         seen.update(text for _, text in dates)
@@ -67,20 +66,16 @@ def date_order(table: Table, columns: Sequence[int], fix: str) -> DateOrder | No
             )
         open_case = open_case or min((text for _, text in dates), default=None)
     if open_case and "." not in open_case:  # Nobody writes the month first with dots.
-        # Rows run on from day to day, so the figure that changes is likely the day.
-        firsts, seconds = ({re.findall(r"\d+", text)[place] for text in seen} for place in (0, 1))
         cause = f"the date {quoted(open_case)} could have the day or the month first: {fix}"
-        raise Undecided(cause, "mdy" if len(seconds) > len(firsts) else "dmy")
+        raise Undecided(cause, {order: _period(seen, order) for order in ("dmy", "mdy")})
     return "dmy" if open_case else None
+
+
+def _period(dates: set[str], order: DateOrder) -> str:
+    days = sorted(day for text in dates if not math.isnan(day := stamp_s(text, order)[0])) or [0]
+    return f"as {order} the dates run from {iso_time(int(days[0]))[:10]} to {iso_time(int(days[-1]))[:10]}"
 
 
 def _needs_no_order(texts: list[str]) -> bool:
     plain = sum(not order_shown(text) and not math.isnan(stamp_s(text, None)[0]) for text in texts[:50])
     return plain > sum(order_shown(text) is not None for text in texts[:50])
-
-
-def _texts(table: Table, columns: Sequence[int]) -> Iterator[dict[int, list[str]]]:
-    """First the top rows, which nearly always settle it, then chunk by chunk."""
-    yield {column: list({row[column] for row in table.sample}) for column in columns}
-    for chunk in table.chunks(dict.fromkeys(columns, TEXT)):
-        yield {column: cells.distinct[0] for column, cells in chunk.cells.items()}

@@ -10,15 +10,16 @@ import unicodedata
 from dataclasses import dataclass
 from functools import lru_cache
 
-from .units import DIRECTION, POWER, WIND, Unit, unit_named
-from .zones import offset_s
+from .units import DIRECTION, POWER, ROLE_QUANTITIES, WIND, Unit, kind_of, unit_named
+from .zones import is_zone, offset_s
 
 _MEASURES = {
     "wind_speed": r"wind|winds?speed|windspd|windvelocity|ws|wspd|wnds?pd|spd\d+m[nsewab]{0,2}|ch\d+anem.*avg"
     "|(keski)?tuulennopeus|vindhastig?het|vindhastighed|tuulekiirus|windgeschwindigkeit|windsnelheid"
     "|vitesse(du)?vent|velocidad(del?)?viento",
     "temperature": "(air|ambient|outdoor|outside|out|drybulb)?temp(eratur|erature|eratuur|eratura)?"
-    "(out|outdoor|outside|aussen)?|airt|t2m|drybulb|(ilman)?lampotilan?|(luft|aussen)temperatur|ohutemperatuur",
+    "(out|outdoor|outside|aussen)?|airt|t2m|drybulb|tdry|"
+    "(ilman)?lampotilan?|(luft|aussen)temperatur|ohutemperatuur",
     "irradiance": "(global|solar|shortwave)?(hori[sz]ontal|solar)?(irradiance|radiation)|solarrad|ghi"
     "|kokonaissateily(vaakapinnalle)?|sonneneinstrahlung|globalstrahlung",
     "wind_direction": r"winddir(ection)?|wdir|wd|dir\d+m[nsewab]{0,2}|tuulensuunta|vindriktning|windrichtung",
@@ -31,12 +32,17 @@ _MEASURES = {
     "power": "wind|(wind|lv)?(active)?(power(output|generation|production)?|generation|production|output)"
     "|teho",
 }
+_POWER_BY_UNIT = (
+    "|(net|active|wind)?energy(production|produced|generation|generated|output|export|yield)?"
+    "|windo(n|ff)shore|o(n|ff)shorewind"
+)
+"""Names that mean a turbine's power only beside a unit of power or energy. The unit alone is such a name."""
 _OTHERS = {
     "time": "time|timestamp|date(and)?time|unixtime|epoch|valid(time|at)?|targettime|mtu|lastchanged"
     "|measuredon"
-    "|aika|aikaleima|klo|kellonaika|tid|zeit(stempel|punkt)?|tijd",
-    "start": "start(time)?|intervalstart|periodstart",
-    "end": "end(time)?|intervalend|periodend",
+    "|aika|aikaleima|klo|kellonaika|tid|zeit(stempel|punkt)?|uhrzeit|tijd",
+    "start": "(interval|period|hour|time(stamp)?|datetime)?(start|begin(ning)?)|(start|begin)time|anfang",
+    "end": "(interval|period|hour|time(stamp)?|datetime)?end(ing)?|endtime",
     "date": "date|yyyymmdd|datum|pvm|paivamaara",
     "year": "year|yyyy|yr|vuosi",
     "month": "month|mo|m|kk|kuukausi",
@@ -54,28 +60,39 @@ _OTHERS = {
     "height": "(height|level)m?",
     "element": "element(id)?|parameter(id|name)?|variable(name)?|quantity|metric|entityid|field",
     "value": "value|state",
-    "unit": "units?|unitofmeasurement",
+    "unit": "units?|unitofmeasure(ment)?|uom|einheit",
 }
 _FILLER = r"(mean|avg|average|keskiarvo|actual|measured|hourly|h|at|wvt|\d{1,3}(?!\d)(min|m|h)?)*"
 _MEASURE_PATTERNS = {role: re.compile(f"{_FILLER}({names}){_FILLER}") for role, names in _MEASURES.items()}
-_FORECAST = re.compile("(dayahead)?(forecast(ed)?|predicted|ennuste)")
+_FORECAST = re.compile("(dayahead)?(forecast(ed)?|predicted|ennuste)(dayahead)?")
 _NOT_THE_MEAN = re.compile(r"\b(max|min|gust|peak|std|sd\b|puuska)", re.IGNORECASE)
 _BRACKETS = re.compile(r"[(\[]([^()\[\]]*)[)\]]")
 _GLUED_UNIT = re.compile(
     r"(?<=[a-z])(mph|kmh|kph|knots|kts|kw|mw)$|(?:(?<=temp)|(?<=ture)|(?<=airt))[cfk]$|(?<=speed)ms$"
+    r"|(?<=tion)(deg|degrees|wm2|wattsm2)$|(?<=[a-z])[km]wh$"
 )
-_ZONE = re.compile(r"(?<![a-z])((utc|gmt)( ?[+−-]\d[\d:]*)?|[ce]es?t(?![a-z]))", re.IGNORECASE)
+_ZONE = re.compile(
+    r"(?:(?<![a-z])|(?<=date|time|hour|tamp))((utc|gmt)( ?[+−-]\d[\d:]*)?|[ce]es?t(?![a-z]))", re.IGNORECASE
+)
+_ZONE_NAME = re.compile(r"\b(Africa|America|Asia|Atlantic|Australia|Europe|Pacific)/[\w/-]+")
 _HEIGHT = re.compile(
     r"(?<![\d.])(?<!avg)(\d{1,3}(?:\.\d+)?) ?m(?!in|/|ph|ps|s\b)|^[uv]_?(\d{1,3})$", re.IGNORECASE
 )
 _COMPONENT = re.compile(
     r"(?:wind)?(?:([uv])(?:component(?:of)?|grd)?|(east|north)ward)(?:wind)?(?:\d{1,3}m?)?"
 )
-_LIKELY = re.compile(r"wind|vind|tuul|anem|^ws|spd|speed|power|produc|generat|^wp\d|^p(avg|mean)?$")
+_LIKELY = re.compile(
+    r"wind|vind|tuul|anem|^ws|spd|speed|power|produc|generat|energy|forecast|^wp\d|^p(avg|mean)?$|^[pq]\d\d$"
+)
 _UNLIKELY = re.compile(
     "dir|richtung|suunta|gust|max|min(?!avg|mean)|hi|peak|std|sd$|chill|run|samp|tx|source|uncert|flag|qual"
-    "|daily|monthly|name|react|factor|capacity|solar|rotor|rpm|change|puuska|kovin|[uv]component"
+    "|daily|monthly|name|react|factor|capacity|solar|rotor|rpm|change|suunnan|boe|puuska|kovin|[uv]component"
 )
+_OTHER_KIND = re.compile(
+    r"[(\[] ?(rpm|[ck]?m|mm|k?v|a|hz|[km]?var?h?) ?[)\]]|[€$£]|(?<![a-z])(eur|usd|gbp|price)(?![a-z])",
+    re.IGNORECASE,
+)
+"""Units and words of things that are none of our quantities."""
 _LOCAL = re.compile("local(time)?|paikallinenaika")
 
 
@@ -113,6 +130,35 @@ class Header:
         return bool(has_sign) and not _UNLIKELY.search(self.key.replace("wind", ""))
 
     @property
+    def is_energy(self) -> bool:
+        """Whether it says that it holds energy, and does not call that power."""
+        says_energy = "energy" in self.key or (self.unit and self.unit.is_sum and self.unit.kind == "W")
+        return bool(says_energy) and "power" not in self.key
+
+    @property
+    def is_second_choice(self) -> bool:
+        """Whether it gives way to a column that is plainly the power, as energy or a bare "kW" does."""
+        return self.is_energy or _is_power_by_unit(self.key)
+
+    def other_kind(self, role: str) -> str | None:
+        """What the header says that the column holds, if a column of this role cannot hold that."""
+        kinds = {kind_of(quantity) for quantity in ROLE_QUANTITIES[role]}
+        if self.key == "wind" and not (self.unit or self.odd_unit):
+            return None
+        # The name counts before the unit: in "WS_80_W" the W is a boom, not watts.
+        if named := sorted(self.roles & ROLE_QUANTITIES.keys()):
+            is_same = any(kind_of(quantity) in kinds for quantity in ROLE_QUANTITIES[named[0]])
+            return None if is_same else "energy" if self.is_energy else named[0].replace("_", " ")
+        if other := _OTHER_KIND.search(self.text):
+            return f"values in {other[0].strip('()[] ')}"
+        if self.is_energy and "W" not in kinds:
+            return "energy"
+        is_stated = self.unit and (len(self.unit.name.lstrip("°")) > 1 or _BRACKETS.search(self.text))
+        return (
+            f"values in {self.unit.name}" if self.unit and is_stated and self.unit.kind not in kinds else None
+        )
+
+    @property
     def title(self) -> str:
         return self.text or f"column {self.number + 1}"
 
@@ -134,6 +180,8 @@ def read_header(number: int, text: str, below: tuple[str, ...] = ()) -> Header:
     plain = unicodedata.normalize("NFKC", text.replace("º", "°"))
     found = _ZONE.search(" ".join([plain, *below]))
     zone = found[0].upper() if found and not math.isnan(offset_s(found[0])) else None
+    if (found := _ZONE_NAME.search(plain)) and is_zone(found[0]):
+        zone, plain = found[0], plain.replace(found[0], "")
     height = _HEIGHT.search(plain) or next(filter(None, map(_HEIGHT.fullmatch, below)), None)
     below = tuple(cell for cell in below if not _HEIGHT.fullmatch(cell))
     name = fold(_ZONE.sub("", _BRACKETS.sub("", plain)))
@@ -144,11 +192,18 @@ def read_header(number: int, text: str, below: tuple[str, ...] = ()) -> Header:
     key, unit, odd_unit = _name_and_unit(plain, below)
     if not any(_NOT_THE_MEAN.match(cell) for cell in (*below, odd_unit or "")):
         roles = _measures(key, unit)
+        # A lone W is as often the vertical wind.
+        if unit and unit.quantity == POWER and (key or unit.name != "W") and _is_power_by_unit(key):
+            roles = {"power"}
         if _FORECAST.search(key + fold(odd_unit or "")):
             rest = _FORECAST.sub("", key) or "wind"
             roles = {"forecast"} if _measures(rest, unit) & {"wind_speed", "power"} else set()
     height_m = float(height[1] or height[2]) or None if height else None
     return Header(number, text, key, frozenset(roles), unit, odd_unit, zone, height_m=height_m)
+
+
+def _is_power_by_unit(key: str) -> bool:
+    return re.fullmatch(f"{_FILLER}({_POWER_BY_UNIT}){_FILLER}", key) is not None
 
 
 def _measures(key: str, unit: Unit | None) -> set[str]:
@@ -178,7 +233,7 @@ def _name_and_unit(text: str, below: tuple[str, ...]) -> tuple[str, Unit | None,
 def _without_unit(name: str) -> tuple[str, Unit | None]:
     """For units outside brackets: wind_speed_ms, "Wind speed in km/h", WS_ms_Avg, WindSpeedMPH."""
     words = [word for word in re.split(r"[\s_,]+", name) if word not in ("", "/", "in")]
-    for start in range(0 if len(words) == 1 and words[0].upper().endswith("W") else 1, len(words)):
+    for start in range(0 if len(words) == 1 and words[0].upper().endswith(("W", "WH")) else 1, len(words)):
         for end in range(min(start + 2, len(words)), start, -1):
             if unit := unit_named("".join(words[start:end])):
                 return "".join(words[:start] + words[end:]), unit

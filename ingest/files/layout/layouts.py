@@ -23,19 +23,27 @@ class Layout:
     row: str = ""
     """A pattern that its first row must have."""
     above: str = ""
-    """A pattern that the text above the header must have. Its groups may name facts of the site."""
+    """A pattern that the text above the header must have. Its groups may give facts or units."""
     begins: str | None = None
     skip: int = 0
     names: Mapping[str, str] = field(default_factory=dict)
     """For a file that `begins` so and has no header: the lines to `skip`, and the columns by number."""
     columns: Mapping[str, str] = field(default_factory=dict)
-    """By role, a pattern for the header. A column with the role "nothing" is not to be read."""
+    """By role, a pattern for the header. No other column has that role. "nothing" is a role too."""
     units: Mapping[str, str] = field(default_factory=dict)
     """By role or by folded header. With "?", the unit varies and must not be assumed."""
+    unit_codes: Mapping[str, str] = field(default_factory=dict)
+    """The units that each code in the column with the role "unit" stands for."""
     missing: Sequence[float] | Mapping[str, Sequence[float]] = ()
     """The numbers that stand for no value, in all columns or by role."""
     adds: bool = False
     """Whether the columns of one role are parts of a sum."""
+    holds: bool = False
+    """Whether rows are changes of state, each of which stands until the next."""
+    site: str = ""
+    """A pattern whose group finds the site's name in a header or in the text above."""
+    caution: str | None = None
+    """A warning for a file whose times are read in `zone`, which the publisher does not always use."""
     zone: str | None = None
     local_zone: str | None = None
     """What "local time" in a header means."""
@@ -44,9 +52,12 @@ class Layout:
 
     def applied(self, header: Header) -> Header:
         roles = {role for role, pattern in self.columns.items() if _matches(pattern, header)}
-        if not roles and "time" in self.columns:
-            return replace(header, roles=header.roles - {"time"})
         return replace(header, roles=frozenset(roles)) if roles else header
+
+    def applied_to_row(self, headers: list[Header]) -> list[Header]:
+        """The headers with this layout's roles. Where it names a role's column, others lose that role."""
+        named = {role for role, pattern in self.columns.items() if any(_matches(pattern, h) for h in headers)}
+        return [self.applied(replace(h, roles=h.roles - named) if h.roles & named else h) for h in headers]
 
     def missing_in(self, role: str) -> Sequence[float]:
         return self.missing.get(role, ()) if isinstance(self.missing, Mapping) else self.missing
@@ -55,7 +66,9 @@ class Layout:
 @cache
 def layouts() -> list[Layout]:
     """The known layouts. The first that fits a file is its own."""
-    entries = tomllib.loads(files(__package__).joinpath("layouts.toml").read_text("utf-8"))["layout"]
+    entries = tomllib.loads(files("tuuli.ingest.files.layout").joinpath("layouts.toml").read_text("utf-8"))[
+        "layout"
+    ]
     return [Layout(**entry) for entry in entries]
 
 
@@ -76,7 +89,7 @@ def read_headers(
         if ((above or "").startswith(layout.begins) if layout.begins else is_marked) and all(
             text is None or re.search(own, text) for own, text in ((layout.above, above), (layout.row, row))
         ):
-            return layout, [layout.applied(header) for header in headers]
+            return layout, layout.applied_to_row(headers)
     return Layout(), headers
 
 

@@ -1,12 +1,12 @@
 """Which columns hold the quantities, and in which units."""
 
 import re
-from dataclasses import replace
 from typing import Literal, NamedTuple
 
 from ....analytics.readings.quantities import QUANTITIES
-from ..faults import NoData, Unreadable, quoted
+from ..faults import NoData, Unanswered, Unreadable, quoted
 from ..options import FileOptions
+from .cells import has_numbers, is_missing
 from .choice import Choice
 from .headers import Header
 from .layouts import Layout
@@ -15,16 +15,22 @@ from .statements import Statements
 from .units import (
     DIRECTION,
     MAIN_ROLES,
-    POWER,
     ROLE_QUANTITIES,
+    TEMPERATURE,
     WIND,
     Unit,
+    kind_of,
     unit_named,
     unit_names,
+    unit_within,
     usual_unit,
 )
 
 _SCREEN_M = 3  # air temperature is measured below this
+_LIKE_POWER = ("forecast", "p10", "p90")
+"""The roles that take the unit of `--unit power`, if they have none of their own."""
+_AMERICAN = {WIND: ("°F", "inHg"), TEMPERATURE: ("inHg",)}
+"""Units of other quantities that show a file not to be metric."""
 
 
 class Measure(NamedTuple):
@@ -37,6 +43,10 @@ class Measure(NamedTuple):
     is_forecast: bool = False
     how: Literal["sum", "speed", "direction"] = "sum"
     """How several parts make one value. For speed and direction they are U and V."""
+    doubt: str | None = None
+    """Why its unit must be asked for. Until then, `unit` leaves the values as they are."""
+    is_open: bool = False
+    """Whether its column has been asked for, so that `parts` only stand in."""
 
     @property
     def header(self) -> Header:
@@ -52,18 +62,20 @@ class Measure(NamedTuple):
 
 
 class Measures:
-    """Chooses a table's measures. What it leaves out, it says in `notes`."""
+    """Chooses a table's measures. What it leaves out or overrides, it says in `notes` and `warnings`."""
 
     def __init__(self, choice: Choice, options: FileOptions, layout: Layout, statements: Statements) -> None:
         self._choice, self._options, self._layout, self._statements = choice, options, layout, statements
         self.notes: list[str] = []
+        self.warnings: list[str] = []
+        self.unit_columns: list[Header] = []
         self.found: dict[str, Measure] = {}
         for role in (*MAIN_ROLES, *(role for role in ROLE_QUANTITIES if role not in MAIN_ROLES)):
             if parts := self._parts(role):
                 self._add(role, parts)
         # A vane alone is more likely a sign that the wind's own column was missed.
         if not (self.found.keys() - {"wind_direction", "pressure"} or self._is_asked_for()):
-            self._guess()
+            self._ask_for_a_column()
 
     def _is_asked_for(self) -> bool:
         return any(
@@ -73,6 +85,10 @@ class Measures:
     def _parts(self, role: str) -> tuple[Header, ...]:
         choice, wind = self._choice, self.found.get("wind_speed")
         headers = choice.having(role)
+        for header in choice.given.get(role, ()):
+            if kind := header.other_kind(role):
+                cause = f"{quoted(header.title)} holds {kind}, so it cannot be the {role.replace('_', ' ')}"
+                raise Unreadable(f"--column {role}: {cause}; name another column", choice.line)
         if role in choice.given or (self._layout.adds and role in ("power", "forecast")):
             return tuple(headers)
         if are_of_different_sites(headers):
@@ -82,10 +98,14 @@ class Measures:
         if role == "wind_speed" and not headers and "forecast" not in choice.given:
             pairs = self._components()
             if len(pairs) > 1:
-                named = " and ".join(quoted(choice.spelt(*pair)) for pair in pairs[:4])
-                cause = f"{named} could each be the wind"
-                choice.needs.add(cause, choice.line, "--column", f"wind_speed={choice.spelt(*pairs[-1])}")
-            return pairs[-1] if pairs else ()
+                choice.ask(role, pairs)
+            return pairs[0] if pairs else ()
+        if role == "power":
+            plain = [header for header in headers if not header.is_second_choice]
+            # Several columns of energy need not stop a file that has wind. A warning names them.
+            headers = plain or ([] if wind and len(headers) > 1 else headers)
+        if role == "wind_direction":  # Degrees tell more than the points of the compass.
+            headers = [h for h in headers if has_numbers(choice.cells(h))] or headers
         if role in ("temperature", "wind_direction") and headers and all(h.height_m for h in headers):
             wanted_m = (wind and wind.header.height_m) or 10 if role == "wind_direction" else 0
             nearest = min(headers, key=lambda header: abs((header.height_m or 0) - wanted_m))
@@ -116,76 +136,94 @@ class Measures:
         if is_vector and role == "wind_direction":
             self.found[role] = Measure(role, parts, Unit("deg", DIRECTION), how="direction")
             return
-        quantity = (
-            WIND
-            if is_vector
-            else header.forecast_quantity
-            if role == "forecast"
-            else ROLE_QUANTITIES[role][0]
-        )
-        unit, stated = self._stated_unit(role, header, quantity)
-        assumed = None if unit or stated else self._assumed_unit(role, header, quantity)
-        if not (unit or assumed) and role not in MAIN_ROLES and role not in self._choice.given:
-            self.notes.append(
-                f"{quoted(header.title)} is left out, as its unit is not known: give --unit {role}=UNIT"
-            )
+        quantity = header.forecast_quantity if role == "forecast" else ROLE_QUANTITIES[role][0]
+        quantity = WIND if is_vector else quantity
+        unit, said = self._unit(role, header, quantity)
+        usual, doubt = usual_unit(quantity), None
+        if not unit and (said or not usual):
+            is_odd = said and said != "?"
+            doubt = f"is in {quoted(said)}, which is no known unit of {role}" if is_odd else "names no unit"
+        elif not unit and usual and role in MAIN_ROLES and (against := self._against(header, usual)):
+            doubt = f"names no unit, and {against}"
+        if doubt and role not in MAIN_ROLES and role not in self._choice.given:
+            self.notes.append(f"{quoted(header.title)} is left out, as it {doubt}: give --unit {role}=UNIT")
             return
-        unit = unit or assumed or self._missing_unit(role, header, quantity, stated)
-        self.found[role] = Measure(role, parts, unit, bool(assumed), how="speed" if is_vector else "sum")
+        self.found[role] = Measure(
+            role,
+            parts,
+            unit or Unit(kind_of(quantity), quantity),
+            is_assumed=not unit and not doubt,
+            how="speed" if is_vector else "sum",
+            doubt=doubt,
+            is_open=role in self._choice.open,
+        )
 
-    def _stated_unit(self, role: str, header: Header, quantity: str) -> tuple[Unit | None, str]:
-        """The unit that an option, the header, the text around or the layout gives; and its text."""
-        options, layout, own = self._options.units, self._layout.units, QUANTITIES[quantity].role
-        said = options.get(role) or (header.unit and header.unit.name)
-        if not said and (unit := self._statements.unit(header, own)):
-            return unit, unit.name
-        said = said or layout.get(header.key) or layout.get(role) or header.odd_unit
-        said = said or (options.get("power") if quantity in (POWER, "p10_w", "p90_w") else None)
-        return unit_named(said or "", role), said or ""
-
-    def _assumed_unit(self, role: str, header: Header, quantity: str) -> Unit | None:
-        """Ours, unless another column shows that the file is in other units."""
-        usual, others = usual_unit(quantity), [h for h in self._choice.headers if h.unit and h != header]
-        if usual is None or role not in MAIN_ROLES:
-            return usual
-        stated = {h.unit.name: h for h in others if h.unit and h.unit.quantity == quantity}
-        against = None if usual.name in stated else next(iter(stated.values()), None)
-        guess = against and against.unit
-        if not stated and quantity == WIND:
-            against = next((h for h in others if h.unit and h.unit.name in ("°F", "inHg")), None)
-            guess = unit_named("mph")
-        if against and against.unit and guess:
-            cause = (
-                f"{quoted(header.title)} names no unit, and {quoted(against.title)} is in {against.unit.name}"
+    def _unit(self, role: str, header: Header, quantity: str) -> tuple[Unit | None, str]:
+        """The unit that an option gives, or else the file; and its text, which may spell no known unit."""
+        options, said = self._options.units, self._stated_unit(role, header, quantity)
+        stated = unit_named(said, role)
+        given = options.get(role) or (options.get("power") if not said and role in _LIKE_POWER else None)
+        if not given or (role not in options and quantity == WIND):
+            return stated, said
+        unit = unit_named(given, role)
+        if unit and said not in ("", "?") and (stated.name if stated else said) != unit.name:
+            self.warnings.append(
+                f"{quoted(header.title)} is read in {unit.name}, as --unit says, though the file says {said}"
             )
-            fix = f"give --unit {role}=UNIT ({', '.join(unit_names(role))})"
-            self._choice.needs.add(f"{cause}: {fix}", self._choice.line, "--unit", f"{role}={guess.name}")
-            return guess
-        return usual
+        return unit, given
 
-    def _missing_unit(self, role: str, header: Header, quantity: str, stated: str) -> Unit:
-        is_odd = stated and stated != "?"
-        cause = f"is in {quoted(stated)}, which is no known unit of {role}" if is_odd else "names no unit"
-        fix = (
-            f"give --unit {role}=UNIT ({', '.join(unit_names(role))}), or leave it out with --column {role}="
-        )
-        guess = usual_unit(quantity) or Unit("kW", quantity, 1e3)
-        # To leave a column out stores nothing wrong, so that is suggested wherever something else is left.
-        others = [other for other in MAIN_ROLES if other != role and self._choice.having(other)]
-        is_spare = role != "wind_speed" and ("wind_speed" in others or "wind_speed" in self.found)
-        option = ("--column", f"{role}=") if is_spare else ("--unit", f"{role}={guess.name}")
-        self._choice.needs.add(f"{quoted(header.title)} {cause}: {fix}", self._choice.line, *option)
-        return guess
+    def _stated_unit(self, role: str, header: Header, quantity: str) -> str:
+        """What the header, a column of units, the text around or the layout gives as a column's unit."""
+        if header.unit:
+            return header.unit.name
+        if beside := self._unit_beside(role, header):
+            return beside
+        unit = self._statements.unit(header, QUANTITIES[quantity].role)
+        # A line on the unit of energy says nothing of a column of power.
+        if unit and not (unit.is_sum and "power" in header.key):
+            return unit.name
+        return self._layout.units.get(header.key) or self._layout.units.get(role) or header.odd_unit or ""
 
-    def _guess(self) -> None:
+    def _unit_beside(self, role: str, header: Header) -> str | None:
+        """The unit that a column such as `unit`, `wind_unit` or WeeWX's `usUnits` gives for all rows."""
+
+        def unit_in(cell: str) -> str | None:
+            unit = unit_named(cell, role) or unit_within(self._layout.unit_codes.get(cell, ""), role)
+            return unit and unit.name
+
+        for column in () if header.element else self._choice.headers:
+            is_own = header.key.startswith(re.sub("units?$", "", column.key) or " ") and "unit" in column.key
+            is_shared = "unit" in column.roles and any(map(unit_in, self._choice.cells(column)))
+            if column != header and (is_own or is_shared):
+                cells = {
+                    cell for part in self._choice.table.texts([column.number]) for cell in part[column.number]
+                }
+                units = sorted({unit_in(cell) or cell for cell in cells if not is_missing(cell)})
+                if len(units) > 1:
+                    cause = f"{quoted(column.title)} gives both {quoted(units[0])} and {quoted(units[1])}"
+                    raise Unreadable(f"{cause} as the unit of {quoted(header.title)}: split the file by unit")
+                self.unit_columns.append(column)
+                return next(iter(units), None)
+        return None
+
+    def _against(self, header: Header, usual: Unit) -> str | None:
+        """What in the file speaks against taking a column with no unit to be in ours."""
+        used = {
+            h.unit.name: f"{quoted(h.title)} is in" for h in self._choice.headers if h.unit and h != header
+        }
+        for role in ("wind_speed", "temperature"):
+            used |= {
+                unit.name: "the text around the table uses" for unit in self._statements.units_used(role)
+            }
+        if usual.name in used:
+            return None
+        suspects = [*unit_names(QUANTITIES[usual.quantity].role), *_AMERICAN.get(usual.quantity, ())]
+        return next((f"{where} {name}" for name, where in used.items() if name in suspects), None)
+
+    def _ask_for_a_column(self) -> None:
         choice = self._choice
-        cause = choice.lacking("no wind speed, temperature, irradiance, power or forecast", "wind_speed")
-        likely = [header for header in choice.headers if header.is_likely and not header.roles]
-        if not likely:
+        cause = choice.lacking("no wind speed, temperature, irradiance, power or forecast", "ROLE")
+        if not any(h.element or (h.is_likely and has_numbers(choice.cells(h))) for h in choice.headers):
             raise NoData(cause, choice.line)
-        is_power = re.search("power|produc|generat|^w?p", likely[0].key) or (
-            likely[0].unit and likely[0].unit.quantity == POWER
-        )
-        role = "power" if is_power else "wind_speed"
-        choice.needs.add(cause, choice.line, "--column", f"{role}={choice.spelt(likely[0])}")
-        self._add(role, (replace(likely[0], roles=frozenset([role])),))
+        choice.questions.ask(cause, "--column <ROLE=HEADER>", line=choice.line)
+        raise Unanswered

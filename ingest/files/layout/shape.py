@@ -8,6 +8,7 @@ from itertools import islice
 
 from ..faults import NoData, Unreadable
 from .layouts import layouts
+from .units import unit_named
 
 TOP_LINES = 3000
 _ROWS_OF_A_TABLE = 20
@@ -24,7 +25,9 @@ SEPARATORS = {
 }
 
 _VALUE = re.compile(r"[-+−(]?[.,]?\d[\d\s.,:/TZeE+)-]*|(\d|[A-Za-z]{3,9}[ ,]+\d).*\b\d{4}\b.*|\d.*\d:\d\d.*")
-_BLANK = re.compile(r'[\s,;|"\x1a]*|```\w*\s*|[-=_ ]{8,}')
+_BLANK = re.compile(r'[\s,;|"\x1a]*|```\w*\s*|[-=_ ]{8,}|#(group|datatype|default),.*')
+"""Also the annotations that InfluxDB writes above each of its tables."""
+_NOAA_ISD = re.compile(r"\d{4}\w{6}\d{17}\w[-+]\d{5}[-+]\d{6}")
 
 
 @dataclass(frozen=True)
@@ -37,7 +40,7 @@ class Shape:
     """The number of lines before the rows."""
     above: list[str] = field(default_factory=list)
     below: list[list[str]] = field(default_factory=list)
-    """Rows between the header and the values, which may hold units."""
+    """The rows next to the header that may hold units."""
 
 
 def split(line: str, separator: str) -> list[str]:
@@ -74,6 +77,8 @@ def find_shape(lines: list[str], known: Callable[[list[str]], int], header_line:
         raise NoData(
             "this is HTML, XML or JSON, not a table: give a CSV, Excel or Parquet file", filled[0][0]
         )
+    if _NOAA_ISD.match(filled[0][1]):
+        raise NoData("this is NOAA's fixed-width ISD format, which is not read: get the station's LCD file")
     if fixed := _of_fixed_layout(lines):
         return fixed
     best, best_rank, rows_seen = None, (0, False, False, 0), 0
@@ -115,7 +120,8 @@ def find_shape(lines: list[str], known: Callable[[list[str]], int], header_line:
                 below = list(_unit_rows(filled[index + 1 : index + 5], separator, names))
                 skip = below[-1][0] if below else number
                 above = [text for _, text in filled[:index]]
-                best = Shape(separator, names, number, skip, above, [row for _, row in below])
+                units = [row for _, row in below] or _units_above(above, separator, names)
+                best = Shape(separator, names, number, skip, above, units)
                 best_rank, rows_seen = rank, 0
     if header_line:
         if best:
@@ -187,6 +193,14 @@ def _unit_rows(
         ):
             return
         yield number, row + [""] * (len(names) - len(row))
+
+
+def _units_above(above: list[str], separator: str, names: list[str]) -> list[list[str]]:
+    """The line right above the header, if it is a row of units."""
+    is_row = above and separator != SPACES and not re.search("[:=]| in ", above[-1])
+    row = split(above[-1], separator) if is_row else []
+    count = sum(unit_named(cell) is not None for cell in row) if len(row) == len(names) else 0
+    return [row] if count and 4 * count >= sum(map(bool, row)) else []
 
 
 def _without_header(number: int, line: str) -> Shape | None:

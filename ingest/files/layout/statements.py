@@ -10,18 +10,19 @@ from ..options import DateOrder, Label
 from .headers import Header, fold, read_header
 from .layouts import Layout
 from .shape import split
-from .units import Unit, unit_within
-from .zones import zone_named
+from .units import Unit, unit_named, unit_within
+from .zones import is_zone
 
-_ZONE_KEY = re.compile("(local)?timezone|tz|zeitzone|utcoffset(h|hours|seconds)?|offsetfromutc")
+_ZONE_KEY = re.compile("(local|data)?timezone|tz|zeitzone|utcoffset(h|hours|seconds)?|offsetfromutc")
 _ZONE_WORDS = re.compile(
     r"\b(?:times?|time ?stamps?|dates?)\b[^\n]{0,70}?\b(?:in|are) (UTC|GMT)\b( ?[+-]\d[\d:]*)?", re.IGNORECASE
 )
 _LABEL_WORDS = re.compile(
-    r"\b(?:time ?stamps?|times)\b[^.\n]{0,40}?\b(beginning|start|end) of (?:the |each |its )?"
+    r"\b(?:time ?stamps?|times?)\b[^.\n]{0,40}?\b(beginning|start|end) of (?:[\w-]+ ){0,3}?"
     r"(?:time ?step|step|interval|period|averaging|hour)|\b(?:hour|interval|period)[ -](beginning|ending)\b",
     re.IGNORECASE,
 )
+_LABEL_IN_HEADER = re.compile(r"(?<![a-z])(?:(start|begin)(?:n?ing)?|(end)(?:ing)?)(?![a-z])", re.IGNORECASE)
 _ORDER = re.compile(r"\b(?:(dd?)|mm?)([/.-])(?:mm?|dd?)\2yy", re.IGNORECASE)
 _SUBJECTS = {"wind_speed": "wind|speed", "temperature": "temp", "irradiance": "radia|irrad", "power": "power"}
 _ABOUT_ELSE = re.compile(
@@ -40,17 +41,20 @@ class Statements:
 
     @cached_property
     def zone(self) -> str | None:
-        named = [self._groups.get("offset_h")]
+        named = [self.facts.get("offset_h")]
         named = [_offset(float(hours) * 3600) for hours in named if _number(hours) is not None and hours]
-        for key, value in (pair for pair in self._pairs if _ZONE_KEY.fullmatch(pair[0])):
+        pairs = [pair for pair in self._pairs if _ZONE_KEY.fullmatch(pair[0])]
+        # Beside the zone of the data, a "local time zone" is only that of the place.
+        for key, value in sorted(pairs, key=lambda pair: pair[0].startswith("local")):
             number = _number(value)
             named.append(value if number is None else _offset(number * (1 if "seconds" in key else 3600)))
         named += ["".join(found) for found in _ZONE_WORDS.findall("\n".join(self.lines))]
-        return next(filter(_is_zone, named), None)
+        return next(filter(is_zone, named), None)
 
     def label(self, headers: list[Header]) -> Label | None:
         """Which end of its interval a time marks, by these lines or by the headers of the time."""
-        found = _LABEL_WORDS.search("\n".join([*(header.text for header in headers), *self.lines]))
+        names = "\n".join(header.text for header in headers)
+        found = _LABEL_IN_HEADER.search(names) or _LABEL_WORDS.search("\n".join(self.lines))
         return found and ("end" if (found[1] or found[2]).lower().startswith("end") else "start")
 
     def date_order(self, headers: list[Header]) -> DateOrder | None:
@@ -59,6 +63,8 @@ class Statements:
 
     def unit(self, header: Header, role: str) -> Unit | None:
         """By the column's entry in a legend, or else by a line on the units of such columns."""
+        if role in self.facts:
+            return unit_named(self.facts[role], role)
         own = re.compile(rf"[#\s\"]*{re.escape(header.text)}\"?(\s*[=:;,\t]|\s+-?\s|\s\w)", re.IGNORECASE)
         entries = [
             line[found.end(0) - 1 :] for line in self.lines if header.text and (found := own.match(line))
@@ -79,10 +85,16 @@ class Statements:
         units = set(filter(None, (unit_within(text, role) for text in general)))
         return units.pop() if len(units) == 1 else None
 
+    def units_used(self, role: str) -> list[Unit]:
+        """The units of this role that the lines use for anything at all, such as a threshold."""
+        lines = (re.sub(r"(?<=\d)(?=[^\d.])", " ", line) for line in self.lines[:_MOST_LINES])
+        units = (unit_within(line, role) for line in lines if not re.search(r"\d ?ms\b", line))
+        return list(filter(None, units))
+
     @cached_property
     def place(self) -> dict[str, float]:
         """Its `latitude` and `longitude`, if it gives both."""
-        given = dict(self._pairs) | self._groups
+        given = dict(self._pairs) | self.facts
         found = {key: _degrees(given.get(key)) for key in ("latitude", "longitude")}
         latitude, longitude = found.values()
         is_given = abs(latitude) <= 90 and abs(longitude) <= 180 and (latitude, longitude) != (0, 0)
@@ -98,7 +110,8 @@ class Statements:
         return _number(heights[0].removesuffix("m")) if len(heights) == 1 else None
 
     @cached_property
-    def _groups(self) -> dict[str, str]:
+    def facts(self) -> dict[str, str]:
+        """The groups of the layout's pattern for the text above the header."""
         found = re.search(self.layout.above, "\n".join(self.lines))
         return found.groupdict() if found else {}
 
@@ -109,12 +122,15 @@ class Statements:
         ]
 
     def _raw_pairs(self) -> Iterator[tuple[str, str]]:
-        """From lines such as "key: value", and from a row of keys over a row of values."""
-        lines = self.lines[:_MOST_LINES]
+        """From lines such as "key: value" or "key,1,key,2", and from a row of keys over a row of values."""
+        lines = [line.rstrip(self.separator) for line in self.lines[:_MOST_LINES]]
         for line, following in zip(lines, [*lines[1:], ""], strict=False):
             keys, values = split(line, self.separator), split(following, self.separator)
-            if len(keys) == len(values) > 2 and not any(cell[:1].isdigit() for cell in keys):
-                yield from zip(keys, values, strict=True)
+            is_value = [_number(cell) is not None for cell in keys]
+            if len(keys) > 3 and any(is_value[1::2]) and not any(is_value[::2]):
+                yield from zip(keys[::2], keys[1::2], strict=False)
+            elif len(keys) > 2 and len(values) > 2 and not any(cell[:1].isdigit() for cell in keys):
+                yield from zip(keys, values, strict=False)
             elif found := re.fullmatch(r"[#\s]*([^:=\t,;]{2,60})[:=\t,;]+\s*(.+?)[,;\s]*", line):
                 yield found[1], found[2]
 
@@ -131,11 +147,3 @@ def _degrees(text: str | None) -> float:
 def _offset(seconds: float) -> str:
     hours, minutes = divmod(round(abs(seconds) / 60), 60)
     return f"{'-' if seconds < 0 else '+'}{hours:02}:{minutes:02}"
-
-
-def _is_zone(name: str) -> bool:
-    try:
-        zone_named(name)
-    except ValueError:
-        return False
-    return True

@@ -1,7 +1,7 @@
 """The one table reader: any delimited text or workbook, as chunks of cells that know their lines."""
 
 import re
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import closing
 from dataclasses import dataclass, field
 from itertools import islice
@@ -84,6 +84,12 @@ class Table:
             if (rows := _from_line(block, self.shape.skip + 1)).lines:
                 yield self._regular(rows, types) or self._line_by_line(rows, types)
 
+    def texts(self, columns: Sequence[int]) -> Iterator[dict[int, list[str]]]:
+        """The different texts of some columns: first in the top rows, then chunk by chunk."""
+        yield {column: list({row[column] for row in self.sample}) for column in columns}
+        for chunk in self.chunks(dict.fromkeys(columns, TEXT)):
+            yield {column: cells.distinct[0] for column, cells in chunk.cells.items()}
+
     def _regular(self, block: Block, types: Mapping[int, pa.DataType]) -> Chunk | None:
         """Arrow's parser, if each line is exactly one row: only then are the lines known."""
         data, separator, has_quotes = block.data, self.shape.separator, b'"' in block.data
@@ -146,7 +152,8 @@ class Table:
                 joined = split(" ".join(lines[index : end + 1]), separator)
                 if len(joined) == self.width and not swallows and closes:
                     row, done = joined, end + 1
-            if row != self.shape.names:  # Files that were joined repeat their header.
+            # Files that were joined repeat their header.
+            if [*(cell.lstrip("\ufeff# ") for cell in row[:1]), *row[1:]] != self.shape.names:
                 yield block.first_line + index, row
 
 

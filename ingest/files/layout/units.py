@@ -22,6 +22,10 @@ class Unit(NamedTuple):
     """Whether it is of the energy over a row's interval, which is yet to be divided by that."""
 
     @property
+    def kind(self) -> str:
+        return kind_of(self.quantity)
+
+    @property
     def has_thousands(self) -> bool:
         return QUANTITIES[self.quantity].high > 1500 or self.factor < 0.1
 
@@ -37,24 +41,36 @@ MAIN_ROLES = ("wind_speed", "temperature", "irradiance", "power", "forecast")
 """Doubt about one of these stops the reading. Doubt about another leaves that column out."""
 ROLES = ("time", *ROLE_QUANTITIES, "issued", "lead", "site", "model", "element", "value")
 
-_SUMS = {"J/cm2": 1e4, "J/m2": 1.0, "kJ/m2": 1e3, "MJ/m2": 1e6, "Wh/m2": 3600.0, "kWh/m2": 3.6e6}
+
+_JOULES = {
+    "W/m2": {"J/cm2": 1e4, "J/m2": 1.0, "kJ/m2": 1e3, "MJ/m2": 1e6, "Wh/m2": 3600.0, "kWh/m2": 3.6e6},
+    "W": {"Wh": 3600.0, "kWh": 3.6e6, "MWh": 3.6e9, "GWh": 3.6e12},
+}
+"""For a quantity in one of these units, the units of its sum over an interval."""
+_OTHER_SPELLINGS = {"grad": "deg", "mwh/h": "MW", "kwh/h": "kW", "watts/m2": "W/m2", "wattsm2": "W/m2"}
 _TENTHS = re.compile(
     r"(?:0[.,]1|1/10|tenths?(?: of)?(?: an?)?) ?(.+)|(.+?) ?(?:[*x×] ?10|/ ?10\b)", re.IGNORECASE
 )
 _DEGREES = re.compile(r"(?:graden|grader|grad|degrees?|deg)[ _]+(?=[cfk])", re.IGNORECASE)
 
 
+def kind_of(quantity: str) -> str:
+    """Our unit of a quantity. Power, load and their energy are all of the kind "W"."""
+    return QUANTITIES[quantity].units[0].name
+
+
 def unit_named(text: str, role: str | None = None) -> Unit | None:
     """The unit that `text` spells, if a column of this role can have it."""
     text = _DEGREES.sub("", text.strip("()[] "))
     quantities = ROLE_QUANTITIES[role] if role else QUANTITIES
-    for quantity in quantities:
-        if unit := unit_of(quantity, text):
-            return Unit(unit.name, quantity, unit.factor, unit.offset)
     plain = re.sub(r"[\s^*]", "", text).replace("²", "2").casefold()
-    for name, factor in _SUMS.items() if IRRADIANCE in quantities else ():
-        if plain in (name.casefold(), name.casefold().replace("/", "").replace("2", "-2")):
-            return Unit(name, IRRADIANCE, factor, is_sum=True)
+    for quantity in quantities:
+        if unit := unit_of(quantity, _OTHER_SPELLINGS.get(plain, text)):
+            return Unit(unit.name, quantity, unit.factor, unit.offset)
+        for name, factor in _JOULES.get(kind_of(quantity), {}).items():
+            spellings = name.casefold(), name.casefold().replace("/", "").replace("2", "-2")
+            if plain in spellings and text != "mWh":
+                return Unit(name, quantity, factor, is_sum=True)
     if (tenths := _TENTHS.fullmatch(text)) and (whole := unit_named(tenths[1] or tenths[2], role)):
         return whole._replace(name=f"0.1 {whole.name}", factor=whole.factor / 10)
     return None
@@ -74,8 +90,7 @@ def unit_within(text: str, role: str) -> Unit | None:
 
 def usual_unit(quantity: str) -> Unit | None:
     """What a column that names no unit is taken to be in. Power comes in too many sizes to say."""
-    name = QUANTITIES[quantity].units[0].name
-    return None if name == "W" else Unit(name, quantity)
+    return None if kind_of(quantity) == "W" else Unit(kind_of(quantity), quantity)
 
 
 def in_our_unit(values: Floats, unit: Unit) -> Floats:
@@ -85,5 +100,6 @@ def in_our_unit(values: Floats, unit: Unit) -> Floats:
 
 
 def unit_names(role: str) -> list[str]:
-    names = [unit.name for quantity in ROLE_QUANTITIES[role] for unit in QUANTITIES[quantity].units]
-    return [*names, *(_SUMS if role == "irradiance" else ())]
+    """The units that a column of this role may be in."""
+    units = [QUANTITIES[quantity].units for quantity in ROLE_QUANTITIES[role]]
+    return [name for own in units for name in (*(unit.name for unit in own), *_JOULES.get(own[0].name, ()))]

@@ -38,6 +38,14 @@ def zone_named(name: str) -> tzinfo:
     return ZoneInfo(known[text])
 
 
+def is_zone(name: str) -> bool:
+    try:
+        zone_named(name)
+    except ValueError:
+        return False
+    return True
+
+
 def both_readings(local: Times, zone: tzinfo) -> tuple[Times, Times]:
     """The earlier and the later UTC time at which clocks showed each time.
 

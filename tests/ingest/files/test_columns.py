@@ -58,7 +58,7 @@ def test_a_header_gives_the_quantity_and_its_unit(read, header, quantity, value)
     ],
 )
 def test_a_gust_or_an_extreme_is_never_taken_for_the_quantity(read, header):
-    with pytest.raises(TuuliError, match=r"line 1: no wind speed.*--column wind_speed=HEADER"):
+    with pytest.raises(TuuliError, match=r"line 1: no wind speed.*--column ROLE=HEADER"):
         read(table(header))
 
 
@@ -77,7 +77,7 @@ def test_two_wind_columns_are_refused_until_one_is_chosen(read):
         read(text, columns={"wind_speed": "Wind sped 80m"})
 
 
-@pytest.mark.parametrize("header", ["Power", "Power (kWh)", "Power (mW)", "Power (m/s)"])
+@pytest.mark.parametrize("header", ["Power", "Power (mW)", "Power (m/s)"])
 def test_power_in_no_known_unit_is_refused_until_one_is_given(read, header):
     with pytest.raises(TuuliError, match="--unit power=UNIT"):
         read(table(header))
@@ -123,7 +123,7 @@ def test_each_station_of_a_file_gets_its_own_rows_and_step(read):
     assert found == {"uto": (10, list(range(7))), "harmaja": (60, [10, 11])}
     with pytest.raises(TuuliError, match=r"several stations.*drop --site"):
         read(text, site="one")
-    with pytest.raises(TuuliError, match=r"times repeat throughout.*'site' does"):
+    with pytest.raises(TuuliError, match=r"times repeat throughout.*'site' tells"):
         read(text, site="one", columns={"site": ""})
     with pytest.raises(TuuliError, match=r"limits\.sites"):
         read(text, limits={"sites": 1})

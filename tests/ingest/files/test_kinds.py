@@ -47,9 +47,9 @@ def test_a_unit_is_found_wherever_the_file_says_it(read, text):
 
 def test_an_assumed_unit_is_a_warning_and_is_refused_where_the_file_speaks_against_it(read):
     assert "m/s is assumed" in read(table("Wind speed", 5, 6)).summary.warnings[0]
-    assert command_for(read, table("Wind speed,Gust (knots)", "5,9", "6,9")) == "--unit wind_speed=knots"
-    assert command_for(read, table("Wind speed", *range(15, 65))) == "--unit wind_speed=km/h"
-    assert command_for(read, table("Temperature", *range(40, 80))) == "--unit temperature=°F"
+    assert command_for(read, table("Wind speed,Gust (knots)", "5,9", "6,9")) == "--unit wind_speed=<UNIT>"
+    assert command_for(read, table("Wind speed", *range(15, 65))) == "--unit wind_speed=<UNIT>"
+    assert command_for(read, table("Temperature", *range(40, 80))) == "--unit temperature=<UNIT>"
 
 
 def test_u_and_v_give_the_direction_from_which_the_wind_comes(read):
@@ -59,7 +59,7 @@ def test_u_and_v_give_the_direction_from_which_the_wind_comes(read):
 def test_times_that_repeat_throughout_find_their_column_or_are_refused(read):
     rows = "".join(f"{T + 600 * (i // 2)},{'AB'[i % 2]},{i}\n" for i in range(20))
     assert read("time,WTG,wind_speed_ms\n" + rows).summary.sites == ["a", "b"]
-    assert command_for(read, "time,thing,wind_speed_ms\n" + rows) == "--column site=thing"
+    assert command_for(read, "time,thing,wind_speed_ms\n" + rows) == "--column <ROLE>=thing"
     with pytest.raises(TuuliError, match="line 3: times repeat throughout"):
         read("time,wind_speed_ms\n" + rows.replace("A,", "").replace("B,", ""))
     corrected = read(table("wind_speed_ms", *range(20)) + f"{T},7\n{T + 600},8\n")
@@ -84,18 +84,19 @@ def test_the_values_of_several_entities_are_never_mixed(read):
     text = "entity_id,state,last_changed\n" + "".join(
         f"sensor.{'ab'[i % 2]},{i},{T + 300 * i}\n" for i in range(8)
     )
-    assert "--column power=sensor.a" in command_for(
+    assert "--column power=<HEADER>" in command_for(
         read, text, columns={"power": "state"}, units={"power": "W"}
     )
-    own = read(text, columns={"power": "sensor.b"}, units={"power": "W"}).listed("power_w")
-    assert [value for value in own if value is not None] == [1, 3, 5, 7]
+    own = read(text, columns={"power": "sensor.b"}, units={"power": "W"}, step_minutes=5)
+    assert own.listed("power_w") == [1, 1, 3, 3, 5, 5, 7]
 
 
 def test_a_bad_cell_costs_only_itself_and_many_cost_the_file(read):
     rows = ["5,1"] * 19 + ["x,2"]
     file = read(table("wind_speed_ms,temperature_c", *rows), skip_bad_rows=False)
     assert (file.listed()[-1], file.listed("temperature_c")[-1], file.summary.bad_cells.count) == (None, 2, 1)
-    assert command_for(read, table("wind_speed_ms,temperature_c", *rows, "y,1", "z,1")) == "--skip-bad-rows"
+    with pytest.raises(TuuliError, match=r"3 of 22 rows are bad.*--skip-bad-rows$"):
+        read(table("wind_speed_ms,temperature_c", *rows, "y,1", "z,1"), skip_bad_rows=False)
 
 
 def test_an_option_that_matches_nothing_is_an_error(read):

@@ -1,6 +1,11 @@
-"""A Parquet file as CSV, so that one reader serves both. Row n becomes line n + 1."""
+"""A Parquet file or an SQLite database as CSV, so that one reader serves all. Row n becomes line n + 1."""
 
+import csv
+import io
+import sqlite3
 from collections.abc import Iterator
+from contextlib import closing
+from pathlib import Path
 from typing import BinaryIO
 
 import pyarrow as pa
@@ -26,6 +31,28 @@ def parquet_as_csv(file: BinaryIO) -> Iterator[bytes]:
             yield sink.getvalue().to_pybytes()
     except (pa.ArrowException, OSError, UnicodeError) as error:
         raise Unreadable(f"the Parquet file is damaged ({quoted(str(error))}): fetch it again") from None
+
+
+def sqlite_as_csv(path: Path) -> Iterator[bytes]:
+    """The table `archive`, which is WeeWX's, or else the only table. The database is opened read-only."""
+    try:
+        with closing(sqlite3.connect(f"{path.absolute().as_uri()}?mode=ro", uri=True)) as database:
+            names = [
+                name for (name,) in database.execute("SELECT name FROM sqlite_master WHERE type = 'table'")
+            ]
+            if "archive" not in names and len(names) != 1:
+                raise Unreadable("this SQLite database is no WeeWX archive: export the table as CSV")
+            name = "archive" if "archive" in names else names[0].replace('"', '""')
+            cursor = database.execute(f'SELECT * FROM "{name}"')
+            rows = [[column[0] for column in cursor.description], *cursor.fetchmany(_ROWS_A_PIECE // 10)]
+            while rows:
+                csv.writer(out := io.StringIO(), lineterminator="\n").writerows(rows)
+                yield out.getvalue().encode()
+                rows = cursor.fetchmany(_ROWS_A_PIECE // 10)
+    except sqlite3.Error as error:
+        raise Unreadable(
+            f"the SQLite database cannot be read ({quoted(str(error))}): copy it again"
+        ) from None
 
 
 def _plain(column: pa.Array) -> pa.Array:
