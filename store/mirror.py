@@ -18,8 +18,7 @@ from .lines import count_rows, line_protocol
 from .posting import Poster
 from .schema import Table
 from .series import BEGINNING, Series
-from .site_stamp import ALL_TIME, SiteStamp
-from .tables import SITES
+from .site_stamp import ALL_TIME, STAMPED, SiteStamp
 
 log = logging.getLogger(__name__)
 
@@ -172,7 +171,7 @@ class Mirror:
         """Progress is noted after each piece, so that a failure costs only what is left."""
         tables = _by_table(sorted(part, key=lambda owed: owed.series.id))
         lines = pa.concat_tables(
-            line_protocol(self._store.reader, table, some, self._sites.time if table is SITES else None)
+            line_protocol(self._store.reader, table, some, self._sites.time if table in STAMPED else None)
             for table, some in tables.items()
         )
         waiting = [owed for some in tables.values() for owed in some]
@@ -181,7 +180,7 @@ class Mirror:
                 id, at = (lines[name][done].as_py() for name in ("series", "time"))
                 place = next(place for place, owed in enumerate(waiting) if owed.series.id == id)
                 sent, waiting = [(owed.series, owed.last) for owed in waiting[:place]], waiting[place:]
-                begun = [] if waiting[0].series.table is SITES else [(waiting[0].series, at - 1)]
+                begun = [] if waiting[0].series.table in STAMPED else [(waiting[0].series, at - 1)]
                 self._advance(sent + begun)
         self._tell_of_expired(part)
         self._advance([(owed.series, owed.last) for owed in waiting])
@@ -191,15 +190,15 @@ class Mirror:
         with self._store.lock:
             for series, until in progress:
                 # A site's row that proved too old is still owed, at a later time.
-                if series.table is not SITES or not self._sites.has_expired:
+                if series.table not in STAMPED or not self._sites.has_expired:
                     self._store.backlog.advance(series, until)
-            if any(series.table is SITES for series, _ in progress):
+            if any(series.table in STAMPED for series, _ in progress):
                 self._sites.remember()
 
     def _delete_stale(self, owed: Owed) -> None:
         assert owed.stale
         try:
-            self._influx.delete(owed.series, ALL_TIME if owed.series.table is SITES else owed.stale)
+            self._influx.delete(owed.series, ALL_TIME if owed.series.table in STAMPED else owed.stale)
         except InfluxError as error:
             # Version 3, and servers that only copy the write route, cannot delete. The writes must go on.
             if error.status not in (400, 404, 405, 422, 501):
@@ -209,7 +208,7 @@ class Mirror:
 
     def _tell_of_expired(self, part: list[Owed]) -> None:
         until = self._poster.expired_until
-        if any(one.series.table is not SITES and one.first <= min(until, one.last) for one in part):
+        if any(one.series.table not in STAMPED and one.first <= min(until, one.last) for one in part):
             self._tell_once(
                 "expired",
                 "InfluxDB does not take rows older than its retention period, such as that of "

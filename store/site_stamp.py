@@ -1,4 +1,4 @@
-"""The time at which the rows of `sites` stand in InfluxDB.
+"""The time at which the rows of `sites` and `remarks` stand in InfluxDB.
 
 They describe no moment, so they stand at 1970, where every time range's end finds them. A retention limit
 would drop them there. They then stand at the start of the day, and move on each day.
@@ -12,7 +12,10 @@ from .database import Store
 from .lines import line_protocol
 from .posting import Poster
 from .tables import SITES
+from .tables.energy import REMARKS
 
+STAMPED = (SITES, REMARKS)
+"""The tables whose rows stand at that time."""
 ALL_TIME = 0, 2**32
 """Wherever a site's row may stand."""
 
@@ -41,8 +44,8 @@ class SiteStamp:
         if self._tried_at and abs(now - self._tried_at) < _TRUSTED_S and not self.has_expired:
             return
         with self._store.lock:
-            sites = [one for one in self._store.all_series() if one.table is SITES and one.stored_span]
-        owed = [Owed(one, 0, 0, None) for one in sites]
+            stamped = [one for one in self._store.all_series() if one.table in STAMPED and one.stored_span]
+        owed = [Owed(one, 0, 0, None) for one in stamped if one.table is SITES]
         # The last is for a server whose clock is ahead of ours: something must be written.
         for stamp in (
             0,
@@ -61,7 +64,7 @@ class SiteStamp:
             self.time, self._cut_short = stamp, False
             with self._store.lock:
                 self._store.set_note(_NOTE, str(_MOVING))
-                self._store.backlog.owe_everything(sites, ALL_TIME)
+                self._store.backlog.owe_everything(stamped, ALL_TIME)
 
     def remember(self) -> None:
         """Note the time if no site's row is owed. Call this under the same lock that marks rows as sent.
@@ -69,5 +72,5 @@ class SiteStamp:
         Otherwise a stop could come between the two, and the next start would look for the rows in the
         wrong place.
         """
-        if all(one.series.table is not SITES for one in self._store.backlog.owed()):
+        if all(one.series.table not in STAMPED for one in self._store.backlog.owed()):
             self._store.set_note(_NOTE, str(self.time) if self.time else None)

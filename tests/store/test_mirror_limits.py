@@ -22,6 +22,7 @@ from tuuli.store.influx import Influx
 from tuuli.store.mirror import Mirror
 from tuuli.store.series import BEGINNING
 from tuuli.store.tables import OBSERVATIONS
+from tuuli.store.tables.energy import REMARKS
 
 DAY_S = 86400
 NOW = int(time.time()) // 600 * 600
@@ -213,3 +214,20 @@ def test_a_stop_just_as_the_sites_move_leaves_no_row_behind(influxdb, tmp_path, 
         influxdb.query("ALTER RETENTION POLICY autogen ON tuuli DURATION 0s")
         copy(with_a_later_reading(2), gateway.url)
     assert times(influxdb, "sites") == [0, 0]
+
+
+@pytest.mark.parametrize("retention", ["0s", "30d"])
+def test_a_remark_comes_changes_and_goes_under_any_retention_limit(influxdb, tmp_path, retention):
+    def remarks_after(*texts):
+        with Store(folder) as store:
+            rows = {"time": np.zeros(len(texts), np.int64), "text": np.array(texts, object)}
+            rows["warns"] = np.ones(len(texts), REMARKS.dtypes["warns"])
+            store.series(REMARKS, "roof", "trial").replace(BEGINNING, rows)
+            store.commit(["roof"])
+        copy(folder, influxdb.url)
+        return [row["text"] for row in influxdb.query("SELECT * FROM remarks WHERE kind = 'trial'")]
+
+    influxdb.query(f"CREATE DATABASE tuuli WITH DURATION {retention}")
+    folder = fill(tmp_path / "store", recent(1))
+    for texts in (["The meter is stuck."], ['The "meter" is silent.'], []):
+        assert remarks_after(*texts) == texts
