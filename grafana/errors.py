@@ -6,7 +6,7 @@ from grafana_foundation_sdk.models.dashboard import Dashboard
 
 from ..store.tables import ALERTS, ERRORS
 from .frame import one_of, some_of, view
-from .panels import ORANGE, chart, look, ordered, organized, table, worded
+from .panels import MOMENT, ORANGE, chart, look, ordered, organized, table, worded
 from .queries import INTERVAL, PERIOD, UNTIL, Query, over, select
 
 _CHOSEN = ("site", "model", "horizon", "window")
@@ -23,6 +23,7 @@ def errors() -> Dashboard:
         )
         .with_transformation(organized(Time="until"))
         .with_transformation(ordered("model", "horizon", *newest, "until"))
+        .override_by_name("until", look(unit=MOMENT))
         .override_by_name("RMSE", look(unit=units.PercentUnit, decimals=1))
         .override_by_regexp("MA?PE", look(unit=units.Percent, decimals=1))
     )

@@ -8,10 +8,14 @@ from grafana_foundation_sdk.models import dashboard as model
 
 from ..config.credits import CREDITS
 from ..store.schema import Table
-from .queries import DATA_SOURCE, tag_values
+from ..store.tables import SITES
+from .queries import DATA_SOURCE, select, tag_values
 
 SITE_URL = "/d/tuuli-site?var-site=${__data.fields.site}"
 """For a link from a row that has a `site` column."""
+
+HAS_HOUSEHOLD = "'$household' != '0'"
+"""A condition for the queries of a battery, a demand or loads, on a dashboard with `household_variable`."""
 
 _CREDIT = (
     "Data from a feed is that service's: "
@@ -52,10 +56,19 @@ def view(
 
 def one_of(table: Table, tag: str, within: Iterable[str] = ()) -> dashboard.QueryVariable:
     """A variable named after a tag, offering the values that go with the variables `within`."""
-    statement = tag_values(table, tag, within)
+    return _queried(tag, tag_values(table, tag, within))
+
+
+def household_variable() -> dashboard.QueryVariable:
+    """A hidden variable that is 0 if the chosen site has no battery, demand or loads."""
+    statement = select(SITES, {"household": "last(household)"}, chosen=["site"])
+    return _queried("household", statement).hide(model.VariableHide.HIDE_VARIABLE)
+
+
+def _queried(name: str, statement: str) -> dashboard.QueryVariable:
     return (
-        dashboard.QueryVariable(tag)
-        .label(tag.capitalize())
+        dashboard.QueryVariable(name)
+        .label(name.capitalize())
         .datasource(DATA_SOURCE)
         .query(statement)
         .definition(statement)

@@ -1,14 +1,16 @@
-"""Operations: the firing alerts, then every site's newest values."""
+"""Operations: warnings and the firing alerts, then every site's newest values."""
 
 from grafana_foundation_sdk.models import units
 from grafana_foundation_sdk.models.dashboard import Dashboard
 
 from ..store.tables import ALERTS, BALANCE, SITES, STARTS
 from .frame import SITE_URL, one_of, view
-from .outlook import ADVICE, newest_outlook
+from .outlook import ADVICE, newest_advice
 from .panels import (
     BLUE,
+    COLOURED,
     GREY,
+    MOMENT,
     ORANGE,
     descending,
     joined_by_site,
@@ -17,11 +19,12 @@ from .panels import (
     ordered,
     organized,
     table,
+    without_rows,
     worded,
 )
 from .queries import UNTIL, over, select
+from .remarks import warnings
 
-_COLOURED = {"cellOptions": {"type": "color-text"}}
 _FORTNIGHT_MS = 14 * 86_400_000
 
 
@@ -43,17 +46,18 @@ def operations() -> Dashboard:
                 where='"firing" = 1',
                 by=['"site"', '"rule"'],
             ),
+            empty="No alert is firing",
         )
         .height(6)
-        .no_value("No alert is firing")
         .with_transformation(organized(Time="since"))
         .with_transformation(ordered("site", "rule", "since", "value", "mostly"))
         .sort_by(descending("since"))
         .override_by_name("site", look(links=link("Open the site", SITE_URL)))
-        .override_by_name("rule", look(ORANGE, _COLOURED))
+        .override_by_name("since", look(unit=MOMENT))
+        .override_by_name("rule", look(ORANGE, COLOURED))
     )
 
-    newest = {"power": "last(wind_w)", "hub wind": "hub_wind_ms", "battery": "battery_wh"}
+    newest = {"power": "last(wind_w)", "hub wind": "hub_wind_ms"}
     useful = {"last decided start": "last(useful)", "from the battery": "covered"}
     around = link(
         "Open the site at this time", f"{SITE_URL}&time=${{__value.raw}}&time.window={_FORTNIGHT_MS}"
@@ -66,32 +70,41 @@ def operations() -> Dashboard:
             over(states, {"alerts": 'sum("firing")'}, by=['"site"']),
             select(BALANCE, newest, when=UNTIL, by=["site"]),
             select(STARTS, useful, when=UNTIL, chosen=["load"], by=["site"]),
-            newest_outlook({"start now": "last(go)"}, chosen=["load"], by=["site"]),
+            newest_advice("start now", chosen=["load"], by=["site"]),
+            select(BALANCE, {"power": "last(wind_w)", "battery": "battery_wh"}, when=UNTIL, by=["site"]),
+            select(SITES, {"household": "last(household)"}, by=["site"]),
         )
         .height(18)
         .transformations(
             [
-                *(organized("Time", query=query) for query in "ABDE"),
+                *(organized("Time", query=query) for query in "ABDEG"),
+                organized("Time", "power", query="F"),
                 organized(query="C", Time="newest data"),
+                # Starts, advice and the battery are shown only for a site with a household.
+                joined_by_site("outer", "DEFG"),
+                without_rows("household", 0),
                 joined_by_site("outer"),
-                ordered("site", "name", "alerts", "newest data", *newest, *useful, "start now"),
+                organized("household"),
+                ordered("site", "name", "alerts", "newest data", *newest, "battery", *useful, "start now"),
             ]
         )
         .sort_by(descending("alerts"))
         .override_by_name("site", look(links=link("Open the site", SITE_URL)))
-        .override_by_name("alerts", look(ORANGE, _COLOURED, mappings=worded(("none", GREY))))
+        .override_by_name("alerts", look(ORANGE, COLOURED, mappings=worded(("none", GREY))))
         .override_by_name("newest data", look(unit="dateTimeFromNow", links=around))
         .override_by_name("power", look(unit=units.Watt))
         .override_by_name("hub wind", look(unit=units.MetersPerSecond, decimals=1))
         .override_by_name("battery", look(unit=units.WattHour))
         .override_by_name(
-            "last decided start", look(None, _COLOURED, mappings=worded(("failed", ORANGE), ("useful", BLUE)))
+            "last decided start", look(None, COLOURED, mappings=worded(("failed", ORANGE), ("useful", BLUE)))
         )
         .override_by_name(
             "from the battery",
-            look(None, _COLOURED, mappings=worded(("not covered", ORANGE), ("covered", BLUE))),
+            look(None, COLOURED, mappings=worded(("not covered", ORANGE), ("covered", BLUE))),
         )
-        .override_by_name("start now", look(None, _COLOURED, mappings=ADVICE))
+        .override_by_name("start now", look(None, COLOURED, mappings=ADVICE))
     )
-    sentence = "The firing alerts, and every site's newest wind, power, battery and start."
-    return view("operations", "Operations", sentence, "now-24h", [one_of(STARTS, "load")], [alerts, sites])
+    sentence = "Warnings, the firing alerts, and every site's newest wind, power, battery and start."
+    return view(
+        "operations", "Operations", sentence, "now-24h", [one_of(STARTS, "load")], [warnings(), alerts, sites]
+    )

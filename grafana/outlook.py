@@ -5,25 +5,33 @@ from collections.abc import Iterable, Mapping
 from grafana_foundation_sdk.models import units
 from grafana_foundation_sdk.models.dashboard import Dashboard
 
+from ..analytics.energy.covered import QUESTIONS
 from ..store.schema import Table
 from ..store.tables import OUTLOOK, STARTS
 from ..store.tables.advice import NEXT_STARTS, OUTLOOK_SCORES, PLANS
 from .frame import one_of, view
 from .panels import BLUE, GREY, ORANGE, PURPLE, chart, figures, look, organized, table, worded
-from .queries import INTERVAL, PERIOD, UNTIL, Query, over, select
+from .queries import INTERVAL, PERIOD, UNTIL, Query, over, ratio, select
+from .remarks import remarks
 
 ADVICE = worded(("wait", ORANGE), ("go", BLUE))
 
-_QUESTIONS = worded(("on wind alone, from an empty battery", "text"), ("from the battery as it is", "text"))
+_QUESTIONS = worded(*((QUESTIONS[advice], "text") for advice in ("useful", "covered")))
 _CHOSEN = ("site", "load")
 _FRESH = f"time > ${{__to}}ms - 30m AND {UNTIL}"
 
 
-def newest_outlook(
+def _newest(
     columns: Mapping[str, str], chosen: Iterable[str] = _CHOSEN, by: Iterable[str] = (), of: Table = OUTLOOK
 ) -> str:
     """Only from the last half hour of the time range, so that a silent site shows no lingering yes."""
     return select(of, columns, when=_FRESH, chosen=chosen, by=by)
+
+
+def newest_advice(label: str, chosen: Iterable[str] = _CHOSEN, by: Iterable[str] = ()) -> str:
+    """Return a query for the newest advice. It has no row where the advice is withheld."""
+    newest = _newest({"go": "last(go)", "probability": "probability"}, chosen, by)
+    return over(newest, {label: '"go"'}, where='"probability" >= 0', by=[f'"{tag}"' for tag in by])
 
 
 def outlook() -> Dashboard:
@@ -31,9 +39,10 @@ def outlook() -> Dashboard:
         "Start now?",
         "The advice, the chance of a good start now, and what counts as one; unknown without fresh data.",
         units.PercentUnit,
-        Query(newest_outlook({"probability": "last(probability)", "advice": "go"})),
-        Query(newest_outlook({"question": "last(asks_covered)"})),
-    )
+        Query(newest_advice("advice")),
+        # last(probability) would pass over a newest row whose probability is unknown.
+        Query(_newest({"question": "last(asks_covered)", "probability": "probability"})),
+    ).decimals(1)
     now.override_by_name("advice", look(mappings=ADVICE)).override_by_name(
         "question", look(mappings=_QUESTIONS)
     )
@@ -47,10 +56,10 @@ def outlook() -> Dashboard:
             "Best start within a day",
             "How long after the newest step a start adds least import or unserved energy, and its saving.",
             units.Seconds,
-            Query(newest_outlook(planned, of=PLANS)),
+            Query(_newest(planned, of=PLANS)),
         )
         .override_by_name("wait", look(mappings=worded(("now", BLUE))))
-        .override_by_name("probability", look(unit=units.PercentUnit))
+        .override_by_name("probability", look(unit=units.PercentUnit, decimals=1))
         .override_by_name("saves", look(unit=units.WattHour))
     )
     ahead = {"looked ahead": "last(reach_s)", "wait": "wait_s", "probability": "probability"}
@@ -59,10 +68,10 @@ def outlook() -> Dashboard:
             "Next good start",
             "How long after the newest step the forecast next promises a good start, if within its reach.",
             units.Seconds,
-            Query(newest_outlook(ahead, of=NEXT_STARTS)),
+            Query(_newest(ahead, of=NEXT_STARTS)),
         )
         .override_by_name("wait", look(noValue="none in reach", mappings=worded(("now", BLUE))))
-        .override_by_name("probability", look(unit=units.PercentUnit, noValue="–"))
+        .override_by_name("probability", look(unit=units.PercentUnit, decimals=1, noValue="–"))
     )
 
     def means(source: Table, columns: Mapping[str, str]) -> Query:
@@ -114,12 +123,18 @@ def outlook() -> Dashboard:
         "Whether to start a load now, and the track record of that answer, at sites with learn = true.",
         "now-7d",
         [one_of(OUTLOOK, "site"), one_of(OUTLOOK, "load", ["site"])],
-        [now.span(24), later.span(12), best.span(12), history, scores.span(9), record.span(15), calibration],
+        [
+            remarks(),
+            now.span(24),
+            later.span(12),
+            best.span(12),
+            history,
+            scores.span(9),
+            record.span(15),
+            calibration,
+        ],
     )
 
 
 def _ratio(label: str, expression: str, divisor: str) -> Query:
-    """An expression of summed scores, with no row where InfluxQL would make 0 of a division by 0."""
-    names = [field.name for field in OUTLOOK_SCORES.fields if f'"{field.name}"' in expression]
-    sums = select(OUTLOOK_SCORES, {name: f"sum({name})" for name in names}, when=PERIOD, chosen=_CHOSEN)
-    return Query(over(sums, {label: expression}, where=f'"{divisor}" > 0'))
+    return ratio(label, expression, divisor, OUTLOOK_SCORES, when=PERIOD, chosen=_CHOSEN)

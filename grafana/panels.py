@@ -25,6 +25,11 @@ from .queries import DATA_SOURCE, Query
 
 BLUE, ORANGE, PURPLE, YELLOW, GREY = "#3987e5", "#e0752d", "#9a6fd6", "#d9b216", "#808890"
 
+COLOURED = {"cellOptions": {"type": "color-text"}}
+"""For a table's column whose text takes the colour of its value."""
+MOMENT = "dateTimeAsIso"
+"""The unit of a table's time column. Without it, Grafana adds milliseconds where all rows have one time."""
+
 # Hourly rows leave empty 10-minute intervals between them. Anything longer is a gap, and shows as one.
 _BRIDGED_MS = 61 * 60_000
 
@@ -111,9 +116,16 @@ def shares(title: str, sentence: str, *queries: Query) -> bargauge.Panel:
     )
 
 
-def table(title: str, sentence: str, *queries: str) -> tables.Panel:
+def table(title: str, sentence: str, *queries: str, empty: str = "No data") -> tables.Panel:
+    """Return a table that shows `empty` if it has no rows, and a dash in each unknown cell."""
     targets = (Query(text, "table") for text in queries)
-    return filled_in(tables.Panel(), title, sentence, *targets).no_value("–").color_scheme(fixed("text"))
+    return (
+        filled_in(tables.Panel(), title, sentence, *targets)
+        .color_scheme(fixed("text"))
+        # Grafana would also put the panel's own `noValue` into each unknown cell.
+        .no_value(empty)
+        .override_by_regexp(".*", look(noValue="–"))
+    )
 
 
 def descending(column: str) -> list[Any]:
@@ -159,9 +171,21 @@ def ordered(*columns: str) -> model.DataTransformerConfig:
     return model.DataTransformerConfig("organize", options={"excludeByName": {}, "indexByName": places})
 
 
-def joined_by_site(mode: str) -> model.DataTransformerConfig:
-    """InfluxQL cannot join measurements, so Grafana does."""
-    return model.DataTransformerConfig("joinByField", options={"byField": "site", "mode": mode})
+def joined_by_site(mode: str, queries: str | None = None) -> model.DataTransformerConfig:
+    """Join the results of all queries, or of those with these letters. InfluxQL cannot join measurements."""
+    return model.DataTransformerConfig(
+        "joinByField",
+        filter_val=model.MatcherConfig(id_val="byRefId", options=f"/^[{queries}]$/") if queries else None,
+        options={"byField": "site", "mode": mode},
+    )
+
+
+def without_rows(column: str, value: float) -> model.DataTransformerConfig:
+    """Drop the rows that have this value in the column. A result without the column stays whole."""
+    condition = {"fieldName": column, "config": {"id": "equal", "options": {"value": value}}}
+    return model.DataTransformerConfig(
+        "filterByValue", options={"type": "exclude", "match": "any", "filters": [condition]}
+    )
 
 
 def _legend() -> common.VizLegendOptions:

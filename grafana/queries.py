@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
-from typing import Literal
+from typing import Any, Literal
 
 from grafana_foundation_sdk.cog.builder import Builder
 from grafana_foundation_sdk.cog.variants import Dataquery
@@ -64,6 +64,15 @@ def over(
 ) -> str:
     """Select from another statement's result."""
     return _statement(columns, f"({inner})", [where], list(by), fill)
+
+
+def ratio(label: str, expression: str, divisor: str, table: Table, **conditions: Any) -> Query:
+    """Return a query for an expression of a table's sums, whose fields are named in double quotes.
+
+    It has no row where the sum of `divisor` is 0, since InfluxQL would make 0 of a division by 0.
+    """
+    sums = {field.name: f"sum({field.name})" for field in table.fields if f'"{field.name}"' in expression}
+    return Query(over(select(table, sums, **conditions), {label: expression}, where=f'"{divisor}" > 0'))
 
 
 def tag_values(table: Table, tag: str, chosen: Iterable[str] = ()) -> str:

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 
+from grafana_foundation_sdk.builders.statetimeline import Panel as Timeline
 from grafana_foundation_sdk.builders.timeseries import Panel
 from grafana_foundation_sdk.models import units
 from grafana_foundation_sdk.models.dashboard import Dashboard, DashboardRangeMapOptions, RangeMap
@@ -10,7 +11,7 @@ from grafana_foundation_sdk.models.dashboard import ValueMappingResult as Result
 from ..store.tables import BALANCE, ERRORS, SITES, STARTS
 from ..store.tables.energy import QUALITY
 from .ahead import ahead_panels
-from .frame import one_of, view
+from .frame import HAS_HOUSEHOLD, household_variable, one_of, view
 from .panels import (
     BLUE,
     GREY,
@@ -26,12 +27,14 @@ from .panels import (
     worded,
 )
 from .queries import INTERVAL, PERIOD, Query, select
+from .remarks import assumed_settings, remarks
 
 _COLOURS = {
     **dict.fromkeys(("mean", "wind", "level"), BLUE),
     **dict.fromkeys(("peak", "lowest", "surplus"), GREY),
     **{"solar": YELLOW, "demand": "text", "grid import": PURPLE, "unserved": ORANGE},
 }
+_AT_HOME = f"{PERIOD} AND {HAS_HOUSEHOLD}"
 _MEASURABLE = {"demand": "load", "solar": "pv", "battery": "battery"}
 
 
@@ -63,11 +66,10 @@ def site() -> Dashboard:
         "wind power from a meter": "mean(metered)",
         **{f"{name} measured": f"mean({field}_measured)" for name, field in _MEASURABLE.items()},
     }
-    partly = RangeMap(DashboardRangeMapOptions(0, 1, Result("partly", GREY, index=2)))
     origin = timeline(
         "Measured or modelled",
         "Which of the values above were measured, and which come from a weather model, a curve or a profile.",
-        [*worded(("modelled", PURPLE), ("measured", BLUE)), partly],
+        [*worded(("modelled", PURPLE), ("measured", BLUE)), _between("partly")],
         Query(select(BALANCE, origins, when=PERIOD, chosen=["site"], by=[INTERVAL])),
     ).height(7)
     doubtful = {"readings": "count(used)", "of which used": "sum(used)"}
@@ -76,8 +78,8 @@ def site() -> Dashboard:
             "Doubtful readings",
             "Readings that are impossible, stuck, spikes, a day's calm or excluded; see `tuuli quality`.",
             select(QUALITY, doubtful, when=PERIOD, chosen=["site"], by=["quantity", "reason"]),
+            empty="None in this period",
         )
-        .no_value("None in this period")
         .with_transformation(organized("Time"))
         .with_transformation(ordered("quantity", "reason", *doubtful))
     )
@@ -89,42 +91,36 @@ def site() -> Dashboard:
         marked="wind_w",
         modelled="estimated = 1",
     )
-    battery = _balance(
+    battery = _household(
         "Battery",
         "The energy in the rolling battery, and its lowest level within each interval.",
         units.WattHour,
         {"level": "mean(battery_wh)", "lowest": "min(battery_wh)"},
     )
-    demand = _balance(
+    demand = _household(
         "Demand, grid import and unserved energy",
         "The demand (a daily load, or heating), what the grid gave of it, and what nothing covered.",
         units.Watt,
         {"demand": "mean(load_w)", "grid import": "mean(import_w)", "unserved": "mean(unserved_w)"},
     )
-    surplus = _balance(
+    surplus = _household(
         "Surplus",
         "Power left over once the demand is met and the battery is full.",
         units.Watt,
         {"surplus": "mean(surplus_w)"},
     )
 
-    useful = select(STARTS, {"useful": "mean(useful)"}, when=PERIOD, chosen=["site"], by=[INTERVAL, "load"])
-    mixed = RangeMap(DashboardRangeMapOptions(0, 1, Result("some useful", GREY, index=2)))
-    starts = timeline(
+    starts = _starts(
         "Useful starts",
         "Whether each load could have started on wind alone; blank where that is not decided.",
-        [*worded(("failed", ORANGE), ("useful", BLUE)), mixed],
-        Query(useful, alias="$tag_load"),
+        "useful",
+        ("failed", "useful", "some useful"),
     )
-
-    covered = timeline(
+    covered = _starts(
         "Covered starts",
         "Whether each load would have run from the battery as it was, with no import and nothing unserved.",
-        [*worded(("not covered", ORANGE), ("covered", BLUE)), partly],
-        Query(
-            select(STARTS, {"covered": "mean(covered)"}, when=PERIOD, chosen=["site"], by=[INTERVAL, "load"]),
-            alias="$tag_load",
-        ),
+        "covered",
+        ("not covered", "covered", "partly"),
     )
     actual = select(
         BALANCE, {"actual": "mean(wind_w)"}, when=PERIOD, chosen=["site"], where="filled = 0", by=[INTERVAL]
@@ -148,8 +144,9 @@ def site() -> Dashboard:
         "Site",
         "One site's wind, power, battery, starts and forecasts.",
         "now-7d",
-        [one_of(SITES, "site"), one_of(ERRORS, "horizon", ["site"])],
+        [one_of(SITES, "site"), one_of(ERRORS, "horizon", ["site"]), household_variable()],
         [
+            *(remarks().span(16), assumed_settings().span(8)),
             *ahead_panels(),
             *(wind.span(12), power.span(12), battery.span(8), demand.span(8), surplus.span(8), origin),
             *(covered, starts, forecasts, direction.span(12), doubts.span(12)),
@@ -157,10 +154,34 @@ def site() -> Dashboard:
     )
 
 
+def _between(word: str) -> RangeMap:
+    """Return the mapping for an interval whose steps are not all 0 or all 1."""
+    return RangeMap(DashboardRangeMapOptions(0, 1, Result(word, GREY, index=2)))
+
+
+def _starts(title: str, sentence: str, field: str, words: tuple[str, str, str]) -> Timeline:
+    """Return a lane for each load. `words` are for an interval with no, only and some good starts."""
+    bad, good, mixed = words
+    means = select(STARTS, {field: f"mean({field})"}, when=_AT_HOME, chosen=["site"], by=[INTERVAL, "load"])
+    states = [*worded((bad, ORANGE), (good, BLUE)), _between(mixed)]
+    return timeline(title, sentence, states, Query(means, alias="$tag_load"))
+
+
+def _household(title: str, sentence: str, unit: str, columns: Mapping[str, str]) -> Panel:
+    """Return a chart that stays empty at a site with no battery, demand or loads."""
+    return _balance(title, sentence, unit, columns, when=_AT_HOME)
+
+
 def _balance(
-    title: str, sentence: str, unit: str, columns: Mapping[str, str], marked: str = "", modelled: str = ""
+    title: str,
+    sentence: str,
+    unit: str,
+    columns: Mapping[str, str],
+    marked: str = "",
+    modelled: str = "",
+    when: str = PERIOD,
 ) -> Panel:
-    queries = [Query(select(BALANCE, columns, when=PERIOD, chosen=["site"], by=[INTERVAL]))]
+    queries = [Query(select(BALANCE, columns, when=when, chosen=["site"], by=[INTERVAL]))]
     if marked:
         for label, where in (("filled", "filled = 1"), ("modelled in its place", modelled)):
             mean = {label: f"mean({marked})"}

@@ -22,7 +22,8 @@ from .panels import (
     timeline,
     worded,
 )
-from .queries import INTERVAL, PERIOD, Query, select
+from .queries import INTERVAL, PERIOD, Query, ratio, select
+from .remarks import remarks
 
 _LOOKS = {"running": BLUE, "stopped": ORANGE, "reduced": YELLOW, "icing": PURPLE}
 
@@ -31,12 +32,16 @@ def turbine() -> Dashboard:
     def of(columns: dict[str, str], where: str = "", by: tuple[str, ...] = ()) -> Query:
         return Query(select(HEALTH, columns, when=PERIOD, chosen=["site"], where=where, by=by))
 
-    lost = "sum(lost_w) / sum(expected_w)"
+    def lost(label: str, where: str = "") -> Query:
+        share = '"lost_w" / "expected_w"'
+        return ratio(label, share, "expected_w", HEALTH, when=PERIOD, chosen=["site"], where=where)
+
     totals = figures(
         "Availability and losses",
         "The share of steps with usable wind in which it ran, and of the expected energy that faults cost.",
         units.PercentUnit,
-        of({"availability": "mean(available)", "energy lost": lost}),
+        of({"availability": "mean(available)"}),
+        lost("energy lost"),
     ).decimals(1)
     curves = {
         "wind": "wind_ms",
@@ -77,7 +82,7 @@ def turbine() -> Dashboard:
     months = shares(
         "Losses by month",
         "The share of each local month's expected energy that was lost to faults.",
-        *(of({month_abbr[month]: lost}, f"month = {month}") for month in range(1, 13)),
+        *(lost(month_abbr[month], f"month = {month}") for month in range(1, 13)),
     ).decimals(1)
     return view(
         "turbine",
@@ -85,5 +90,5 @@ def turbine() -> Dashboard:
         "The health of a turbine, at sites that measure both wind and power.",
         "now-30d",
         [one_of(HEALTH, "site")],
-        [totals, against_wind.span(12), power.span(12), events, months],
+        [remarks(), totals, against_wind.span(12), power.span(12), events, months],
     )

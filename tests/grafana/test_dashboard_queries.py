@@ -1,133 +1,28 @@
 """Every query of the dashboards, on a real InfluxDB that holds real weather."""
 
-import time as clock
 from datetime import UTC, datetime
-from types import SimpleNamespace
-from zoneinfo import ZoneInfo
 
 import numpy as np
 import pytest
 import yaml
 
-from support.commands import rows
-from support.dashboards import DASHBOARDS, Viewer, mirror
-from support.data import ROOT, shared
-from support.household import HOUSEHOLD, household
-from support.servers import InfluxDB
-from support.stores import T0, fill, from_file
-from tuuli.ingest.batches import Forecasts, Observations
-from tuuli.store.tables.summaries import USEFUL_AT_WH
-
-DAY_S = 86400
-NOW = int(clock.time()) // 600 * 600
-HARMAJA, HAAPASAARI, ROOMASSAARE = "helsinki_harmaja", "kotka_haapasaari", "roomassaare"
-SETTINGS = (
-    """
-timezone = "Europe/Helsinki"
-[defaults]
-horizons = ["24h"]
-[sites.kotka_haapasaari]
-learn = true
-battery_wh = 700
-[sites.roomassaare]
-latitude = 58.218
-longitude = 22.506
-turbine = "small"
-rated_kw = 2.5
-hub_height_m = 30
-pv_kw = 4.12
-demand = "heating"
-grid_kw = 1
-[[alerts]]
-name = "day-ahead"
-metric = "rmse_pu"
-model = "persistence"
-horizon = "24h"
-above = 0.45
-clear = 0.3
-sites = ["helsinki_harmaja", "kotka_haapasaari", "roomassaare"]
-
-[[alerts]]
-name = "next-day"
-metric = "rmse_pu"
-model = "weather"
-horizon = "24h"
-above = 0.01
-clear = 0.001
-sites = ["live"]
-
-[sites.live]
-"""
-    + HOUSEHOLD
+from support.dashboards import DASHBOARDS
+from support.data import ROOT
+from support.replayed import (
+    DAY_S,
+    HAAPASAARI,
+    HARMAJA,
+    NOW,
+    ROOMASSAARE,
+    SPRING,
+    iso,
+    local,
+    longest_alert,
+    period,
+    seconds,
 )
-
-
-def local(text):
-    return int(datetime.fromisoformat(text).replace(tzinfo=ZoneInfo("Europe/Helsinki")).timestamp())
-
-
-SPRING = local("2021-01-01"), local("2021-04-10")
-
-
-def until(batches, end):
-    return [b.rows(np.flatnonzero(b.time <= end)) if isinstance(b, Observations) else b for b in batches]
-
-
-def forecast_of(batches, end):
-    """A weather forecast, issued daily for the next two days, that is the real wind and a swinging error."""
-    time = np.concatenate([batch.time for batch in batches if isinstance(batch, Observations)])
-    wind = np.concatenate([b.values["wind_speed_ms"] for b in batches if isinstance(b, Observations)])
-    known = ~np.isnan(wind)
-    issued = np.repeat(np.arange(T0, end, DAY_S), 48)
-    ahead = issued + np.tile(np.arange(1, 49), len(issued) // 48) * 3600
-    values = np.abs(np.interp(ahead, time[known], wind[known]) + np.sin(ahead / 9000 + issued))
-    return Forecasts(HAAPASAARI, "fmi", ahead, "wind_speed_ms", values, issued, 60, instant=True)
-
-
-@pytest.fixture(scope="module")
-def replayed(tmp_path_factory):
-    """A whole year, a spring with gaps that learns, and an hourly site with solar panels and heating."""
-    folder, stations = tmp_path_factory.mktemp("grafana"), shared("data/fmi-stations.csv")
-    harmaja, haapasaari = (
-        from_file(shared(f"data/fmi-2021/{name}.csv.gz"), stations=stations)
-        for name in ("Helsinki_Harmaja", "Kotka_Haapasaari")
-    )
-    columns = {"wind_speed": "10min_avg_wind_speed", "irradiance": "H_avg_radiation", "time": "DateTime"}
-    path = shared("data/weather-years/estonia_roomassaare_2024.csv")
-    roomassaare = from_file(path, site=ROOMASSAARE, timezone="UTC", columns=columns)
-    store = fill(
-        folder / "store",
-        harmaja,
-        [*until(haapasaari, SPRING[1]), forecast_of(haapasaari, SPRING[1])],
-        until(roomassaare, local("2024-03-01")),
-        household("live", NOW, days=366, forecast_days=20),
-        settings=SETTINGS,
-    )
-    with InfluxDB(folder) as influxdb:
-        mirror(store, influxdb)
-        yield SimpleNamespace(
-            influxdb=influxdb,
-            view=lambda *given, **chosen: Viewer(influxdb, *given, **chosen),
-            report=lambda *arguments: rows(*arguments, "--store", store),
-        )
-
-
-def iso(time):
-    return datetime.fromtimestamp(time, UTC).isoformat()
-
-
-def seconds(text):
-    return int(datetime.fromisoformat(text).timestamp())
-
-
-def period(start, end):
-    return "--from", iso(start), "--to", iso(end)
-
-
-def longest_alert(replayed):
-    alerts = [row for row in replayed.report("alerts", "--site", HAAPASAARI) if row["cleared"]]
-    spans = [(seconds(row["fired"]), seconds(row["cleared"])) for row in alerts]
-    return max(spans, key=lambda span: span[1] - span[0])
+from support.stores import T0
+from tuuli.store.tables.summaries import USEFUL_AT_WH
 
 
 def test_every_variable_offers_values_and_every_query_gives_a_value_in_each_column(replayed):
@@ -169,7 +64,9 @@ def test_the_hours_ahead_equal_the_command_and_are_not_shown_once_stale(replayed
     hours = replayed.report("forecast", "--site", "live", "--to", iso(NOW))
     expected = {seconds(row["time"]): (row["p10_w"], row["power_w"], row["p90_w"]) for row in hours}
     # The range is the dashboard's, or the panel's own.
-    for span in ((NOW - 7 * DAY_S, NOW), (NOW, NOW + 2 * DAY_S + 60)):
+    # Grafana reads the clock once for each end of the panel's own.
+    own = [(NOW, NOW + 2 * DAY_S + 60 + late_s) for late_s in (0, 0.001, -0.001, 0.8)]
+    for span in ((NOW - 7 * DAY_S, NOW), *own):
         found = shown(*span)
         assert len(found) > 20
         np.testing.assert_allclose(list(found.values()), [expected[time] for time in found])
@@ -237,10 +134,10 @@ def test_the_atlas_can_be_narrowed_to_some_sites(replayed):
 
 def test_operations_shows_each_sites_newest_step_however_old_and_no_stale_advice(replayed):
     later = replayed.view("operations", T0 + 1199 * DAY_S, T0 + 1200 * DAY_S)
-    names, _, steps, _, advice = later.results("Sites")
+    names, _, steps, _, advice, *_ = later.results("Sites")
     assert {row["site"]: row["name"] for row in names}[HARMAJA] == "Helsinki Harmaja"
     last = replayed.report("export", "balance", "--site", HAAPASAARI, "--from", "2021-04-09")[-1]
-    shown = {"power": last["wind_w"], "hub wind": last["hub_wind_ms"], "battery": last["battery_wh"]}
+    shown = {"power": last["wind_w"], "hub wind": last["hub_wind_ms"]}
     assert {"site": HAAPASAARI, "time": SPRING[1]} | shown in steps
     assert len(steps) == 3
     assert advice == []

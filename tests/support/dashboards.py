@@ -37,12 +37,12 @@ class Viewer:
     def __init__(self, influxdb, name, start, end, interval="10m", **chosen):
         self.influxdb, self.dashboard = influxdb, DASHBOARDS[name]
         self.panels = {panel["title"]: panel for panel in self.dashboard["panels"] if "targets" in panel}
-        self.values = {"__from": f"{start}000", "__to": f"{end}000", "__interval": interval}
+        self.values = {"__from": f"{start * 1000:.0f}", "__to": f"{end * 1000:.0f}", "__interval": interval}
         self.offered = {}
         for variable in self.dashboard["templating"]["list"]:
             name = variable["name"]
             if variable["type"] == "query":
-                self.offered[name] = [row["value"] for row in self.ask(variable["query"])]
+                self.offered[name] = [str([*row.values()][-1]) for row in self.ask(variable["query"])]
             else:
                 self.offered[name] = [option["value"] for option in variable["options"]]
             if name in chosen:
@@ -52,8 +52,13 @@ class Viewer:
         assert not chosen
 
     def ask(self, query):
-        text = re.sub(r"\$(\w+)|\$\{(\w+)\}", lambda found: self.values[found[1] or found[2]], query)
-        return self.influxdb.query(text)
+        return self.influxdb.query(self._filled_in(query))
+
+    def series(self, query):
+        return self.influxdb.series(self._filled_in(query))
+
+    def _filled_in(self, query):
+        return re.sub(r"\$(\w+)|\$\{(\w+)\}", lambda found: self.values[found[1] or found[2]], query)
 
     def results(self, title):
         """The rows of each of a panel's queries."""

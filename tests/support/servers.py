@@ -155,16 +155,20 @@ class InfluxDB(Process):
 
     def query(self, influxql, database="tuuli"):
         """The rows as dicts, with their tags, and `time` in Unix seconds."""
+        return [
+            series.get("tags", {}) | dict(zip(series["columns"], values, strict=True))
+            for series in self.series(influxql, database)
+            for values in series["values"]
+        ]
+
+    def series(self, influxql, database="tuuli"):
+        """The series as InfluxDB gives them, with times in Unix seconds."""
         params = {"db": database, "epoch": "s"}
         # The link is plain HTTP, and loading certificates for it would take longer than the query.
         reply = httpx.post(f"{self.url}/query", params=params, data={"q": influxql}, timeout=60, verify=False)
         [result] = reply.raise_for_status().json()["results"]
         assert "not found" in result.get("error", "not found"), result
-        return [
-            series.get("tags", {}) | dict(zip(series["columns"], values, strict=True))
-            for series in result.get("series", ())
-            for values in series["values"]
-        ]
+        return result.get("series", [])
 
 
 class VictoriaMetrics(Process):

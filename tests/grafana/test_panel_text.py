@@ -1,0 +1,423 @@
+"""The text of every table and figure, as Grafana's own library makes it, against the commands' output.
+
+To add a panel, write a function under `@case(dashboard, title)` that returns a view of the dashboard and
+the text that the panel must show in it. `Display.text` says in what shape.
+"""
+
+from collections import Counter
+from datetime import UTC, datetime
+from unittest.mock import ANY
+
+import numpy as np
+import pytest
+
+from support.dashboards import DASHBOARDS
+from support.grafana_display import Number, moment
+from support.replayed import (
+    DAY_S,
+    FARM,
+    HAAPASAARI,
+    HARMAJA,
+    NOW,
+    ROOMASSAARE,
+    SPRING,
+    iso,
+    local,
+    period,
+    seconds,
+)
+from support.stores import T0
+from tuuli.analytics.energy.covered import QUESTIONS
+from tuuli.store.tables.summaries import USEFUL_AT_WH
+
+WEEK = NOW - 7 * DAY_S, NOW
+LATELY = NOW - 400 * DAY_S, NOW
+YEAR = local("2021-01-01"), local("2022-01-01")
+WINTER = T0 + 31 * DAY_S, T0 + 90 * DAY_S
+ENDS = {HARMAJA: YEAR[1], HAAPASAARI: SPRING[1], ROOMASSAARE: local("2024-03-01")}
+WITH_TEXT = ("table", "stat", "bargauge", "geomap")
+CASES = []
+
+
+def case(dashboard, title):
+    def register(function):
+        CASES.append(pytest.param(dashboard, title, function, id=f"{dashboard}-{function.__name__}"))
+        return function
+
+    return register
+
+
+class Rows(list):
+    """Equals a table that has these rows in any order, with the columns in this order."""
+
+    def __eq__(self, shown):
+        same_columns = all(list(row) == list(self[0]) for row in shown)
+        return len(shown) == len(self) > 0 and same_columns and all(row in shown for row in self)
+
+
+def share(value):
+    return Number(value, "share")
+
+
+# Operations
+
+
+@case("operations", "Warnings")
+def every_sites_warnings(sites):
+    found = [row for row in sites.report("export", "remarks") if row["warns"]]
+    return sites.view("operations", *WEEK), Rows({"site": r["site"], "warning": r["text"]} for r in found)
+
+
+@case("operations", "Firing alerts")
+def firing_alerts_newest_first_and_a_dash_for_an_unknown_cause(sites):
+    firing = [row for row in sites.report("alerts") if not row["cleared"]]
+    changes = {(row["site"], row["time"]): row for row in sites.report("export", "alerts")}
+    expected = [
+        {
+            "site": row["site"],
+            "rule": row["rule"],
+            "since": moment(row["fired"]),
+            "value": Number(changes[row["site"], row["fired"]]["value"]),
+            "mostly": changes[row["site"], row["fired"]]["cause"] or "–",
+        }
+        for row in sorted(firing, key=lambda row: row["fired"], reverse=True)
+    ]
+    assert {row["mostly"] for row in expected} > {"–"}
+    return sites.view("operations", *WEEK), expected
+
+
+@case("operations", "Firing alerts")
+def no_alert(sites):
+    return sites.view("operations", T0, T0 + DAY_S), "No alert is firing"
+
+
+@case("operations", "Sites")
+def newest_values_and_no_battery_at_a_farm(sites):
+    def word(value, *words):
+        return "–" if value is None else words[int(value)]
+
+    alerts = sites.report("export", "alerts")
+    advice = {row["site"]: row["go"] for row in sites.report("outlook", "--load", "dishwasher")}
+    expected = Rows()
+    for site in sites.report("export", "sites"):
+        id, at_home = site["site"], site["household"]
+        lately = "--site", id, "--from", iso(ENDS.get(id, NOW) - 2 * DAY_S)
+        step = sites.report("export", "balance", *lately)[-1]
+        starts = [row for row in sites.report("export", "starts", *lately) if row["load"] == "dishwasher"]
+        start = starts[-1] if at_home else {}
+        firing = {row["rule"]: row["firing"] for row in alerts if row["site"] == id}
+        expected.append(
+            {
+                "site": id,
+                "name": site["name"],
+                "alerts": str(sum(firing.values()) or "none") if firing else "–",
+                "newest data": ANY,
+                "power": Number(step["wind_w"], "W"),
+                "hub wind": Number(step["hub_wind_ms"], "m/s"),
+                "battery": Number(step["battery_wh"] if at_home else None, "Wh"),
+                "last decided start": word(start.get("useful"), "failed", "useful"),
+                "from the battery": word(start.get("covered"), "not covered", "covered"),
+                "start now": word(advice.get(id) if seconds(step["time"]) == NOW else None, "wait", "go"),
+            }
+        )
+    assert [row["site"] for row in expected if row["battery"].value is None] == [FARM]
+    return sites.view("operations", *WEEK, load="dishwasher"), expected
+
+
+# Site
+
+
+def remarks_of(dashboard):
+    def remarks(sites):
+        found = sites.report("export", "remarks", "--site", "live")
+        expected = Rows({"level": ("note", "warning")[r["warns"]], "remark": r["text"]} for r in found)
+        return sites.view(dashboard, *WEEK, site="live"), expected
+
+    return remarks
+
+
+for name in ("site", "outlook", "turbine"):
+    case(name, "Remarks")(remarks_of(name))
+
+
+@case("site", "Assumed settings")
+def assumed_settings(sites):
+    [site] = sites.report("export", "sites", "--site", HARMAJA)
+    assert "hub_height_m" in site["assumed"]
+    return sites.view("site", *YEAR, site=HARMAJA), [{"assumed": site["assumed"]}]
+
+
+@case("site", "Doubtful readings")
+def doubtful_readings(sites):
+    found = sites.report("export", "quality", "--site", "live")
+    counts = Counter((row["quantity"], row["reason"]) for row in found)
+    used = Counter((row["quantity"], row["reason"]) for row in found if row["used"])
+    expected = Rows(
+        {"quantity": kind[0], "reason": kind[1], "readings": str(count), "of which used": str(used[kind])}
+        for kind, count in counts.items()
+    )
+    return sites.view("site", *LATELY, site="live"), expected
+
+
+@case("site", "Doubtful readings")
+def no_doubtful_reading(sites):
+    return sites.view("site", *SPRING, site="live"), "None in this period"
+
+
+@pytest.mark.parametrize("title", ["Battery", "Surplus", "Covered starts", "Useful starts"])
+def test_a_farm_shows_no_battery_demand_or_starts(replayed, display, title):
+    farm, home = (display.text(replayed.view("site", *WEEK, site=id), title) for id in (FARM, "live"))
+    assert farm == "No data" != home
+
+
+# Forecast errors
+
+
+@case("errors", "Newest window")
+def newest_window(sites):
+    newest = {row["model"]: row for row in sites.report("export", "errors", "--site", "live", *period(*WEEK))}
+    expected = Rows(
+        {
+            "model": model,
+            "horizon": row["horizon"],
+            "pairs": str(row["n"]),
+            "RMSE": share(row["rmse_pu"]),
+            "MAPE": Number(row["mape_pct"], "%"),
+            "MPE": Number(row["mpe_pct"], "%"),
+            "until": moment(row["time"]),
+        }
+        for model, row in newest.items()
+    )
+    return sites.view("errors", *WEEK, site="live"), expected
+
+
+@case("errors", "Quantiles")
+def quantiles(sites):
+    [row] = sites.report("errors", "--site", "live", "--model", "learned", *period(*WEEK))
+    scores = {
+        "pinball loss": Number(row["pinball_pu"] * 6000, "W"),
+        "inside P10 to P90": share(row["inside_share"]),
+    }
+    return sites.view("errors", *WEEK, site="live"), Rows([{"model": "learned", "horizon": "24h"} | scores])
+
+
+# Outlook
+
+
+def outlook_at(sites, site, span, *options):
+    command = "outlook", "--site", site, "--load", "dishwasher", *period(*span), *options
+    return sites.view("outlook", *span, site=site, load="dishwasher"), sites.report(*command)
+
+
+def start_now(sites, site, span):
+    view, [now] = outlook_at(sites, site, span)
+    return view, {
+        "advice": "go" if now["go"] else "wait",
+        "question": QUESTIONS[now["question"]],
+        "probability": share(now["probability"]),
+    }
+
+
+def wait(start, since):
+    return "now" if seconds(start) == since else Number(seconds(start) - since, "s")
+
+
+@case("outlook", "Start now?")
+def start_now_on_wind_alone(sites):
+    return start_now(sites, HAAPASAARI, WINTER)
+
+
+@case("outlook", "Start now?")
+def start_now_from_the_battery(sites):
+    return start_now(sites, "live", WEEK)
+
+
+@case("outlook", "Start now?")
+def no_advice_on_stale_data(sites):
+    return sites.view("outlook", NOW - DAY_S, NOW + 3600, site="live"), "unknown"
+
+
+@case("outlook", "Next good start")
+def next_good_start(sites):
+    view, [now] = outlook_at(sites, "live", WEEK)
+    return view, {
+        "looked ahead": Number(seconds(now["forecast_until"]) - NOW, "s"),
+        "wait": wait(now["next_start"], NOW) if now["next_start"] else "none in reach",
+        "probability": share(now["next_probability"]),
+    }
+
+
+@case("outlook", "Best start within a day")
+def best_start(sites):
+    [best] = sites.report("plan", "--site", "live", "--to", iso(NOW))
+    return sites.view("outlook", *WEEK, site="live"), {
+        "wait": wait(best["start"], NOW),
+        "probability": share(best["probability"]),
+        "saves": Number(best["shortfall_now_wh"] - best["shortfall_wh"], "Wh"),
+    }
+
+
+@case("outlook", "Brier score")
+def brier_score(sites):
+    view, [score] = outlook_at(sites, HAAPASAARI, WINTER, "--score")
+    return view, {"outlook": Number(score["brier"]), "the wind holds": Number(score["naive_brier"])}
+
+
+@case("outlook", "Track record")
+def track_record(sites):
+    view, [score] = outlook_at(sites, HAAPASAARI, WINTER, "--score")
+    return view, {
+        "skill": share(score["skill"]),
+        "advised starts that failed": share(score["failed_share"]),
+        "good starts kept": share(score["kept_share"]),
+    }
+
+
+@case("outlook", "Calibration")
+def calibration(sites):
+    view, tenths = outlook_at(sites, HAAPASAARI, WINTER, "--calibration")
+    return view, [
+        {
+            "probability from": Number(row["tenth"]),
+            "starts": str(row["n"]),
+            "promised": share(row["promised"]),
+            "good": share(row["outcome"]),
+        }
+        for row in tenths
+    ]
+
+
+# Turbine
+
+
+def month_name(month):
+    return f"{datetime(2021, month, 1, tzinfo=UTC):%b}"
+
+
+@case("turbine", "Availability and losses")
+def availability_and_losses(sites):
+    [total] = sites.report("turbine", "--site", "live")
+    return sites.view("turbine", *LATELY, site="live"), {
+        "availability": share(total["availability"]),
+        "energy lost": share(total["lost_kwh"] / total["expected_kwh"]),
+    }
+
+
+@case("turbine", "Losses by month")
+def losses_by_month(sites):
+    span = NOW - 300 * DAY_S, NOW
+    months = sites.report("turbine", "--site", "live", "--by", "month", *period(*span))
+    return sites.view("turbine", *span, site="live"), {
+        month_name(int(row["month"][5:])): share(row["lost_kwh"] / row["expected_kwh"])
+        for row in months
+        if row["expected_kwh"]
+    }
+
+
+# Atlas
+
+
+def atlas(sites, *options):
+    found = sites.report("atlas", "--load", "dishwasher", *period(*YEAR), *options)
+    return sites.view("atlas", *YEAR, load="dishwasher"), found
+
+
+def pooled(sites, key, label, *options):
+    view, found = atlas(sites, *options)
+    useful, decided = Counter(), Counter()
+    for row in found:
+        useful[label(row[key])] += row["useful"]
+        decided[label(row[key])] += row["decided"]
+    return view, {name: share(useful[name] / count) for name, count in decided.items()}
+
+
+@case("atlas", "Useful fraction over the sites")
+def spread_of_fractions(sites):
+    view, found = atlas(sites)
+    fractions = [row["fraction"] for row in found]
+    spread = {"lowest": min(fractions), "mean": np.mean(fractions), "highest": max(fractions)}
+    return view, {label: share(value) for label, value in spread.items()}
+
+
+@case("atlas", "Sites")
+def sites_best_first(sites):
+    view, found = atlas(sites)
+    return view, [
+        {"site": row["site"], "fraction": share(row["fraction"])}
+        | {count: str(row[count]) for count in ("useful", "decided")}
+        for row in sorted(found, key=lambda row: -row["fraction"])
+    ]
+
+
+@case("atlas", "Map")
+def dots(sites):
+    view, found = atlas(sites)
+    places = {row["site"]: row for row in sites.report("export", "sites")}
+    return view, Rows(
+        {"site": row["site"], "name": places[row["site"]]["name"]}
+        | {axis: Number(places[row["site"]][axis]) for axis in ("latitude", "longitude")}
+        | {"fraction": share(row["fraction"])}
+        for row in found
+    )
+
+
+@case("atlas", "By battery size")
+def by_battery_size(sites):
+    sizes = ",".join(map(str, USEFUL_AT_WH))
+    return pooled(sites, "capacity_wh", "{:.0f} Wh".format, "--capacity-wh", sizes)
+
+
+@case("atlas", "By month")
+def by_month(sites):
+    return pooled(sites, "month", month_name, "--by", "month")
+
+
+@case("atlas", "By hour, with each site's own battery")
+def by_hour(sites):
+    return pooled(sites, "hour", "{:02}".format, "--by", "hour")
+
+
+# All dashboards
+
+
+@pytest.mark.parametrize(("dashboard", "title", "function"), CASES)
+def test_a_panel_says_what_the_command_says(replayed, display, dashboard, title, function):
+    view, expected = function(replayed)
+    assert view.dashboard is DASHBOARDS[dashboard]
+    assert expected
+    assert expected == display.text(view, title)
+
+
+def test_every_panel_that_shows_text_has_a_case():
+    with_text = {
+        (name, panel["title"])
+        for name, dashboard in DASHBOARDS.items()
+        for panel in dashboard["panels"]
+        if panel["type"] in WITH_TEXT
+    }
+    assert {one.values[:2] for one in CASES} == with_text
+
+
+@pytest.mark.parametrize("dashboard", ["site", "errors", "outlook", "turbine"])
+def test_each_chart_names_its_series_apart_and_gives_every_value_a_unit_or_a_word(
+    replayed, display, dashboard
+):
+    view = replayed.view(dashboard, NOW - 15 * DAY_S, NOW, "1h", site="live")
+    for title in (title for title, panel in view.panels.items() if panel["type"] not in WITH_TEXT):
+        texts = {text for values in display.text(view, title).values() for text in values} - {""}
+        assert texts, title
+        assert [text for text in texts if text[-1].isdigit()] == [], title
+
+
+@pytest.mark.parametrize("title", ["Power ahead", "Battery ahead"])
+def test_a_panel_ahead_has_values_in_the_range_that_grafana_gives_it(replayed, display, title):
+    first_s, last_s = display.answer(replayed.view("site", *WEEK, site="live"), title)["range"]
+    assert (first_s, last_s) == pytest.approx((0, 2 * DAY_S + 60), abs=5)
+    view = replayed.view("site", NOW + first_s, NOW + last_s, site="live")
+    assert display.text(view, title).keys() == {"expected", "P10", "P90"}
+
+
+def test_a_number_equals_only_its_own_digits_and_unit():
+    assert Number(1234, "W") == "1.23 kW"
+    assert not any(Number(1234, "W") == text for text in ("1.24 kW", "1.23 W", "1.23 kWh", "1234", "–"))
+    assert share(None) == "–" != share(0)

@@ -1,0 +1,141 @@
+"""Sites of every kind, with real weather, in a store and in a real InfluxDB, for the dashboards' tests."""
+
+import time as clock
+from contextlib import contextmanager
+from datetime import UTC, datetime
+from types import SimpleNamespace
+from zoneinfo import ZoneInfo
+
+import numpy as np
+
+from tuuli.ingest.batches import Forecasts, Observations
+from tuuli.store.database import Store
+from tuuli.store.series import BEGINNING
+from tuuli.store.tables.energy import REMARKS
+
+from .commands import rows
+from .dashboards import Viewer, mirror
+from .data import shared
+from .household import HOUSEHOLD, household
+from .servers import InfluxDB
+from .stores import T0, fill, from_file
+
+DAY_S = 86400
+NOW = int(clock.time()) // 600 * 600
+HARMAJA, HAAPASAARI, ROOMASSAARE = "helsinki_harmaja", "kotka_haapasaari", "roomassaare"
+FARM = "windfarm"
+"""It has a meter and no settings, and so no battery, demand or loads."""
+SETTINGS = (
+    """
+timezone = "Europe/Helsinki"
+[defaults]
+horizons = ["24h"]
+[sites.kotka_haapasaari]
+learn = true
+battery_wh = 700
+[sites.roomassaare]
+latitude = 58.218
+longitude = 22.506
+turbine = "small"
+rated_kw = 2.5
+hub_height_m = 30
+pv_kw = 4.12
+demand = "heating"
+grid_kw = 1
+[[alerts]]
+name = "day-ahead"
+metric = "rmse_pu"
+model = "persistence"
+horizon = "24h"
+above = 0.45
+clear = 0.3
+sites = ["helsinki_harmaja", "kotka_haapasaari", "roomassaare"]
+
+[[alerts]]
+name = "next-day"
+metric = "rmse_pu"
+model = "weather"
+horizon = "24h"
+above = 0.01
+clear = 0.001
+sites = ["live"]
+
+[sites.live]
+"""
+    + HOUSEHOLD
+)
+
+
+def local(text):
+    return int(datetime.fromisoformat(text).replace(tzinfo=ZoneInfo("Europe/Helsinki")).timestamp())
+
+
+SPRING = local("2021-01-01"), local("2021-04-10")
+
+
+def until(batches, end):
+    return [b.rows(np.flatnonzero(b.time <= end)) if isinstance(b, Observations) else b for b in batches]
+
+
+def forecast_of(batches, end):
+    """A weather forecast, issued daily for the next two days, that is the real wind and a swinging error."""
+    time = np.concatenate([batch.time for batch in batches if isinstance(batch, Observations)])
+    wind = np.concatenate([b.values["wind_speed_ms"] for b in batches if isinstance(b, Observations)])
+    known = ~np.isnan(wind)
+    issued = np.repeat(np.arange(T0, end, DAY_S), 48)
+    ahead = issued + np.tile(np.arange(1, 49), len(issued) // 48) * 3600
+    values = np.abs(np.interp(ahead, time[known], wind[known]) + np.sin(ahead / 9000 + issued))
+    return Forecasts(HAAPASAARI, "fmi", ahead, "wind_speed_ms", values, issued, 60, instant=True)
+
+
+@contextmanager
+def replayed_sites(folder):
+    """Give a whole year, a spring with gaps that learns, an hourly hybrid site, a household and a farm."""
+    stations = shared("data/fmi-stations.csv")
+    harmaja, haapasaari = (
+        from_file(shared(f"data/fmi-2021/{name}.csv.gz"), stations=stations)
+        for name in ("Helsinki_Harmaja", "Kotka_Haapasaari")
+    )
+    columns = {"wind_speed": "10min_avg_wind_speed", "irradiance": "H_avg_radiation", "time": "DateTime"}
+    path = shared("data/weather-years/estonia_roomassaare_2024.csv")
+    roomassaare = from_file(path, site=ROOMASSAARE, timezone="UTC", columns=columns)
+    store = fill(
+        folder / "store",
+        harmaja,
+        [*until(haapasaari, SPRING[1]), forecast_of(haapasaari, SPRING[1])],
+        until(roomassaare, local("2024-03-01")),
+        household("live", NOW, days=366, forecast_days=20),
+        household(FARM, NOW, days=6, forecast_days=1),
+        settings=SETTINGS,
+    )
+    with Store(store) as opened:
+        for kind, warns in (("one", 0), ("other", 1)):
+            remark = {"time": np.zeros(1, int), "text": np.array([f'The "{kind}".'], object)}
+            remark["warns"] = np.array([warns], REMARKS.dtypes["warns"])
+            opened.series(REMARKS, "live", kind).replace(BEGINNING, remark)
+        opened.commit(["live"])
+    with InfluxDB(folder) as influxdb:
+        mirror(store, influxdb)
+        yield SimpleNamespace(
+            influxdb=influxdb,
+            view=lambda *given, **chosen: Viewer(influxdb, *given, **chosen),
+            report=lambda *arguments: rows(*arguments, "--store", store),
+        )
+
+
+def iso(time):
+    return datetime.fromtimestamp(time, UTC).isoformat()
+
+
+def seconds(text):
+    return int(datetime.fromisoformat(text).timestamp())
+
+
+def period(start, end):
+    return "--from", iso(start), "--to", iso(end)
+
+
+def longest_alert(replayed):
+    alerts = [row for row in replayed.report("alerts", "--site", HAAPASAARI) if row["cleared"]]
+    spans = [(seconds(row["fired"]), seconds(row["cleared"])) for row in alerts]
+    return max(spans, key=lambda span: span[1] - span[0])
