@@ -25,21 +25,22 @@ def init(config: Annotated[Path, Option(metavar="FILE", help="Where to write it.
     from ...config.editing import save, template, with_keys
     from ...config.household import PRESET, is_described
     from ...config.loading import load_settings, read_text
-    from ...config.settings import Settings
 
     exists = config.exists()
-    settings = load_settings(config) if exists else Settings.model_validate({})
+    settings = load_settings(config if exists else None)
     sites = sorted({*settings.sites, *(one.site for one in settings.inputs)})
     undescribed = [site for site in sites if not is_described(settings, site)]
     if exists and not (undescribed if sites else can_ask() and not is_described(settings, "home")):
         raise TuuliError(f"{config}: exists already, and was left as it is")
     keys = _answers(settings, undescribed) if can_ask() else {}
     if exists and not settings.defaults.preset:
-        for site in keys.get("sites") or undescribed:
-            keys.setdefault("sites", {}).setdefault(site, {}).update(PRESET)
-    save(config, with_keys(read_text(config) if exists else template(), keys))
-
-    print(f"Wrote {config}. What it leaves out is assumed, and the page says so.")
+        for own in keys.get("sites", {}).values():
+            own |= PRESET
+    if keys or not exists:
+        save(config, with_keys(read_text(config) if exists else template(), keys))
+        print(f"Wrote {config}. What it leaves out is assumed, and the page says so.")
+    else:
+        print(f"{config} was left as it is, and does not describe {', '.join(undescribed[:3])} yet.")
     if not can_ask():
         print("On a terminal, `tuuli init` asks about your turbine, battery, grid and panels.")
     option = "" if config == DEFAULT_CONFIG else f" --config {config}"

@@ -67,7 +67,7 @@ def listen(
     elif write and ready:
         _write(path, saved, site, ready)
         if elsewhere and settings.mqtt.username:
-            warn("The broker's login was not written: give each of the inputs a username and password.")
+            warn("The broker's login was not written. Give it in `tuuli init`, or to each of the inputs.")
 
 
 def _chosen_site(given: str | None, settings: "Settings") -> str:
@@ -128,9 +128,26 @@ def _settle(found: "Suggestion", site: str, settings: "Settings", others: "list[
         found.obstacle = f"Left out: {error}."
         warn(found.obstacle)
         return
+    if not _is_wanted_twice(new, others):
+        found.obstacle = "Left out, since another input reads the same."
+        return
     if status := found.reads(site, settings.zone, settings.limits):
         ask_about_clock(found, status, settings.zone)
     _ask(found, [*found.questions])
+
+
+def _is_wanted_twice(new: "Input", others: "list[Input]") -> bool:
+    """Return False if the owner wants no second sensor for a quantity, such as a neighbour's station."""
+    from ...ingest.equipment.conflicts import SMALLEST_DIFFERENCES
+
+    for other in (one for one in others if one.site == new.site and not (one.add and new.add)):
+        if shared := sorted(new.fields.keys() & other.fields.keys() & SMALLEST_DIFFERENCES.keys()):
+            fact = f"{new.topic} would read {shared[0]}, which {other.topic} reads already."
+            if can_ask():
+                return choose(f"{fact} Are they one sensor, and should both be read?", ["yes"], "no") == "yes"
+            warn(f"{fact} Keep only one of them, unless they are one sensor.")
+            break
+    return True
 
 
 def _ask(found: "Suggestion", questions: "list[Question]") -> None:

@@ -42,7 +42,7 @@ def suggestions(heard: dict[str, list[Overheard]], discovery_prefix: str, limits
             found.append(one)
         else:
             found += _by_shape(topic, name, messages, limits)
-    found = _without_doubles([*found, *announced.values()])
+    found = _on_best_topics(_without_doubles([*found, *announced.values()]))
     _mark_parts(found)
     for one in found:
         note_changes_only(one, heard, discovery_prefix, limits)
@@ -166,3 +166,17 @@ def _without_doubles(found: list[Suggestion]) -> list[Suggestion]:
 
     whole = {root(one) for one in found if is_whole(one) and "kind" in one.keys}
     return [one for one in found if is_whole(one) or root(one) not in whole]
+
+
+def _on_best_topics(found: list[Suggestion]) -> list[Suggestion]:
+    """Victron gives the level of each battery monitor, and that of the monitor which the system goes by."""
+    for name, kind in kinds().items():
+        for fields in kind.fields.values():
+            own = [one for one in found if one.keys.get("kind") == name]
+            by_rank = [
+                [one for one in own if topic_matches(known.topic, one.keys["topic"])] for known in fields
+            ]
+            best = next(filter(None, by_rank), [])
+            worse = [one for rank in by_rank for one in rank if one not in best]
+            found = [one for one in found if one not in worse]
+    return found

@@ -132,10 +132,11 @@ def _notes(input: Input, status: Status) -> Iterator[Finding]:
         text = "only a retained message has come. Its age is unknown, so it is not used."
         yield Finding("retained", text + _hint_on_silence(input, status), False, False)
     elif status.standing and not (status.is_online or input.heartbeat_topics):
-        text = (
-            "the value stands while the broker is connected. "
-            "With an availability or heartbeat topic, tuuli would notice if the source died."
-        )
+        text = "the value stands while the broker is connected. "
+        if input.availability_topics:
+            text += f"Nothing on {input.availability_topics[0]} has yet told whether the source is alive."
+        else:
+            text += "With an availability or heartbeat topic, tuuli would notice if the source died."
         yield Finding("unvouched", text, False, False)
 
 

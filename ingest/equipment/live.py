@@ -34,9 +34,16 @@ class SampleSink(Protocol):
 class LiveInputs:
     """Takes what the sources report about each input, by the input's number, and passes the samples on."""
 
-    def __init__(self, inputs: dict[int, Input], note: str | None, zone: tzinfo, sink: SampleSink) -> None:
+    def __init__(
+        self,
+        inputs: dict[int, Input],
+        note: str | None,
+        zone: tzinfo,
+        sink: SampleSink,
+        now: Callable[[], float] = time.time,
+    ) -> None:
         """`note` holds the statuses of the last run."""
-        self.inputs, self.sink, self.zone = inputs, sink, zone
+        self.inputs, self.sink, self.zone, self._now = inputs, sink, zone, now
         self.statuses: dict[int, Status] = from_note(inputs, note)
         self._trackers = {number: InputTracker(one, self.statuses[number]) for number, one in inputs.items()}
         parts: dict[tuple[str, str], dict[int, Input]] = defaultdict(dict)
@@ -50,21 +57,21 @@ class LiveInputs:
                 self.miss_messages(number)
 
     def connect(self, number: int) -> None:
-        self._trackers[number].connect(time.time())
+        self._trackers[number].connect(self._now())
 
     def disconnect(self, number: int, problem: str) -> None:
-        self.sink.add(self._combined(number, self._trackers[number].disconnect(problem, time.time())))
+        self.sink.add(self._combined(number, self._trackers[number].disconnect(problem, self._now())))
 
     def miss_messages(self, number: int) -> None:
         """The messages that were sent while nobody listened are lost."""
         self.sink.add(self._combined(number, self._trackers[number].miss_messages()))
 
     def set_availability(self, number: int, topic: str, is_online: bool) -> None:
-        ends = self._trackers[number].set_availability(topic, is_online, time.time())
+        ends = self._trackers[number].set_availability(topic, is_online, self._now())
         self.sink.add(self._combined(number, ends))
 
     def note_sign_of_life(self, number: int) -> None:
-        self._trackers[number].note_sign_of_life(time.time())
+        self._trackers[number].note_sign_of_life(self._now())
 
     def take(self, number: int, delivery: Delivery) -> None:
         samples = self._trackers[number].take(delivery)
@@ -76,11 +83,12 @@ class LiveInputs:
 
     def report(self, number: int, problem: str) -> None:
         status = self.statuses[number]
-        status.problem, status.problem_at = problem, int(time.time())
+        status.problem, status.problem_at = problem, int(self._now())
         self.sink.add_problem(number, self.inputs[number], problem)
 
-    def tick(self, now: float) -> None:
+    def tick(self) -> None:
         """Call this about twice a second."""
+        now = self._now()
         for number, tracker in self._trackers.items():
             self.sink.add(self._combined(number, tracker.tick(now)))
             tracker.status.conflicts = {}

@@ -100,6 +100,8 @@ class InputTracker:
             status.queued = status.queued if delivery.retained else delivery.queued
         elif read.untimed and not status.last_value:
             status.retained_unused = True
+        if self._connected_at is not None:
+            status.listening_at = int(delivery.arrived)
         if not delivery.retained:
             self.note_sign_of_life(delivery.arrived)
         status.take(used)

@@ -78,7 +78,7 @@ class Equipment:
 
     async def _tick(self) -> None:
         while True:
-            self._live.tick(time.time())
+            self._live.tick()
             self._log_new_warnings()
             await asyncio.sleep(_TICK_S)
 

@@ -43,7 +43,7 @@ async def try_inputs(settings: Settings, main: Mqtt, note: str | None, seconds: 
         while not listening.done() and time.monotonic() < deadline:
             if all(one.link_problem or one.listening_since for one in live.statuses.values()):
                 deadline = min(deadline, time.monotonic() + seconds)
-            live.tick(time.time())
+            live.tick()
             await asyncio.sleep(0.1)
         if listening.done():
             listening.result()

@@ -3,6 +3,16 @@
 import json
 from typing import NamedTuple
 
+from tuuli.config.kinds import topic_matches
+from tuuli.ingest.equipment.clocks import Age
+from tuuli.ingest.equipment.findings import state_of
+from tuuli.ingest.equipment.live import LiveInputs
+from tuuli.ingest.equipment.reading import InputReader
+from tuuli.ingest.equipment.status import as_note
+from tuuli.ingest.equipment.tracker import Delivery
+
+from .stores import settings_of
+
 AT = 1_764_583_800
 """2025-12-01T10:10:00Z"""
 MPH = 0.44704
@@ -136,3 +146,51 @@ CASES = {
 
 def entry(site, topic, keys):
     return f"[[inputs]]\nsite = '{site}'\ntopic = '{topic}'\n{keys}\n"
+
+
+class Bench:
+    """The service's inputs with no broker, on a clock that `wait` moves. They fill `samples`."""
+
+    fullness = 0
+
+    def __init__(self, toml, note=None, now=AT):
+        self.settings, self.now, self.samples = settings_of(toml), now, []
+        zone, limits = self.settings.zone, self.settings.limits
+        self.live = live = LiveInputs(
+            dict(enumerate(self.settings.inputs, 1)), note, zone, self, lambda: self.now
+        )
+        self._readers = {
+            n: InputReader(one, zone, limits, live.statuses[n].clock) for n, one in live.inputs.items()
+        }
+        self.connected()
+
+    def add(self, samples, retained=False, messages=0):
+        self.samples += samples
+
+    def add_problem(self, number, input, problem):
+        pass
+
+    def connected(self):
+        for number in self.live.inputs:
+            self.live.connect(number)
+        return self
+
+    def send(self, topic, payload, age=Age.FRESH, queued=False):
+        for number, reader in self._readers.items():
+            if topic_matches(reader.input.topic, topic):
+                read = reader.read(topic, json.dumps(payload).encode(), self.now, age=age)
+                self.live.take(number, Delivery(topic, read, self.now, age is Age.RETAINED, queued))
+        return self
+
+    def wait(self, seconds):
+        end = self.now + seconds
+        while self.now < end:
+            self.now = min(self.now + 5, end)
+            self.live.tick()
+        return self
+
+    def states(self):
+        return [state_of(status, self.live.findings(n)) for n, status in self.live.statuses.items()]
+
+    def note(self):
+        return as_note([*self.live.statuses.values()])

@@ -6,12 +6,14 @@ from datetime import datetime
 
 import httpx
 import pytest
+import tomlkit
 import trustme
 
 from support.clients import Client
 from support.commands import Serve, tuuli
 from support.devices import Device, Shelly, Tasmota, Venus
 from support.equipment import entry
+from support.feed_mocks import OpenMeteo
 from support.servers import Mosquitto, eventually, program
 
 PHASE = "system/0/Ac/Consumption/{}/Power"
@@ -172,3 +174,16 @@ def test_a_self_signed_broker_is_trusted_by_its_pinned_certificate_alone(tmp_pat
     assert pinned.startswith("ok ")
     assert all(line.startswith("FAILED") and "certificate" in line for line in others)
     assert "ca_file" in others[-1]
+
+
+def test_a_failing_feed_is_named(tmp_path):
+    with OpenMeteo() as mock:
+        mock.trouble = 503, "down for maintenance"
+        site = {"latitude": 62.01, "longitude": -6.77, "feeds": ["open-meteo"]}
+        toml = tomlkit.dumps({"open_meteo": mock.settings | {"backfill": "1d"}, "sites": {"home": site}})
+        with Serve(tmp_path, toml) as service:
+            wait(service, lambda: "503" in warnings(service))
+            assert (
+                warnings(service).startswith("home: Requests to Open-Meteo") and service.health()["healthy"]
+            )
+            assert "FAILED  Open-Meteo" in check(service, status=1)
