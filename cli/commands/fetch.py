@@ -17,6 +17,7 @@ if TYPE_CHECKING:
 
 _LABELS = {"wind_speed_ms": "wind", "wind_direction_deg": "direction"}
 _STEP_S = 600
+_MOST_NAMED = 3
 
 
 def fetch(
@@ -126,6 +127,9 @@ def _report(feed: "Feed", fetched: "Fetched", period: tuple[int, int]) -> list[s
     if fetched.tallies:
         print(CREDITS[feed.name])
     failures = [f"{reason} (left out: {_spans(periods)})" for reason, periods in fetched.denied.items()]
+    # A reason that names its period differs for each piece.
+    if len(failures) > _MOST_NAMED:
+        failures[_MOST_NAMED:] = [f"{len(failures) - _MOST_NAMED} more period(s) were refused"]
     if fetched.refusals:
         failures.append(f"the service refused {len(fetched.refusals)} message(s): {fetched.refusals[0]}")
     if empty:
@@ -137,5 +141,5 @@ def _report(feed: "Feed", fetched: "Fetched", period: tuple[int, int]) -> list[s
 
 
 def _spans(periods: list[tuple[int, int]]) -> str:
-    shown = ", ".join(f"{iso_time(start)} to {iso_time(end)}" for start, end in periods[:3])
-    return f"{shown} and {len(periods) - 3} more" if len(periods) > 3 else shown
+    shown = ", ".join(f"{iso_time(start)} to {iso_time(end)}" for start, end in periods[:_MOST_NAMED])
+    return f"{shown} and {len(periods) - _MOST_NAMED} more" if len(periods) > _MOST_NAMED else shown

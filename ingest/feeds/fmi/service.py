@@ -77,12 +77,23 @@ class Fmi(Feed):
         # The last hour is enough for most, and is a far smaller reply.
         for since in dict.fromkeys((max(start, end - HOUR_S), start)):
             for group in groups(sorted(self.unknown), PLACES_A_REQUEST):
-                places = {
-                    one.place.fmisid: one.place
-                    for one in await client.read(self.http, query, group, since, end)
-                }
+                places = await self._places(query, group, since, end)
                 for fmisid in (fmisid for fmisid in group if fmisid in places):
                     self._add(places[fmisid])
+
+    async def _places(
+        self, query: Query, fmisids: Sequence[int], start: int, end: int
+    ) -> dict[int | None, Place]:
+        """Return the stations that have data in (start, end], halving a period that is too long."""
+        try:
+            reply = await client.read(self.http, query, fmisids, start, end)
+        except Refusal as refusal:
+            if not refusal.too_long or end - start <= HOUR_S:
+                raise
+            middle = (start + end) // 2
+            earlier = await self._places(query, fmisids, start, middle)
+            return earlier | await self._places(query, fmisids, middle, end)
+        return {series.place.fmisid: series.place for series in reply}
 
     async def _identify_by_forecast(self, now: int) -> None:
         """A forecast names the nearest village, which makes no id, so this is for sites of the settings."""

@@ -92,3 +92,11 @@ def test_a_refused_week_is_named_and_costs_no_other(fmi, week):
     fetched = fetch(fmi, sent, 100996)
     assert sent.times("helsinki_harmaja") == [at for at in WHOLE if at not in refused]
     assert list(fetched.denied.values()) == [[(refused[0] - 1, refused[-1])]]
+
+
+def test_under_a_lowered_limit_a_station_that_has_closed_is_still_found(fmi):
+    sent, fmi.most_hours = Recorder(), 48
+    fmi.silent[100996] = (START + 6000, 2 * END)
+    settings = load_settings(None, {"fmi": {"url": fmi.url}})
+    assert asyncio.run(fetch_history(Fmi(settings, [100996]), START, END, sent)).denied == {}
+    assert sent.times("helsinki_harmaja") == WHOLE[:10]
