@@ -15,7 +15,9 @@ if TYPE_CHECKING:
     from ...config.settings import Settings
     from ...ingest.equipment.suggestions import Question, Suggestion
 
-_SKIP = "leave it out"
+    _Taken = tuple[Input, set[str]]
+    """An input of the settings, or one that is about to be added, and the quantities that it surely reads."""
+
 _FIRST_SITE = "home"
 
 
@@ -47,16 +49,19 @@ def listen(
     # The service will not be given --broker.
     elsewhere = {"broker": settings.mqtt.url, **trust} if settings.mqtt.url != saved.mqtt.url else {}
 
-    entries, ready, inputs = [], [], [*settings.inputs]
+    entries, ready = [], []
+    taken = [
+        (one, {name for name in one.fields if not one.kind or getattr(one, name)}) for one in settings.inputs
+    ]
     suggestions = run_async(_find(settings, store, seconds))
     for found in suggestions:
         found.keys |= elsewhere
-        _settle(found, site, settings, inputs)
+        _settle(found, site, settings, taken)
         status = found.reads(site, settings.zone, settings.limits)
         entries.append(found.as_toml(site, status))
         if status and (new := found.as_input(site)):
             ready.append(entries[-1])
-            inputs.append(new)
+            taken.append((new, status.quantities or set(new.fields)))
     print("\n".join(entries), end="", flush=True)
     if open_questions := sum(len(found.questions) for found in suggestions):
         warn(f"{open_questions} left as comments, since only you can tell. On a terminal, this command asks.")
@@ -114,34 +119,35 @@ async def _find(settings: "Settings", store: Path, seconds: float) -> "list[Sugg
     ]
 
 
-def _settle(found: "Suggestion", site: str, settings: "Settings", others: "list[Input]") -> None:
-    """Ask what the suggestion reads and then, if it reads anything, how. Keep it from upsetting `others`."""
+def _settle(found: "Suggestion", site: str, settings: "Settings", taken: "list[_Taken]") -> None:
+    """Ask what the suggestion reads and then, if it reads anything, how. Leave out what would clash."""
     from ...config.parts import check_sums
     from ...ingest.equipment.habits import ask_about_clock
 
     _ask(found, [question for question in found.questions if not question.is_detail])
-    if not (new := found.as_input(site)):
+    new, status = found.as_input(site), found.reads(site, settings.zone, settings.limits)
+    if not (new and status):
         return
     try:
-        check_sums([*others, new])
+        check_sums([*(one for one, _ in taken), new])
     except ValueError as error:
         found.obstacle = f"Left out: {error}."
         warn(found.obstacle)
         return
-    if not _is_wanted_twice(new, others):
+    if not _is_wanted_twice(new, status.quantities or set(new.fields), taken):
         found.obstacle = "Left out, since another input reads the same."
         return
-    if status := found.reads(site, settings.zone, settings.limits):
-        ask_about_clock(found, status, settings.zone)
+    ask_about_clock(found, status, settings.zone)
     _ask(found, [*found.questions])
 
 
-def _is_wanted_twice(new: "Input", others: "list[Input]") -> bool:
+def _is_wanted_twice(new: "Input", quantities: set[str], taken: "list[_Taken]") -> bool:
     """Return False if the owner wants no second sensor for a quantity, such as a neighbour's station."""
     from ...ingest.equipment.conflicts import SMALLEST_DIFFERENCES
 
-    for other in (one for one in others if one.site == new.site and not (one.add and new.add)):
-        if shared := sorted(new.fields.keys() & other.fields.keys() & SMALLEST_DIFFERENCES.keys()):
+    for other, theirs in taken:
+        shared = sorted(quantities & theirs & SMALLEST_DIFFERENCES.keys())
+        if shared and other.site == new.site and not (other.add and new.add):
             fact = f"{new.topic} would read {shared[0]}, which {other.topic} reads already."
             if can_ask():
                 return choose(f"{fact} Are they one sensor, and should both be read?", ["yes"], "no") == "yes"
@@ -153,8 +159,8 @@ def _is_wanted_twice(new: "Input", others: "list[Input]") -> bool:
 def _ask(found: "Suggestion", questions: "list[Question]") -> None:
     for question in questions if can_ask() else ():
         found.questions.remove(question)
-        otherwise = "no" if [*question.answers] == ["yes"] else _SKIP
-        found.keys |= question.answers.get(choose(question.text, list(question.answers), otherwise), {})
+        answer = choose(question.text, list(question.answers), question.otherwise)
+        found.keys |= question.answers.get(answer, {})
 
 
 def _write(path: Path, saved: "Settings", site: str, entries: list[str]) -> None:

@@ -29,20 +29,22 @@ def note_changes_only(
             found.keys |= {"on_change": True, "availability": watched[0] if len(watched) == 1 else watched}
         else:
             text = f"Does {topic} send only when its value changes?"
-            found.questions.append(Question(text, {"yes": {"on_change": True}}, is_detail=True))
+            found.questions.append(
+                Question(text, {"yes": {"on_change": True}}, is_detail=True, otherwise="no")
+            )
 
 
 def ask_about_clock(found: Suggestion, status: Status, zone: tzinfo) -> None:
     """Let the owner choose how to date the readings of a device whose stamps are off."""
     if offset_s := status.clock.offset_s:
-        answers: dict[str, Keys] = {"arrival": {"time": False}}
+        answers: dict[str, Keys] = {"by arrival": {"time": False}}
         if name := device_zone(status, zone):
-            answers[f"stamps, in {name} all year"] = {"timezone": name}
+            answers[f"by the stamps, read in {name} all year"] = {"timezone": name}
         text = (
             f"The time stamps on {found.keys['topic']} are {abs(offset_s) // 60} minutes "
-            f"{'behind' if offset_s < 0 else 'ahead'}. Date the readings by what?"
+            f"{'behind' if offset_s < 0 else 'ahead'}. How should its readings be dated?"
         )
-        found.questions.append(Question(text, answers, is_detail=True))
+        found.questions.append(Question(text, answers, is_detail=True, otherwise="decide later"))
 
 
 def _may_send_only_changes(found: Suggestion) -> bool:

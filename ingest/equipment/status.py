@@ -62,6 +62,11 @@ class Status:
     def key(self) -> tuple[Any, ...]:
         return self.site, self.topic, self.kind, self.broker, *self.reads
 
+    @property
+    def quantities(self) -> set[str]:
+        """The quantities that the input has had. A kind also lists those that a device may lack."""
+        return {name for name in self.reads if name in self.values or f"{name}h" in self.values}
+
     def take(self, samples: list[Sample]) -> None:
         """Show the values of these samples."""
         for sample in samples:

@@ -29,6 +29,8 @@ class Question(NamedTuple):
     answers: dict[str, Keys]
     is_detail: bool = False
     """Whether the question matters only once the input reads something."""
+    otherwise: str = "leave it out"
+    """The answer that adds no key."""
 
 
 @dataclass
@@ -67,7 +69,11 @@ class Suggestion:
             status.last_message = int(arrived)
             status.take(read.timed + read.untimed)
             status.problem = "; ".join(read.problems[:3]) or None
-        return status
+        # A kind's fields alone make a valid input, even for a meter whose power nobody has claimed.
+        is_empty = (
+            self.messages and one.kind and not status.values and not self.keys.keys() & one.fields.keys()
+        )
+        return None if is_empty else status
 
     def as_toml(self, site: str, status: Status | None) -> str:
         """Open questions are comments, and so is the whole entry while it reads nothing."""
@@ -96,7 +102,7 @@ def which_unit(what: str, quantity: str, reading: Keys, seen: float | None = Non
 
 
 def is_it(what: str, meaning: str, keys: Keys, seen: float | None = None) -> Question:
-    return Question(f"Is {what}{_now(seen)} {meaning}?", {"yes": keys})
+    return Question(f"Is {what}{_now(seen)} {meaning}?", {"yes": keys}, otherwise="no")
 
 
 def _now(seen: float | None) -> str:

@@ -79,7 +79,7 @@ class InputTracker:
         self.status.standing, self.status.is_held = [], False
         if (last := self.status.listening_at) is None:
             return []
-        keys = [*self._in_force] or [(self.input.topic, name) for name in self.input.fields]
+        keys = [*self._in_force] or [(self.input.topic, name) for name in sorted(self.status.quantities)]
         return self._end(keys, last + 1)
 
     def set_availability(self, topic: str, is_online: bool, now: float) -> list[TopicSample]:

@@ -2,6 +2,7 @@
 
 import os
 import pty
+import threading
 import tomllib
 from pathlib import Path
 
@@ -9,7 +10,7 @@ import pytest
 
 from support.clients import Client
 from support.commands import tuuli
-from support.devices import Venus
+from support.devices import Tasmota, Venus
 from support.equipment import CASES
 from tuuli.config.editing import save, with_keys
 from tuuli.config.loading import load_settings, read_text
@@ -106,6 +107,26 @@ def test_listen_knows_which_sources_send_only_changes(mosquitto):
         Venus.topic("system/0/Dc/Battery/Soc"): (True, None),
     }
     assert "Does unknown/wind send only when its value changes?" in printed and "hold" not in printed
+
+
+def test_listen_asks_how_to_date_a_tasmota_and_writes_no_meter_that_nobody_claims(station):
+    stop = threading.Event()
+
+    def report():
+        with Tasmota(station.port, "kettle") as kettle, Tasmota(station.port, "turbine") as turbine:
+            while not stop.wait(0.2):
+                kettle.report(2000)
+                turbine.report(812)
+
+    (reporting := threading.Thread(target=report)).start()
+    try:
+        asked = answering(["", "turbine", "2"], *LISTEN, "--broker", station.url).stderr
+    finally:
+        stop.set()
+        reporting.join()
+    meter, weather = load_settings(Path("tuuli.toml")).inputs
+    assert (meter.topic, meter.timezone, weather.kind) == ("tele/turbine/SENSOR", "Etc/GMT-1", "weewx")
+    assert "60 minutes ahead" in asked
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-be"])
