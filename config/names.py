@@ -31,7 +31,7 @@ def site_id(name: str) -> str:
         folded = _folded(anyascii(unicodedata.normalize("NFC", name).casefold()).lower().replace("'", ""))
     if not folded:
         raise ValueError(
-            f"the name {name[:40]!r} has no Latin letter, other letter or digit to make an id from"
+            f"the name {name[:40]!r} has no Latin letter or digit, nor any other letter, for an id"
         )
     if len(folded) > MAX_NAME:
         raise ValueError(f"the name {name[:40]!r}… is longer than {MAX_NAME} characters")

@@ -6,15 +6,13 @@ from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
-import numpy as np
-
-from ...analytics.arrays import DAY_S, MINUTE_S
+from ...analytics.arrays import MINUTE_S
 from ...config.limits import Limits
-from ...config.names import iso_time
 from ..batches import Batch
 from .batching.batcher import Batcher
 from .batching.overlaps import FileBatches
 from .batching.plausibility import doubted, is_counter
+from .batching.remarks import describe
 from .batching.repeats import Repeats, find_repeats, telling_columns
 from .batching.rows import RowReader, Rows
 from .batching.spool import Spool
@@ -23,10 +21,7 @@ from .faults import NoData, Unanswered, Unreadable, naming, quoted
 from .formats.archives import is_archive, members
 from .formats.text import Text
 from .layout.columns import choose_columns, known_names
-from .layout.shape import SEPARATORS
 from .layout.table import Table
-from .layout.units import MAIN_ROLES, POWER, WIND
-from .layout.zones import zone_named
 from .options import FileOptions
 from .questions import Questions, UnclearFile
 from .stations import exported_sites
@@ -128,16 +123,12 @@ def _read(
     has_states = reader.columns.layout.holds and not _are_counts(reader, chunks, summary)
     if has_states:
         step_s = round((options.step_minutes or 10) * MINUTE_S)
-        chunks = (
-            [steps] if len((steps := as_steps(list(chunks), reader.columns.measures, step_s)).time) else []
-        )
-        summary.stored = len(steps.time)
+        chunks = as_steps(chunks, reader.columns.measures, step_s)
+        summary.stored = sum(len(rows.time) for rows in chunks)
         summary.notes.append("each state stands until the next, and is stored as the mean of each step")
     batcher = Batcher(reader, summary, left_out, has_states)
     keep(batch for rows in chunks for batch in batcher.batches(rows))
-    _describe(summary, reader, batcher)
-    _remark(summary, reader, batcher, repeats)
-    _remark_on_times(summary, reader, batcher)
+    describe(summary, reader, batcher, repeats)
     return summary
 
 
@@ -152,10 +143,13 @@ def _rows(
     for rows in reader:
         chunks.add(rows, len(rows.time))
     repeats = find_repeats(chunks)
-    if not repeats.is_throughout or reader.columns.is_time_open or reader.columns.layout.holds:
+    # An entity's state may well change twice within a second.
+    has_entities = reader.columns.layout.holds and reader.columns.element_keys
+    if not repeats.is_throughout or reader.columns.is_time_open or has_entities:
         return reader, chunks, repeats
     headers, role = telling_columns(table, reader.columns, repeats.clashes)
-    headers = (*reader.columns.sites, *headers) if headers and role != "model" else headers
+    if headers and role != "model" and "site" in options.columns:
+        headers = (*reader.columns.sites, *headers)
     numbers = ",".join(str(header.number + 1) for header in headers)
     if role and role not in options.columns and not (role == "site" and options.site):
         return _rows(table, replace(options, columns=options.columns | {role: numbers}), limits, questions)
@@ -188,89 +182,12 @@ def _check_bad_rows(reader: RowReader) -> None:
 def _are_counts(reader: RowReader, chunks: Iterable[Rows], summary: Summary) -> bool:
     """Whether the states are a meter's running totals, of which a mean over time would mean nothing."""
     measures = reader.columns.measures
-    if not all(one.unit.kind == "W" and is_counter(chunks, place) for place, one in enumerate(measures)):
+    if not all(
+        one.unit.kind == "W" and is_counter(chunks, place, surely=True) for place, one in enumerate(measures)
+    ):
         return False
     summary.warnings.append(
         f"{quoted(measures[0].title)} only rises, like a meter's running total, which is no power: "
         "its rows are stored as they are, and not held until the next"
     )
     return True
-
-
-def _describe(summary: Summary, reader: RowReader, batcher: Batcher) -> None:
-    columns, separator = reader.columns, reader.table.shape.separator
-    summary.sites, summary.layout = list(batcher.sites.values()), columns.layout.name
-    summary.skipped, summary.bad_rows, summary.bad_cells = (
-        reader.bad.count,
-        reader.bad.first,
-        reader.bad_cells,
-    )
-    summary.form = [
-        *reader.table.text.remarks,
-        *[SEPARATORS[separator]] * (separator != ","),
-        *["decimal commas"] * (reader.mark == "comma"),
-        *{"dmy": ["day first"], "mdy": ["month first"], None: []}[reader.order],
-    ]
-    times = filter(None, [columns.start, *columns.time.values()])
-    summary.columns = {
-        "issued" if reader.leads and reader.leads.from_issue else "time": " + ".join(h.title for h in times)
-    }
-    for measure in columns.measures:
-        role = measure.role + " forecast" * (measure.is_forecast and measure.role != "forecast")
-        summary.columns[role] = measure.title
-        summary.units[role] = measure.unit.name + " (assumed)" * measure.is_assumed
-    if columns.sites:
-        summary.columns["site"] = " + ".join(header.title for header in columns.sites)
-    summary.columns |= {
-        role: h.title for role, h in columns.others.items() if role in ("model", "issued", "lead")
-    }
-    summary.timezone = " and ".join(sorted(reader.time.zones_used))
-    mains = [one for one in columns.measures if one.role in ("wind_speed", "power", "forecast")]
-    is_instant = mains and all(one.is_forecast and one.unit.quantity == WIND for one in mains)
-    usual = "instants" if is_instant else "interval ends" + " (assumed)" * (not columns.is_ours)
-    summary.label = f"interval {batcher.stated_label}s" if batcher.stated_label else usual
-    if summary.label.endswith("(assumed)") and any(one.unit.quantity == POWER for one in mains):
-        cause = "nothing says whether a time marks the start or the end of its interval: give --label"
-        choices = {"start": "start: 12:00 is the interval after noon", "end": "end: the interval before noon"}
-        reader.questions.ask(cause, "--label <LABEL>", choices, is_optional=True)
-
-
-def _remark(summary: Summary, reader: RowReader, batcher: Batcher, repeats: Repeats) -> None:
-    measures = reader.columns.measures
-    summary.warnings += [
-        f"{quoted(one.title)} names no unit, so {one.unit.name} is assumed; "
-        f"if not, give --unit {one.role}=UNIT"
-        for one, has in zip(measures, batcher.has_values, strict=True)
-        if one.is_assumed and has and one.role in MAIN_ROLES
-    ]
-    empty = [measures[i].title for i in np.flatnonzero(~batcher.has_values)]
-    if empty and not reader.marks:
-        summary.notes.append(f"no row has a possible value for {', '.join(empty)}")
-    if days := {day for (_, day), hour in reader.time.repeated_hours.items() if not hour.has_winter}:
-        dates = ", ".join(iso_time(day * DAY_S)[:10] for day in sorted(days)[:5])
-        summary.notes.append(
-            f"the hour that clocks repeat on {dates} is there once: read as summer time, then a gap"
-        )
-    if len(repeats.lines) and not reader.columns.layout.holds:
-        first = ", ".join(map(str, repeats.lines[:5])) + ", …" * (len(repeats.lines) > 5)
-        summary.notes.append(f"an earlier time comes again at line {first}: the later values win")
-    if year := reader.time.typical_year:
-        summary.notes.append(f"a typical year, with months from different years: all are stored as of {year}")
-
-
-def _remark_on_times(summary: Summary, reader: RowReader, batcher: Batcher) -> None:
-    """Warn where an option and the file disagree on the zone or the label."""
-    options, layout, used = reader.options, reader.columns.layout, reader.time.zones_used
-    given, usual = (name and str(zone_named(name)) for name in (options.timezone, reader.usual_zone))
-    if given and given not in used and used - {"the offsets given"}:
-        summary.warnings.append(f"--timezone {given} is not used, as the file states {summary.timezone}")
-    elif given in used and usual not in (None, given):
-        summary.warnings.append(
-            f"the times are read in {given}, as --timezone says, though the file says {usual}"
-        )
-    elif layout.caution and reader.time.has_zoneless and not given:
-        summary.warnings.append(layout.caution)
-    if options.label and batcher.files_label not in (None, options.label):
-        summary.warnings.append(
-            f"--label says {options.label}, but the file says {batcher.files_label}: read as {summary.label}"
-        )

@@ -37,6 +37,9 @@ class Batcher:
             self.stated_label = self.files_label = "start" if reader.time.lengths_s is not None else "end"
         self.sites: dict[int, str] = {}
         self.has_values = np.zeros(len(self.measures), np.bool_)
+        self._has_energy = any(one.unit.is_sum and one.unit.kind == "W" for one in self.measures)
+        self.uneven_rows = 0
+        """In a file of energy, the rows that are not one step after the row before."""
         self._steps_s: dict[tuple[int, int], int] = {}
         self._newest: dict[tuple[int, int], int] = {}
 
@@ -93,6 +96,9 @@ class Batcher:
             steps_s = rows.step_s
         else:
             steps_s = self._evident_steps_s(series, rows, spacing)
+            self.uneven_rows += (
+                int(np.count_nonzero(~np.isin(spacing.gaps_s, steps_s))) if self._has_energy else 0
+            )
             if rows.step_s is not None:
                 steps_s = np.where(rows.step_s > 0, rows.step_s, steps_s)
         longest_s = int(steps_s.max()) or MAX_STEP_S
@@ -130,10 +136,8 @@ class Batcher:
         # Power is a mean over the whole step, which publishers do change; weather is a short sample.
         if self.stated_label == "start":
             return steps_s[np.maximum(starts.searchsorted(time, "right") - 1, 0)]
-        is_power = [
-            one.unit.quantity == POWER or (one.unit.is_sum and one.unit.kind == "W") for one in self.measures
-        ]
-        if np.isfinite(rows.values[is_power]).any():
+        is_power = [measure.unit.quantity == POWER for measure in self.measures]
+        if self._has_energy or np.isfinite(rows.values[is_power]).any():
             return steps_s[np.maximum(starts.searchsorted(time, "left") - 1, 0)]
         return np.full(len(time), min(step_s, int(steps_s.min())))
 

@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
-from itertools import combinations
+from itertools import combinations, pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -11,6 +11,7 @@ from ....analytics.arrays import Floats, Ints
 from ....analytics.readings.quantities import is_possible
 from ...batches import Batch, Forecasts, Observations, SiteInfo
 from ..faults import printable
+from ..layout.headers import fold
 from .spool import Spool
 
 _SHARE_OF_SHORTER, _SHARE_OF_LONGER = 2 / 3, 1 / 5
@@ -18,7 +19,7 @@ _SHARE_OF_SHORTER, _SHARE_OF_LONGER = 2 / 3, 1 / 5
 
 
 class Overlap(NamedTuple):
-    """Two files that give different values for some of a site's times."""
+    """Two files that give different values for some of a site's times, or different names for the site."""
 
     files: tuple[str, str]
     is_conflict: bool
@@ -40,6 +41,8 @@ class FileBatches:
         self._spool, self._files = Spool[Batch](), list[str]()
         self._places: dict[str, dict[str, list[int]]] = defaultdict(lambda: defaultdict(list))
         """By site and file, where in the spool the batches are."""
+        self._names: dict[str, dict[str, tuple[str, str]]] = defaultdict(dict)
+        """By site and folded name, a file that calls the site so, and the name."""
 
     def __len__(self) -> int:
         return len(self._files)
@@ -49,6 +52,8 @@ class FileBatches:
             self._spool.add(batch, 1 if isinstance(batch, SiteInfo) else len(batch.time))
             self._places[batch.site][file].append(len(self._files))
             self._files.append(file)
+            if isinstance(batch, SiteInfo) and batch.name:
+                self._names[batch.site].setdefault(fold(batch.name), (file, batch.name))
 
     def without(self, files: Iterable[str] = ()) -> Iterator[Batch]:
         """The batches of all other files, in the order in which they were added."""
@@ -67,6 +72,10 @@ class FileBatches:
                     for name in files[earlier]
                     if name in files[later]
                 ]
+        for site, names in self._names.items():
+            for (earlier, first), (later, second) in pairwise(names.values()):
+                text = f"{first!r} in {earlier} and {second!r} in {later} are both stored as the site {site}"
+                found.append(Overlap((earlier, later), False, printable(text)))
         named = set[str]()
         for overlap in sorted(filter(None, found), key=lambda overlap: not overlap.is_conflict):
             if not named.issuperset(overlap.files):

@@ -73,6 +73,10 @@ def doubted(reader: RowReader, chunks: Iterable[Rows]) -> tuple[set[tuple[int, i
                 raise Unreadable(cause)
             warnings.append(f"left out: {cause}")
             left_out |= {(place, site) for site in range(len(reader.sites.ids))}
+        elif measure.unit.kind == "W" and measure.unit.is_sum and is_counter(chunks, place):
+            warnings.append(
+                f"{quoted(measure.title)} hardly ever falls: if it is a running total, the power is wrong"
+            )
         for site, values in wrong.items():
             left_out.add((place, site))
             warnings.append(
@@ -84,14 +88,19 @@ def doubted(reader: RowReader, chunks: Iterable[Rows]) -> tuple[set[tuple[int, i
     return left_out, warnings
 
 
-def is_counter(chunks: Iterable[Rows], place: int) -> bool:
-    """Whether a measure's first values all but never fall, as those of a meter that counts energy."""
+def is_counter(chunks: Iterable[Rows], place: int, surely: bool = False) -> bool:
+    """Whether a measure's first values all but never fall, as those of a meter that counts energy.
+
+    Real values can rise for hours too. With `surely`, the rises must also be small beside the first value.
+    """
     values, time = _first_series(chunks, place)
-    changes = np.diff(values[time.argsort(kind="stable")])
-    rises, falls = np.count_nonzero(changes > 0), np.count_nonzero(changes < 0)
-    return bool(
-        rises > 6 * falls and (rises >= _LEAST_RISES or (rises > 1 and values[0] > 50 * changes.max()))
-    )
+    values = values[time.argsort(kind="stable")]
+    changes = np.diff(values)
+    rises = changes[changes > 0]
+    if len(rises) <= max(6 * np.count_nonzero(changes < 0), 1):
+        return False
+    steps_counted = values[0] / np.median(rises)
+    return bool(steps_counted > 1000 or (len(rises) >= _LEAST_RISES and (steps_counted > 200 or not surely)))
 
 
 def _first_series(chunks: Iterable[Rows], place: int) -> tuple[Floats, Times]:
@@ -115,8 +124,14 @@ def _step_s(reader: RowReader, chunks: Iterable[Rows], place: int) -> float | No
 def _energy_problem(reader: RowReader, place: int, chunks: Iterable[Rows]) -> str | None:
     """Why a column of energy, or one that is read as such, would give the wrong power."""
     measure = reader.columns.measures[place]
-    if measure.unit.is_sum and (reader.columns.layout.holds or is_counter(chunks, place)):
+    is_confirmed = measure.role in reader.options.units
+    if measure.unit.is_sum and (reader.columns.layout.holds or is_counter(chunks, place, surely=True)):
         return "is a meter's running total, not the energy of each interval: give power, or the differences"
+    if measure.unit.is_sum and not is_confirmed and is_counter(chunks, place):
+        return (
+            "hardly ever falls, like a meter's running total: "
+            f"if it is the energy of each interval after all, say so with --unit {measure.role}=UNIT"
+        )
     if measure.header.is_energy and not measure.unit.is_sum and _step_s(reader, chunks, place) != HOUR_S:
         return (
             f"holds energy, which is not power in {measure.unit.name} unless the rows are hourly: "

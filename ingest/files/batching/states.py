@@ -1,5 +1,7 @@
 """Histories that hold only the changes of a state, as Home Assistant's does."""
 
+from collections.abc import Iterable
+
 import numpy as np
 
 from ....analytics.arrays import Floats, Times
@@ -8,26 +10,32 @@ from ..layout.measures import Measure
 from .rows import Rows
 
 
-def as_steps(chunks: list[Rows], measures: list[Measure], step_s: int) -> Rows:
-    """A row for each step, with the mean of the states that stood in it, weighted by how long they stood.
+def as_steps(chunks: Iterable[Rows], measures: list[Measure], step_s: int) -> list[Rows]:
+    """For each site, a row for each step, with the mean of the states weighted by how long they stood.
 
     A measure's last state stands until the end of the step in which the file ends.
     """
-    time, values = np.hstack([rows.time for rows in chunks]), np.hstack([rows.values for rows in chunks])
+    time, values, sites = (
+        np.hstack(part) for part in zip(*((r.time, r.values, r.site) for r in chunks), strict=True)
+    )
     order = time.argsort(kind="stable")
-    time, values = time[order], values[:, order]
-    edges = np.arange(time[0] // step_s, time[-1] // step_s + 2) * step_s
-    means = [
-        _means(time[~np.isnan(states)], states[~np.isnan(states)], edges, measure.unit.quantity)
-        for measure, states in zip(measures, values, strict=True)
-    ]
-    zeros = np.zeros(len(edges) - 1, np.int64)
-    steps = Rows(zeros, edges[1:], np.stack(means), zeros, zeros, None, zeros + step_s, None)
-    return steps.where(np.asarray(~np.isnan(means).all(axis=0)))
+    edges = np.arange(time.min() // step_s, time.max() // step_s + 2) * step_s
+    zeros, found = np.zeros(len(edges) - 1, np.int64), []
+    for site in np.unique(sites).tolist():
+        own = order[sites[order] == site]
+        means = np.stack(
+            [_means(time[own], values[place, own], edges, one) for place, one in enumerate(measures)]
+        )
+        if (known := np.flatnonzero(~np.isnan(means).all(axis=0))).size:
+            found.append(
+                Rows(zeros, edges[1:], means, zeros + site, zeros, None, zeros + step_s, None).where(known)
+            )
+    return found
 
 
-def _means(time: Times, states: Floats, edges: Times, quantity: str) -> Floats:
+def _means(time: Times, states: Floats, edges: Times, measure: Measure) -> Floats:
     """NaN for a step in which a possible state stood for under half of the time."""
+    time, states, quantity = time[~np.isnan(states)], states[~np.isnan(states)], measure.unit.quantity
     cuts = np.union1d(time, edges)
     standing = np.append(np.nan, states)[time.searchsorted(cuts[:-1], "right")]
     is_known, step = is_possible(quantity, standing), edges.searchsorted(cuts[:-1], "right") - 1

@@ -1,5 +1,6 @@
 """From a chunk's time columns to UTC."""
 
+import calendar
 from collections.abc import Callable, Hashable
 from datetime import UTC, tzinfo
 from functools import cache
@@ -16,10 +17,10 @@ from ..layout.table import Chunk, Table
 from ..layout.zones import RepeatedHour, both_readings, offset_s, zone_named
 from ..options import DateOrder
 from ..questions import Questions
-from .typical_year import as_one_year
 
 FIRST_YEAR, LAST_YEAR = 1850, 2250
 _TYPES = {"time": TEXT, "date": TEXT, "clock": CLOCK, "zone": TEXT}
+_JUMP_S, _LEAST_JUMPS = 300 * DAY_S, 2
 
 Series = Callable[[int], Hashable]
 """For a row, whose clock it was: each station goes through the autumn hour on its own."""
@@ -66,7 +67,7 @@ class TimeReader:
     def read(self, chunk: Chunk, series: Series | None, skip: Flags | None = None) -> Times:
         """Rejects the rows without a readable time, but for those to `skip`, whose time is 0."""
         local, offset = self._on_the_clock(chunk)
-        if self._is_whole and series and (typical := as_one_year(local)):
+        if self._is_whole and series and (typical := _as_typical_year(local)):
             local, self.typical_year = typical
         starts = _month_starts_s()
         readable = (local >= starts[0]) & (local < starts[-1])
@@ -183,3 +184,22 @@ def _days_s(year: Cells, month: Cells, day: Cells) -> Floats:
     days = starts.take(index) + (_whole(day, 1, 31) - 1) * DAY_S
     days[unknown | (days >= starts[1:].take(index))] = np.nan
     return np.repeat(days, np.diff(firsts, append=rows))
+
+
+def _as_typical_year(local: Floats) -> tuple[Floats, int] | None:
+    """The times moved into one year, and that year, if they run through the months but jump in years.
+
+    That is January's own year, or the one before if it is a leap year: a typical one has no 29 February.
+    """
+    if len(local) < 2 or np.count_nonzero(np.abs(np.diff(local)) > _JUMP_S) < _LEAST_JUMPS:
+        return None
+    if not (np.abs(local) < 1e10).all():
+        return None
+    # Where hours are counted from 1 to 24, the last one of a month ends in the next.
+    month = (local - (local[0] % DAY_S > 0)).astype("datetime64[s]").astype("datetime64[M]")
+    year = 1970 + int(month[0].astype(np.int64)) // 12
+    year -= calendar.isleap(year)
+    moved = np.datetime64(f"{year:04}-01") + month.astype(np.int64) % 12
+    result = local + (moved.astype("datetime64[s]") - month.astype("datetime64[s]")).astype(np.int64)
+    gaps_s = np.diff(result)
+    return (result, year) if ((gaps_s > 0) & (gaps_s <= 2 * DAY_S)).all() else None

@@ -1,5 +1,6 @@
 """Finding a table's columns by what the options name, or by what their headers say."""
 
+import math
 import re
 from collections.abc import Sequence
 
@@ -184,5 +185,6 @@ class Choice:
 def _differ_by_a_zone(pairs: list[tuple[str, str]], order: DateOrder) -> bool:
     """Whether each pair of times is the same whole number of quarter-hours apart, but for summer time."""
     gaps_s = [stamp_s(own, order)[0] - stamp_s(other, order)[0] for own, other in pairs]
+    gaps_s = [gap_s for gap_s in gaps_s if not math.isnan(gap_s)]
     are_offsets = all(abs(gap_s) <= 14 * HOUR_S and gap_s % 900 == 0 for gap_s in gaps_s)
-    return are_offsets and bool(gaps_s) and max(gaps_s) - min(gaps_s) in (0, HOUR_S)
+    return are_offsets and 2 * len(gaps_s) > len(pairs) and max(gaps_s) - min(gaps_s) in (0, HOUR_S)

@@ -64,7 +64,9 @@ def known_names(names: list[str], options: FileOptions) -> int:
     given = {fold(name) for text in options.columns.values() for name in (text, *text.split(","))}
     given = {name for name in given if name and not name.isdigit()}
     weak = {"zone", "height", "unit", "label"}  # These are as common among a file's facts as in its header.
-    return sum(bool(h.roles - weak) or fold(h.text) in given for h in read_headers(names[:500])[1])
+    headers = read_headers(names[:500])[1]
+    # A bare "kW" may be a header, but is more often in a row of units.
+    return sum(bool(h.roles - weak and (h.key or not h.unit)) or fold(h.text) in given for h in headers)
 
 
 def choose_columns(table: Table, options: FileOptions, questions: Questions) -> Columns:

@@ -89,10 +89,11 @@ _UNLIKELY = re.compile(
     "|daily|monthly|name|react|factor|capacity|solar|rotor|rpm|change|suunnan|boe|puuska|kovin|[uv]component"
 )
 _OTHER_KIND = re.compile(
-    r"[(\[] ?(rpm|[ck]?m|mm|k?v|a|hz|[km]?var?h?) ?[)\]]|[€$£]|(?<![a-z])(eur|usd|gbp|price)(?![a-z])",
+    r"[(\[] ?(rpm|[ckm]m|kv|hz|[km]?var?h?) ?[)\]]|[€$£]|(?<![a-z])(eur|usd|gbp|price)(?![a-z])",
     re.IGNORECASE,
 )
 """Units and words of things that are none of our quantities."""
+_KIND_BY_ENDING = {"power": "W", "speed": "m/s", "temperature": "°C", "direction": "deg"}
 _LOCAL = re.compile("local(time)?|paikallinenaika")
 
 
@@ -145,18 +146,22 @@ class Header:
         kinds = {kind_of(quantity) for quantity in ROLE_QUANTITIES[role]}
         if self.key == "wind" and not (self.unit or self.odd_unit):
             return None
-        # The name counts before the unit: in "WS_80_W" the W is a boom, not watts.
-        if named := sorted(self.roles & ROLE_QUANTITIES.keys()):
-            is_same = any(kind_of(quantity) in kinds for quantity in ROLE_QUANTITIES[named[0]])
+        # The name counts before the unit, which an option may correct.
+        if named := sorted(self.roles & ROLE_QUANTITIES.keys() - {"forecast"}):
+            is_same = kind_of(ROLE_QUANTITIES[named[0]][0]) in kinds
             return None if is_same else "energy" if self.is_energy else named[0].replace("_", " ")
         if other := _OTHER_KIND.search(self.text):
             return f"values in {other[0].strip('()[] ')}"
         if self.is_energy and "W" not in kinds:
             return "energy"
-        is_stated = self.unit and (len(self.unit.name.lstrip("°")) > 1 or _BRACKETS.search(self.text))
-        return (
-            f"values in {self.unit.name}" if self.unit and is_stated and self.unit.kind not in kinds else None
-        )
+        for ending, kind in _KIND_BY_ENDING.items():
+            if self.key.endswith(ending):
+                return None if kind in kinds else ending
+        # In "Anemometer (C)" or "T1_W" the letter names a sensor.
+        is_letter = self.unit and len(self.unit.name.lstrip("°")) == 1 and self.unit.name != "%"
+        if is_letter and (re.search("anem|speed|spd|^ws", self.key) or not _BRACKETS.search(self.text)):
+            return None
+        return f"values in {self.unit.name}" if self.unit and self.unit.kind not in kinds else None
 
     @property
     def title(self) -> str:

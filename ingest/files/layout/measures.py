@@ -166,6 +166,10 @@ class Measures:
         if not given or (role not in options and quantity == WIND):
             return stated, said
         unit = unit_named(given, role)
+        if unit and stated and unit.kind != stated.kind:
+            raise Unreadable(
+                f"--unit {role}: {quoted(header.title)} is in {said}, so it cannot be in {given}"
+            )
         if unit and said not in ("", "?") and (stated.name if stated else said) != unit.name:
             self.warnings.append(
                 f"{quoted(header.title)} is read in {unit.name}, as --unit says, though the file says {said}"
@@ -188,22 +192,27 @@ class Measures:
         """The unit that a column such as `unit`, `wind_unit` or WeeWX's `usUnits` gives for all rows."""
 
         def unit_in(cell: str) -> str | None:
-            unit = unit_named(cell, role) or unit_within(self._layout.unit_codes.get(cell, ""), role)
+            codes = self._layout.unit_codes.get(cell.removesuffix(".0"), "")
+            unit = unit_named(cell, role) or unit_within(codes, role)
             return unit and unit.name
 
         for column in () if header.element else self._choice.headers:
-            is_own = header.key.startswith(re.sub("units?$", "", column.key) or " ") and "unit" in column.key
-            is_shared = "unit" in column.roles and any(map(unit_in, self._choice.cells(column)))
-            if column != header and (is_own or is_shared):
-                cells = {
-                    cell for part in self._choice.table.texts([column.number]) for cell in part[column.number]
-                }
-                units = sorted({unit_in(cell) or cell for cell in cells if not is_missing(cell)})
-                if len(units) > 1:
-                    cause = f"{quoted(column.title)} gives both {quoted(units[0])} and {quoted(units[1])}"
+            subject = re.fullmatch("(.+?)units?", column.key)
+            is_own = subject and header.key.startswith(subject[1])
+            if not (is_own or "unit" in column.roles):
+                continue
+            top = set(self._choice.cells(column))
+            if any(map(unit_in, top)):
+                parts = self._choice.table.texts([column.number])
+                cells = {cell for part in parts for cell in part[column.number] if not is_missing(cell)}
+                first, *others = sorted({unit_in(cell) or cell for cell in cells})
+                if others:
+                    cause = f"{quoted(column.title)} gives both {quoted(first)} and {quoted(others[0])}"
                     raise Unreadable(f"{cause} as the unit of {quoted(header.title)}: split the file by unit")
                 self.unit_columns.append(column)
-                return next(iter(units), None)
+                return first
+            if is_own and len(top) == 1 and not unit_named(text := top.pop()):
+                return text  # A unit that is not known, which will be asked for.
         return None
 
     def _against(self, header: Header, usual: Unit) -> str | None:

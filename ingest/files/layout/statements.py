@@ -19,7 +19,8 @@ _ZONE_WORDS = re.compile(
 )
 _LABEL_WORDS = re.compile(
     r"\b(?:time ?stamps?|times?)\b[^.\n]{0,40}?\b(beginning|start|end) of (?:[\w-]+ ){0,3}?"
-    r"(?:time ?step|step|interval|period|averaging|hour)|\b(?:hour|interval|period)[ -](beginning|ending)\b",
+    r"(?:time ?step|step|interval|period|averaging|hour)(?!\w*:\s*\d)"
+    r"|\b(?:hour|interval|period)[ -](beginning|ending)\b",
     re.IGNORECASE,
 )
 _LABEL_IN_HEADER = re.compile(r"(?<![a-z])(?:(start|begin)(?:n?ing)?|(end)(?:ing)?)(?![a-z])", re.IGNORECASE)

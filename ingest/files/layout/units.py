@@ -1,6 +1,7 @@
 """The units that files use, and their conversion to ours."""
 
 import re
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -59,6 +60,7 @@ def kind_of(quantity: str) -> str:
     return QUANTITIES[quantity].units[0].name
 
 
+@lru_cache(maxsize=4096)
 def unit_named(text: str, role: str | None = None) -> Unit | None:
     """The unit that `text` spells, if a column of this role can have it."""
     text = _DEGREES.sub("", text.strip("()[] "))

@@ -54,6 +54,8 @@ def test_an_assumed_unit_of_wind_is_recorded_on_the_site_until_the_unit_is_given
         ("wind_speed", "Temperature"),
         ("wind_speed", "Rotor speed (RPM)"),
         ("wind_speed", "Humidity (%)"),
+        ("wind_speed", "Forecast (MW)"),
+        ("wind_speed", "Turbine power"),
         ("power", "Gust (km/h)"),
         ("power", "day_ahead_eur_mwh"),
         ("temperature", "Wind speed"),
@@ -66,7 +68,8 @@ def test_an_option_cannot_make_a_column_another_kind_of_thing(read, role, header
 
 
 @pytest.mark.parametrize(
-    ("role", "header"), [("wind_speed", "WS_80_W"), ("wind_speed", "Gust"), ("power", "Wind")]
+    ("role", "header"),
+    [("wind_speed", "WS_80_W"), ("wind_speed", "Anemometer (C)"), ("wind_speed", "Gust"), ("power", "Wind")],
 )
 def test_a_header_that_leaves_the_kind_open_takes_the_option(read, role, header):
     file = read(table(header, 5, 6), columns={role: header}, units={role: "W" if role == "power" else "m/s"})
@@ -140,11 +143,34 @@ def test_energy_follows_a_change_of_step_and_gives_way_to_power(read):
     assert read(table("Energy (kWh)", 2, 1, step_s=3600), units={"power": "kW"}).listed(POWER) == [2000, 1000]
 
 
+def test_energy_after_a_gap_gives_a_warning(read):
+    text = table("Energy (kWh)", 2, 1, 2) + f"{T + 7200},5\n"
+    assert "1 row(s) are not one step after" in read(text).summary.warnings[0]
+
+
+def test_a_unit_cannot_turn_a_forecast_of_power_into_wind(read):
+    with pytest.raises(TuuliError, match="is in MW, so it cannot be in m/s"):
+        read(table("Forecast (MW)", 2, 1), units={"forecast": "m/s"})
+
+
 def test_a_running_total_is_never_read_as_the_energy_of_an_interval(read):
     with pytest.raises(TuuliError, match="running total"):
         read(table("Energy (kWh)", 5051.1, 5051.4, 5052))
     file = read(table("wind_speed_ms,Energy (kWh)", *(f"5,{i % 24}" for i in range(72)), step_s=3600))
     assert set(file.listed(POWER)) == {None} and "running total" in file.summary.warnings[0]
+    assert read(table("Energy (kWh)", 370, 376, 380)).listed(POWER)[0] == 370 * 6e3
+    rising = read(table("Energy", *range(20)), columns={"power": "Energy"}, units={"power": "Wh"})
+    assert rising.listed(POWER)[:2] == [0, 6] and "hardly ever falls" in rising.summary.warnings[0]
+
+
+def test_a_row_of_bare_units_is_not_the_header(read):
+    text = table("Energy,Lost\n,kWh,kWh", "2,0", "1,0")
+    assert read(text).listed(POWER) == [12e3, 6e3]
+
+
+def test_turbines_keep_their_own_ids_beside_a_column_of_their_farm(read):
+    rows = "".join(f"{T + 600 * (i // 2)},farm,T{i % 2},{i}\n" for i in range(20))
+    assert read("time,site,turbine,power_w\n" + rows).summary.sites == ["t0", "t1"]
 
 
 def test_a_second_table_with_other_columns_is_refused(read):

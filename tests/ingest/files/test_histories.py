@@ -20,7 +20,7 @@ def database(table, rows):
     return Path("my station?.sdb")
 
 
-@pytest.mark.parametrize(("system", "wind", "temperature"), [(1, 8.047, 10), (16, 5, 50), (17, 18, 50)])
+@pytest.mark.parametrize(("system", "wind", "temperature"), [(1, 8.047, 10), (16, 5, 50), (17.0, 18, 50)])
 def test_weewx_gives_its_units_and_the_interval_of_each_row(read, system, wind, temperature):
     path = database("archive", [(T, system, 5, 50, 18), (T + 1800, system, 30, 50, None)])
     before = path.read_bytes()
@@ -68,6 +68,13 @@ def test_a_state_of_home_assistant_stands_until_the_next(read):
 def test_each_entity_stands_on_its_own_and_directions_are_averaged_as_vectors(read):
     file = read(history(wind_speed={0: 4, 19: 4}, wind_direction={0: 350, 5: 30, 10: 90}))
     assert (file.listed(), file.listed("wind_direction_deg")) == ([4, 4], [10, 90])
+
+
+def test_entities_that_are_sites_keep_their_own_states(read):
+    text = history(a={0: 4, 19: 4}, b={10: 9})
+    file = read(text, columns={"site": "entity_id", "wind_speed": "state"})
+    found = {batch.site: batch.values["wind_speed_ms"].tolist() for batch in file.observations}
+    assert found == {"sensor_a": [4, 4], "sensor_b": [9]}
 
 
 def test_a_meters_total_in_home_assistant_is_not_taken_for_power(read):

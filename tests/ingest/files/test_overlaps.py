@@ -72,6 +72,11 @@ def test_files_of_one_name_in_an_archive_are_not_merged(read):
         read(Path("farm.zip"))
 
 
+def test_files_whose_names_give_one_id_do_not_merge_without_a_word():
+    files = written("Маяк 1.csv", range(3), str), written("Ветер 1.csv", range(3, 6), str)
+    assert "are both stored as the site 1" in quick("replay", *files, "--dry-run").stderr
+
+
 def test_batch_refuses_conflicting_files_too():
     files = [written(f"{n}.csv", range(9), lambda i, n=n: n) for n in (1, 2)]
     done = tuuli("batch", *files, "--site", "farm", "--out", "out", "--workers", 1, status=1)
