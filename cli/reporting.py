@@ -31,29 +31,23 @@ def opened(
 
 
 def show_report(report: "Report", form: Format, if_none: str = "", *, zone: tzinfo = UTC) -> None:
-    """Print a report's rows, and its remarks on standard error. A table shows its times in `zone`."""
-    show(report.rows, form, report.keys, if_none, zone=zone)
+    """Print a report's rows, and its remarks on standard error. A table shows its times in `zone`.
+
+    `if_none` is printed when there are no rows, unless a remark of the kind "empty" says why.
+    """
+    show(report.rows, form, report.keys, zone=zone)
+    if not report.rows and all(remark.kind != "empty" for remark in report.remarks):
+        warn(if_none or "No rows for these sites and this period.")
     for line in report.lines:
         warn(line)
 
 
-def show(
-    records: "Sequence[Record]",
-    form: Format,
-    keys: Sequence[str] = (),
-    if_none: str = "",
-    remarks: Sequence[str] = (),
-    zone: tzinfo = UTC,
-) -> None:
-    """Print the rows, and on standard error any remarks on them."""
+def show(records: "Sequence[Record]", form: Format, keys: Sequence[str] = (), *, zone: tzinfo = UTC) -> None:
+    """Print rows that have no remarks of their own."""
     from ..reports.output import render
 
     sys.stdout.write(render(records, form, keys, zone))
     sys.stdout.flush()
-    for remark in remarks:
-        warn(remark)
-    if not (records or remarks):
-        warn(if_none or "No rows for these sites and this period.")
 
 
 def warn(text: str) -> None:

@@ -15,6 +15,7 @@ STOPPED = "stopped_minutes"
 BATTERY = "battery_pct"
 BATTERY_AHEAD = "battery_ahead_pct"
 ERROR_METRICS = ("rmse_pu", "mape_pct", "mpe_pct")
+TERM_KEYS = ("metric", "level", "window", "for", "model", "horizon")
 _OneOrMore = BeforeValidator(lambda given: [given] if isinstance(given, str) else given)
 
 
@@ -97,6 +98,22 @@ class AlertRule(Section):
         """The rule's horizon and window as a site spells them; None for one that it lacks."""
         horizon = AS_GIVEN if self.horizon == AS_GIVEN else _same_length(self.horizon, horizons)
         return horizon, _same_length(self.window or windows[0], windows)
+
+    def terms(self, horizons: tuple[str, ...], windows: tuple[str, ...]) -> dict[str, Any]:
+        """Return what the rule watches at a site, by `TERM_KEYS`. A term that it does not have is None."""
+        terms: dict[str, Any] = dict.fromkeys(TERM_KEYS) | {"metric": self.metric, "level": self.level}
+        if duration_s(self.lasting):
+            terms["for"] = self.lasting
+        if self.metric in ERROR_METRICS:
+            horizon, window = self.scores_in(horizons, windows)
+            terms |= {
+                "model": self.model,
+                "horizon": horizon or self.horizon,
+                "window": window or self.window,
+            }
+        elif self.metric == BATTERY_AHEAD:
+            terms["horizon"] = "24h" if self.horizon == AS_GIVEN else self.horizon
+        return terms
 
     def check_against(self, site: SiteDefaults, place: str) -> None:
         if self.metric == BATTERY_AHEAD and self.sites and not site.learn:

@@ -2,18 +2,14 @@
 
 from dataclasses import replace
 
-import numpy as np
-
 from ..analytics.arrays import HOUR_S
 from ..config.alerts import ERROR_METRICS
-from ..config.names import LEARNED, PERSISTENCE, parse_time
+from ..config.names import LEARNED, PERSISTENCE
 from ..store.reader import Reader
-from .alerts import alerts
 from .errors import horizon_order
 from .output import Record
-from .overview import rule_terms, stored_rules
 from .selection import Selection, StoredSite
-from .thinning import MOST_BUCKETS, Buckets, with_extremes
+from .thinning import Buckets, longest_gaps, with_extremes
 
 _FLOWS = ("wind_w", "pv_w", "load_w", "import_w", "surplus_w", "unserved_w")
 _ONE_SERIES = 'model = ? AND horizon = ? AND "window" = ?'
@@ -38,6 +34,7 @@ def balance(reader: Reader, selection: Selection) -> Record:
             avg(wind_w) AS wind_w, count(unserved_w) AS balanced, {energies}
         FROM balance WHERE {selection.where}
     """)
+    known = reader.columns(f"SELECT time FROM balance WHERE {selection.where} ORDER BY time")
     return {
         "bucket_s": buckets.length_s,
         "time": buckets.time,
@@ -45,7 +42,7 @@ def balance(reader: Reader, selection: Selection) -> Record:
         "starts": by_load("starts", {"useful": "sum(useful)", "decided": "count(*)"}),
         "covered": by_load("starts", {"covered": "sum(covered)", "decided": "count(covered)"}),
         "outlook": by_load("outlook", with_extremes("probability")) if site.plan.learn else {},
-        "gaps": _gaps(reader, selection, site.step_s),
+        "gaps": longest_gaps(known["time"], selection, site.step_s),
         "totals": totals,
     }
 
@@ -81,27 +78,6 @@ def rolling_errors(reader: Reader, selection: Selection, series: Record, window:
     return series | {"bucket_s": buckets.length_s, "time": buckets.time} | columns
 
 
-def alert_periods(reader: Reader, selection: Selection) -> list[Record]:
-    """The firings that overlap the period, in Unix seconds, each with its rule."""
-    rules = {rule.name: rule_terms(rule) for rule in stored_rules(_the_site(selection))}
-    return [
-        row
-        | {key: row[key] and parse_time(row[key], selection.zone) for key in ("fired", "cleared")}
-        | rules[row["rule"]]
-        for row in alerts(reader, selection)
-    ]
-
-
 def _the_site(selection: Selection) -> StoredSite:
     [site] = selection.sites.values()
     return site
-
-
-def _gaps(reader: Reader, selection: Selection, step_s: int) -> list[list[int]]:
-    """From when to when the steps are unknown; of very many gaps, the longest."""
-    assert selection.start is not None and selection.end is not None
-    known = reader.columns(f"SELECT time FROM balance WHERE {selection.where} ORDER BY time")["time"]
-    edges = np.r_[selection.start // step_s * step_s, known, selection.end // step_s * step_s + step_s]
-    gaps = np.column_stack((edges[:-1], edges[1:] - step_s))[np.diff(edges) > step_s]
-    longest = np.argsort(gaps[:, 0] - gaps[:, 1], kind="stable")[:MOST_BUCKETS]
-    return gaps[np.sort(longest)].tolist()

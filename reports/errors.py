@@ -1,14 +1,19 @@
 """Forecast errors over a period (Toom 2012). An error is actual minus forecast."""
 
 import math
-from collections.abc import Iterable, Sequence
-from dataclasses import replace
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Sequence
 
+from ..analytics.readings.quantities import POWER, WIND
+from ..config.assumptions import POWER_KEYS
 from ..config.names import AS_GIVEN, LEARNED, PERSISTENCE, duration_s
 from ..config.problems import UsageError, did_you_mean
+from ..config.remarks import Remark
 from ..store.reader import Reader
 from ..store.schema import Rows
 from .output import Record
+from .report import Report, site_remarks
+from .scored_pairs import common_pairs, own_pairs, rivals
 from .selection import Selection, StoredSite
 
 KEYS = (
@@ -17,7 +22,6 @@ KEYS = (
     *("pinball_pu", "inside_share"),
 )
 GROUPS = ("month", "hour", "power", "cause")
-LATELY_DAYS = 30
 
 _DAY_AHEAD_S = 86400
 _WHOLE = """actual_w - forecast_w AS error_w, actual_w - reference_w AS reference_error_w,
@@ -33,35 +37,56 @@ def errors(
     models: Sequence[str] = (),
     horizons: Sequence[str] = (),
     by: str | None = None,
-) -> list[Record]:
-    """A row for each site, horizon and model, with the models that compete next to each other.
+    common: bool = False,
+) -> Report:
+    """Return a row for each site, horizon and model, with the models that compete next to each other.
 
     `by` splits it by local month or hour, or by the quarter (1 to 4) of rated power in which the
     actual power lies. By `cause`, each error is split at the power that a sound turbine would have made
     in the measured wind: into the plant's part and the weather's.
+
+    With `common`, the models that compete are scored only on the intervals that all of them cover.
     """
+    rows, keys = scores(reader, selection, models, horizons, by, common), _keys(by)
+    remarks = list(_remarks(reader, selection, rows, models, by))
+    if common:
+        remarks += _without_common_intervals(rows, scores(reader, selection, models, horizons, by), models)
+    if not rows:
+        reason = [] if remarks else [Remark(why_none(reader, selection, by), kind="empty")]
+        return Report([], keys, remarks + reason)
+    shown = selection.only(*dict.fromkeys(row["site"] for row in rows))
+    remarks += site_remarks(reader, shown, POWER_KEYS, (WIND, POWER))
+    return Report([{key: row[key] for key in keys} for row in rows], keys, remarks)
+
+
+def scores(
+    reader: Reader,
+    selection: Selection,
+    models: Sequence[str] = (),
+    horizons: Sequence[str] = (),
+    by: str | None = None,
+    common: bool = False,
+) -> list[Record]:
+    """Return the rows of `errors`, without its remarks. Each also has a digest of its `intervals`."""
     if by not in (None, *GROUPS):
         raise UsageError(f"--by: {by!r} is not one of {', '.join(GROUPS)}")
     if not selection.sites:
         return []
-    wanted = {"model": list(models), "horizon": _spellings(horizons, selection)}
-    conditions = [f"{tag} IN ({', '.join('?' * len(names))})" for tag, names in wanted.items() if names]
-    sites = [
-        (site.site, site.plan.windows[0], site.rated_w, site.plan.max_percent_error)
-        for site in selection.sites.values()
-    ]
-    # Every window of a site holds the same pairs, so one is read.
+    source = own_pairs(selection, models, _spellings(horizons, selection))
+    if common:
+        source = common_pairs(reader, source, models)
+    sites = [(site.site, site.rated_w, site.plan.max_percent_error) for site in selection.sites.values()]
     records = reader.records(
         f"""
-        WITH known (site, "window", rated_w, max_percent) AS (
-            VALUES {", ".join(["(?, ?, ?::DOUBLE, ?::DOUBLE)"] * len(sites))}
+        WITH known (site, rated_w, max_percent) AS (
+            VALUES {", ".join(["(?, ?::DOUBLE, ?::DOUBLE)"] * len(sites))}
         ), pairs AS (
-            SELECT site, model, horizon, {_group_sql(reader, selection, by)} AS part,
+            SELECT site, model, horizon, time, {_group_sql(reader, selection, by)} AS part,
                 rated_w, span_s, actual_w, {_PARTS if by == "cause" else _WHOLE},
                 CASE WHEN actual_w > 0 AND abs(100 * error_w / actual_w) <= max_percent
                     THEN 100 * error_w / actual_w END AS error_pct
-            FROM errors JOIN known USING (site, "window") {_CAUSES if by == "cause" else ""}
-            WHERE {" AND ".join([selection.where, "error_w IS NOT NULL", *conditions])}
+            FROM ({source.sql}) JOIN known USING (site) {_CAUSES if by == "cause" else ""}
+            WHERE error_w IS NOT NULL
         )
         SELECT site, model, horizon, {f'part AS "{by}",' if by else ""}
             count(*) AS n,
@@ -81,10 +106,11 @@ def errors(
             ) END AS skill,
             sum(actual_w * span_s) / sum(span_s::DOUBLE) / rated_w AS capacity_factor,
             avg(loss_w) / rated_w AS pinball_pu,
-            avg(held) AS inside_share
+            avg(held) AS inside_share,
+            bit_xor(hash(time, span_s)) AS intervals
         FROM pairs GROUP BY site, model, horizon, part, rated_w
         """,
-        [*(value for site in sites for value in site), *wanted["model"], *wanted["horizon"]],
+        [*(value for site in sites for value in site), *source.parameters],
     )
     _check_models(reader, selection, set(models) - {record["model"] for record in records})
     return sorted(
@@ -93,7 +119,7 @@ def errors(
     )
 
 
-def keys(by: str | None) -> tuple[str, ...]:
+def _keys(by: str | None) -> tuple[str, ...]:
     return (*KEYS[:3], by, *KEYS[3:]) if by else KEYS
 
 
@@ -114,43 +140,16 @@ def day_ahead(records: Iterable[Record]) -> list[Record]:
     The forecasts that were sent in come first, the one with most pairs leading; persistence is last.
     """
     nearest: dict[str, Record] = {}
-    for record in sorted(records, key=lambda row: abs(_lead_s(row["horizon"]) - _DAY_AHEAD_S)):
+    for record in sorted(records, key=lambda row: distance_from_a_day_s(row["horizon"])):
         nearest.setdefault(record["model"], record)
     return sorted(
         nearest.values(), key=lambda row: (row["model"] == PERSISTENCE, row["model"] == LEARNED, -row["n"])
     )
 
 
-def best(records: list[Record]) -> Record:
-    """Of one site's rows, nearest to a day ahead. By skill, since they may be scored on different pairs."""
-    rivals = day_ahead(records)
-    if any(record["skill"] is None for record in rivals if record["model"] != PERSISTENCE):
-        return rivals[0]
-    return max(rivals, key=lambda record: record["skill"] or 0)
-
-
-def best_lately(reader: Reader, selection: Selection) -> str | None:
-    """A sentence on which of one site's forecasts was best in the last days of a closed period."""
-    assert selection.start is not None and selection.end is not None
-    start = max(selection.start, selection.end - LATELY_DAYS * 86400)
-    rivals = day_ahead(errors(reader, replace(selection, start=start)))
-    if len(rivals) < 2:
-        return None
-
-    def scored(record: Record) -> str:
-        size = (
-            f"{record['rmse_w'] / 1000:,.1f} kW"
-            if record["rmse_pu"] is None
-            else f"{record['rmse_pu']:.3f} pu"
-        )
-        return f"{forecast_name(record)} (RMSE {size})"
-
-    first, days = best(rivals), math.ceil((selection.end - start) / 86400)
-    second = best([record for record in rivals if record is not first])
-    when = "day" if days == 1 else f"{days} days"
-    return (
-        f"In the last {when} of this period the best forecast was {scored(first)}, ahead of {scored(second)}."
-    )
+def distance_from_a_day_s(horizon: str) -> int:
+    """Return how far a horizon is from a day ahead. One with no issue time usually is for the next day."""
+    return 0 if horizon == AS_GIVEN else abs(duration_s(horizon) - _DAY_AHEAD_S)
 
 
 def horizon_order(horizon: str) -> float:
@@ -189,8 +188,61 @@ def why_none(reader: Reader, selection: Selection, by: str | None = None) -> str
     return f"Nothing has been scored for that model and horizon. This period has: {found}."
 
 
-def _lead_s(horizon: str) -> int:
-    return _DAY_AHEAD_S if horizon == AS_GIVEN else duration_s(horizon)
+def _remarks(
+    reader: Reader, selection: Selection, rows: list[Record], models: Sequence[str], by: str | None
+) -> Iterator[Remark]:
+    """Yield what stands in the way of comparing the rows, and what is wrong with the forecasts."""
+    for group in rivals(rows, models):
+        site, digests = group[0]["site"], defaultdict(set)
+        for row in group:
+            digests[row.get(by or "")].add(row["intervals"])
+        if any(len(of_part) > 1 for of_part in digests.values()):
+            text = (
+                "The forecasts were scored on different intervals, so their rows are no fair ranking. "
+                "`tuuli errors --common` scores them on the same ones."
+            )
+            yield Remark(text, site, "different_intervals")
+        undated = sorted({row["model"] for row in group if row["horizon"] == AS_GIVEN})
+        if undated and len({row["model"] for row in group}) > 1:
+            text = (
+                f"No issue times are known for {', '.join(undated)}, "
+                "so the leads are unknown and may differ. A later forecast usually has the lower error."
+            )
+            yield Remark(text, site, "unknown_lead")
+    yield from _crossed_bands(reader, selection, rows)
+    sites = [selection.sites[site] for site in dict.fromkeys(row["site"] for row in rows)]
+    if hint := rated_power_hint(sites):
+        yield Remark(hint, kind="no_rating")
+
+
+def _crossed_bands(reader: Reader, selection: Selection, rows: list[Record]) -> Iterator[Remark]:
+    shown = {(row["site"], row["model"]) for row in rows if row["inside_share"] is not None}
+    if not shown:
+        return
+    for row in reader.records(f"""
+        SELECT site, model, count(*) AS n FROM forecasts
+        WHERE {selection.where} AND p10_w > p90_w GROUP BY ALL ORDER BY ALL
+    """):
+        if (row["site"], row["model"]) in shown:
+            text = (
+                f"P10 lies above P90 in {row['n']:,} of the forecasts of {row['model']}. "
+                "The two were swapped before scoring."
+            )
+            yield Remark(text, row["site"], "crossed_quantiles", warns=True)
+
+
+def _without_common_intervals(common: list[Record], own: list[Record], models: Sequence[str]) -> list[Remark]:
+    scored = {(row["site"], row["horizon"]) for row in common}
+    return [
+        Remark(
+            f"The forecasts {', '.join(dict.fromkeys(map(forecast_name, group)))} "
+            "have no interval in common. Choose fewer with --model.",
+            group[0]["site"],
+            "empty",
+        )
+        for group in rivals(own, models)
+        if (group[0]["site"], group[0]["horizon"]) not in scored
+    ]
 
 
 def _group_sql(reader: Reader, selection: Selection, by: str | None) -> str:

@@ -5,13 +5,12 @@ from collections.abc import Sequence
 from itertools import groupby
 from pathlib import Path
 
-from ..config.names import AS_GIVEN, PERSISTENCE
 from ..store.reader import Reader
-from .errors import best as best_of
-from .errors import forecast_name, rated_power_hint
+from .errors import errors
 from .errors_plots import site_plots
 from .html import Plot, Table, write_report
 from .output import Record
+from .ranking import Ranking, rankings
 from .selection import Selection, StoredSite
 
 MOST_PLOTTED = 4
@@ -29,49 +28,75 @@ def write_errors(
     path: Path,
     reader: Reader,
     selection: Selection,
-    totals: list[Record],
+    models: Sequence[str] = (),
+    horizons: Sequence[str] = (),
     by: str | None = None,
-    groups: Sequence[Record] = (),
+    common: bool = False,
 ) -> None:
-    """`totals` are the rows of `errors`, and `groups` the same split `by` something."""
-    of_site = {site: list(rows) for site, rows in groupby(totals, lambda record: record["site"])}
-    sites = [selection.sites[site] for site in of_site]
-    note = f"The first {MOST_PLOTTED} of {len(sites)} sites are plotted; choose others with --site."
-    parts: list[Plot | Table] = [Table("All forecasts", totals, note if len(sites) > MOST_PLOTTED else "")]
+    """Write the rows that `errors` gives for these arguments, with a ranking and plots."""
+    own, shared = (errors(reader, selection, models, horizons, None, flag) for flag in (False, True))
+    own_by_site, shared_by_site = _by_site(own.rows), _by_site(shared.rows)
+    sites = [selection.sites[site] for site in own_by_site]
+    ranked = [rankings(rows, shared_by_site.get(site, []))[0] for site, rows in own_by_site.items()]
+
+    parts: list[Plot | Table] = []
+    if common:
+        parts.append(
+            Table("All forecasts", shared.rows, "Rivals are scored on the intervals that all cover.")
+        )
+    else:
+        if contested := [row for one in ranked if len(one.rows) > 1 for row in one.rows]:
+            note = "Only the intervals that all of a site's forecasts cover count here."
+            parts.append(Table("Ranking", contested, note))
+        parts.append(Table("All forecasts", own.rows, "Each forecast is scored on all of its own intervals."))
     if by:
-        parts.append(Table(_GROUP_TITLES[by], groups))
+        parts.append(Table(_GROUP_TITLES[by], errors(reader, selection, models, horizons, by, common).rows))
     for site in sites[:MOST_PLOTTED]:
-        parts += site_plots(reader, selection.only(site.site), of_site[site.site], len(sites) > 1)
+        parts += site_plots(reader, selection.only(site.site), own_by_site[site.site], len(sites) > 1)
     title = f"Forecast errors at {sites[0].name}" if len(sites) == 1 else "Forecast errors"
-    write_report(path, title, _conclusion(of_site), parts, _assumptions(selection, sites, by), sites)
+    remarks = (shared if common else own).remarks
+    write_report(
+        path,
+        title,
+        _conclusion(ranked),
+        parts,
+        _assumptions(selection, sites, by),
+        sites,
+        remarks,
+        selection.zone,
+    )
 
 
-def _conclusion(of_site: dict[str, list[Record]]) -> str:
-    best = [best_of(records) for records in of_site.values()]
-    if not best:
+def _by_site(rows: list[Record]) -> dict[str, list[Record]]:
+    return {site: list(of_site) for site, of_site in groupby(rows, lambda row: row["site"])}
+
+
+def _conclusion(ranked: list[Ranking]) -> str:
+    """Return the verdict on one site, or a count of the winners at several."""
+    if not ranked:
         return "No forecast has been scored for these sites and this period."
-    if len(best) == 1:
-        return _verdict(best[0], len({record["model"] for records in of_site.values() for record in records}))
-    counts = Counter(record["model"] for record in best).most_common()
-    wins = ", ".join(f"{model} at {n} site{'s' * (n > 1)}" for model, n in counts)
-    text = f"Nearest to a day ahead, the best forecast is {wins}."
-    if known := [record["rmse_pu"] for record in best if record["rmse_pu"] is not None]:
-        low, high = f"{min(known):.3f}", f"{max(known):.3f}"
-        spread = low if low == high else f"{low} to {high}"
-        text += f" Its RMSE is {spread} pu{'' if len(known) == len(best) else ' where rated power is known'}."
-    return text
+    if len(ranked) == 1:
+        return ranked[0].in_words()
+    winners = [one.best for one in ranked if one.best]
+    sentences = []
+    if winners:
+        counts = Counter(row["model"] for row in winners).most_common()
+        wins = ", ".join(f"{model} at {_sites(count)}" for model, count in counts)
+        sentences.append(f"Nearest to a day ahead, and on common intervals, the best forecast is {wins}.")
+    if known := [row["rmse_pu"] for row in winners if row["rmse_pu"] is not None]:
+        spread = " to ".join(dict.fromkeys(f"{value:.3f}" for value in (min(known), max(known))))
+        where = "" if len(known) == len(winners) else " where rated power is known"
+        sentences.append(f"Its RMSE is {spread} pu{where}.")
+    if undecided := len(ranked) - len(winners):
+        sentences.append(
+            f"No forecast can be called best at {_sites(undecided)}: a winner needs a rival at the same "
+            "known lead, intervals in common, and a lower error."
+        )
+    return " ".join(sentences)
 
 
-def _verdict(record: Record, models: int) -> str:
-    rmse_pu, skill = record["rmse_pu"], record["skill"]
-    size = f"{record['rmse_w'] / 1000:,.1f} kW" if rmse_pu is None else f"{rmse_pu:.4f} pu"
-    name = forecast_name(record)
-    text = f"The best of {models} forecasts is {name}, with" if models > 1 and skill is not None else ""
-    text = f"{text or f'The forecast {name} has'} an RMSE of {size} over {record['n']:,} intervals"
-    if skill is None or record["model"] == PERSISTENCE:
-        return f"{text}."
-    horizon = "24h" if record["horizon"] == AS_GIVEN else record["horizon"]
-    return f"{text}: {abs(skill):.0%} {'less' if skill >= 0 else 'more'} than persistence at {horizon}."
+def _sites(count: int) -> str:
+    return f"{count} site{'s' * (count > 1)}"
 
 
 def _assumptions(selection: Selection, sites: list[StoredSite], by: str | None) -> list[str]:
@@ -89,6 +114,8 @@ def _assumptions(selection: Selection, sites: list[StoredSite], by: str | None) 
         "Power is modelled from measured wind, except at sites with a meter."
         * (not all(site.metered for site in sites)),
         f"Months and hours are in {selection.zone}." * (by in ("month", "hour")),
-        rated_power_hint(sites),
+        "The plots show each forecast on all of its own intervals.",
+        f"The first {MOST_PLOTTED} of {len(sites)} sites are plotted; choose others with --site."
+        * (len(sites) > MOST_PLOTTED),
     ]
     return list(filter(None, assumptions))

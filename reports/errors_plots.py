@@ -1,18 +1,19 @@
 """The four plots of a site's forecast errors."""
 
 from dataclasses import dataclass, replace
+from datetime import tzinfo
 from typing import Any
 
 import numpy as np
 import plotly.graph_objects as go
 
-from ..analytics.arrays import DAY_S, HOUR_S, Floats, Times
+from ..analytics.arrays import DAY_S, HOUR_S, Floats
 from ..analytics.scoring.errors import rolling_errors
 from ..config.names import PERSISTENCE, duration_s
 from ..store.reader import Reader
 from ..store.schema import Rows, select
 from .errors import day_ahead, forecast_name, horizon_order, pairs
-from .html import COLOURS, GREY, INK, Plot, figure
+from .html import COLOURS, GREY, INK, Plot, figure, plot_times
 from .output import Record
 from .selection import Selection, StoredSite
 
@@ -63,8 +64,8 @@ def site_plots(reader: Reader, selection: Selection, records: list[Record], name
     absolute = next((unit for unit in _UNITS if largest_w >= 2 * unit[0]), _UNITS[-1])
     relative = (site.rated_w, "pu") if site.rated_w else absolute
     plots = [
-        _against_time(forecasts, *absolute),
-        _rolling(forecasts, site.plan.windows[0], *relative),
+        _against_time(forecasts, selection.zone, *absolute),
+        _rolling(forecasts, selection.zone, site.plan.windows[0], *relative),
         _by_power(forecasts, site.plan.max_percent_error, *relative),
         _by_horizon(records, colours, *relative),
     ]
@@ -106,35 +107,32 @@ def _read(reader: Reader, selection: Selection, site: StoredSite, record: Record
     return select(rows, period), select(rolling, period)
 
 
-def _in_time(rows: Rows, values: Floats) -> tuple[Any, Floats]:
+def _in_time(rows: Rows, values: Floats, zone: tzinfo) -> tuple[Any, Floats]:
     """With a break in the line wherever intervals are missing."""
     time = rows["time"]
     gaps = np.flatnonzero(np.diff(time) > rows["span_s"][1:]) + 1
-    return _dates(np.insert(time, gaps, time[gaps - 1] + 60)), np.insert(values, gaps, np.nan)
+    return plot_times(np.insert(time, gaps, time[gaps - 1] + 60), zone), np.insert(values, gaps, np.nan)
 
 
-def _dates(time: Times) -> list[str]:
-    # As text, since plotly would move numbers into the reader's time zone.
-    return np.datetime_as_string(time.astype("datetime64[s]"), "m").tolist()
-
-
-def _against_time(forecasts: list[_Forecast], unit_w: float, unit: str) -> Plot:
+def _against_time(forecasts: list[_Forecast], zone: tzinfo, unit_w: float, unit: str) -> Plot:
     lead = forecasts[0].pairs
-    x, y = _in_time(lead, lead["actual_w"] / unit_w)
+    x, y = _in_time(lead, lead["actual_w"] / unit_w, zone)
     traces = [
-        *(one.line(*_in_time(one.pairs, one.pairs["forecast_w"] / unit_w)) for one in forecasts),
+        *(one.line(*_in_time(one.pairs, one.pairs["forecast_w"] / unit_w, zone)) for one in forecasts),
         go.Scatter(
             x=x, y=y.astype(np.float32), name="actual", line={"color": INK, "width": 1.3}, legendrank=1
         ),
     ]
-    drawn = figure("Time, UTC", f"Power, {unit}", traces, hovermode="x unified", yaxis_hoverformat=",.4~r")
+    drawn = figure(
+        f"Time, {zone}", f"Power, {unit}", traces, hovermode="x unified", yaxis_hoverformat=",.4~r"
+    )
     first, last = lead["time"][[0, -1]]
     if last - first <= 2 * _FIRST_VIEW_S:
         return Plot("Actual against forecast", drawn)
     drawn.update_layout(
         height=440,
         margin_b=40,
-        xaxis_range=_dates(np.array([last - _FIRST_VIEW_S, last])),
+        xaxis_range=plot_times(np.array([last - _FIRST_VIEW_S, last]), zone),
         xaxis_rangeslider={"visible": True, "thickness": 0.12},
     )
     return Plot(
@@ -167,13 +165,13 @@ def _error_lines(forecast: _Forecast, rmse: Any, mape: Any, mpe: Any) -> list[go
     ]
 
 
-def _rolling(forecasts: list[_Forecast], window: str, unit_w: float, unit: str) -> Plot:
+def _rolling(forecasts: list[_Forecast], zone: tzinfo, window: str, unit_w: float, unit: str) -> Plot:
     traces = []
     for one in forecasts:
         metrics = one.rolling["rmse_w"] / unit_w, one.rolling["mape_pct"], one.rolling["mpe_pct"]
-        traces += _error_lines(one, *(_in_time(one.pairs, values) for values in metrics))
+        traces += _error_lines(one, *(_in_time(one.pairs, values, zone) for values in metrics))
     note = f"Over the {window} up to each time. The paler line is MPE."
-    return Plot("Rolling errors", _two_panels("Time, UTC", f"RMSE, {unit}", traces), note)
+    return Plot("Rolling errors", _two_panels(f"Time, {zone}", f"RMSE, {unit}", traces), note)
 
 
 def _by_power(forecasts: list[_Forecast], max_percent: float, unit_w: float, unit: str) -> Plot:
@@ -225,4 +223,4 @@ def _by_horizon(records: list[Record], colours: dict[str, str], unit_w: float, u
             textposition="outside",
             cliponaxis=False,
         )
-    return Plot("Error by horizon", drawn, "Lower is better.")
+    return Plot("Error by horizon", drawn, "Lower is better. Each forecast is scored on its own intervals.")

@@ -1,19 +1,25 @@
 """Self-contained reports: one HTML file with a conclusion, plots, tables and assumptions."""
 
 import json
+import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from datetime import UTC, tzinfo
 from html import escape
 from pathlib import Path
 from string import Template
 from typing import Any
 
+import numpy as np
 import plotly.graph_objects as go
 from plotly.offline import get_plotlyjs
 
+from ..analytics.arrays import Times
+from ..analytics.local_time import local_seconds
 from ..config.credits import Credit, credits_for
 from ..config.problems import TuuliError
-from .output import Record, render
+from ..config.remarks import Remark, as_lines
+from .output import Record, readable_columns, zone_note
 from .selection import StoredSite
 
 COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000")
@@ -64,6 +70,11 @@ def figure(x_title: str, y_title: str, traces: Iterable[Any] = (), **layout: Any
     return styled.update_layout(xaxis_title_text=x_title, yaxis_title_text=y_title, **layout)
 
 
+def plot_times(time: Times, zone: tzinfo) -> list[str]:
+    """Return the times on the zone's clocks as text, since plotly moves numbers into the reader's zone."""
+    return np.datetime_as_string(local_seconds(time, zone).astype("datetime64[s]"), "m").tolist()
+
+
 def write_report(
     path: Path,
     title: str,
@@ -71,17 +82,24 @@ def write_report(
     parts: Sequence[Plot | Table],
     assumptions: Sequence[str] = (),
     sites: Iterable[StoredSite] = (),
+    remarks: Iterable[Remark] = (),
+    zone: tzinfo = UTC,
 ) -> None:
-    """Write a page that needs no network. All text is plain, and the sources of `sites` are credited."""
+    """Write a page that needs no network. All text is plain, and the sources of `sites` are credited.
+
+    The `remarks` stand under the conclusion, and tables show their times in `zone`.
+    """
     sources = {source for site in sites for source in (site.source, *["open-meteo"] * site.has_model_weather)}
-    sections = [_section(part.title, part.note, _body(part)) for part in parts]
+    sections = [_section(part.title, part.note, _body(part, zone)) for part in parts]
     if assumptions:
-        items = "".join(f"<li>{escape(assumption)}</li>" for assumption in assumptions)
-        sections.append(_section("Assumptions", "", f"<ul>{items}</ul>"))
+        sections.append(_section("Assumptions", "", f"<ul>{_items(assumptions)}</ul>"))
+    # Generated weather has a warning of its own, above the conclusion.
+    doubts = as_lines(remark for remark in remarks if remark.kind != "generated")
     page = Template(_asset("report.html")).substitute(
         title=escape(title),
         warning=f'<p class="warning">{_GENERATED}</p>' if "generated" in sources else "",
         conclusion=escape(conclusion),
+        remarks=f'<ul class="remarks">{_items(doubts)}</ul>' if doubts else "",
         sections="\n".join(sections),
         credits=" ".join([*map(_credit, credits_for(sources)), *[_GENERATED] * ("generated" in sources)]),
         style=_asset("report.css"),
@@ -93,6 +111,12 @@ def write_report(
         raise TuuliError(
             f"--html: cannot write {path}: {error.strerror}; name a file in a folder that you can write to"
         ) from None
+
+
+def _items(texts: Iterable[str]) -> str:
+    """Return the items of a list. Commands and settings stand between backticks."""
+    marked = (re.sub("`([^`]*)`", r"<code>\1</code>", escape(text)) for text in texts)
+    return "".join(f"<li>{text}</li>" for text in marked)
 
 
 def _credit(credit: Credit) -> str:
@@ -108,9 +132,9 @@ def _section(title: str, note: str, body: str) -> str:
     return f"<section><h2>{escape(title)}</h2>{note}{body}</section>"
 
 
-def _body(part: Plot | Table) -> str:
+def _body(part: Plot | Table, zone: tzinfo) -> str:
     if isinstance(part, Table):
-        return _table(part.records) if part.records else "<p>No rows.</p>"
+        return _table(part.records, zone) if part.records else "<p>No rows.</p>"
     # With no "<" left, nothing in the data can end the script element.
     data = json.dumps(_literal(json.loads(str(part.figure.to_json())))).replace("<", "\\u003c")
     return (
@@ -128,16 +152,17 @@ def _literal(value: Any) -> Any:
     return escape(value, quote=False) if isinstance(value, str) else value
 
 
-def _table(records: Sequence[Record]) -> str:
-    columns = []
-    for key in records[0]:
-        # Rendered a column at a time, so that numbers read as they do in the terminal.
-        head, *cells = render([{key: record[key]} for record in records], "table").splitlines()
-        kind = ' class="text"' if any(isinstance(record[key], str) for record in records) else ""
+def _table(records: Sequence[Record], zone: tzinfo) -> str:
+    readable, columns = readable_columns(records, zone), []
+    for heading, cells, is_text, _ in readable:
+        kind = ' class="text"' if is_text else ""
         columns.append(
-            [f'<th scope="col"{kind}>{escape(head.strip()).replace("_", "_<wbr>")}</th>']
-            + [f"<td{kind}>{escape(cell.strip())}</td>" for cell in cells]
+            [f'<th scope="col"{kind}>{escape(heading).replace("_", "_<wbr>")}</th>']
+            + [f"<td{kind}>{escape(cell)}</td>" for cell in cells]
         )
     header, *rows = (f"<tr>{''.join(row)}</tr>" for row in zip(*columns, strict=True))
     table = f"<table><thead>{header}</thead><tbody>{''.join(rows)}</tbody></table>"
-    return f'<div class="scroll" tabindex="0">{table}</div>'
+    note = zone_note(readable, zone)
+    return f'<div class="scroll" tabindex="0">{table}</div>' + (
+        note and f'<p class="note">{escape(note)}</p>'
+    )

@@ -2,7 +2,7 @@
 
 import contextlib
 import os
-from collections.abc import Generator, Iterable, Mapping, Sequence
+from collections.abc import Generator, Iterable, Mapping
 from datetime import date
 from pathlib import Path
 from typing import Literal, TypeVar
@@ -15,8 +15,7 @@ from ..config.problems import UsageError, did_you_mean
 from ..config.remarks import as_lines
 from ..store.access import open_store
 from ..store.reader import Reader
-from . import ahead, alerts, atlas, errors, export, outlook, quality, turbine
-from .output import Record
+from . import ahead, alerts, atlas, errors, export, outlook, power_curve, quality, turbine
 from .report import Report
 from .selection import Selection, select
 
@@ -62,10 +61,11 @@ class Store:
         model: Names = None,
         horizon: Names = None,
         by: Literal["month", "hour", "power", "cause"] | None = None,
+        common: bool = False,
     ) -> pd.DataFrame:
         """How wrong each forecast has been, at each horizon."""
         with self._asking(site, start, end) as asked:
-            return _frame(errors.errors(*asked, _many(model), _many(horizon), by), errors.keys(by))
+            return _as_frame(errors.errors(*asked, _many(model), _many(horizon), by, common))
 
     def alerts(
         self, *, site: Names = None, start: Time = None, end: Time = None, config: str | Path | None = None
@@ -75,7 +75,7 @@ class Store:
 
         rules = None if config is None else load_settings(Path(config)).alerts
         with self._asking(site, start, end) as asked:
-            return _frame(alerts.alerts(*asked, rules), alerts.KEYS)
+            return _as_frame(alerts.alerts(*asked, rules))
 
     def atlas(
         self,
@@ -94,8 +94,9 @@ class Store:
         _check("basis", basis, "decided", "period")
         _check("by", by, None, "hour", "month")
         with self._asking(site, start, end) as asked:
-            rows = atlas.atlas(*asked, _many(load), _many(capacity_wh), basis, min_coverage, by, not summary)
-        return _frame(atlas.summary(rows, by), atlas.SUMMARY_KEYS) if summary else _frame(rows, atlas.KEYS)
+            return _as_frame(
+                atlas.atlas(*asked, _many(load), _many(capacity_wh), basis, min_coverage, by, summary)
+            )
 
     def outlook(
         self,
@@ -153,12 +154,8 @@ class Store:
             raise UsageError("give only one of events, curve and by")
         with self._asking(site, start, end) as asked:
             if events:
-                return _frame(turbine.events(*asked), turbine.EVENT_KEYS)
-            if curve:
-                return _frame(
-                    [row for one in turbine.curves(*asked) for row in one.records()], turbine.CURVE_KEYS
-                )
-            return _frame(turbine.turbine(*asked, by), turbine.keys(by))
+                return _as_frame(turbine.events(*asked))
+            return _as_frame(power_curve.curve_report(*asked) if curve else turbine.turbine(*asked, by))
 
     @contextlib.contextmanager
     def _asking(self, site: Names, start: Time, end: Time) -> Generator[tuple[Reader, Selection]]:
@@ -217,15 +214,11 @@ def _check(name: str, given: object, *choices: object) -> None:
 
 
 def _as_frame(report: Report) -> pd.DataFrame:
-    return _frame(report.rows, report.keys, report.lines)
-
-
-def _frame(rows: Sequence[Record], keys: Sequence[str], remarks: Sequence[str] = ()) -> pd.DataFrame:
-    frame = pd.DataFrame(rows, columns=list(rows[0] if rows else keys))
+    frame = pd.DataFrame(report.rows, columns=list(report.rows[0] if report.rows else report.keys))
     for name in frame.columns:
         if name in _TIMES:
             frame[name] = pd.to_datetime(frame[name], utc=True)
         elif frame[name].isna().all():
             frame[name] = frame[name].astype(float)
-    frame.attrs["remarks"] = list(remarks)
+    frame.attrs["remarks"] = report.lines
     return frame

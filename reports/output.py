@@ -72,6 +72,12 @@ def energy_text(energy_kwh: float) -> str:
     return _prefixed(1000 * energy_kwh, "Wh")
 
 
+def period_text(start: str, end: str, zone: tzinfo) -> str:
+    """Return two times in UTC for a sentence, as "from … to …" on the clocks of `zone`, which it names."""
+    column = _column("", [start, end], zone)
+    return f"from {' to '.join(column.cells)}" + (f" ({zone})" if column.is_local_time else "")
+
+
 def _prefixed(value: float, unit: str) -> str:
     rounded = float(f"{value:.4g}")
     steps = sum(abs(rounded) >= 1000**power for power in range(1, 5))

@@ -1,6 +1,5 @@
 """What a store holds, and where each site stands now."""
 
-import json
 from collections import defaultdict
 from dataclasses import replace
 from typing import Any
@@ -10,10 +9,10 @@ import pyarrow as pa
 
 from ..analytics.arrays import DAY_S, HOUR_S
 from ..analytics.forecasting.outlook import fresh_for_s
-from ..config.alerts import AlertRule
 from ..config.credits import credits_for
 from ..store.reader import Reader
 from ..store.tables import BALANCE
+from .alerts import rule_terms, stored_rules
 from .output import Record
 from .selection import Selection, StoredSite
 
@@ -91,19 +90,11 @@ def firing(reader: Reader, selection: Selection) -> list[Record]:
         HAVING arg_max(firing, time) = 1 ORDER BY fired DESC, site, rule
     """)
     return [
-        row | rule_terms(rule)
+        row | rule_terms(rule, selection.sites[row["site"]])
         for row in found
         for rule in stored_rules(selection.sites[row["site"]])
         if rule.name == row["rule"]
     ]
-
-
-def stored_rules(site: StoredSite) -> list[AlertRule]:
-    return [AlertRule.model_validate(rule) for rule in json.loads(site.rules_json)]
-
-
-def rule_terms(rule: AlertRule) -> Record:
-    return {"metric": rule.metric, "model": rule.model, "horizon": rule.horizon, "level": rule.level}
 
 
 def _facts(site: StoredSite, span: tuple[int | None, int | None]) -> Record:

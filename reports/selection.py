@@ -8,10 +8,12 @@ from functools import cached_property, lru_cache
 from zoneinfo import ZoneInfo
 
 from ..analytics.local_time import utc_offsets
-from ..config.names import parse_time, site_id
+from ..config.names import iso_time, parse_time, site_id
 from ..config.plan import Plan
 from ..config.problems import UsageError, did_you_mean
 from ..store.reader import Reader
+
+_YEARS = "1800", "2200"
 
 
 @dataclass(frozen=True)
@@ -65,6 +67,12 @@ class Selection:
             " AND ".join(f"time {side} {int(at)}" for side, at in bounds.items() if at is not None) or "true"
         )
 
+    def check_years(self) -> None:
+        """Refuse a period that is too long for a report which goes through every step of it."""
+        earliest, latest = (parse_time(year, self.zone) for year in _YEARS)
+        if any(side is not None and not earliest <= side <= latest for side in (self.start, self.end)):
+            raise UsageError(f"--from and --to must lie between {_YEARS[0]} and {_YEARS[1]}")
+
     def only(self, *sites: str) -> "Selection":
         return Selection({site: self.sites[site] for site in sites}, self.zone, self.start, self.end)
 
@@ -95,10 +103,36 @@ def select(
     zone = zone or ZoneInfo(reader.note("timezone") or "UTC")
     stored = stored_sites(reader)
     chosen = {site: stored[site] for site in sorted({_known_site(name, stored) for name in sites})}
+    return Selection(chosen or stored, zone, *parse_period(start, end, zone))
+
+
+def parse_period(start: str | None, end: str | None, zone: tzinfo) -> tuple[int | None, int | None]:
+    """Return the Unix times of `--from` and `--to`; None for one that is not given."""
     first, last = _time(start, "--from", zone), _time(end, "--to", zone)
     if first is not None and last is not None and first >= last:
         raise UsageError(f"--from {start} is not before --to {end}")
-    return Selection(chosen or stored, zone, first, last)
+    return first, last
+
+
+def site_periods(reader: Reader, selection: Selection) -> dict[str, tuple[int, int]]:
+    """Return each site's period: the one that was asked for, and on an open side what the site holds."""
+    start, end = selection.start, selection.end
+    if start is not None and end is not None:
+        return dict.fromkeys(selection.sites, (start, end))
+    found = reader.records(f"""
+        WITH chosen AS (FROM balance_series WHERE {selection.where_site})
+        SELECT site, first, last FROM chosen JOIN (
+            SELECT series, min(time) AS first, max(time) AS last FROM balance_whole
+            WHERE series IN (SELECT series FROM chosen) AND {selection.where_time} GROUP BY series
+        ) USING (series)
+    """)
+    return {
+        row["site"]: (
+            row["first"] - selection.sites[row["site"]].step_s if start is None else start,
+            row["last"] if end is None else end,
+        )
+        for row in found
+    }
 
 
 def stored_sites(reader: Reader) -> dict[str, StoredSite]:
@@ -124,10 +158,16 @@ def _known_site(name: str, stored: dict[str, StoredSite]) -> str:
 
 
 def _time(text: str | None, option: str, zone: tzinfo) -> int | None:
+    if text is None:
+        return None
     try:
-        return None if text is None else parse_time(text, zone)
+        time = parse_time(text, zone)
+        iso_time(time)
     except ValueError as error:
         raise UsageError(f"{option}: {error}") from None
+    except OverflowError:
+        raise UsageError(f"{option}: in UTC, {text} lies outside the years 1 to 9999") from None
+    return time
 
 
 @lru_cache(maxsize=256)

@@ -67,6 +67,15 @@ class Buckets:
         return columns
 
 
+def longest_gaps(known: Times, selection: Selection, step_s: int) -> list[list[int]]:
+    """Return the gaps between the `known` steps of a closed period; of very many, the longest."""
+    assert selection.start is not None and selection.end is not None, "the period must be closed"
+    edges = np.r_[selection.start // step_s * step_s, known, selection.end // step_s * step_s + step_s]
+    gaps = np.column_stack((edges[:-1], edges[1:] - step_s))[np.diff(edges) > step_s]
+    longest = np.argsort(gaps[:, 0] - gaps[:, 1], kind="stable")[:MOST_BUCKETS]
+    return gaps[np.sort(longest)].tolist()
+
+
 def with_extremes(*fields: str) -> dict[str, str]:
     """Aggregates for the mean of each field, and its least and greatest value, so that peaks survive."""
     return {

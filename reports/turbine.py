@@ -1,137 +1,102 @@
-"""A turbine's health: what it made and lost, its faults, and its measured power curve."""
+"""A turbine's health: what it made and lost, its faults, and how much of the period could be judged."""
 
-from dataclasses import replace
-from pathlib import Path
-from typing import NamedTuple
+import itertools
+from collections.abc import Iterator, Sequence
+from datetime import datetime, tzinfo
 
 import numpy as np
 
 from ..analytics.arrays import HOUR_S, Floats
-from ..analytics.health.curve import BINS_MS, Bins, Curve, completed, measure, stated_power_w
 from ..analytics.health.states import STOPPED, State
+from ..analytics.readings.quantities import POWER, WIND
+from ..config.assumptions import WIND_SPEED_UNIT
 from ..config.names import iso_time
-from ..config.problems import TuuliError, UsageError
+from ..config.problems import UsageError
+from ..config.remarks import Remark
 from ..store.reader import Reader
-from ..store.schema import select
-from .output import Record
-from .selection import Selection
+from .output import Record, energy_text
+from .report import Report, site_remarks
+from .selection import Selection, StoredSite, site_periods
+from .thinning import longest_gaps
 
-KEYS = ("site", "produced_kwh", "expected_kwh", "lost_kwh", "availability")
 FAULTS = ("stopped", "reduced", "icing")
-MONTH_KEYS = ("site", "month", *KEYS[1:], *(f"{kind}_kwh" for kind in FAULTS))
-EVENT_KEYS = ("site", "kind", "from", "to", "lost_kwh")
-CURVE_KEYS = ("site", "wind_ms", "power_w", "n", "stated_w")
+_TOTALS = ("produced_kwh", "expected_kwh", "lost_kwh", "availability")
+_LOSSES = tuple(f"{kind}_kwh" for kind in FAULTS)
+KEYS = ("site", *_TOTALS, "coverage", *_LOSSES)
+MONTH_KEYS = ("site", "month", *_TOTALS, *_LOSSES, "coverage")
+EVENT_KEYS = ("site", "kind", "from", "to", "lost_kwh", "hours", "cut")
 NO_METER = "None of these sites has measured both wind and power in this period."
 
+_JUDGED = "expected_w IS NOT NULL"
+_SETTINGS = (WIND_SPEED_UNIT, "sensor_height_m", "shear_exponent")
+_COUNTS = ("measured", "judged", "with_temperature", "uncosted")
 _MOST_POINTS = 2500
 
 
-class Measured(NamedTuple):
-    """A site's curve over a period, since its turbine or anemometer last changed."""
+def turbine(reader: Reader, selection: Selection, by: str | None = None) -> Report:
+    """Return a row for each site, or `by` "month" for each local month, over the steps with wind and power.
 
-    site: str
-    bins: Bins
-    whole: Curve
-    stated_w: Floats
-    """At each of the bins; unknown where the settings name no turbine."""
-    yearly_kwh: float
-    stated_yearly_kwh: float
-    """What each curve gives in a year of the period's wind."""
-
-    def records(self) -> list[Record]:
-        known = np.flatnonzero(~np.isnan(self.bins.median_w))
-        columns = BINS_MS, self.bins.median_w, self.bins.n, self.stated_w
-        rows = zip(*(column[known].tolist() for column in columns), strict=True)
-        return [dict(zip(CURVE_KEYS, (self.site, *row), strict=True)) for row in rows]
-
-    def in_words(self) -> str:
-        text = f"In a year of this wind the measured curve gives {_energy(self.yearly_kwh)}"
-        if not self.stated_yearly_kwh > 0:
-            return f"{text}. Name the site's `turbine` to compare it with the stated one."
-        change = self.yearly_kwh / self.stated_yearly_kwh - 1
-        side = "more" if change > 0 else "less"
-        return f"{text}: {abs(change):.1%} {side} than the stated curve's {_energy(self.stated_yearly_kwh)}."
-
-
-def turbine(reader: Reader, selection: Selection, by: str | None = None) -> list[Record]:
-    """A row for each site, or `by` "month" for each local month, over the steps with both wind and power."""
+    `coverage` is the share of the period's steps that were judged. A loss that could not be judged is None.
+    """
     if by not in (None, "month"):
         raise UsageError(f"--by: {by!r} is not month")
-    month = "0"
-    if by:
-        [span] = reader.records(
-            f"SELECT min(time) AS first, max(time) AS last FROM health WHERE {selection.where}"
-        )
-        month = selection.group_sql("year-month", span["first"] or 0, span["last"] or 0)
-    losses = (
-        f"sum(if(state = {State[kind.upper()].value}, lost_w, 0 * lost_w) * kilohours) AS {kind}_kwh"
-        for kind in FAULTS
+    totals = _totals(reader, selection)
+    keys = MONTH_KEYS if by else KEYS
+    rows = _months(reader, selection) if by else totals
+    return Report(
+        [{key: row[key] for key in keys} for row in rows], keys, _remarks(reader, selection, totals)
     )
-    rows = reader.records(f"""
-        SELECT site, {month} AS local_month, sum(power_w * kilohours) AS produced_kwh,
-            sum(expected_w * kilohours) AS expected_kwh, sum(lost_w * kilohours) AS lost_kwh,
-            avg(available) AS availability, {", ".join(losses)}
-        FROM {_steps(selection)} GROUP BY site, local_month ORDER BY site, local_month
+
+
+def events(reader: Reader, selection: Selection) -> Report:
+    """Return the times when the turbine was stopped, reduced or iced, with the energy that each lost.
+
+    An event that reaches past the period is `cut`: its times, hours and loss are those within the period.
+    """
+    inside = f"FILTER ({selection.where_time})"
+    found = reader.records(f"""
+        SELECT site, state, min(time - step_s) {inside} AS first, max(time) {inside} AS last,
+            if(bool_and({_JUDGED}) {inside}, sum(lost_w * kilohours) {inside}, NULL) AS lost_kwh,
+            count(*) > count(*) {inside} AS cut
+        FROM {_steps(selection.where_site)} WHERE state >= {STOPPED}
+        GROUP BY site, state, began HAVING last IS NOT NULL ORDER BY site, first
     """)
-    return [{key: row["local_month" if key == "month" else key] for key in keys(by)} for row in rows]
-
-
-def keys(by: str | None) -> tuple[str, ...]:
-    return MONTH_KEYS if by else KEYS
-
-
-def events(reader: Reader, selection: Selection) -> list[Record]:
-    """The times when it was stopped, reduced or iced, with the energy that each lost within the period."""
-    rows = reader.records(f"""
-        SELECT site, state, began, max(time) AS ended, sum(lost_w * kilohours) AS lost_kwh
-        FROM {_steps(selection)} WHERE state >= {STOPPED} GROUP BY site, state, began ORDER BY site, began
-    """)
-    return [
+    rows = [
         {"site": row["site"], "kind": State(row["state"]).name.lower()}
-        | {"from": iso_time(row["began"]), "to": iso_time(row["ended"]), "lost_kwh": row["lost_kwh"]}
-        for row in rows
+        | {"from": iso_time(row["first"]), "to": iso_time(row["last"]), "lost_kwh": row["lost_kwh"]}
+        | {"hours": (row["last"] - row["first"]) / HOUR_S, "cut": row["cut"]}
+        for row in found
     ]
-
-
-def curves(reader: Reader, selection: Selection) -> list[Measured]:
-    """Of each site that has one: the median power by wind, over the steps in which it ran normally."""
-    from ..stream.engine.curves import setups
-    from ..stream.engine.view import view
-
-    found = []
-    for id in (id for id, site in selection.sites.items() if site.metered):
-        where = selection.only(id).where
-        steps = reader.columns(
-            f"SELECT time, wind_ms, power_w, teaches FROM health WHERE {where} ORDER BY time"
+    totals = _totals(reader, selection)
+    remarks = _remarks(reader, selection, totals)
+    if totals and not rows:
+        is_judged = any(row["judged"] for row in totals)
+        text = (
+            "No fault was found in the steps that were judged." if is_judged else "No step could be judged."
         )
-        for setup, part in list(setups(view(reader, id, tables=()), steps["time"]))[-1:]:
-            own = select(steps, part)
-            taught = own["teaches"] == 1
-            bins = measure(own["wind_ms"][taught], own["power_w"][taught], setup.rated_w)
-            if not np.isnan(bins.median_w).all():
-                whole, stated = completed(bins, setup.stated, setup.rated_w), setup.stated
-                made_w = np.nan_to_num(whole.made_w(own["wind_ms"])).mean()
-                stated_w = stated.power_w(own["wind_ms"]).mean() if stated else np.nan
-                yearly_kwh = (8.76 * float(mean_w) for mean_w in (made_w, stated_w))
-                found.append(Measured(id, bins, whole, stated_power_w(stated, BINS_MS), *yearly_kwh))
-    return found
+        remarks.insert(0, Remark(text, kind="empty"))
+    return Report(rows, EVENT_KEYS, remarks)
 
 
-def write_curve(path: Path, measured: Measured) -> None:
-    """As a curve file that `turbine` can name. It goes on to the cut-out, since such curves end in zero."""
-    known = ~np.isnan(measured.whole.power_w) & (measured.whole.cut_out_ms >= BINS_MS)
-    rows = zip(BINS_MS[known], measured.whole.power_w[known], strict=True)
-    try:
-        path.write_text("wind_speed_ms,power_w\n" + "".join(f"{ms:g},{w:.1f}\n" for ms, w in rows))
-    except OSError as error:
-        raise TuuliError(f"--out: cannot write {path}: {error.strerror}") from None
+def remarks(reader: Reader, selection: Selection) -> list[Remark]:
+    """Return the doubts that every answer about these turbines carries."""
+    return _remarks(reader, selection, _totals(reader, selection))
+
+
+def unjudged(reader: Reader, selection: Selection) -> list[list[int]]:
+    """Return from when to when one site's steps were not judged, in a closed period."""
+    [site] = selection.sites.values()
+    judged = reader.columns(f"SELECT time FROM health WHERE {selection.where} AND {_JUDGED} ORDER BY time")
+    return longest_gaps(judged["time"], selection, site.step_s)
 
 
 def points(reader: Reader, selection: Selection) -> dict[str, dict[str, Floats]]:
-    """For drawing one site: an even sample of wind and power, by "running" or the kind of fault."""
-    kinds = {"running": f"state < {STOPPED}"} | {
-        kind: f"state = {State[kind.upper()].value}" for kind in FAULTS
+    """Return an even sample of one site's wind and power, by "running", "unjudged" or kind of fault."""
+    kinds = {
+        "running": f"state < {STOPPED} AND {_JUDGED}",
+        "unjudged": f"state < {STOPPED} AND NOT {_JUDGED}",
     }
+    kinds |= {kind: f"state = {State[kind.upper()].value}" for kind in FAULTS}
     return {
         kind: reader.columns(f"""
             SELECT wind_ms, power_w FROM health WHERE {selection.where} AND {condition}
@@ -142,22 +107,133 @@ def points(reader: Reader, selection: Selection) -> dict[str, dict[str, Floats]]
 
 
 def conclusion(record: Record, name: str) -> str:
-    """A row of `turbine` as a sentence."""
-    text = f"{name} made {_energy(record['produced_kwh'])}"
+    """Return a row of `turbine` as sentences."""
+    text = f"{name} made {energy_text(record['produced_kwh'])}"
     if record["availability"] is None:
         return f"{text}. Too little is known of its curve, or there was too little wind, to judge it."
     return (
-        f"{text} and lost {_energy(record['lost_kwh'])} to faults. "
-        f"It ran in {record['availability']:.1%} of the steps with usable wind."
+        f"{text} and lost {energy_text(record['lost_kwh'])} to faults. "
+        f"In the {_percent(record['coverage'])} of the period that was judged, "
+        f"it ran in {_percent(record['availability'])} of the steps with usable wind."
     )
 
 
-def _steps(selection: Selection) -> str:
-    """SQL for the judged steps, each with what turns its watts into kilowatt-hours."""
-    everywhen = replace(selection, start=None, end=None)
-    lengths = f"SELECT site, step_s / {1000 * HOUR_S} AS kilohours FROM sites WHERE {everywhen.where}"
-    return f"(FROM health JOIN ({lengths}) USING (site) WHERE {selection.where})"
+def _totals(reader: Reader, selection: Selection) -> list[Record]:
+    periods = site_periods(reader, selection)
+    return [
+        _with_coverage(row, selection.sites[row["site"]], *periods[row["site"]])
+        for row in _sums(reader, selection, "NULL")
+    ]
 
 
-def _energy(kwh: float) -> str:
-    return f"{kwh / 1000:,.1f} MWh" if abs(kwh) >= 10_000 else f"{kwh:,.{int(abs(kwh) < 100)}f} kWh"
+def _months(reader: Reader, selection: Selection) -> list[Record]:
+    """Return a row for each month from a site's first with data to its last, also for one with no data."""
+    [span] = reader.records(
+        f"SELECT min(time) AS first, max(time) AS last FROM health WHERE {selection.where}"
+    )
+    found = _sums(reader, selection, selection.group_sql("year-month", span["first"] or 0, span["last"] or 0))
+    periods, rows = site_periods(reader, selection), []
+    for site, of_site in itertools.groupby(found, lambda row: row["site"]):
+        by_month, (start, end) = {row["month"]: row for row in of_site}, periods[site]
+        for month, first, last in _calendar(min(by_month), max(by_month), selection.zone):
+            empty = dict.fromkeys((*_TOTALS, *_LOSSES)) | dict.fromkeys(_COUNTS, 0)
+            row = by_month.get(month, empty | {"site": site, "month": month})
+            rows.append(_with_coverage(row, selection.sites[site], max(start, first), min(end, last)))
+    return rows
+
+
+def _calendar(first: str, last: str, zone: tzinfo) -> Iterator[tuple[str, int, int]]:
+    """Yield each month from `first` to `last`, such as "2021-03", with the times when it begins and ends."""
+    months = np.arange(np.datetime64(first), np.datetime64(last) + 2).astype(str).tolist()
+    begins = [int(datetime.fromisoformat(f"{month}-01").replace(tzinfo=zone).timestamp()) for month in months]
+    yield from zip(months, begins, begins[1:], strict=False)
+
+
+def _sums(reader: Reader, selection: Selection, month_sql: str) -> list[Record]:
+    def loss(kind: str, could_tell: str) -> str:
+        is_kind = f"state = {State[kind.upper()].value}"
+        # Where faults of this kind were seen but none has a known loss, the sum is unknown and not zero.
+        lost = f"if(bool_or({is_kind}), sum(lost_w * kilohours) FILTER ({is_kind}), 0)"
+        return f"if(bool_or({is_kind} OR ({_JUDGED} AND {could_tell})), {lost}, NULL)::DOUBLE AS {kind}_kwh"
+
+    # Reduced running is judged against the spread of a measured curve, which a stated one does not have.
+    first_fits = (
+        f"SELECT site, min(time) AS first_fit FROM power_curves WHERE {selection.where_site} GROUP BY site"
+    )
+    return reader.records(f"""
+        SELECT site, {month_sql} AS local_month, local_month AS "month",
+            sum(power_w * kilohours) AS produced_kwh, sum(expected_w * kilohours) AS expected_kwh,
+            sum(lost_w * kilohours) AS lost_kwh, avg(available) AS availability,
+            {loss("stopped", "true")}, {loss("reduced", "time > first_fit")},
+            {loss("icing", "temperature_c IS NOT NULL")},
+            count(*) AS measured, count(expected_w) AS judged, count(temperature_c) AS with_temperature,
+            count(*) FILTER (state >= {STOPPED} AND NOT {_JUDGED}) AS uncosted
+        FROM {_steps(selection.where)} LEFT JOIN ({first_fits}) USING (site)
+        GROUP BY site, local_month ORDER BY site, local_month
+    """)
+
+
+def _with_coverage(row: Record, site: StoredSite, start: int, end: int) -> Record:
+    steps = end // site.step_s - start // site.step_s
+    return row | {"steps": steps, "coverage": row["judged"] / steps}
+
+
+def _steps(condition: str) -> str:
+    """Return SQL for rows of `health`, each with its length and what turns its watts into kilowatt-hours."""
+    lengths = f"SELECT site, step_s, step_s / {1000 * HOUR_S} AS kilohours FROM sites"
+    return f"(FROM health JOIN ({lengths}) USING (site) WHERE {condition})"
+
+
+def _remarks(reader: Reader, selection: Selection, totals: Sequence[Record]) -> list[Remark]:
+    if not totals:
+        return [Remark(NO_METER, kind="empty")]
+    judged = selection.only(*(row["site"] for row in totals))
+    return [
+        *(
+            Remark(text, row["site"], kind)
+            for row in totals
+            for kind, text in _doubts(row, selection.sites[row["site"]])
+        ),
+        *site_remarks(reader, judged, _SETTINGS, (WIND, POWER, "temperature_c", "pressure_hpa")),
+    ]
+
+
+def _doubts(row: Record, site: StoredSite) -> Iterator[tuple[str, str]]:
+    """Yield the kind and the text of each remark on a site's totals."""
+    reasons = {
+        "lack measured wind or power": row["steps"] - row["measured"],
+        "had a wind for which no curve was known yet": row["measured"] - row["judged"],
+    }
+    if any(reasons.values()):
+        why = ", and ".join(f"{count:,} {reason}" for reason, count in reasons.items() if count)
+        yield (
+            "coverage",
+            f"{_percent(row['coverage'])} of the period was judged. Of its {row['steps']:,} steps, {why}.",
+        )
+    if row["uncosted"]:
+        hours = f"{round(row['uncosted'] * site.step_s / HOUR_S, 1):g}"
+        text = f"The turbine stood for {hours} h in usable wind before any curve was known."
+        yield "coverage", f"{text} Neither the loss nor the availability includes that time."
+    if not row["with_temperature"]:
+        yield (
+            "no_temperature",
+            "No temperature is known, so icing cannot be told from other faults, "
+            "and thin warm air can pass for reduced running.",
+        )
+    elif row["with_temperature"] < 0.9 * row["measured"]:
+        share = _percent(row["with_temperature"] / row["measured"])
+        yield (
+            "no_temperature",
+            f"The temperature is known at only {share} of the steps. Icing cannot be told at the others.",
+        )
+    elif not site.plan.air_density:
+        yield "air_density", "`air_density` is off, so thin warm air can pass for reduced running."
+    if site.plan.given is not None and "hub_height_m" not in site.plan.given:
+        yield "assumed", "The wind is taken to be the hub's own, since `hub_height_m` is not given."
+    if site.rated_w is None and not site.plan.names_curve:
+        yield "assumed", "The rated power is not given, so the top of the measured curve stands in for it."
+
+
+def _percent(share: float) -> str:
+    """Return a share as a percentage that is never rounded up to the whole."""
+    return "over 99.9%" if 0.9995 <= share < 1 else f"{share:.1%}"

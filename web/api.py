@@ -3,6 +3,7 @@
 import secrets
 import time
 from collections.abc import Callable
+from dataclasses import asdict
 from typing import Annotated
 
 from fastapi import APIRouter, Query, Request, Response
@@ -28,6 +29,7 @@ def api(monitor: Monitor, settings: Web) -> APIRouter:
     @router.get("/status")
     async def status() -> Response:
         health = {"problems": monitor.problems(), "warnings": monitor.warnings(), "inputs": monitor.inputs()}
+        health["remarks"] = [asdict(remark) for remark in monitor.live_remarks()]
         return json_reply({"version": f"{run}-{monitor.version}", "now": int(time.time())} | health)
 
     @router.get("/sites")
@@ -79,6 +81,7 @@ def api(monitor: Monitor, settings: Web) -> APIRouter:
             return await answers.to(request, lambda: question(monitor.reader, Scope(site, start, to)))
 
     report("rose", questions.rose)
+    report("alerts", questions.alerts)
     report("quality", questions.quality)
 
     @router.get("/ahead")

@@ -5,21 +5,22 @@ import time
 from dataclasses import dataclass, replace
 
 from ..analytics.arrays import DAY_S
-from ..config.names import parse_time
+from ..config.alerts import ERROR_METRICS, STOPPED
 from ..config.problems import UsageError, did_you_mean
+from ..config.remarks import as_lines
 from ..reports import ahead as forecasts
-from ..reports import battery_sweep, charts, outlook, overview
+from ..reports import battery_sweep, charts, outlook, overview, power_curve
 from ..reports import turbine as health
-from ..reports.errors import best_lately
+from ..reports.alerts import alerts as firings
 from ..reports.errors import errors as error_scores
 from ..reports.marks import marks
 from ..reports.output import Record
 from ..reports.quality import quality as doubts
+from ..reports.ranking import rankings
+from ..reports.report import Report
 from ..reports.rose import wind_rose
 from ..reports.selection import Selection, select
 from ..store.reader import Reader
-
-_YEARS = "1800", "2200"
 
 
 @dataclass(frozen=True)
@@ -30,13 +31,16 @@ class Scope:
     start: str | None = None
     end: str | None = None
 
-    def closed(self, reader: Reader) -> Selection:
-        """An open side of the period is that of the data."""
+    def asked(self, reader: Reader) -> Selection:
+        """Return the selection that a command with these options has. A side that is not given stays open."""
         selection = select(reader, [] if self.site is None else [self.site], self.start, self.end)
+        selection.check_years()
+        return selection
+
+    def closed(self, reader: Reader) -> Selection:
+        """Return the period to draw. An open side of it is that of the data."""
+        selection = self.asked(reader)
         start, end = selection.start, selection.end
-        earliest, latest = (parse_time(year, selection.zone) for year in _YEARS)
-        if any(side is not None and not earliest <= side <= latest for side in (start, end)):
-            raise UsageError(f"from and to must lie between {_YEARS[0]} and {_YEARS[1]}")
         if start is None or end is None:
             now = int(time.time())
             held = overview.spans(reader, replace(selection, start=None, end=None), now).values()
@@ -58,10 +62,12 @@ def now(reader: Reader, site: str | None) -> Record:
     held = overview.spans(reader, selection, int(time.time()))
     # Only an outlook of the last days can be a site's newest, and a year of them is slow to search.
     recent = replace(selection, start=min((last for _, last in held.values()), default=0) - 2 * DAY_S)
+    outlooks = outlook.outlook(reader, recent)
     return {
         "alerts": overview.firing(reader, selection),
         "sites": overview.newest(reader, selection, held),
-        "outlooks": outlook.outlook(reader, recent).rows,
+        "outlooks": outlooks.rows,
+        "remarks": outlooks.lines,
     }
 
 
@@ -97,40 +103,52 @@ def ahead(reader: Reader, site: str) -> Record:
 
 
 def turbine(reader: Reader, scope: Scope) -> Record:
-    selection = scope.closed(reader)
-    curve = next(iter(health.curves(reader, selection)), None)
-    return _period(selection) | {
-        "totals": next(iter(health.turbine(reader, selection)), None),
-        "months": health.turbine(reader, selection, "month"),
-        "events": health.events(reader, selection),
-        "curve": curve.records() if curve else [],
-        "curve_in_words": curve and curve.in_words(),
-        "points": health.points(reader, selection),
+    asked, drawn = scope.asked(reader), scope.closed(reader)
+    totals, curves = health.turbine(reader, asked), power_curve.curves(reader, asked)
+    tables = _tables(
+        months=health.turbine(reader, asked, "month"),
+        events=health.events(reader, asked),
+        curve=power_curve.curve_report(reader, asked, curves),
+        alerts=firings(reader, asked, metrics=[STOPPED]),
+    )
+    return (_period(drawn) | tables) | {
+        "totals": next(iter(totals.rows), None),
+        "curve_in_words": curves[0].in_words() if curves else None,
+        "points": health.points(reader, asked),
+        "unjudged": health.unjudged(reader, drawn),
+        "remarks": totals.lines,
     }
 
 
 def errors(reader: Reader, scope: Scope, window: str | None) -> Record:
-    selection = scope.closed(reader)
-    [windows] = (site.plan.windows for site in selection.sites.values())
+    asked, drawn = scope.asked(reader), scope.closed(reader)
+    [windows] = (site.plan.windows for site in asked.sites.values())
     window = window or windows[0]
     if window not in windows:
         raise UsageError(f"window: the site keeps {', '.join(windows)}, and not {window[:40]!r}")
-    scored = charts.scored(reader, selection)
-    return _period(selection) | {
+    scores, common = error_scores(reader, asked), error_scores(reader, asked, common=True)
+    fired = firings(reader, asked, metrics=ERROR_METRICS)
+    tables = _tables(scores=scores, causes=error_scores(reader, asked, by="cause"), alerts=fired)
+    return (_period(drawn) | tables) | {
         "window": window,
         "windows": windows,
-        "series": [charts.rolling_errors(reader, selection, series, window) for series in scored],
-        "alerts": charts.alert_periods(reader, selection),
-        "scores": error_scores(reader, selection),
-        "causes": error_scores(reader, selection, by="cause"),
-        "best_lately": best_lately(reader, selection),
+        "series": [charts.rolling_errors(reader, drawn, one, window) for one in charts.scored(reader, drawn)],
+        "rankings": [
+            {"horizon": one.horizon, "rows": one.rows, "in_words": one.in_words()}
+            for one in rankings(scores.rows, common.rows)
+        ],
+        "remarks": as_lines([*scores.remarks, *(one for one in fired.remarks if one.kind == "cannot_fire")]),
     }
+
+
+def alerts(reader: Reader, scope: Scope) -> Record:
+    found = firings(reader, scope.asked(reader))
+    return _period(scope.closed(reader)) | _tables(rows=found) | {"remarks": found.lines}
 
 
 def atlas(reader: Reader, scope: Scope, load: str | None, capacity_wh: float | None) -> Record:
     """The sizes come from all sites, so that one site's answer lines up with that of all."""
-    selection = scope.closed(reader)
-    plans = [site.plan for site in select(reader).sites.values()]
+    plans = [site.plan for site in select(reader).sites.values() if site.has_household]
     loads = {own.name: own for plan in plans for own in plan.loads}
     if not loads:
         raise UsageError("no site judges the starts of a load: name one in `loads`")
@@ -140,7 +158,14 @@ def atlas(reader: Reader, scope: Scope, load: str | None, capacity_wh: float | N
     usual_wh = statistics.mode(plan.battery_wh for plan in plans)
     levels_wh = battery_sweep.capacities_wh(loads[load], [usual_wh, capacity_wh or 0.0])
     head = {"load": load, "loads": list(loads), "capacities_wh": levels_wh, "usual_wh": usual_wh}
-    return _period(selection) | head | battery_sweep.sweep(reader, selection, load, levels_wh)
+    counts = battery_sweep.sweep(reader, scope.asked(reader), loads[load], levels_wh)
+    return _period(scope.closed(reader)) | head | counts
+
+
+def _tables(**reports: Report) -> Record:
+    """Return each report's rows under its name, and under `keys` their headers for a CSV with no rows."""
+    keys = {name: report.keys for name, report in reports.items()}
+    return {name: report.rows for name, report in reports.items()} | {"keys": keys}
 
 
 def _period(selection: Selection) -> Record:

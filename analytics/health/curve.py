@@ -50,12 +50,21 @@ class Curve(NamedTuple):
         """Power at any speed, cut-out aside."""
         return np.interp(wind_ms, BINS_MS, self.power_w)
 
+    @property
+    def shows_power(self) -> bool:
+        """Whether the turbine is known to make power at some speed."""
+        return bool(np.fmax.reduce(self.power_w) > STANDING_PU * self.rated_w)
+
     def spread_at(self, wind_ms: Floats) -> Floats:
         return np.interp(wind_ms, BINS_MS, self.spread_w)
 
-    def made_w(self, wind_ms: Floats) -> Floats:
-        """What the turbine makes, which is nothing past its cut-out."""
-        return np.where(wind_ms > self.cut_out_ms, 0.0, self.at(wind_ms))
+    def made_w(self, wind_ms: Floats, real_wind_ms: Floats | None = None) -> Floats:
+        """Return what the turbine makes, which is nothing past its cut-out.
+
+        Where `wind_ms` has been scaled to standard air, the cut-out goes by `real_wind_ms`.
+        """
+        is_cut_out = (wind_ms if real_wind_ms is None else real_wind_ms) > self.cut_out_ms
+        return np.where(is_cut_out, 0.0, self.at(wind_ms))
 
 
 def measure(wind_ms: Floats, power_w: Floats, rated_w: float | None) -> Bins:
@@ -97,6 +106,9 @@ def completed(bins: Bins, stated: Turbine | None, rated_w: float | None) -> Curv
         power_w[:first] = stated_w[:first] * (power_w[first] / stated_w[first] if stated_w[first] else 0.0)
         scale = power_w[last] / stated_w[last] if stated_w[last] >= _TELLING_PU * stated.rated_w else 1.0
         power_w[last + 1 :] = np.minimum(scale * stated_w[last + 1 :], max(stated.rated_w, power_w[last]))
+    elif len(known) and power_w[known[-1]] <= STANDING_PU * (rated_w or 0.0):
+        # A curve learned in a calm says nothing of the power in any stronger wind.
+        power_w[known[-1] + 1 :] = np.nan
     top_w = float(np.fmax.reduce(power_w))
     rated_w = rated_w or (stated.rated_w if stated else top_w if top_w > 0 else math.nan)
     return Curve(power_w, bins.spread_w, rated_w, cut_out_ms(stated))

@@ -37,6 +37,8 @@ _LOSS = 0.2
 _LEAST_SPREAD = 0.04  # as a share of the curve's power: at rated power there is next to none
 _LEAST_STEPS = 3
 _CERTAIN, _MOST_EVIDENCE = 18.0, 30.0
+# With no curve, a stop begins in a wind well above any cut-in, and goes on in one in which most turbines run.
+_GOOD_WIND_MS, _FAIR_WIND_MS = 6.0, 4.5
 _STORM_FROM, _STORM_UNTIL = 0.9, 0.7  # shares of the cut-out speed: gusts trip it, and it restarts late
 
 
@@ -44,6 +46,7 @@ class Readings(NamedTuple):
     """Steps with both wind and power measured, beside what the curve says of that wind."""
 
     wind_ms: Floats
+    """As it blew at the hub. A turbine cuts out by this speed, whatever the air's density."""
     power_w: Floats
     full: Flags
     """Whether a full battery may be holding the turbine back."""
@@ -70,16 +73,20 @@ class Verdicts(NamedTuple):
 
 
 @compiled
-def judge(readings: Readings, verdicts: Verdicts, enough: int, rated_w: float, cut_out_ms: float) -> int:
+def judge(
+    readings: Readings, verdicts: Verdicts, enough: int, rated_w: float, cut_out_ms: float, has_curve: bool
+) -> int:
     """Fill in `verdicts` from the second row on, going on from the first.
 
     It stops at the step that makes `enough` lessons, and returns the last row that it has filled.
+    Without a curve, the only fault that it can see is no power at all in a good wind.
     """
+    standing_w = STANDING_PU * rated_w if has_curve else 0.0
     wind_ms, power_w, full, expected_w, spread_w = readings
     seen, stood, weak, evidence, against, teaches, lessons = verdicts
     for i in range(1, len(wind_ms)):
         short = 1 - power_w[i] / expected_w[i]
-        stands, is_low = power_w[i] <= STANDING_PU * rated_w, not short <= _LOSS / 2
+        stands, is_low = power_w[i] <= standing_w, not short <= _LOSS / 2
         stood[i] = stood[i - 1] if stands else 0
         weak[i], evidence[i], against[i] = weak[i - 1], evidence[i - 1], 0
         # A turbine that was broken already has not cut out.
@@ -90,6 +97,9 @@ def judge(readings: Readings, verdicts: Verdicts, enough: int, rated_w: float, c
             seen[i] = CALM
         elif is_low and full[i]:
             seen[i] = HELD
+        elif stands and not has_curve and wind_ms[i] >= (_FAIR_WIND_MS if stood[i] else _GOOD_WIND_MS):
+            seen[i] = STOPPED
+            stood[i] += 1
         elif np.isnan(expected_w[i] + rated_w):
             seen[i] = LEARNING
         elif stands:

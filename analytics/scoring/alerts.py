@@ -32,6 +32,17 @@ def changes(state: Flags, before: bool = False) -> Flags:
     return state != np.concatenate(([before], state[:-1]))[: len(state)]
 
 
+def larger_cause(actual_w: Floats, expected_w: Floats, forecast_w: Floats) -> str | None:
+    """Return whether the "plant" or the "weather" has the larger part of a forecast's error.
+
+    `expected_w` is what a sound turbine would have made. Unless most of it is known, the answer is None.
+    """
+    if 2 * np.count_nonzero(~np.isnan(expected_w)) <= len(expected_w):
+        return None
+    plant, weather = (np.nansum((expected_w - side_w) ** 2) for side_w in (actual_w, forecast_w))
+    return "plant" if plant > weather else "weather"
+
+
 def unknown_minutes(
     known: Times, reached: int, step_s: int, level: float, lasting_s: int
 ) -> tuple[Times, Floats]:

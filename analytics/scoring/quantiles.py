@@ -19,6 +19,13 @@ class Quantiles(NamedTuple):
     power_w: Floats
 
 
+def with_band(p10_w: Floats, median_w: Floats, p90_w: Floats) -> Quantiles:
+    """Return a forecast at `SCORED_LEVELS`. Where P10 lies above P90, the two are swapped."""
+    is_crossed = p10_w > p90_w
+    low_w, high_w = np.where(is_crossed, p90_w, p10_w), np.where(is_crossed, p10_w, p90_w)
+    return Quantiles(SCORED_LEVELS, np.column_stack((low_w, median_w, high_w)))
+
+
 def pinball_w(actual_w: Floats, quantiles: Quantiles) -> Floats:
     """Each forecast's mean over its levels q of max(q · e, (q − 1) · e), with e = actual − quantile."""
     error_w = actual_w[:, None] - quantiles.power_w

@@ -1,12 +1,13 @@
 """The measures of `tuuli errors`, for any two series of power."""
 
 import math
+import warnings
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ..arrays import Flags, Floats
-from .quantiles import SCORED_LEVELS, Quantiles, is_inside, pinball_w
+from .quantiles import is_inside, pinball_w, with_band
 
 
 def score(
@@ -36,7 +37,9 @@ def score(
     percent = 100 * error[actual > 0] / actual[actual > 0]
     percent = percent[np.abs(percent) <= max_percent_error]
     compared, banded = np.isfinite(reference), np.isfinite(low + high)
-    band = Quantiles(SCORED_LEVELS, np.column_stack((low, forecast, high))[banded])
+    if crossed := int((low > high).sum()):
+        warnings.warn(f"p10_w lies above p90_w at {crossed} places; the two were swapped there", stacklevel=2)
+    band = with_band(low[banded], forecast[banded], high[banded])
     measures = {
         "n": len(error),
         "n_percent": len(percent),

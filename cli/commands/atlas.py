@@ -7,7 +7,7 @@ from typer import Option
 
 from ...config.problems import UsageError
 from .. import options as common
-from ..reporting import opened, show
+from ..reporting import opened, show_report
 
 if TYPE_CHECKING:
     from ...analytics.energy.loads import Load
@@ -45,13 +45,8 @@ def atlas(
     capacities = list(dict.fromkeys(common.numbers(capacity_wh, "--capacity-wh"))) if capacity_wh else []
     loads = _loads(load or [], load_step_minutes)
     with opened(store, sites, start, end, config) as (reader, selection):
-        records = report.atlas(
-            reader, selection, loads, capacities, basis, min_coverage, by, entropy=not summary
-        )
-    if summary:
-        show(report.summary(records, by), form, report.SUMMARY_KEYS)
-    else:
-        show(records, form, report.KEYS)
+        found = report.atlas(reader, selection, loads, capacities, basis, min_coverage, by, summary)
+    show_report(found, form)
 
 
 def _loads(given: list[str], step_minutes: float | None) -> "list[str | Load]":

@@ -5,7 +5,7 @@ from typing import Annotated, Literal
 from typer import Option
 
 from .. import options as common
-from ..reporting import opened, show, warn
+from ..reporting import opened, show_report
 
 
 def errors(
@@ -19,6 +19,9 @@ def errors(
         Literal["month", "hour", "power", "cause"] | None,
         Option(help="A row for each local month or hour, quarter of rated power, or cause."),
     ] = None,
+    only_common: Annotated[
+        bool, Option("--common", help="Score the forecasts only on the intervals that all of them cover.")
+    ] = False,
     sites: common.SitesOption = None,
     start: common.FromOption = None,
     end: common.ToOption = None,
@@ -32,14 +35,9 @@ def errors(
 
     models, horizons = common.words(model), common.words(horizon)
     with opened(store, sites, start, end, config) as (reader, selection):
-        records = report.errors(reader, selection, models, horizons, by)
-        if_none = "" if records else report.why_none(reader, selection, by)
+        found = report.errors(reader, selection, models, horizons, by, only_common)
         if html:
             from ...reports.errors_html import write_errors
 
-            totals = report.errors(reader, selection, models, horizons) if by else records
-            write_errors(html, reader, selection, totals, by, records)
-    show(records, form, report.keys(by), if_none)
-    shown = [selection.sites[site] for site in dict.fromkeys(record["site"] for record in records)]
-    if hint := report.rated_power_hint(shown):
-        warn(hint)
+            write_errors(html, reader, selection, models, horizons, by, only_common)
+    show_report(found, form)

@@ -4,7 +4,7 @@ from typing import Annotated
 
 from typer import Option
 
-from ...config.names import iso_time, parse_time
+from ...config.names import iso_time
 from ...config.problems import UsageError, did_you_mean
 from .. import options as common
 from ..mending import carry_out, id_of
@@ -24,6 +24,8 @@ def exclude(
 ) -> None:
     """Stop using a period's readings, also if they are sent again. They stay stored."""
     from ...analytics.readings.quantities import OBSERVED, QUANTITIES
+    from ...reports.output import period_text
+    from ...reports.selection import parse_period
     from ...stream.mending.requests import Exclude
 
     settings = common.settings_from(config, broker, store=store, quiet=True)
@@ -32,15 +34,11 @@ def exclude(
         hint = did_you_mean(name, OBSERVED) or f"; there are {', '.join(OBSERVED)}"
         raise UsageError(f"--quantity: no quantity {name!r}{hint}")
     chosen = [known[name] for name in common.words(quantities)]
-    try:
-        first, last = parse_time(start, settings.zone), parse_time(end, settings.zone)
-    except ValueError as error:
-        raise UsageError(f"--from and --to: {error}") from None
-    if first >= last:
-        raise UsageError(f"--from {start} is not before --to {end}")
+    first, last = parse_period(start, end, settings.zone)
+    assert first is not None and last is not None, "both options are required"
     id = id_of(site, "--site")
     carry_out(settings, store, Exclude(id, chosen or list(OBSERVED), first, last, undo))
+    period = period_text(iso_time(first), iso_time(last), settings.zone)
     print(
-        f"{id} {'again uses' if undo else 'no longer uses'} its {', '.join(chosen) or 'readings'} "
-        f"from {iso_time(first)} to {iso_time(last)}."
+        f"{id} {'again uses' if undo else 'no longer uses'} its {', '.join(chosen) or 'readings'} {period}."
     )

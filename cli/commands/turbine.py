@@ -7,7 +7,7 @@ from typer import Option
 
 from ...config.problems import UsageError
 from .. import options as common
-from ..reporting import opened, show
+from ..reporting import opened, show_report
 
 
 def turbine(
@@ -26,27 +26,25 @@ def turbine(
     store: common.StoreOption = common.DEFAULT_STORE,
 ) -> None:
     """What a metered turbine made and lost, its faults and its power curve."""
+    from ...reports import power_curve
     from ...reports import turbine as report
 
     if events + bool(curve or out) + bool(by) > 1:
         raise UsageError("give only one of --events, --curve and --by")
     with opened(store, sites, start, end, config) as (reader, selection):
-        totals = report.turbine(reader, selection, by)
         if events:
-            none = "No fault was found in this period." if totals else report.NO_METER
-            show(report.events(reader, selection), form, report.EVENT_KEYS, none)
+            found = report.events(reader, selection)
         elif curve or out:
-            curves = report.curves(reader, selection)
-            none = "Too few steps are known for a curve." if totals else report.NO_METER
+            curves = power_curve.curves(reader, selection)
+            found = power_curve.curve_report(reader, selection, curves)
             if out and len(curves) != 1:
-                raise UsageError(f"--out: {'choose one site with --site' if curves else none}")
-            rows = [row for one in curves for row in one.records()]
-            show(rows, form, report.CURVE_KEYS, none, [f"{one.site}: {one.in_words()}" for one in curves])
+                raise UsageError(f"--out: {'choose one site with --site' if curves else found.remarks[0]}")
             if out:
-                report.write_curve(out, curves[0])
+                power_curve.write_curve(out, curves[0])
         else:
-            show(totals, form, report.keys(by), report.NO_METER)
+            found = report.turbine(reader, selection, by)
         if html:
             from ...reports.turbine_html import write_turbine
 
             write_turbine(html, reader, selection)
+    show_report(found, form, zone=selection.zone)

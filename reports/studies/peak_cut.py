@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike
 from ...analytics.arrays import Floats
 from ...config.problems import TuuliError, UsageError
 from ...store.reader import Reader
-from ..errors import day_ahead, errors, pairs, rated_power_hint, why_none
+from ..errors import day_ahead, pairs, rated_power_hint, scores, why_none
 from ..output import Record
 from ..selection import Selection, StoredSite
 
@@ -97,7 +97,7 @@ def study(
 ) -> Study:
     """Cut each site's production at each level. Its forecast is the day-ahead one unless another is named."""
     _check(levels_pu, mode)
-    scored = errors(reader, selection, [model] if model else [], [horizon] if horizon else [])
+    scored = scores(reader, selection, [model] if model else [], [horizon] if horizon else [])
     if not scored:
         raise TuuliError(why_none(reader, selection))
     chosen = [day_ahead(of_site)[0] for _, of_site in groupby(scored, lambda record: record["site"])]

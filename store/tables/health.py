@@ -16,10 +16,16 @@ HEALTH = Table(
         Field("stopped_minutes"),
         # The local month, 1 to 12, by which InfluxDB cannot group.
         Field("month", "small"),
+        # The step's length if a curve has judged it, and else 0, so that its sum gives the coverage.
+        Field("judged_s", "int"),
+        # Where it is unknown, icing cannot be told from other faults.
+        Field("temperature_c"),
         # What the next step goes on from: the fields of `Verdicts` and `Events`.
         *(Field(name, "small", public=False) for name in ("seen", "weak", "teaches", "fault", "kind")),
         *(Field(name, "int", public=False) for name in ("stood", "against", "lessons", "began")),
-        *(Field(name, public=False) for name in ("evidence", "temperature_c")),
+        Field("evidence", public=False),
+        # The wind at the hub before any scaling to standard air. The cut-out goes by it.
+        Field("real_wind_ms", public=False),
     ),
 )
 """A row for each closed step at which both wind and power were measured."""

@@ -22,7 +22,19 @@ ERRORS = Table(
 )
 """A row for each scored interval."""
 
-ALERTS = Table("alerts", ("site", "rule"), (Field("firing", "small"), Field("value"), Field("cause", "text")))
-"""A row for each change. `cause` is the larger part of an error that fires, where that can be told."""
+ALERTS = Table(
+    "alerts",
+    ("site", "rule"),
+    (
+        Field("firing", "small"),
+        Field("value"),
+        # The larger part of an error that fires, where that can be told.
+        Field("cause", "text"),
+        # The rule's terms, since Grafana cannot look them up.
+        Field("level"),
+        *(Field(name, "text") for name in ("metric", "window", "model", "horizon")),
+    ),
+)
+"""A row for each change."""
 
 TABLES = (ERRORS, ALERTS)

@@ -65,8 +65,14 @@ def curve_of(fit: str | None, stated: Turbine | None, rated_w: float | None) -> 
     return completed(bins_of(fit), stated, rated_w)
 
 
-def measured_power_w(site: Site, time: Times, wind_ms: Floats, known_at: Times) -> Floats:
-    """Power at ascending times, each by the curve that was known at `known_at`; NaN where none was."""
+def measured_power_w(
+    site: Site, time: Times, wind_ms: Floats, known_at: Times, real_wind_ms: Floats | None = None
+) -> Floats:
+    """Return power at ascending times, each by the curve that was known at `known_at`; NaN where none was.
+
+    Where `wind_ms` has been scaled to standard air, the cut-out goes by `real_wind_ms`.
+    """
+    real_wind_ms = wind_ms if real_wind_ms is None else real_wind_ms
     power_w = np.full(len(time), np.nan)
     for setup, part in setups(site, time):
         known, wind, found_w = known_at[part], wind_ms[part], power_w[part]
@@ -76,5 +82,5 @@ def measured_power_w(site: Site, time: Times, wind_ms: Floats, known_at: Times) 
         which = later["time"].searchsorted(known, side="right")
         for place in np.unique(which).tolist():
             curve = curve_of(fits[place], setup.stated, setup.rated_w)
-            found_w[which == place] = curve.made_w(wind[which == place])
+            found_w[which == place] = curve.made_w(wind[which == place], real_wind_ms[part][which == place])
     return power_w

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...analytics.arrays import DAY_S, HOUR_S, Floats, Times
-from ...analytics.scoring.alerts import unknown_minutes
+from ...analytics.scoring.alerts import larger_cause, unknown_minutes
 from ...analytics.scoring.pairing import persistence_interval_s
 from ...config.alerts import BATTERY, BATTERY_AHEAD, ERROR_METRICS, STOPPED, UNKNOWN, AlertRule
 from ...config.names import duration_s
@@ -34,16 +34,12 @@ def last_known(site: Site, before: int) -> int | None:
     return int(row["time"][0]) if len(row["time"]) else None
 
 
-def larger_cause(site: Site, rule: AlertRule, at: int) -> str | None:
+def cause_at(site: Site, rule: AlertRule, at: int) -> str | None:
     """Whether "plant" or "weather" has the larger part of a rule's error, in the window that ends `at`."""
     horizon, window = rule.scores_in(site.plan.horizons, site.plan.windows)
     assert horizon and window, "checked when the settings were loaded"
     rows = site.series(ERRORS, rule.model, horizon, window).between(at - duration_s(window) + 1, at)
-    plant, weather = (
-        np.nansum((rows["expected_w"] - rows[side]) ** 2) for side in ("actual_w", "forecast_w")
-    )
-    is_known = 2 * np.count_nonzero(~np.isnan(rows["expected_w"])) > len(rows["time"])
-    return None if not is_known else "plant" if plant > weather else "weather"
+    return larger_cause(rows["actual_w"], rows["expected_w"], rows["forecast_w"])
 
 
 def _with_one_before(series: Series, since: int) -> Rows:

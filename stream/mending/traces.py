@@ -47,7 +47,9 @@ def withdraw_alerts(engine: Engine) -> None:
         if name not in rules or not json.loads(store.notes[key])[0]:
             continue
         if id not in engine.sites:
-            post(store, rules[name], f"{name} has cleared at {id}", f"{id}: the site was removed or renamed.")
+            post(
+                store, rules[name], f"{name} is withdrawn at {id}", f"{id}: the site was removed or renamed."
+            )
             store.set_note(key, None)
         elif MENDED + id in store.notes:
             notify(store, engine.sites[id], [rule for rule in engine.sites[id].rules if rule.name == name])

@@ -2,17 +2,18 @@
 
 import json
 import time
+from collections.abc import Callable
 from datetime import datetime
 
 import numpy as np
 
 from ...config.alerts import BATTERY, BATTERY_AHEAD, ERROR_METRICS, SILENCE, STOPPED, UNKNOWN, AlertRule
-from ...config.names import duration_s, iso_time
+from ...config.names import duration_s
 from ...store.database import Store
-from ...store.series import Series
 from ...store.tables import ALERTS
 from ..engine.site import Site
 from ..engine.stages import health
+from ..engine.stages.alerts import with_terms
 from .outbox import post
 
 HEARD, TOLD = "heard/", "told/"
@@ -21,16 +22,23 @@ HEARD, TOLD = "heard/", "told/"
 _NEWS_S = 3600  # a firing that is over already is worth telling for this long
 _NOTE_EVERY_S = 60
 _LONGEST_GRACE_S = 300
-_WORDS = {
-    "rmse_pu": ("RMSE", "{:.3f} pu"),
-    "mape_pct": ("MAPE", "{:.1f}%"),
-    "mpe_pct": ("the size of MPE", "{:.1f}%"),
-    BATTERY: ("the battery", "{:.1f}%"),
-    BATTERY_AHEAD: ("the lowest battery level that is forecast", "{:.1f}%"),
-    SILENCE: ("the silence", "{:.1f} minutes"),
-    UNKNOWN: ("the time since its power was known", "{:.0f} minutes"),
-    STOPPED: ("the turbine's standstill in usable wind", "{:.0f} minutes"),
+
+
+def _duration(minutes: float) -> str:
+    return f"{round(minutes, 1):g} minutes" if minutes < 120 else f"{round(minutes / 60, 1):g} hours"
+
+
+_WORDS: dict[str, tuple[str, Callable[[float], str]]] = {
+    "rmse_pu": ("RMSE", "{:.3f} pu".format),
+    "mape_pct": ("MAPE", "{:.1f}%".format),
+    "mpe_pct": ("the size of MPE", "{:.1f}%".format),
+    BATTERY: ("the battery", "{:.1f}%".format),
+    BATTERY_AHEAD: ("the lowest battery level that is forecast", "{:.1f}%".format),
+    SILENCE: ("the silence", _duration),
+    UNKNOWN: ("the time since its power was known", _duration),
+    STOPPED: ("the turbine's standstill in usable wind", _duration),
 }
+"""For each metric, its name in a sentence and how to write its values."""
 
 
 class Silence:
@@ -50,7 +58,7 @@ class Silence:
         if key not in self._store.notes or (rules and now - float(self._store.notes[key]) > _NOTE_EVERY_S):
             self._store.set_note(key, str(now))
         for rule in (rule for rule in rules if rule.metric == SILENCE):
-            _record(site.series(ALERTS, rule.name), False, 0.0)
+            _record(site, rule, False, 0.0)
 
     def newly_silent(self, sites: dict[str, Site], listening_s: float) -> list[Site]:
         """Fire the rules that are due. `listening_s` is how long the service has been subscribed."""
@@ -61,7 +69,7 @@ class Silence:
                 limit_s = rule.level * 60 + duration_s(rule.lasting)
                 # After our own downtime, the backlog gets a moment to arrive.
                 due = silent_s > limit_s and listening_s > min(limit_s, _LONGEST_GRACE_S)
-                if site and due and _record(site.series(ALERTS, rule.name), True, silent_s / 60):
+                if site and due and _record(site, rule, True, silent_s / 60):
                     silent.append(site)
         return silent
 
@@ -75,8 +83,14 @@ def notify(store: Store, site: Site, rules: list[AlertRule]) -> None:
         recent = record.read(max(told_time + 1, int(time.time()) - _NEWS_S))
         rows = recent if len(recent["time"]) else record.last_before(2**40)
         turns = list(zip(*(rows[key].tolist() for key in ("time", "firing", "value", "cause")), strict=True))
-        # With no rows left, a correction has taken the firing back.
-        for at, firing, value, cause in turns or [(int(time.time()), 0, None, None)]:
+        if told_firing and not any(firing or at > told_time for at, firing, _, _ in turns):
+            # The record has neither the firing that was told nor an end of it: corrected data took it back.
+            now = int(time.time())
+            body = f"{site.name} ({site.id}): corrected data has withdrawn the alert, at {_when(site, now)}."
+            post(store, rule, f"{rule.name} is withdrawn at {site.name}", body)
+            store.set_note(key, json.dumps([0, told_time]))
+            continue
+        for at, firing, value, cause in turns:
             if firing != told_firing:
                 title, body = _words(site, rule, at, bool(firing), value)
                 post(
@@ -102,23 +116,32 @@ def wall_clock_rules(site: Site) -> list[AlertRule]:
     return [rule for rule in site.rules if rule.metric in (SILENCE, UNKNOWN)]
 
 
-def _record(record: Series, firing: bool, minutes: float) -> bool:
+def _record(site: Site, rule: AlertRule, firing: bool, minutes: float) -> bool:
+    record = site.series(ALERTS, rule.name)
     last = record.last_before(2**40)
     if bool(last["firing"].any()) == firing:
         return False
     at = max([int(time.time()), *(last["time"] + 1).tolist()])
-    record.replace(at, {"time": np.array([at]), "firing": np.array([firing]), "value": np.array([minutes])})
+    row = {"time": np.array([at]), "firing": np.array([firing]), "value": np.array([minutes])}
+    record.replace(at, with_terms(site, rule, row))
     return True
 
 
-def _words(site: Site, rule: AlertRule, at: int, firing: bool, value: float | None) -> tuple[str, str]:
+def _words(site: Site, rule: AlertRule, at: int, firing: bool, value: float) -> tuple[str, str]:
     title = f"{rule.name} {'is firing' if firing else 'has cleared'} at {site.name}"
-    when = iso_time(at).replace("T", " ").replace("Z", " UTC")
-    if value is None:
-        return title, f"{site.name}: corrected data has withdrawn the alert, at {when}."
-    subject, form = _WORDS[rule.metric]
+    subject, written = _WORDS[rule.metric]
+    terms = rule.terms(site.plan.horizons, site.plan.windows)
     if rule.metric in ERROR_METRICS:
-        subject += f" of {rule.model} ({rule.horizon}) over {rule.window or site.plan.windows[0]}"
+        subject += f" of {terms['model']} ({terms['horizon']}) over {terms['window']}"
+    elif terms["horizon"]:
+        subject += f" within {terms['horizon']}"
     side = "below" if rule.falls == firing else "above"
-    level = form.format(rule.level if firing else rule.clear_level)
-    return title, f"{site.name} ({site.id}): {subject} is {form.format(value)}, {side} {level}, at {when}."
+    level = written(rule.level if firing else rule.clear_level)
+    return (
+        title,
+        f"{site.name} ({site.id}): {subject} is {written(value)}, {side} {level}, at {_when(site, at)}.",
+    )
+
+
+def _when(site: Site, at: int) -> str:
+    return f"{datetime.fromtimestamp(at, site.plan.zone):%Y-%m-%d %H:%M:%S} {site.plan.timezone}"

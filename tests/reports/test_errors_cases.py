@@ -179,5 +179,6 @@ def test_errors_sorted_by_power_are_averaged_over_100_hours(span_s, width):
 def test_a_report_on_several_sites_counts_where_each_forecast_is_best(store, tmp_path):
     quick("errors", "--store", store, "--horizon", "1h", "--html", tmp_path / "sites.html")
     page = (tmp_path / "sites.html").read_text("utf-8")
-    assert "the best forecast is near at 3 sites. Its RMSE is 0.017 to 0.160 pu where rated power is" in page
+    # In the calm, persistence makes no error at all. It has no forecast for any site's first hour.
+    assert "is near at 2 sites, persistence at 1 site. Its RMSE is 0.000 to 0.183 pu where rated" in page
     assert page.count('<div class="plot"') == 3 * 4

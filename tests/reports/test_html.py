@@ -57,9 +57,11 @@ def test_the_error_report_has_its_four_plots_its_verdict_and_its_credit(show, st
     quick("errors", "--store", store, "--by", "hour", "--html", tmp_path / "errors.html")
     page = show(tmp_path / "errors.html")
     assert page.locator("h1").inner_text() == f"Forecast errors at {MARKUP}"
-    assert page.locator(".conclusion").inner_text().startswith("The best of 2 forecasts is mine at 24h")
+    assert "the best forecast is mine at 24h" in page.locator(".conclusion").inner_text()
+    assert "turbine = " in page.locator(".remarks").inner_text()
+    assert page.locator("section.wide").count() == 3
     assert page.locator("h2").all_inner_texts() == [
-        *("All forecasts", "By hour of the day", "Actual against forecast", "Rolling errors"),
+        *("Ranking", "All forecasts", "By hour of the day", "Actual against forecast", "Rolling errors"),
         *("Errors sorted by power", "Error by horizon", "Assumptions"),
     ]
     drawn = [

@@ -35,6 +35,7 @@ def app_on():
             problems=lambda: list(problems),
             warnings=list,
             inputs=list,
+            live_remarks=list,
         )
         listener = stack.enter_context(listen("127.0.0.1", 0, 0, "the page", "port"))
         threads.append(threading.Thread(target=asyncio.run, args=[serve(monitor, Web(**settings), listener)]))

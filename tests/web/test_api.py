@@ -46,7 +46,7 @@ def test_the_slider_equals_the_atlas_report_at_every_size(app_on, year, load):
     selection = select(reader, [], *YEAR.values())
 
     tallies = {tally["site"]: tally for tally in found["sites"]}
-    rows = atlas(reader, selection, [load], sizes)
+    rows = atlas(reader, selection, [load], sizes).rows
     assert len(rows) == 2 * len(sizes)
     for row in rows:
         tally = tallies[row["site"]]
@@ -55,7 +55,7 @@ def test_the_slider_equals_the_atlas_report_at_every_size(app_on, year, load):
         assert tally["measured"] / tally["steps"] == row["coverage"]
     for by, first in [("hour", 0), ("month", 1)]:
         expected = np.zeros((len(found[f"{by}s"]), 2), int)
-        for row in atlas(reader, selection, [load], [333], by=by):
+        for row in atlas(reader, selection, [load], [333], by=by).rows:
             expected[row[by] - first] += row["useful"], row["decided"]
         assert [[g["useful"][sizes.index(333)], g["decided"]] for g in found[f"{by}s"]] == expected.tolist()
 
@@ -139,7 +139,7 @@ def test_a_step_dated_in_the_future_does_not_pass_for_the_present(app_on, tmp_pa
 def test_an_empty_store_has_empty_answers(app_on, tmp_path):
     client = app_on(fill(tmp_path / "store"))
     assert answer(client, "sites")["sites"] == []
-    assert answer(client, "now") == {"alerts": [], "sites": [], "outlooks": []}
+    assert answer(client, "now") == {"alerts": [], "sites": [], "outlooks": [], "remarks": []}
 
 
 @pytest.mark.parametrize(

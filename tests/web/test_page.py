@@ -149,7 +149,7 @@ def test_errors_are_shown_by_model_and_horizon_with_alerts_shaded(visit):
     page = visit("errors?site=cabin")
     for metric in ["RMSE", "MAPE", "MPE"]:
         expect(card(page, metric).locator(".legend")).to_contain_text("weather, 24h ahead")
-        assert [trace.get("fill") for trace in traces(page, metric)].count("toself") == 1
+        assert [trace.get("fill") for trace in traces(page, metric)].count("toself") == (metric == "RMSE")
     expect(card(page, "Alerts on errors").locator("tbody")).to_contain_text("firing")
     expect(card(page, "Over the whole period").locator("tbody tr")).to_have_count(9)
     page.get_by_role("link", name="1h", exact=True).press("Enter")

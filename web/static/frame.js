@@ -10,6 +10,7 @@ export const TITLES = {
   site: "Site",
   errors: "Forecast errors",
   turbine: "Turbine",
+  alerts: "Alerts",
   atlas: "Atlas",
 };
 

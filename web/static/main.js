@@ -7,6 +7,7 @@ import { setZone } from "./clock.js";
 import { byId, fill } from "./dom.js";
 import { showCredits, showState, showTabs, TITLES } from "./frame.js";
 import { startTheme } from "./theme.js";
+import { alertsView } from "./views/alerts.js";
 import { atlasView } from "./views/atlas.js";
 import { emptyView } from "./views/empty.js";
 import { errorsView } from "./views/errors.js";
@@ -20,6 +21,7 @@ const VIEWS = {
   site: siteView,
   errors: errorsView,
   turbine: turbineView,
+  alerts: alertsView,
   atlas: atlasView,
   empty: emptyView,
 };

@@ -25,6 +25,12 @@ export function period(params, held, usual) {
   return { asked, controls: (shown) => controls(last, shown) };
 }
 
+/** The {first, last} of the data of all these sites; empty if none has any. */
+export function heldBy(sites) {
+  const times = sites.flatMap((site) => (site.last == null ? [] : [site.first, site.last]));
+  return times.length ? { first: Math.min(...times), last: Math.max(...times) } : {};
+}
+
 /** Where data still arrives the recent past matters most; a replayed year is shown whole. */
 export const usualSpan = (site, now, recent) => (now - site.last < 2 * DAY_S ? recent : "all");
 

@@ -5,11 +5,12 @@ import numpy as np
 from ....analytics.scoring.alerts import changes, firing
 from ....config.alerts import ERROR_METRICS, UNKNOWN, AlertRule
 from ....config.names import duration_s
+from ....store.schema import Rows
 from ....store.series import BEGINNING, Series
 from ....store.tables import ALERTS
 from ....store.tables.health import HEALTH
 from ..changes import earliest
-from ..metrics import METRICS, larger_cause, last_known
+from ..metrics import METRICS, cause_at, last_known
 from ..site import Site
 from ..stage import Stage
 
@@ -37,9 +38,19 @@ def _evaluate(site: Site, rule: AlertRule, record: Series, since: int) -> None:
     turned = np.flatnonzero(changes(state, was_firing))
     rows = {"time": time[first + turned], "firing": state[turned], "value": value[first + turned]}
     if rule.metric in ERROR_METRICS and site.find(HEALTH):
-        causes = [larger_cause(site, rule, at) for at in rows["time"].tolist()]
+        causes = [cause_at(site, rule, at) for at in rows["time"].tolist()]
         rows["cause"] = np.where(rows["firing"], np.array(causes, object), np.array(None))
-    record.replace(since, rows)
+    record.replace(since, with_terms(site, rule, rows))
+
+
+def with_terms(site: Site, rule: AlertRule, rows: Rows) -> Rows:
+    """Return rows for `alerts` with the rule's terms on each."""
+    count, terms = len(rows["time"]), rule.terms(site.plan.horizons, site.plan.windows)
+    return rows | {
+        name: np.full(count, term, ALERTS.dtypes[name])
+        for name, term in terms.items()
+        if name in ALERTS.dtypes
+    }
 
 
 STAGE = Stage(

@@ -12,7 +12,7 @@ from ....analytics.scoring.pairing import (
     persistence_interval_s,
     spacing_s,
 )
-from ....analytics.scoring.quantiles import SCORED_LEVELS, Quantiles, is_inside, pinball_w
+from ....analytics.scoring.quantiles import Quantiles, is_inside, pinball_w, with_band
 from ....config.names import AS_GIVEN, PERSISTENCE, duration_s
 from ....ingest.batches import MAX_STEP_MINUTES
 from ....store.schema import Rows, is_blank, joined, select
@@ -155,7 +155,7 @@ def _score_rows(site: Site, scorer: Scorer, model: str, horizon: str, rows: Rows
     time, step_s, quantiles = rows["time"], rows["step_s"], None
     power_w = forecast_w(site, rows, time - scorer.lag_s(horizon))
     if not is_blank(rows["p10_w"]):
-        quantiles = Quantiles(SCORED_LEVELS, np.column_stack((rows["p10_w"], power_w, rows["p90_w"])))
+        quantiles = with_band(rows["p10_w"], power_w, rows["p90_w"])
     span_s = step_s if step_s.all() else np.where(step_s > 0, step_s, spacing_s(time))
     scorer.score(
         model, horizon, time, np.where(rows["instant"], site.step_s, step_s), power_w, span_s, quantiles

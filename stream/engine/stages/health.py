@@ -82,7 +82,8 @@ def _carried(site: Site, time: int, after: int) -> Rows:
     row = site.series(HEALTH).last_before(time)
     if len(row["time"]) and row["time"][0] > after:
         return row
-    return HEALTH.complete({"time": np.array([BEGINNING]), "evidence": np.zeros(1), "wind_ms": np.zeros(1)})
+    zeros = dict.fromkeys(("evidence", "wind_ms", "real_wind_ms"), np.zeros(1))
+    return HEALTH.complete({"time": np.array([BEGINNING])} | zeros)
 
 
 def _judged(site: Site, setup: curves.Setup, steps: Rows, since: int) -> Rows:
@@ -92,7 +93,7 @@ def _judged(site: Site, setup: curves.Setup, steps: Rows, since: int) -> Rows:
         density = density_kg_m3(steps["temperature_c"], steps["pressure_hpa"], plan.elevation_m or 0)
         wind_ms = standard_wind_ms(wind_ms, density)
     carried = _carried(site, since, setup.after)
-    new = {"time": time, "wind_ms": wind_ms, "power_w": steps["wind_w"]}
+    new = {"time": time, "wind_ms": wind_ms, "real_wind_ms": steps["hub_wind_ms"], "power_w": steps["wind_w"]}
     rows = joined(carried, HEALTH.complete(new | {"temperature_c": steps["temperature_c"]}))
     rows |= _writable(rows, ("expected_w", *Verdicts._fields))
     full = np.append(False, _is_full(site, steps))
@@ -103,10 +104,16 @@ def _judged(site: Site, setup: curves.Setup, steps: Rows, since: int) -> Rows:
         part = slice(last, last + 1 + _MOST_NEW_LESSONS)
         wind_ms = rows["wind_ms"][part]
         readings = Readings(
-            wind_ms, rows["power_w"][part], full[part], curve.at(wind_ms), curve.spread_at(wind_ms)
+            rows["real_wind_ms"][part],
+            rows["power_w"][part],
+            full[part],
+            curve.at(wind_ms),
+            curve.spread_at(wind_ms),
         )
         verdicts = Verdicts(*(rows[name][part] for name in Verdicts._fields))
-        count = judge(readings, verdicts, enough, float(curve.rated_w), float(curve.cut_out_ms))
+        count = judge(
+            readings, verdicts, enough, float(curve.rated_w), float(curve.cut_out_ms), curve.shows_power
+        )
         rows["expected_w"][last + 1 : last + count + 1] = readings.expected_w[1 : count + 1]
         last += count
         if rows["lessons"][last] >= enough:
@@ -167,6 +174,7 @@ def _with_events(site: Site, rows: Rows) -> Rows:
     return rows | {
         "lost_w": np.where(rows["state"] >= STOPPED, rows["expected_w"] - rows["power_w"], 0.0)
         + np.where(is_known, 0.0, np.nan),
+        "judged_s": is_known * site.step_s,
         "available": np.where(((seen == RUNNING) | (seen >= HELD)) & is_known, seen != STOPPED, np.nan),
     }
 

@@ -1,4 +1,6 @@
 import time
+from datetime import datetime
+from zoneinfo import ZoneInfo
 
 import numpy as np
 import pytest
@@ -157,3 +159,34 @@ def test_check_sends_a_trial_message_only_when_asked(tmp_path):
         failed = tuuli("check", "--notify", status=1)
     assert "did not take" in failed.stdout
     assert "s3cret" not in failed.stdout + failed.stderr
+
+
+def test_excluding_a_firing_stop_withdraws_it_as_of_now_in_the_users_zone(tmp_path):
+    now = int(time.time()) // 600 * 600
+    times = [now - 600 * step for step in range(400)][::-1]
+    # An earlier stop has cleared long ago, and the present one has lasted for three hours.
+    power_w = [0 if 10 <= step < 25 or step >= 382 else 900 + step for step in range(400)]
+    with Webhook() as hook:
+        settings = f"""
+            timezone = "Asia/Tokyo"
+            [defaults]
+            turbine = "small"
+            [[alerts]]
+            name = "stands"
+            metric = "stopped_minutes"
+            above = 120
+            notify = "{hook.address}"
+        """
+        with Serve(tmp_path, settings) as service, Client(service.broker_port) as client:
+            client.observe("roof", times, wind_speed_ms=[8, 8.2] * 200, power_w=power_w)
+            eventually(lambda: hook.messages)
+            period = "--from", iso_time(now - 4 * 3600), "--to", iso_time(now)
+            began = time.time()
+            tuuli("exclude", "--site", "roof", *period, "--store", service.store, "--config", service.config)
+            eventually(lambda: len(hook.messages) > 1)
+    fired, withdrawn = hook.messages
+    local = datetime.fromtimestamp(now - 3000, ZoneInfo("Asia/Tokyo"))
+    assert fired.endswith(f"is 2.2 hours, above 2 hours, at {local:%Y-%m-%d %H:%M:%S} Asia/Tokyo.")
+    assert withdrawn.startswith("stands is withdrawn at roof")
+    dated = datetime.fromisoformat(withdrawn.removesuffix(" Asia/Tokyo.")[-19:]).replace(tzinfo=local.tzinfo)
+    assert began - 1 <= dated.timestamp() <= time.time()

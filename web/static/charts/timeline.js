@@ -99,7 +99,7 @@ export const timeline =
         ]),
         series[0]?.high && [key(series[0].ink.colour, "area"), bandName ?? "Lowest to highest"],
         ...signs.map((sign) => sign.legend),
-        ...levels.map(({ label, colour }) => [key(colour, "thin"), label]),
+        ...levels.map(({ label, colour }) => label && [key(colour, "thin"), label]),
         ...drawn.map((shade) => [swatch(shade), shade.label]),
       ],
       read: (i) => [

@@ -8,20 +8,22 @@ import { interval } from "../clock.js";
 import { fill, h, refill } from "../dom.js";
 import { capital, count, fineShare, number, ratio, wattHours } from "../format.js";
 import { siteMap } from "../map/map.js";
-import { card, gauge, heading, menu, stat, switches, tableCard } from "../parts.js";
-import { period } from "../period.js";
+import { card, gauge, heading, menu, remarksList, stat, switches, tableCard } from "../parts.js";
+import { heldBy, period } from "../period.js";
 import { batteryCurve, calendarBars, spread } from "./atlas-charts.js";
 
 const BASES = [
   ["decided", "Decided starts"],
   ["period", "All steps"],
 ];
+const KEYS = "site name latitude longitude load capacity_wh useful decided steps fraction coverage rank".split(" ");
 // Browsers refuse a flood of changes to the address.
 const NOTE_AFTER_MS = 150;
 
 export function atlasView() {
   let shown, rows, noting, redrawing;
   const [head, controls, stats, size] = [h("div"), h("div.controls"), h("dl.stats"), h("output")];
+  const remarks = remarksList();
   const slider = h("input", {
     type: "range",
     min: 0,
@@ -29,7 +31,7 @@ export function atlasView() {
     oninput: () => slide(slider.valueAsNumber),
   });
   const map = siteMap((site) => go({ site: site === current().params.site ? null : site }));
-  const mapCard = card("Useful fraction", () => rows, map.element);
+  const mapCard = card("Useful fraction", () => ({ rows, keys: KEYS }), map.element);
   const [curve, hours, months] = [
     chart("Against battery size", "inset"),
     chart("By hour", "low"),
@@ -49,10 +51,11 @@ export function atlasView() {
           row.name,
         ),
     ],
+    ["Rank", (row) => row.rank ?? h("span.tag", "too little data")],
     ["Useful fraction", (row) => h("span.ranked", gauge(row.fraction), fineShare(row.fraction))],
     ["Useful", (row) => number(row.useful)],
     ["Decided", (row) => number(row.decided)],
-    ["Measured", (row) => fineShare(row.coverage), "The share of the period's steps that were measured"],
+    ["Measured", (row) => fineShare(row.coverage), "The share of the site's period that was measured"],
     [
       "",
       (row) =>
@@ -77,6 +80,7 @@ export function atlasView() {
   const element = h(
     "div.view",
     h("div.bar", head, controls),
+    remarks.element,
     h("div.atlas", mapCard.element, side),
     ranking.element,
   );
@@ -98,34 +102,35 @@ export function atlasView() {
   function drawMap() {
     const { all, rung, fraction, sites } = shown;
     const capacity = all.capacities_wh[rung];
-    rows = all.sites
-      .map((tally) => {
-        const { site, name, latitude, longitude } = sites.get(tally.site) ?? {
-          site: tally.site,
-          name: tally.site,
-        };
-        const counts = { useful: tally.useful[rung], decided: tally.decided, steps: tally.steps };
-        return {
-          site,
-          name,
-          latitude,
-          longitude,
-          load: all.load,
-          capacity_wh: capacity,
-          ...counts,
-          fraction: fraction(tally, rung),
-          coverage: ratio(tally.measured, tally.steps),
-        };
-      })
-      .sort((a, b) => (b.fraction ?? -1) - (a.fraction ?? -1));
-    const known = rows.filter((row) => row.fraction != null);
-    const { min, mean, max } = spread(rows.map((row) => row.fraction));
+    const isRanked = (tally) => tally.is_ranked && tally.decided > 0;
+    // A short record says little, however high its fraction: those sites come last, the shortest at the end.
+    const order = (a, b) =>
+      isRanked(b) - isRanked(a) || (isRanked(a) ? fraction(b, rung) - fraction(a, rung) : b.decided - a.decided);
+    rows = all.sites.toSorted(order).map((tally, place) => {
+      const { name = tally.site, latitude, longitude } = sites.get(tally.site) ?? {};
+      return {
+        site: tally.site,
+        name,
+        latitude,
+        longitude,
+        load: all.load,
+        capacity_wh: capacity,
+        useful: tally.useful[rung],
+        decided: tally.decided,
+        steps: tally.steps,
+        fraction: fraction(tally, rung),
+        coverage: ratio(tally.measured, tally.steps),
+        rank: isRanked(tally) ? place + 1 : null,
+      };
+    });
+    const [known, ranked] = [rows.filter((row) => row.fraction != null), rows.filter((row) => row.rank)];
+    const { mean } = spread(rows.map((row) => row.fraction));
     size.textContent = slider.ariaValueText = wattHours(capacity);
     fill(
       stats,
       stat("Mean", fineShare(mean), count(known.length, "site")),
-      stat("Highest", fineShare(max), known[0]?.name),
-      stat("Lowest", fineShare(min), known.at(-1)?.name),
+      stat("Highest ranked", fineShare(ranked[0]?.fraction), ranked[0]?.name),
+      stat("Lowest ranked", fineShare(ranked.at(-1)?.fraction), ranked.at(-1)?.name),
     );
     fill(mapCard.about, `${capital(all.load)} with a battery of ${wattHours(capacity)}.`);
     map.draw(rows, shown.site, shown.tiles);
@@ -156,16 +161,11 @@ export function atlasView() {
       menu("Share of", "basis", BASES, basis),
       span.controls(all),
     );
-    ranking.draw(rows, "Choose a site, here or on the map, to set it beside the others.");
+    ranking.draw(rows, "Choose a site, here or on the map, to set it beside the others.", undefined, { keys: KEYS });
   }
 
   async function update({ sites, tiles, params, signal, show }) {
-    const times = sites.flatMap((site) => (site.last == null ? [] : [site.first, site.last]));
-    const span = period(
-      params,
-      times.length ? { first: Math.min(...times), last: Math.max(...times) } : {},
-      "all",
-    );
+    const span = period(params, heldBy(sites), "all");
     // A size that is on the slider already needs no answer of its own, so the service can reuse one.
     const extra =
       shown?.all.capacities_wh.includes(Number(params.capacity_wh)) &&
@@ -209,6 +209,7 @@ export function atlasView() {
       head,
       heading("Atlas", `How often a start would have run on wind alone, ${interval(all.from, all.to)}.`),
     );
+    remarks.draw(all.remarks);
     show();
     drawMap();
     drawCharts();

@@ -4,12 +4,13 @@ import { get } from "../api.js";
 import { chart } from "../charts/chart.js";
 import { loadPlotly } from "../charts/plotly.js";
 import { field, timeline } from "../charts/timeline.js";
-import { interval, iso, moment, seconds } from "../clock.js";
+import { interval, seconds } from "../clock.js";
 import { fill, h, refill } from "../dom.js";
 import { duration, forecastName, number, percent, perUnit, share, watts } from "../format.js";
-import { heading, siteMenu, switches, tableCard } from "../parts.js";
+import { heading, remarksList, siteMenu, switches, tableCard } from "../parts.js";
 import { period, usualSpan } from "../period.js";
-import { chosenSite, ruleTerms } from "./present.js";
+import { chosenSite } from "./present.js";
+import { firingsCard, ruleTerms } from "./rules.js";
 
 const METRICS = [
   ["rmse_pu", "RMSE", perUnit, 0.1, "The typical size of an error, as a share of rated power."],
@@ -34,6 +35,7 @@ const SCORES = [
   ["Pinball", (row) => number(row.pinball_pu, 3), "The loss of its quantiles, per unit: lower is better"],
   ["In band", (row) => share(row.inside_share), "Actuals from P10 to P90: 80% is right"],
 ];
+const RANKING = SCORES.filter(([name]) => ["Forecast", "Intervals", "RMSE", "In power", "Bias", "Skill"].includes(name));
 
 const CAUSES = [
   ["Forecast", (row) => forecastName(row)],
@@ -41,36 +43,27 @@ const CAUSES = [
   ["RMSE", (row) => watts(row.rmse_w)],
   ["Bias", (row) => watts(row.bias_w)],
 ];
-const ALERTS = [
-  ["Rule", (row) => h("span", { title: ruleTerms(row).text }, row.rule)],
-  ["Fired", (row) => moment(seconds(row.fired))],
-  [
-    "Lasted",
-    (row) =>
-      row.cleared ? duration(seconds(row.cleared) - seconds(row.fired)) : h("span.tag.alarm", "firing"),
-  ],
-  ["Worst", (row) => ruleTerms(row).format(row.peak)],
-];
 
 export function errorsView() {
   const [head, controls] = [h("div"), h("div.controls")];
   const charts = METRICS.map(([, title]) => chart(title));
-  const [scores, alerts] = [
-    tableCard("Over the whole period", SCORES),
-    tableCard("Alerts on errors", ALERTS, 2),
-  ];
-  const [causes, verdict] = [tableCard("The cause of the errors", CAUSES, 2), h("p.verdict")];
+  const [verdict, remarks] = [h("p.verdict"), remarksList()];
+  const [ranking, scores] = [tableCard("Ranking", RANKING), tableCard("Over the whole period", SCORES)];
+  const [alerts, causes] = [firingsCard("Alerts on errors"), tableCard("The cause of the errors", CAUSES, 2)];
   charts[0].element.classList.add("wide");
   const element = h(
     "div.view",
     h("div.bar", head, controls),
     verdict,
+    ranking.element,
+    remarks.element,
     h(
       "div.pair",
       charts.map((one) => one.element),
     ),
     scores.element,
-    h("div.pair", alerts.element, causes.element),
+    alerts.element,
+    causes.element,
   );
 
   async function update({ sites, params, now, signal, show }) {
@@ -82,9 +75,9 @@ export function errorsView() {
     ]);
     signal.throwIfAborted();
     const horizons = [...new Set(found.series.map((one) => one.horizon))];
-    const horizon = [...horizons, "all"].includes(params.horizon) ? params.horizon : horizons[0];
+    const usual = found.rankings[0]?.horizon ?? horizons[0];
+    const horizon = [...horizons, "all"].includes(params.horizon) ? params.horizon : usual;
     const isShown = (row) => horizon === "all" || row.horizon === horizon;
-    const firings = found.alerts.filter((alert) => ruleTerms(alert).onErrors);
 
     fill(
       head,
@@ -108,24 +101,27 @@ export function errorsView() {
         ),
       span.controls(found),
     );
+    const ranked = found.rankings.find(isShown);
+    fill(verdict, ranked?.in_words);
+    [verdict.hidden, ranking.element.hidden] = [!ranked, !(ranked?.rows.length > 1)];
+    ranking.draw(ranked?.rows ?? [], "Only the intervals that all of these forecasts cover count here.", "", {
+      keys: found.keys.scores,
+    });
+    remarks.draw(found.remarks);
     scores.draw(
       found.scores,
-      "Skill is the gain over persistence, which forecasts that nothing changes.",
+      "Each forecast on all of its own intervals. Skill is the gain over persistence, which forecasts that nothing changes.",
       "No forecast was scored in this period.",
+      { keys: found.keys.scores },
     );
-    fill(verdict, found.best_lately);
-    [verdict.hidden, causes.element.hidden] = [!found.best_lately, !found.causes.length];
-    alerts.element.classList.toggle("wide", !found.causes.length);
+    alerts.draw(found.alerts, found.keys.alerts);
+    causes.element.hidden = !found.causes.length;
     causes.draw(
       found.causes.filter(isShown),
       "Each error is split at the power that a sound turbine would have made in the measured wind.",
+      undefined,
+      { keys: found.keys.causes },
     );
-    const inText = (alert) => ({
-      ...alert,
-      fired: iso(alert.fired),
-      cleared: alert.cleared && iso(alert.cleared),
-    });
-    alerts.draw(firings.map(inText).reverse(), "The newest first.", "None fired in this period.");
     show();
 
     const models = [...new Set(found.series.map((one) => one.model))];
@@ -138,11 +134,9 @@ export function errorsView() {
     const shown = found.series.filter(isShown);
     const thinned = shown.find((one) => one.bucket_s > one.span_s);
     METRICS.forEach(([metric, , format, least, about], i) => {
-      const rules = new Map(
-        firings
-          .filter((alert) => alert.metric === metric && metric !== "mpe_pct" && isShown(alert))
-          .map((alert) => [alert.rule, alert.level]),
-      );
+      // A rule belongs only on the chart of the very line that it watches.
+      const watching = found.alerts.filter((one) => one.metric === metric && one.window === found.window && isShown(one));
+      const rules = [...Map.groupBy(watching, (firing) => firing.rule).values()];
       charts[i].draw(
         timeline({
           period: found,
@@ -157,14 +151,12 @@ export function errorsView() {
             ...field(one, one, metric, forecastName(one), ink(one)),
             name: `${one.model}_${one.horizon}_${metric}`,
           })),
-          levels: [...rules].map(([rule, value]) => ({ label: `Limit of ${rule}`, value, colour: "alarm" })),
-          shades: [
-            {
-              label: "Alert firing",
-              colour: "alarm",
-              spans: firings.filter(isShown).map((alert) => [alert.fired, alert.cleared ?? found.to]),
-            },
-          ],
+          levels: rules.flatMap(([rule], place) => limits(rule, ruleColour(place))),
+          shades: rules.map((firings, place) => ({
+            label: `${firings[0].rule} firing`,
+            colour: ruleColour(place),
+            spans: firings.map(({ fired, cleared }) => [seconds(fired), seconds(cleared) ?? found.to]),
+          })),
         }),
       );
     });
@@ -172,4 +164,12 @@ export function errorsView() {
   }
 
   return { element, update };
+}
+
+const ruleColour = (place) => ["alarm", "battery", "gap"][place % 3];
+
+/** The lines of a rule's level. A rule on MPE watches its size, so it has one on each side of zero. */
+function limits(rule, colour) {
+  const upper = { label: `${rule.rule}: ${ruleTerms(rule).terms}`, value: rule.level, colour };
+  return rule.metric === "mpe_pct" ? [upper, { value: -rule.level, colour }] : [upper];
 }
