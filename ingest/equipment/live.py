@@ -66,6 +66,10 @@ class LiveInputs:
         """The messages that were sent while nobody listened are lost."""
         self.sink.add(self._combined(number, self._trackers[number].miss_messages()))
 
+    def expect_backlog(self, number: int, until: float) -> None:
+        """Messages that were kept for us may go on arriving until this time."""
+        self._trackers[number].expect_backlog(until)
+
     def set_availability(self, number: int, topic: str, is_online: bool) -> None:
         ends = self._trackers[number].set_availability(topic, is_online, self._now())
         self.sink.add(self._combined(number, ends))

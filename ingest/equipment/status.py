@@ -41,6 +41,8 @@ class Status:
     """By quantity, the newest value, if no sensor can measure such a value."""
     standing: list[str] = field(default_factory=list)
     """The quantities for which a source that sends only changes has a value."""
+    in_force: dict[str, int] = field(default_factory=dict)
+    """By quantity, the time of the last sample that was stored, unless its value has been ended."""
     is_held: bool = False
     """Whether the newest sample repeated a standing value."""
     retained_unused: bool = False

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...analytics.readings.quantities import is_possible
-from ...config.inputs import Input
+from ...config.inputs import LONGEST_HOLD_S, Input
 from ..batches import Sample
 from .findings import is_without_sign_of_life
 from .reading import Read
@@ -46,9 +46,15 @@ class InputTracker:
         """`status` may come from an earlier run, and is kept up to date from here on."""
         self.input, self.status = input, status
         self._connected_at: float | None = None
+        self._settled_at = self._backlog_until = 0.0
+        """No value is repeated before these times, since a change may still be on its way."""
+        self._repeat_s = max(min(REPEAT_S, input.hold_s // 2), 1)
         self._availability: dict[str, bool] = {}
         self._standing: dict[tuple[str, str], Sample] = {}
-        """The last values of a source that sends only changes, by part and quantity."""
+        """The last values of a source that sends only changes, by part and quantity.
+
+        A value that came retained is marked `held`. Nothing is known of the time before it was heard.
+        """
         self._in_force: dict[tuple[str, str], int] = {}
         """When each value that has not been ended was last passed on."""
         if status.queued and not set(input.topic) & set("+#"):
@@ -59,7 +65,7 @@ class InputTracker:
         status.is_online, status.conflicts = False, {}
 
     def connect(self, now: float) -> None:
-        status, self._connected_at = self.status, now
+        status, self._connected_at, self._settled_at = self.status, now, now + SETTLE_S
         if status.problem == status.link_problem:
             status.problem = None
         status.link_problem, status.listening_since, status.listening_at = None, int(now), int(now)
@@ -82,6 +88,9 @@ class InputTracker:
         keys = [*self._in_force] or [(self.input.topic, name) for name in sorted(self.status.quantities)]
         return self._end(keys, last + 1)
 
+    def expect_backlog(self, until: float) -> None:
+        self._backlog_until = until if self.status.queued else 0
+
     def set_availability(self, topic: str, is_online: bool, now: float) -> list[TopicSample]:
         self._availability[topic] = is_online
         self._show_availability()
@@ -93,6 +102,13 @@ class InputTracker:
     def take(self, delivery: Delivery) -> list[TopicSample]:
         """A retained value with no time is never stored under the time of its arrival, but it may stand."""
         status, read, stands = self.status, delivery.read, self.input.sends_only_changes
+        if delivery.retained:
+            # A value that stands already is at least as new.
+            timed, untimed = (
+                [one for one in samples if self._key(delivery.topic, one.quantity) not in self._standing]
+                for samples in (read.timed, read.untimed)
+            )
+            read = Read(timed, untimed, read.problems)
         dated = read.timed if delivery.retained else read.timed + read.untimed
         used = read.timed + read.untimed if stands else dated
         if used or read.problems:
@@ -105,9 +121,14 @@ class InputTracker:
         if not delivery.retained:
             self.note_sign_of_life(delivery.arrived)
         status.take(used)
-        for sample in used:
+        passed = []
+        for place, sample in enumerate(used):
+            passed += self._missed_repeats(self._key(delivery.topic, sample.quantity), sample.time)
             self._judge(sample, delivery)
-        return [one for sample in dated for one in self._pass_on(delivery.topic, sample)]
+            self._update_standing(sample, delivery)
+            if place < len(dated):
+                passed += self._pass_on(delivery.topic, sample)
+        return passed
 
     def tick(self, now: float) -> list[TopicSample]:
         """Repeat the standing values that are due, or end them if the source has gone quiet."""
@@ -119,61 +140,88 @@ class InputTracker:
             return self._end([*self._in_force], int(now))
         if not self._is_known_alive(now):
             return []
-        due = [key for key in self._standing if now >= self._next_repeat(key)]
-        self._in_force |= dict.fromkeys(due, int(now))
-        status.is_held |= bool(due)
-        return [TopicSample(key[0], self._standing[key]._replace(time=int(now), held=True)) for key in due]
+        repeats = []
+        for key in [key for key in self._standing if now >= self._next_repeat(key)]:
+            repeats += [*self._missed_repeats(key, int(now)), self._repeat(key, int(now))]
+            self._in_force[key] = status.in_force[key[1]] = int(now)
+            status.is_held = True
+        return repeats
 
     def _is_known_alive(self, now: float) -> bool:
-        if self._connected_at is None or now - self._connected_at < SETTLE_S or self.status.offline_topic:
+        if now < max(self._settled_at, self._backlog_until) or self.status.offline_topic:
             return False
-        has_spoken = (self.status.last_sign_of_life or 0) >= int(self._connected_at)
+        has_spoken = (self.status.last_sign_of_life or 0) >= (self.status.listening_since or 0)
         return has_spoken or not self.input.heartbeat_topics
 
-    def _next_repeat(self, key: tuple[str, str]) -> float:
+    def _next_repeat(self, key: tuple[str, str]) -> int:
         """All inputs repeat at the same round times, so that one commit serves them all."""
-        every_s = min(REPEAT_S, self.input.hold_s / 2)
-        return math.ceil(self._in_force.get(key, 0) / every_s + 0.5) * every_s
+        return math.ceil(self._in_force.get(key, 0) / self._repeat_s + 0.5) * self._repeat_s
+
+    def _repeat(self, key: tuple[str, str], time: int) -> TopicSample:
+        return TopicSample(key[0], self._standing[key]._replace(time=time, held=True))
+
+    def _missed_repeats(self, key: tuple[str, str], until: int) -> list[TopicSample]:
+        """Return the repeats for a past time in which no change was lost, since the broker kept them."""
+        last, standing = self._in_force.get(key), self._standing.get(key)
+        if last is None or standing is None or standing.held or self.status.clock.offset_s:
+            return []
+        if not self.input.hold_s < until - last <= LONGEST_HOLD_S:
+            return []
+        first = (last // self._repeat_s + 1) * self._repeat_s
+        return [self._repeat(key, time) for time in range(first, until, self._repeat_s)]
 
     def _key(self, topic: str, quantity: str) -> tuple[str, str]:
         return topic if self.input.add else self.input.topic, quantity
 
     def _judge(self, sample: Sample, delivery: Delivery) -> None:
-        status, name, key = self.status, sample.quantity, self._key(delivery.topic, sample.quantity)
-        is_value = not math.isnan(sample.value)
-        is_good = is_value and (sample.is_counter or bool(is_possible(name, np.array([sample.value]))[0]))
+        status, name = self.status, sample.quantity
         status.impossible.pop(name, None)
-        if is_value and not is_good:
+        if math.isnan(sample.value):
+            return
+        if not (sample.is_counter or is_possible(name, np.array([sample.value]))[0]):
             status.impossible[name] = sample.value
-        if is_value and not delivery.retained:
+        if not delivery.retained:
             status.last_value[name], status.is_held = int(delivery.arrived), False
             if status.offline_topic and not delivery.queued:
                 # The source has just spoken, whatever was said of it before.
                 self._availability = {topic: True for topic, said in self._availability.items() if said}
                 self._show_availability()
+
+    def _update_standing(self, sample: Sample, delivery: Delivery) -> None:
         if not self.input.sends_only_changes:
             return
-        # A late sample does not replace a newer one. `held` marks a retained value, whose time means little.
-        known = self._standing.get(key)
-        if known and sample.time < known.time and not known.held and delivery.read.timed:
+        if sample.time < delivery.arrived - self.input.hold_s:
+            self._settled_at = delivery.arrived + SETTLE_S  # Newer changes may follow an old one at once.
+        key = self._key(delivery.topic, sample.quantity)
+        if (
+            (known := self._standing.get(key))
+            and not known.held
+            and delivery.read.timed
+            and sample.time < known.time
+        ):
             return
-        if is_good and not sample.step_minutes:
-            self._standing[key] = sample._replace(held=delivery.retained)
-        else:
+        if math.isnan(sample.value) or sample.quantity in self.status.impossible or sample.step_minutes:
             self._standing.pop(key, None)
-        status.standing = sorted({quantity for _, quantity in self._standing})
+        else:
+            self._standing[key] = sample._replace(held=delivery.retained)
+        self.status.standing = sorted({quantity for _, quantity in self._standing})
 
     def _pass_on(self, topic: str, sample: Sample) -> list[TopicSample]:
         key = self._key(topic, sample.quantity)
         if not math.isnan(sample.value):
-            self._in_force[key] = sample.time
-        elif self._in_force.pop(key, None) is None and not self.status.queued:
+            self._in_force[key] = self.status.in_force[sample.quantity] = sample.time
+        elif self._withdraw(key) is None and not self.status.queued:
             return []
         return [TopicSample(topic, sample)]
 
+    def _withdraw(self, key: tuple[str, str]) -> int | None:
+        """Return when the value was last passed on, if it was in force."""
+        self.status.in_force.pop(key[1], None)
+        return self._in_force.pop(key, None)
+
     def _end(self, keys: list[tuple[str, str]], time: int) -> list[TopicSample]:
         """An end counts only for the samples of earlier seconds."""
-        times = (max(time, self._in_force.pop(key, 0) + 1) for key in keys)
+        times = (max(time, (self._withdraw(key) or 0) + 1) for key in keys)
         return [
             TopicSample(topic, Sample(self.input.site, quantity, at, math.nan))
             for (topic, quantity), at in zip(keys, times, strict=True)
@@ -191,3 +239,5 @@ class InputTracker:
                 if (value := self.status.values.get(name)) is not None:
                     sample = Sample(self.input.site, quantity, 0, value, is_counter=name != quantity)
                     self._standing[self.input.topic, quantity] = sample
+                    if quantity in self.status.in_force:
+                        self._in_force[self.input.topic, quantity] = self.status.in_force[quantity]

@@ -20,8 +20,32 @@ from ....ingest.mqtt.reconnecting import Keeper
 
 _KEEP_ALIVE_S = 25
 _WITHOUT_VALUES = b'{"keepalive-options": ["suppress-republish"]}'
-_BACKLOG_PAUSE_S = 6
-"""A broker sends its backlog as fast as we commit, so a longer pause shows that the backlog has ended."""
+_BACKLOG_PAUSE_S, _LONGEST_BACKLOG_S, _CURRENT_S = 6, 120, 10
+
+
+class _Backlog:
+    """Tells how long a resumed session may still be sending what the broker has queued.
+
+    The queue comes in order, and as fast as we commit. So it has ended after a pause, or at a current stamp.
+    """
+
+    def __init__(self, is_resumed: bool) -> None:
+        self._began = time.time()
+        self.until = self._began + _BACKLOG_PAUSE_S if is_resumed else 0.0
+
+    def age_of(self, message: Received) -> Age:
+        now = time.time()
+        if now < self.until:
+            self.until = min(now + _BACKLOG_PAUSE_S, self._began + _LONGEST_BACKLOG_S)
+        if message.retained:
+            return Age.RETAINED
+        # Few brokers queue messages of QoS 0, and those that do send them all at once.
+        return Age.UNKNOWN if now < self.until and (message.qos or now - self._began < 1) else Age.FRESH
+
+    def end_if_current(self, message: Received, delivery: Delivery) -> None:
+        is_current = any(abs(sample.time - delivery.arrived) <= _CURRENT_S for sample in delivery.read.timed)
+        if is_current and message.qos and not message.retained:
+            self.until = 0.0
 
 
 class MqttSource:
@@ -90,23 +114,26 @@ class MqttSource:
             keeping_alive.cancel()
 
     async def _receive(self, subscription: Subscription, link: Link) -> None:
-        has_backlog = link.resumed
-        connected_at = previous_at = time.monotonic()
+        backlog = _Backlog(link.resumed)
+        self._expect(subscription, backlog)
         async for message in link.messages():
-            now = time.monotonic()
-            has_backlog, previous_at = has_backlog and now - previous_at < _BACKLOG_PAUSE_S, now
-            # Few brokers queue messages of QoS 0, and those that do send them all at once.
-            may_be_queued = has_backlog and (message.qos or now - connected_at < 1)
-            age = Age.RETAINED if message.retained else Age.UNKNOWN if may_be_queued else Age.FRESH
+            until, age = backlog.until, backlog.age_of(message)
             for number, one in subscription.inputs.items():
                 if subscription.takes_untimed:
                     self._watch_for_life(number, message)
                 if topic_matches(one.topic, message.topic):
-                    self._live.take(number, self._read(subscription, number, message, age))
+                    self._live.take(number, delivery := self._read(subscription, number, message, age))
+                    backlog.end_if_current(message, delivery)
+            if backlog.until != until:
+                self._expect(subscription, backlog)
             if message.qos:
                 self._live.sink.after_commit(partial(link.acknowledge, message))
             if self._live.sink.fullness > 1:
                 raise BrokerError(f"left {link.url} until the samples already taken are committed")
+
+    def _expect(self, subscription: Subscription, backlog: _Backlog) -> None:
+        for number in subscription.inputs if subscription.session else ():
+            self._live.expect_backlog(number, backlog.until)
 
     def _watch_for_life(self, number: int, message: Received) -> None:
         one, topic = self._live.inputs[number], message.topic

@@ -75,13 +75,31 @@ def test_a_lost_link_ends_the_value_until_it_is_sent_again():
     assert values(meter.connected().wait(HOUR).samples) == [500, None] and meter.states() == ["silent"]
 
 
-@pytest.mark.parametrize(("queued", "expected"), [(True, [500]), (False, [None])])
-def test_a_value_outlives_a_restart_only_if_the_broker_kept_the_changes(queued, expected):
-    toml = entry("roof", "m", "time = 't'\non_change = true\npower_w = { from = 'p', unit = 'W' }")
-    before = Bench(toml).wait(5).send("m", {"t": AT + 5, "p": 500}, queued=queued)
-    after = Bench(toml, before.note(), AT + HOUR).wait(5)
-    assert values(after.samples) == expected
-    assert after.samples[0].time == (pytest.approx(after.now, abs=5) if queued else AT + 6)
+TIMED_CHANGES = entry("roof", "m", "time = 't'\non_change = true\npower_w = { from = 'p', unit = 'W' }")
+
+
+def test_a_restart_ends_a_value_whose_changes_were_not_kept():
+    before = Bench(TIMED_CHANGES).wait(5).send("m", {"t": AT + 5, "p": 500})
+    [end] = Bench(TIMED_CHANGES, before.note(), AT + HOUR).wait(900).samples
+    assert math.isnan(end.value) and end.time == AT + 6
+
+
+def test_a_value_stands_through_a_restart_between_the_changes_that_the_broker_kept():
+    before = Bench(TIMED_CHANGES).send("m", {"t": AT, "p": 500}, queued=True).wait(HOUR)
+    after, change = Bench(TIMED_CHANGES, before.note(), AT + 5 * HOUR), {"t": AT + 3 * HOUR, "p": 0}
+    after.live.expect_backlog(1, after.now + 20)
+    after.send("m", change, Age.RETAINED).wait(15).send("m", change, Age.UNKNOWN, queued=True).wait(10)
+    stored = {sample.time - AT: sample.value for sample in before.samples + after.samples}
+    assert stored.pop(5 * HOUR + 20) == 0
+    assert stored == {at: 500 * (at < 3 * HOUR) for at in range(0, 5 * HOUR + 1, 300)}
+
+
+def test_an_old_retained_value_stands_only_from_when_it_is_heard():
+    meter = Bench(TIMED_CHANGES).send("m", {"t": AT - 5 * HOUR, "p": 500}, Age.RETAINED).wait(5)
+    assert [(sample.time, sample.held) for sample in meter.samples] == [
+        (AT - 5 * HOUR, False),
+        (AT + 5, True),
+    ]
 
 
 def test_the_note_of_an_earlier_release_still_ends_the_values():

@@ -10,7 +10,7 @@ import tomlkit
 import trustme
 
 from support.clients import Client
-from support.commands import Serve, tuuli
+from support.commands import Serve, rows, tuuli
 from support.devices import Device, Shelly, Tasmota, Venus
 from support.equipment import entry
 from support.feed_mocks import OpenMeteo
@@ -32,9 +32,9 @@ def warnings(service):
 
 def readings(service, site, quantity):
     """The stored values, by their Unix time."""
-    rows = [row for row in service.export("observations") if row["site"] == site]
-    times = (datetime.fromisoformat(row["time"]).timestamp() for row in rows)
-    return {at: row[quantity] for at, row in zip(times, rows, strict=True) if row[quantity] is not None}
+    own = [row for row in service.export("observations") if row["site"] == site]
+    times = (datetime.fromisoformat(row["time"]).timestamp() for row in own)
+    return {at: row[quantity] for at, row in zip(times, own, strict=True) if row[quantity] is not None}
 
 
 def check(service, status=0):
@@ -187,3 +187,28 @@ def test_a_failing_feed_is_named(tmp_path):
                 warnings(service).startswith("home: Requests to Open-Meteo") and service.health()["healthy"]
             )
             assert "FAILED  Open-Meteo" in check(service, status=1)
+
+
+def test_a_turbine_that_stood_behind_a_meter_that_sent_one_zero_is_found_stopped(mosquitto, tmp_path):
+    """The service is down while the turbine runs for 260 minutes and then stands for 300 in good wind."""
+    toml = "[defaults]\npreset = 'household'\nturbine = 'small'\nsensor_height_m = 18\nlearn = false\n"
+    toml += "[[alerts]]\nname = 'stopped'\nmetric = 'stopped_minutes'\nabove = 60\n"
+    toml += entry("home", "w", "time = 't'\nwind_speed_ms = { from = 'v', unit = 'm/s' }")
+    toml += entry("home", "m", "time = 't'\non_change = true\npower_w = { from = 'p', unit = 'W' }")
+    with (
+        Client(mosquitto.port, "tuuli/out/home/alert/#") as client,
+        Serve(tmp_path, toml, mosquitto) as service,
+    ):
+        service.stop()
+        stopped = int(time.time()) // 600 * 600 - 300 * 60
+        for at in range(stopped - 260 * 60, stopped + 300 * 60 + 1, 300):
+            wind_ms = 8 + (at // 300 % 7 - 3) / 10
+            client.publish("w", {"t": at, "v": wind_ms})
+            if at <= stopped:
+                client.publish("m", {"t": at, "p": 4.2 * wind_ms**3 * (at < stopped)})
+        service.start()
+        client.wait_for("tuuli/out/home/alert/stopped", lambda alert: alert["state"] == "firing")
+        wait(service, lambda: max(readings(service, "home", "power_w")) > time.time() - 60)
+        assert [row["wind_w"] > 0 for row in service.export("balance")[:57]] == [True] * 27 + [False] * 30
+        [turbine] = rows("turbine", "--store", service.store)
+        assert turbine["availability"] == pytest.approx(0.463, abs=0.015)

@@ -18,6 +18,11 @@ export function inputsCard() {
     Object.entries(values ?? {})
       .map(([key, value]) => `${quantity(key).name} ${quantity(key).format(value)}`)
       .join(", ") || UNKNOWN;
+  const topic = (text) =>
+    h(
+      "code",
+      text.split(/(?<=\/)/).flatMap((level) => [level, h("wbr")]),
+    );
   const state = (input) => h(isFailing(input) ? "span.tag.alarm" : "span", STATE_NAMES[input.state] ?? input.state);
   const remarks = (input) => {
     if (input.findings.length) return input.findings.map(capital).join(" ");
@@ -27,14 +32,15 @@ export function inputsCard() {
   const table = tableCard(
     "Inputs",
     [
+      ["Input", (row) => row.input],
       ["Site", (row) => row.site],
-      ["Topic", (row) => [h("code", row.topic), row.broker && h("small", ` on ${row.broker}`)]],
+      ["Topic", (row) => [topic(row.topic), row.broker && h("small", ` on ${row.broker}`)]],
       ["Last message", of((input) => (input.last_message ? when(input.last_message) : "None yet"))],
       ["Read", of(readings)],
       ["State", of(state)],
       ["Remarks", of(remarks)],
     ],
-    6,
+    7,
   );
   table.element.classList.add("wordy");
   const record = ({ site, topic, kind, broker, reads, values, state, findings, problem, queued, ...times }, i) => ({
@@ -50,7 +56,10 @@ export function inputsCard() {
     draw(shown, time) {
       [inputs, now] = [shown, time];
       table.element.hidden = !inputs.length;
-      table.draw(inputs.map(record), "The topics that your equipment is read from. A held value is one that has not changed at its source.");
+      table.draw(
+        inputs.map(record).sort((a, b) => isFailing(b) - isFailing(a)),
+        "The topics that your equipment is read from. A held value is one that has not changed at its source.",
+      );
     },
   };
 }
