@@ -81,7 +81,7 @@ def _silence(input: Input, status: Status, zone: tzinfo) -> Iterator[Finding]:
 
 
 def _hint_on_silence(input: Input, status: Status) -> str:
-    if input.sends_only_changes or not status.retained_unused:
+    if input.sends_only_changes or not (status.retained_unused or input.timed == "never"):
         return ""
     return " If the source sends only changes, set on_change = true."
 
