@@ -5,12 +5,14 @@ from grafana_foundation_sdk.models import units
 from grafana_foundation_sdk.models.dashboard import Dashboard
 
 from ..store.tables import ALERTS, ERRORS
+from .alerts import over_time
 from .frame import one_of, some_of, view
 from .panels import MOMENT, ORANGE, chart, look, ordered, organized, table, worded
-from .queries import INTERVAL, PERIOD, UNTIL, Query, over, select
+from .queries import INTERVAL, PERIOD, Query, select
 
 _CHOSEN = ("site", "model", "horizon", "window")
 _SHADE = {"lineWidth": 0, "fillOpacity": 18, "lineInterpolation": "stepAfter", "showPoints": "never"}
+_DASHED = {"lineStyle": {"fill": "dash", "dash": [10, 10]}, "showPoints": "never"}
 
 
 def errors() -> Dashboard:
@@ -91,27 +93,21 @@ def _rolling(title: str, meaning: str, field: str, unit: str) -> Panel:
     )
     states = worded(("ok", ORANGE), ("firing", ORANGE))
     shade = look(ORANGE, _SHADE | {"axisPlacement": "hidden"}, unit="none", min=0, max=1, mappings=states)
-    return chart(
-        title,
-        f"{meaning}; shaded while one of the chosen alert rules was firing.",
-        unit,
-        Query(metric, alias="$tag_model $tag_horizon"),
-        Query(_firing(), alias="alert $tag_rule"),
-    ).override_by_query("B", shade)
-
-
-def _firing() -> str:
-    """1 in each interval in which a rule fired at all.
-
-    Only changes are stored, and `fill` sees nothing before a query's range, so the range starts earlier.
-    """
-    earlier = f"time > ${{__from}}ms - 90d AND {UNTIL}"
-    by_step = select(
-        ALERTS,
-        {"firing": "last(firing)"},
-        when=earlier,
-        chosen=["site", "rule"],
-        by=["time(10m)", "rule"],
-        fill="previous",
+    rules = (*_CHOSEN, "rule")
+    # A rule on MPE watches its size, so the limit holds on both sides of zero.
+    limits = {"limit": 1} | ({"lower limit": -1} if field == "mpe_pct" else {})
+    return (
+        chart(
+            title,
+            f"{meaning}; shaded while a rule on this metric and window was firing, with the rule's limit.",
+            unit,
+            Query(metric, alias="$tag_model $tag_horizon"),
+            Query(over_time("firing", field, rules), alias="alert $tag_rule"),
+            *(
+                Query(over_time("level", field, rules, sign), alias=f"{label} of $tag_rule")
+                for label, sign in limits.items()
+            ),
+        )
+        .override_by_query("B", shade)
+        .override_by_regexp("(lower )?limit of .*", look(ORANGE, _DASHED))
     )
-    return over(by_step, {"firing": 'max("firing")'}, where=earlier, by=[INTERVAL, '"rule"'], fill="none")

@@ -3,14 +3,14 @@
 from grafana_foundation_sdk.models import units
 from grafana_foundation_sdk.models.dashboard import Dashboard
 
-from ..store.tables import ALERTS, BALANCE, SITES, STARTS
+from ..store.tables import BALANCE, SITES, STARTS
+from .alerts import alert_history, firing_alerts, newest_states
 from .frame import SITE_URL, one_of, view
 from .outlook import ADVICE, newest_advice
 from .panels import (
     BLUE,
     COLOURED,
     GREY,
-    MOMENT,
     ORANGE,
     descending,
     joined_by_site,
@@ -29,34 +29,6 @@ _FORTNIGHT_MS = 14 * 86_400_000
 
 
 def operations() -> Dashboard:
-    # With one selector, InfluxQL gives that row's time and its other fields.
-    states = select(
-        ALERTS,
-        {"firing": "last(firing)", "value": "value", "cause": "cause"},
-        when=UNTIL,
-        by=["site", "rule"],
-    )
-    alerts = (
-        table(
-            "Firing alerts",
-            "The rules that are firing at the end of the time range, with each one's value and cause.",
-            over(
-                states,
-                {"value": '"value"', "mostly": '"cause"'},
-                where='"firing" = 1',
-                by=['"site"', '"rule"'],
-            ),
-            empty="No alert is firing",
-        )
-        .height(6)
-        .with_transformation(organized(Time="since"))
-        .with_transformation(ordered("site", "rule", "since", "value", "mostly"))
-        .sort_by(descending("since"))
-        .override_by_name("site", look(links=link("Open the site", SITE_URL)))
-        .override_by_name("since", look(unit=MOMENT))
-        .override_by_name("rule", look(ORANGE, COLOURED))
-    )
-
     newest = {"power": "last(wind_w)", "hub wind": "hub_wind_ms"}
     useful = {"last decided start": "last(useful)", "from the battery": "covered"}
     around = link(
@@ -67,7 +39,7 @@ def operations() -> Dashboard:
             "Sites",
             "Each site's newest step by the end of the time range, however old; those with alerts first.",
             select(SITES, {"name": "last(name)"}, by=["site"]),
-            over(states, {"alerts": 'sum("firing")'}, by=['"site"']),
+            over(newest_states(), {"alerts": 'sum("firing")'}, by=['"site"']),
             select(BALANCE, newest, when=UNTIL, by=["site"]),
             select(STARTS, useful, when=UNTIL, chosen=["load"], by=["site"]),
             newest_advice("start now", chosen=["load"], by=["site"]),
@@ -104,7 +76,6 @@ def operations() -> Dashboard:
         )
         .override_by_name("start now", look(None, COLOURED, mappings=ADVICE))
     )
+    panels = [warnings(), firing_alerts(), sites, alert_history()]
     sentence = "Warnings, the firing alerts, and every site's newest wind, power, battery and start."
-    return view(
-        "operations", "Operations", sentence, "now-24h", [one_of(STARTS, "load")], [warnings(), alerts, sites]
-    )
+    return view("operations", "Operations", sentence, "now-24h", [one_of(STARTS, "load")], panels)

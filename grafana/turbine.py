@@ -22,7 +22,7 @@ from .panels import (
     timeline,
     worded,
 )
-from .queries import INTERVAL, PERIOD, Query, ratio, select
+from .queries import INTERVAL, PERIOD, Query, over, ratio, select
 from .remarks import remarks
 
 _LOOKS = {"running": BLUE, "stopped": ORANGE, "reduced": YELLOW, "icing": PURPLE}
@@ -36,12 +36,15 @@ def turbine() -> Dashboard:
         share = '"lost_w" / "expected_w"'
         return ratio(label, share, "expected_w", HEALTH, when=PERIOD, chosen=["site"], where=where)
 
+    judged = select(HEALTH, {"judged_s": "sum(judged_s)"}, when=PERIOD, chosen=["site"])
     totals = figures(
         "Availability and losses",
-        "The share of steps with usable wind in which it ran, and of the expected energy that faults cost.",
+        "The share of steps with usable wind in which it ran, and of the expected energy that faults cost. "
+        "Both hold only for the share of the time range that was judged, which is the coverage.",
         units.PercentUnit,
         of({"availability": "mean(available)"}),
         lost("energy lost"),
+        Query(over(judged, {"coverage": '1000.0 * "judged_s" / (${__to} - ${__from})'})),
     ).decimals(1)
     curves = {
         "wind": "wind_ms",

@@ -112,6 +112,7 @@ def test_overrides_and_sorting_name_columns_that_the_panel_has():
         columns = set(re.findall(r'AS "([^"]+)"', queries))
         for groups in re.findall(r'GROUP BY ((?:"\w+"(?:, )?)+)', queries):
             columns.update(re.findall(r"\w+", groups))
+        columns.update(target["alias"] for target in panel["targets"])
         for transformation in panel.get("transformations", ()):
             columns.update(transformation["options"].get("renameByName", {}).values())
         known = {"byName": columns, "byFrameRefID": {target["refId"] for target in panel["targets"]}}

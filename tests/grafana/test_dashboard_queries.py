@@ -77,6 +77,8 @@ def test_the_turbine_equals_the_command(replayed):
     [total] = replayed.report("turbine", "--site", "live")
     found = replayed.view("turbine", NOW - 400 * DAY_S, NOW).figures("Availability and losses")
     assert total["lost_kwh"] > 0
+    # The command's period is that of the site's data, and the dashboard's is its time range.
+    assert found.pop("coverage") == pytest.approx(total["coverage"] * 365 / 400, 1e-2)
     assert found == pytest.approx(
         {"availability": total["availability"], "energy lost": total["lost_kwh"] / total["expected_kwh"]},
         1e-3,
@@ -154,7 +156,7 @@ def test_an_alert_shows_and_is_shaded_exactly_while_it_fires_even_if_it_began_be
     assert firing(cleared - 600) == ([("day-ahead", fired)], 1)
     assert firing(cleared) == ([], 0)
     start = fired + 3600
-    _, shade = replayed.view("errors", start, cleared + 1800, site=HAAPASAARI).results("RMSE")
+    _, shade, _ = replayed.view("errors", start, cleared + 1800, site=HAAPASAARI).results("RMSE")
     shaded = [row["time"] for row in shade if row["firing"] and row["time"] >= start]
     assert shaded == list(range(start, cleared, 600))
 

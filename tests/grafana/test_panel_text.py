@@ -68,22 +68,39 @@ def every_sites_warnings(sites):
     return sites.view("operations", *WEEK), Rows({"site": r["site"], "warning": r["text"]} for r in found)
 
 
+def alert_details(change):
+    return {name: change[name] or "–" for name in ("metric", "model", "horizon", "window")} | {
+        "limit": Number(change["level"]),
+        "value": Number(change["value"]),
+        "mostly": change["cause"] or "–",
+    }
+
+
 @case("operations", "Firing alerts")
-def firing_alerts_newest_first_and_a_dash_for_an_unknown_cause(sites):
+def firing_alerts_and_a_dash_for_an_unknown_cause(sites):
     firing = [row for row in sites.report("alerts") if not row["cleared"]]
-    changes = {(row["site"], row["time"]): row for row in sites.report("export", "alerts")}
-    expected = [
-        {
-            "site": row["site"],
-            "rule": row["rule"],
-            "since": moment(row["fired"]),
-            "value": Number(changes[row["site"], row["fired"]]["value"]),
-            "mostly": changes[row["site"], row["fired"]]["cause"] or "–",
-        }
-        for row in sorted(firing, key=lambda row: row["fired"], reverse=True)
-    ]
+    changes = {(row["site"], row["rule"], row["time"]): row for row in sites.report("export", "alerts")}
+    expected = Rows(
+        {"site": row["site"], "rule": row["rule"], "since": moment(row["fired"])}
+        | alert_details(changes[row["site"], row["rule"], row["fired"]])
+        for row in firing
+    )
     assert {row["mostly"] for row in expected} > {"–"}
     return sites.view("operations", *WEEK), expected
+
+
+@case("operations", "Alerts fired and cleared")
+def every_rules_firings_with_their_terms(sites):
+    changes = {(row["site"], row["rule"], row["time"]): row for row in sites.report("export", "alerts")}
+    expected = Rows(
+        {"site": row["site"], "rule": row["rule"], "at": moment(row[change]), "change": change}
+        | alert_details(changes[row["site"], row["rule"], row[change]])
+        for row in sites.report("alerts", "--site", "live")
+        for change in ("fired", "cleared")
+        if row[change]
+    )
+    assert {row["metric"] for row in expected} == {"rmse_pu", "mape_pct", "mpe_pct", "stopped_minutes"}
+    return sites.view("operations", *LATELY), expected
 
 
 @case("operations", "Firing alerts")
@@ -122,6 +139,15 @@ def newest_values_and_no_battery_at_a_farm(sites):
         )
     assert [row["site"] for row in expected if row["battery"].value is None] == [FARM]
     return sites.view("operations", *WEEK, load="dishwasher"), expected
+
+
+@pytest.mark.parametrize(
+    ("title", "column"), [("Firing alerts", "since"), ("Alerts fired and cleared", "at")]
+)
+def test_alerts_are_listed_newest_first(replayed, display, title, column):
+    times = [row[column] for row in display.text(replayed.view("operations", T0, NOW), title)]
+    assert times == sorted(times, reverse=True)
+    assert times[0] > times[-1]
 
 
 # Site
@@ -199,6 +225,17 @@ def quantiles(sites):
         "inside P10 to P90": share(row["inside_share"]),
     }
     return sites.view("errors", *WEEK, site="live"), Rows([{"model": "learned", "horizon": "24h"} | scores])
+
+
+def test_a_rule_and_its_limit_are_drawn_only_on_the_chart_of_its_metric_and_model(replayed, display):
+    def drawn(title, **chosen):
+        found = display.text(replayed.view("errors", *WEEK, "1h", site="live", **chosen), title)
+        return {name: set(texts) for name, texts in found.items() if "alert" in name or "limit" in name}
+
+    assert drawn("RMSE") == {"alert next-day": {"firing"}, "limit of next-day": {"1%"}}
+    assert drawn("MAPE") == {"alert misses": ANY, "limit of misses": {"5%"}}
+    assert drawn("RMSE", model=["persistence"]) == {}
+    assert drawn("MPE") == {"alert bias": ANY, "limit of bias": {"20%"}, "lower limit of bias": {"-20%"}}
 
 
 # Outlook
@@ -296,8 +333,12 @@ def month_name(month):
 
 @case("turbine", "Availability and losses")
 def availability_and_losses(sites):
-    [total] = sites.report("turbine", "--site", "live")
-    return sites.view("turbine", *LATELY, site="live"), {
+    # The meter is silent on the third day.
+    span = NOW - 365 * DAY_S, NOW - 345 * DAY_S
+    [total] = sites.report("turbine", "--site", "live", *period(*span))
+    assert total["coverage"] < 0.96
+    return sites.view("turbine", *span, site="live"), {
+        "coverage": share(total["coverage"]),
         "availability": share(total["availability"]),
         "energy lost": share(total["lost_kwh"] / total["expected_kwh"]),
     }

@@ -60,6 +60,28 @@ above = 0.01
 clear = 0.001
 sites = ["live"]
 
+[[alerts]]
+name = "bias"
+metric = "mpe_pct"
+model = "persistence"
+horizon = "24h"
+above = 20
+sites = ["live"]
+
+[[alerts]]
+name = "misses"
+metric = "mape_pct"
+model = "weather"
+horizon = "24h"
+above = 5
+sites = ["live"]
+
+[[alerts]]
+name = "standing"
+metric = "stopped_minutes"
+above = 30
+sites = ["live"]
+
 [sites.live]
 """
     + HOUSEHOLD
