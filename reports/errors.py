@@ -1,8 +1,7 @@
 """Forecast errors over a period (Toom 2012). An error is actual minus forecast."""
 
 import math
-from collections import defaultdict
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Sequence
 
 from ..analytics.readings.quantities import POWER, WIND
 from ..config.assumptions import POWER_KEYS
@@ -11,10 +10,11 @@ from ..config.problems import UsageError, did_you_mean
 from ..config.remarks import Remark
 from ..store.reader import Reader
 from ..store.schema import Rows
+from .errors_remarks import forecast_remarks, without_common_intervals
 from .output import Record
 from .report import Report, site_remarks
-from .scored_pairs import common_pairs, own_pairs, rivals
-from .selection import Selection, StoredSite
+from .scored_pairs import common_pairs, own_pairs
+from .selection import Selection
 
 KEYS = (
     *("site", "model", "horizon", "n", "n_percent", "rmse_w", "rmse_pu", "mae_w", "bias_w"),
@@ -48,9 +48,9 @@ def errors(
     With `common`, the models that compete are scored only on the intervals that all of them cover.
     """
     rows, keys = scores(reader, selection, models, horizons, by, common), _keys(by)
-    remarks = list(_remarks(reader, selection, rows, models, by))
+    remarks = list(forecast_remarks(reader, selection, rows, models, by))
     if common:
-        remarks += _without_common_intervals(rows, scores(reader, selection, models, horizons, by), models)
+        remarks += without_common_intervals(rows, scores(reader, selection, models, horizons, by), models)
     if not rows:
         reason = [] if remarks else [Remark(why_none(reader, selection, by), kind="empty")]
         return Report([], keys, remarks + reason)
@@ -156,23 +156,6 @@ def horizon_order(horizon: str) -> float:
     return math.inf if horizon == AS_GIVEN else duration_s(horizon)
 
 
-def forecast_name(record: Record) -> str:
-    horizon = record["horizon"]
-    return record["model"] if horizon == AS_GIVEN else f"{record['model']} at {horizon}"
-
-
-def rated_power_hint(sites: Sequence[StoredSite]) -> str:
-    """How to give the rated power that these sites lack; nothing if none does."""
-    unrated = [site.site for site in sites if site.rated_w is None]
-    if not unrated:
-        return ""
-    names = ", ".join(unrated[:3]) + (f" and {len(unrated) - 3} more" if len(unrated) > 3 else "")
-    return (
-        f"The rated power of {names} is not known, so per-unit values are unknown. Give it with "
-        f"`tuuli replay FILE --rated-mw N`, or as rated_kw under [sites.{unrated[0]}] in the settings."
-    )
-
-
 def why_none(reader: Reader, selection: Selection, by: str | None = None) -> str:
     """What to tell someone who got no rows."""
     if by == "cause" and not reader.records(f"FROM health WHERE {selection.where} LIMIT 1"):
@@ -186,63 +169,6 @@ def why_none(reader: Reader, selection: Selection, by: str | None = None) -> str
     scored.sort(key=lambda row: (row["model"], horizon_order(row["horizon"])))
     found = ", ".join(f"{row['model']} at {row['horizon']}" for row in scored)
     return f"Nothing has been scored for that model and horizon. This period has: {found}."
-
-
-def _remarks(
-    reader: Reader, selection: Selection, rows: list[Record], models: Sequence[str], by: str | None
-) -> Iterator[Remark]:
-    """Yield what stands in the way of comparing the rows, and what is wrong with the forecasts."""
-    for group in rivals(rows, models):
-        site, digests = group[0]["site"], defaultdict(set)
-        for row in group:
-            digests[row.get(by or "")].add(row["intervals"])
-        if any(len(of_part) > 1 for of_part in digests.values()):
-            text = (
-                "The forecasts were scored on different intervals, so their rows are no fair ranking. "
-                "`tuuli errors --common` scores them on the same ones."
-            )
-            yield Remark(text, site, "different_intervals")
-        undated = sorted({row["model"] for row in group if row["horizon"] == AS_GIVEN})
-        if undated and len({row["model"] for row in group}) > 1:
-            text = (
-                f"No issue times are known for {', '.join(undated)}, "
-                "so the leads are unknown and may differ. A later forecast usually has the lower error."
-            )
-            yield Remark(text, site, "unknown_lead")
-    yield from _crossed_bands(reader, selection, rows)
-    sites = [selection.sites[site] for site in dict.fromkeys(row["site"] for row in rows)]
-    if hint := rated_power_hint(sites):
-        yield Remark(hint, kind="no_rating")
-
-
-def _crossed_bands(reader: Reader, selection: Selection, rows: list[Record]) -> Iterator[Remark]:
-    shown = {(row["site"], row["model"]) for row in rows if row["inside_share"] is not None}
-    if not shown:
-        return
-    for row in reader.records(f"""
-        SELECT site, model, count(*) AS n FROM forecasts
-        WHERE {selection.where} AND p10_w > p90_w GROUP BY ALL ORDER BY ALL
-    """):
-        if (row["site"], row["model"]) in shown:
-            text = (
-                f"P10 lies above P90 in {row['n']:,} of the forecasts of {row['model']}. "
-                "The two were swapped before scoring."
-            )
-            yield Remark(text, row["site"], "crossed_quantiles", warns=True)
-
-
-def _without_common_intervals(common: list[Record], own: list[Record], models: Sequence[str]) -> list[Remark]:
-    scored = {(row["site"], row["horizon"]) for row in common}
-    return [
-        Remark(
-            f"The forecasts {', '.join(dict.fromkeys(map(forecast_name, group)))} "
-            "have no interval in common. Choose fewer with --model.",
-            group[0]["site"],
-            "empty",
-        )
-        for group in rivals(own, models)
-        if (group[0]["site"], group[0]["horizon"]) not in scored
-    ]
 
 
 def _group_sql(reader: Reader, selection: Selection, by: str | None) -> str:

@@ -16,6 +16,7 @@ from .selection import Selection, StoredSite
 MOST_PLOTTED = 4
 """Each site's plots add one or two megabytes a year."""
 
+_RANKED_KEYS = ("site", "model", "rmse_pu", "rmse_w", "horizon", "n", "bias_w", "skill")
 _GROUP_TITLES = {
     "month": "By month",
     "hour": "By hour of the day",
@@ -47,7 +48,9 @@ def write_errors(
     else:
         if contested := [row for one in ranked if len(one.rows) > 1 for row in one.rows]:
             note = "Only the intervals that all of a site's forecasts cover count here."
-            parts.append(Table("Ranking", contested, note))
+            parts.append(
+                Table("Ranking", [{key: row[key] for key in _RANKED_KEYS} for row in contested], note)
+            )
         parts.append(Table("All forecasts", own.rows, "Each forecast is scored on all of its own intervals."))
     if by:
         parts.append(Table(_GROUP_TITLES[by], errors(reader, selection, models, horizons, by, common).rows))

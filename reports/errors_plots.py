@@ -12,9 +12,10 @@ from ..analytics.scoring.errors import rolling_errors
 from ..config.names import PERSISTENCE, duration_s
 from ..store.reader import Reader
 from ..store.schema import Rows, select
-from .errors import day_ahead, forecast_name, horizon_order, pairs
+from .errors import day_ahead, horizon_order, pairs
 from .html import COLOURS, GREY, INK, Plot, figure, plot_times
 from .output import Record
+from .scored_pairs import forecast_name
 from .selection import Selection, StoredSite
 
 AVERAGE_S = 100 * HOUR_S

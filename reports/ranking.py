@@ -4,8 +4,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from ..config.names import AS_GIVEN, LEARNED, PERSISTENCE
-from .errors import distance_from_a_day_s, forecast_name
+from .errors import distance_from_a_day_s
 from .output import Record, power_text
+from .scored_pairs import forecast_name
 
 
 @dataclass(frozen=True)

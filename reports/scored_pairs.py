@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from ..config.names import PERSISTENCE
+from ..config.names import AS_GIVEN, PERSISTENCE
 from ..store.reader import Reader
 from .output import Record
 from .selection import Selection
@@ -30,6 +30,12 @@ def own_pairs(selection: Selection, models: Sequence[str], horizons: Sequence[st
             WHERE {" AND ".join([selection.where, *conditions])}""",
         [*_flat(windows), *models, *horizons],
     )
+
+
+def forecast_name(record: Record) -> str:
+    """Return the name of a row's forecast for a sentence, such as "vendor at 24h"."""
+    horizon = record["horizon"]
+    return record["model"] if horizon == AS_GIVEN else f"{record['model']} at {horizon}"
 
 
 def rivals(rows: Iterable[Record], named_models: Sequence[str]) -> list[list[Record]]:

@@ -67,12 +67,8 @@ class StartCounter:
 
     def remarks(self) -> list[Remark]:
         """Return the doubts about fractions that rest on these counts."""
-        no_loads = (
-            "It is left out, as a metered site with no battery or loads. Ask for it alone with `--load`."
-        )
-        too_short = (
-            "Too little was measured to rank it with the other sites: a missing season can flatter it."
-        )
+        no_loads = "Left out, as metered with no battery or loads. `--site` with `--load` counts such a site."
+        too_short = "Too little was measured for a ranking, since a missing season can flatter a site."
         remarks = [Remark(no_loads, site, "no_household") for site in self._without_loads]
         remarks += [Remark(too_short, site, "short_record") for site in self.short_records()]
         shown = self._selection.only(*(site.site for site in self.sites))

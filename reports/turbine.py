@@ -31,6 +31,8 @@ _JUDGED = "expected_w IS NOT NULL"
 _SETTINGS = (WIND_SPEED_UNIT, "sensor_height_m", "shear_exponent")
 _COUNTS = ("measured", "judged", "with_temperature", "uncosted")
 _MOST_POINTS = 2500
+_MOST_DETAILED = 4
+"""With more sites than this, the remarks leave out each site's numbers, so that they share a line."""
 
 
 def turbine(reader: Reader, selection: Selection, by: str | None = None) -> Report:
@@ -192,28 +194,33 @@ def _remarks(reader: Reader, selection: Selection, totals: Sequence[Record]) -> 
         *(
             Remark(text, row["site"], kind)
             for row in totals
-            for kind, text in _doubts(row, selection.sites[row["site"]])
+            for kind, text in _doubts(row, selection.sites[row["site"]], len(totals) <= _MOST_DETAILED)
         ),
         *site_remarks(reader, judged, _SETTINGS, (WIND, POWER, "temperature_c", "pressure_hpa")),
     ]
 
 
-def _doubts(row: Record, site: StoredSite) -> Iterator[tuple[str, str]]:
-    """Yield the kind and the text of each remark on a site's totals."""
+def _coverage_doubts(row: Record, site: StoredSite, in_detail: bool) -> Iterator[str]:
     reasons = {
         "lack measured wind or power": row["steps"] - row["measured"],
         "had a wind for which no curve was known yet": row["measured"] - row["judged"],
     }
-    if any(reasons.values()):
+    if any(reasons.values()) and in_detail:
         why = ", and ".join(f"{count:,} {reason}" for reason, count in reasons.items() if count)
-        yield (
-            "coverage",
-            f"{_percent(row['coverage'])} of the period was judged. Of its {row['steps']:,} steps, {why}.",
-        )
+        yield f"{_percent(row['coverage'])} of the period was judged. Of its {row['steps']:,} steps, {why}."
+    elif any(reasons.values()):
+        yield "Some steps could not be judged. `coverage` is the share that was."
     if row["uncosted"]:
-        hours = f"{round(row['uncosted'] * site.step_s / HOUR_S, 1):g}"
-        text = f"The turbine stood for {hours} h in usable wind before any curve was known."
-        yield "coverage", f"{text} Neither the loss nor the availability includes that time."
+        length = f"{round(row['uncosted'] * site.step_s / HOUR_S, 1):g} h" if in_detail else "a time"
+        yield (
+            f"The turbine stood for {length} in usable wind before any curve was known. "
+            "Neither the loss nor the availability includes that time."
+        )
+
+
+def _doubts(row: Record, site: StoredSite, in_detail: bool) -> Iterator[tuple[str, str]]:
+    """Yield the kind and the text of each remark on a site's totals."""
+    yield from (("coverage", text) for text in _coverage_doubts(row, site, in_detail))
     if not row["with_temperature"]:
         yield (
             "no_temperature",

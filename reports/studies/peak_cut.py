@@ -14,7 +14,8 @@ from numpy.typing import ArrayLike
 from ...analytics.arrays import Floats
 from ...config.problems import TuuliError, UsageError
 from ...store.reader import Reader
-from ..errors import day_ahead, pairs, rated_power_hint, scores, why_none
+from ..errors import day_ahead, pairs, scores, why_none
+from ..errors_remarks import rated_power_hint
 from ..output import Record
 from ..selection import Selection, StoredSite
 

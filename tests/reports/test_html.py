@@ -59,7 +59,9 @@ def test_the_error_report_has_its_four_plots_its_verdict_and_its_credit(show, st
     assert page.locator("h1").inner_text() == f"Forecast errors at {MARKUP}"
     assert "the best forecast is mine at 24h" in page.locator(".conclusion").inner_text()
     assert "turbine = " in page.locator(".remarks").inner_text()
-    assert page.locator("section.wide").count() == 3
+    assert "Scroll sideways" in page.locator("section.wide h2").last.evaluate(
+        "heading => getComputedStyle(heading, '::after').content"
+    )
     assert page.locator("h2").all_inner_texts() == [
         *("Ranking", "All forecasts", "By hour of the day", "Actual against forecast", "Rolling errors"),
         *("Errors sorted by power", "Error by horizon", "Assumptions"),

@@ -45,7 +45,7 @@ def test_a_forecast_that_skips_the_hard_days_loses_on_the_common_ones():
     assert by_model(common, "skill")["honest"] > by_model(common, "skill")["picky"]
     assert {row["n"] for row in common} == {4 * 24}
     assert {row["n"] for row in rows("errors", "--common", "--model", "honest,picky")} == {5 * 24}
-    assert "scored on different intervals" in quick("errors").stderr
+    assert "cover different intervals" in quick("errors").stderr
     assert "different intervals" not in quick("errors", "--common").stderr
     assert "the best forecast is honest at 24h (RMSE 0.010 pu), ahead of picky (0.020 pu)" in conclusion()
     assert tuuli.open().errors(common=True)["rmse_w"].tolist() == pytest.approx(
@@ -106,6 +106,16 @@ def test_a_crossed_band_is_sorted_with_a_warning():
     with pytest.warns(UserWarning, match="swapped"):
         found = tuuli.score(ACTUAL_W, ACTUAL_W + 5, 1000, p10_w=high_w, p90_w=low_w)
     assert found["pinball_pu"] == pytest.approx(right["pinball_pu"])
+
+
+@pytest.mark.parametrize("turbine", [None, "small", "measured"])
+def test_a_forecast_of_wind_at_a_meter_says_when_its_curve_is_assumed(turbine):
+    batches = [
+        Observations("farm", HOURS, {"power_w": ACTUAL_W}, 60),
+        Forecasts("farm", "weather", HOURS, "wind_speed_ms", ACTUAL_W / 100),
+    ]
+    fill(Path("tuuli-data"), batches, settings=f"defaults.turbine = '{turbine}'" if turbine else "")
+    assert ("weather forecasts wind, and a default curve" in quick("errors").stderr) == (turbine is None)
 
 
 def test_a_fleets_error_is_in_megawatts():

@@ -176,7 +176,7 @@ def test_the_atlas_counts_each_site_over_its_own_period_and_ranks_a_short_record
     assert [(row["site"], row["decided"]) for row in ranking][-1] == ("brief", "1")
     assert min(float(row["coverage"]) for row in ranking) > 0.95
     expect(page.locator(".stats")).not_to_contain_text("brief")
-    expect(page.locator(".remarks")).to_contain_text("farm: It is left out")
+    expect(page.locator(".remarks")).to_contain_text("farm: Left out")
 
 
 @pytest.mark.parametrize(("horizon", "winner"), [("1h", "persistence"), ("24h", "vendor")])

@@ -74,6 +74,21 @@ def test_a_stop_on_the_first_day_is_found_with_no_curve_and_its_loss_is_unknown(
     assert any("before any curve was known" in remark for remark in totals.attrs["remarks"])
 
 
+def test_naming_only_the_turbine_does_not_scale_the_nacelles_wind(tmp_path):
+    store = fill(tmp_path, scada(), settings='defaults.turbine = "MM92/2050"')
+    curve = tuuli.open(store).turbine(curve=True)
+    assert curve.set_index("wind_ms")["power_w"][8] == pytest.approx(1_143_000, rel=0.02)
+    assert "more than the stated curve" in curve.attrs["remarks"][0]
+
+
+def test_the_remarks_on_many_turbines_share_their_lines(tmp_path):
+    batches = [
+        replace(batch, site=f"t{count}") for count in range(5, 11) for batch in metered([8, 8.2] * count, [0])
+    ]
+    remarks = tuuli.open(fill(tmp_path, batches)).turbine().attrs["remarks"]
+    assert remarks and all("and 3 more: " in remark for remark in remarks)
+
+
 def test_icing_is_unknown_with_no_thermometer(either_kelmarsh):
     for by in ((), ("--by", "month")):
         found = rows("turbine", "--store", either_kelmarsh, *by)

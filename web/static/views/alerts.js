@@ -14,6 +14,7 @@ export function alertsView() {
   const [head, controls, totals, remarks] = [h("div"), h("div.controls"), h("dl.stats"), remarksList()];
   const siteLink = ({ site }) => h("a", { href: link("site", { site }) }, names.get(site) ?? site);
   const table = firingsCard("Firings", [["Site", siteLink]]);
+  table.element.classList.add("unlimited");
   const element = h("div.view", h("div.bar", head, controls), totals, remarks.element, table.element);
 
   async function update({ sites, params, signal, show }) {

@@ -129,8 +129,8 @@ export function atlasView() {
     fill(
       stats,
       stat("Mean", fineShare(mean), count(known.length, "site")),
-      stat("Highest ranked", fineShare(ranked[0]?.fraction), ranked[0]?.name),
-      stat("Lowest ranked", fineShare(ranked.at(-1)?.fraction), ranked.at(-1)?.name),
+      stat("Best", fineShare(ranked[0]?.fraction), ranked[0]?.name),
+      stat("Worst", fineShare(ranked.at(-1)?.fraction), ranked.at(-1)?.name),
     );
     fill(mapCard.about, `${capital(all.load)} with a battery of ${wattHours(capacity)}.`);
     map.draw(rows, shown.site, shown.tiles);
