@@ -5,7 +5,7 @@ import time as clock
 from collections.abc import Iterator
 from dataclasses import dataclass, fields
 from datetime import tzinfo
-from functools import partial
+from functools import cached_property, partial
 from typing import Any, Self
 
 import numpy as np
@@ -21,7 +21,7 @@ from ..layout.columns import Columns
 from ..layout.evidence import Undecided, date_order, decimal_mark
 from ..layout.headers import Header
 from ..layout.table import Chunk, Table
-from ..layout.zones import zone_named
+from ..layout.zones import is_zone, zone_named
 from ..options import DateOrder, DecimalMark, FileOptions
 from ..questions import Questions
 from .leads import Leads
@@ -120,10 +120,17 @@ class RowReader:
         name = stated or self.options.timezone or self.usual_zone
         return zone_named(name) if name else None
 
-    @property
+    @cached_property
     def usual_zone(self) -> str | None:
-        """The zone that the text around the table or the publisher's layout gives."""
-        layout, is_local = self.columns.layout, any(part.is_local for part in self.columns.time.values())
+        """The zone that a column of zone names, the text around the table or the publisher's layout gives."""
+        layout, parts = self.columns.layout, self.columns.time
+        if (column := parts.get("zone")) and any("/" in row[column.number] for row in self.table.sample):
+            names = {
+                name for part in self.table.texts([column.number]) for name in part[column.number] if name
+            }
+            if len(names) == 1 and is_zone(name := names.pop()):
+                return name
+        is_local = any(part.is_local for part in parts.values())
         return self.columns.statements.zone or (layout.local_zone if is_local else None) or layout.zone
 
     def __iter__(self) -> Iterator[Rows]:

@@ -155,12 +155,11 @@ class Choice:
 
     def twins(self, parts: list[Header]) -> list[Header]:
         """The columns that hold the same times as `parts`, but in a zone that the file states."""
-        texts = [" ".join(cells) for cells in zip(*map(self.cells, parts), strict=True)]
-        found = []
+        texts, found = [" ".join(cells) for cells in zip(*map(self.cells, parts), strict=True)], []
         for header in self.headers:
             if header in parts or header.roles - {"time", "date", "hour"} or _OTHER_TIME.search(header.key):
                 continue
-            if (header.zone or header.roles or self._holds_times(header)) and self._has_zone(header):
+            if self._has_zone(header) and (header.zone or header.roles or self._holds_times(header)):
                 pairs = list(zip(texts, self.cells(header), strict=True))
                 found += [header] * any(_differ_by_a_zone(pairs, order) for order in ("dmy", "mdy"))
         return found

@@ -220,12 +220,9 @@ class Measures:
         used = {
             h.unit.name: f"{quoted(h.title)} is in" for h in self._choice.headers if h.unit and h != header
         }
-        for role in ("wind_speed", "temperature"):
-            used |= {
-                unit.name: "the text around the table uses" for unit in self._statements.units_used(role)
-            }
         if usual.name in used:
             return None
+        used |= dict.fromkeys(sorted(self._statements.units_used - {usual.name}), "the text around it uses")
         suspects = [*unit_names(QUANTITIES[usual.quantity].role), *_AMERICAN.get(usual.quantity, ())]
         return next((f"{where} {name}" for name, where in used.items() if name in suspects), None)
 

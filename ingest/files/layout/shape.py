@@ -27,7 +27,12 @@ SEPARATORS = {
 _VALUE = re.compile(r"[-+−(]?[.,]?\d[\d\s.,:/TZeE+)-]*|(\d|[A-Za-z]{3,9}[ ,]+\d).*\b\d{4}\b.*|\d.*\d:\d\d.*")
 _BLANK = re.compile(r'[\s,;|"\x1a]*|```\w*\s*|[-=_ ]{8,}|#(group|datatype|default),.*')
 """Also the annotations that InfluxDB writes above each of its tables."""
-_NOAA_ISD = re.compile(r"\d{4}\w{6}\d{17}\w[-+]\d{5}[-+]\d{6}")
+_NOT_READ = {
+    r"[<{]": "HTML, XML or JSON, not a table: give a CSV, Excel or Parquet file",
+    r"\d{4}\w{6}\d{17}\w[-+]\d{5}[-+]\d{6}": "NOAA's fixed-width ISD format, which is not read",
+    r"PRAGMA |BEGIN TRANSACTION|CREATE TABLE|-- \w+ dump": "SQL: give the database itself, or a CSV file",
+}
+"""By a pattern for the first line, what a text is."""
 
 
 @dataclass(frozen=True)
@@ -73,12 +78,9 @@ def find_shape(lines: list[str], known: Callable[[list[str]], int], header_line:
     ]
     if not filled:
         raise NoData("the file is empty")
-    if filled[0][1].lstrip().startswith(("<", "{")):
-        raise NoData(
-            "this is HTML, XML or JSON, not a table: give a CSV, Excel or Parquet file", filled[0][0]
-        )
-    if _NOAA_ISD.match(filled[0][1]):
-        raise NoData("this is NOAA's fixed-width ISD format, which is not read: get the station's LCD file")
+    for pattern, what in _NOT_READ.items():
+        if re.match(pattern, filled[0][1].lstrip()):
+            raise NoData(f"this is {what}", filled[0][0])
     if fixed := _of_fixed_layout(lines):
         return fixed
     best, best_rank, rows_seen = None, (0, False, False, 0), 0

@@ -86,11 +86,12 @@ class Statements:
         units = set(filter(None, (unit_within(text, role) for text in general)))
         return units.pop() if len(units) == 1 else None
 
-    def units_used(self, role: str) -> list[Unit]:
-        """The units of this role that the lines use for anything at all, such as a threshold."""
-        lines = (re.sub(r"(?<=\d)(?=[^\d.])", " ", line) for line in self.lines[:_MOST_LINES])
-        units = (unit_within(line, role) for line in lines if not re.search(r"\d ?ms\b", line))
-        return list(filter(None, units))
+    @cached_property
+    def units_used(self) -> set[str]:
+        """The names of the units that the lines use for anything at all, such as a threshold."""
+        text = re.sub(r"\d ?ms\b", "", "\n".join(self.lines))  # These are milliseconds.
+        words = set(re.findall(r"(?:°|deg(?:rees?)? )?[^\W\d_]+(?:/\w+)?", text))
+        return {unit.name for word in words if len(word) > 1 and (unit := unit_named(word))}
 
     @cached_property
     def place(self) -> dict[str, float]:

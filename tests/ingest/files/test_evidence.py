@@ -29,7 +29,7 @@ def test_a_unit_is_found_in_a_column_or_a_row_beside_the_values(read, text):
 @pytest.mark.parametrize(
     ("text", "cause"),
     [
-        (table("Wind speed", 5, 6, above="Calm below 2mph\n"), "the text around the table uses mph"),
+        (table("Wind speed", 5, 6, above="Calm below 2mph\n"), "the text around it uses mph"),
         (table("Wind speed,Dew point (°F)", "5,30", "6,30"), r"'Dew point \(°F\)' is in °F"),
         (table("Wind speed,wind_unit", "5,Bft", "6,Bft"), "is in 'Bft'"),
         (table("Wind (mph),Temperature", *(f"5,{t}" for t in range(28, 48))), "hardly in °C"),
@@ -113,6 +113,13 @@ def test_a_twin_of_the_time_in_a_stated_zone_is_used(read, twin, form):
 )
 def test_a_word_in_the_times_header_gives_the_label(read, header):
     assert read(LOCAL.replace("Time", header)).times[0] == "2024-01-13T02:20"
+
+
+def test_a_column_that_names_one_zone_gives_the_zone(read):
+    text = LOCAL.replace("Time,", "Time,Time zone,").replace("0,", "0,Europe/Helsinki,")
+    assert read(text).times[0] == "2024-01-13T00:10"
+    with pytest.raises(TuuliError, match="has no time zone"):
+        read(text.replace("Helsinki", "Paris", 1))
 
 
 def test_a_column_of_intervals_is_found_by_its_values(read):
