@@ -85,7 +85,7 @@ def _conclusion(ranked: list[Ranking]) -> str:
     if winners:
         counts = Counter(row["model"] for row in winners).most_common()
         wins = ", ".join(f"{model} at {_sites(count)}" for model, count in counts)
-        sentences.append(f"Nearest to a day ahead, and on common intervals, the best forecast is {wins}.")
+        sentences.append(f"Nearest to a day ahead, and on common intervals, the best forecast was {wins}.")
     if known := [row["rmse_pu"] for row in winners if row["rmse_pu"] is not None]:
         spread = " to ".join(dict.fromkeys(f"{value:.3f}" for value in (min(known), max(known))))
         where = "" if len(known) == len(winners) else " where rated power is known"

@@ -43,7 +43,7 @@ class Ranking:
         if self._is_tied:
             text = f"{basis}, {first['model']} and {second['model']} have the same RMSE, {_rmse(first)}."
         else:
-            claim = "the lowest error is that of" if self.horizon == AS_GIVEN else "the best forecast is"
+            claim = "the lowest error was that of" if self.horizon == AS_GIVEN else "the best forecast was"
             name, rival = forecast_name(first), f"{second['model']} ({_rmse(second)})"
             text = f"{basis}, {claim} {name} (RMSE {_rmse(first)}), ahead of {rival}."
         if self.horizon == AS_GIVEN:

@@ -180,5 +180,5 @@ def test_a_report_on_several_sites_counts_where_each_forecast_is_best(store, tmp
     quick("errors", "--store", store, "--horizon", "1h", "--html", tmp_path / "sites.html")
     page = (tmp_path / "sites.html").read_text("utf-8")
     # In the calm, persistence makes no error at all. It has no forecast for any site's first hour.
-    assert "is near at 2 sites, persistence at 1 site. Its RMSE is 0.000 to 0.183 pu where rated" in page
+    assert "was near at 2 sites, persistence at 1 site. Its RMSE is 0.000 to 0.183 pu where rated" in page
     assert page.count('<div class="plot"') == 3 * 4

@@ -47,7 +47,7 @@ def test_a_forecast_that_skips_the_hard_days_loses_on_the_common_ones():
     assert {row["n"] for row in rows("errors", "--common", "--model", "honest,picky")} == {5 * 24}
     assert "cover different intervals" in quick("errors").stderr
     assert "different intervals" not in quick("errors", "--common").stderr
-    assert "the best forecast is honest at 24h (RMSE 0.010 pu), ahead of picky (0.020 pu)" in conclusion()
+    assert "the best forecast was honest at 24h (RMSE 0.010 pu), ahead of picky (0.020 pu)" in conclusion()
     assert tuuli.open().errors(common=True)["rmse_w"].tolist() == pytest.approx(
         [row["rmse_w"] for row in common]
     )

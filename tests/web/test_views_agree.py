@@ -187,7 +187,7 @@ def test_the_best_forecast_is_that_of_the_table_under_it_and_of_the_html(visit, 
     assert best["model"] == winner
     verdict = page.locator(".verdict").inner_text()
     assert (
-        f"On the {best['n']} intervals that all 3 cover, the best forecast is {winner} at {horizon}"
+        f"On the {best['n']} intervals that all 3 cover, the best forecast was {winner} at {horizon}"
         in verdict
     )
     expect(card(page, "Ranking").locator("tbody td").first).to_have_text(f"{winner}, {horizon} ahead")
