@@ -57,6 +57,7 @@ class Layout:
     def applied_to_row(self, headers: list[Header]) -> list[Header]:
         """The headers with this layout's roles. Where it names a role's column, others lose that role."""
         named = {role for role, pattern in self.columns.items() if any(_matches(pattern, h) for h in headers)}
+        named |= self.columns.keys() & {"time"}  # Another time, such as that of an update, must not stand in.
         return [self.applied(replace(h, roles=h.roles - named) if h.roles & named else h) for h in headers]
 
     def missing_in(self, role: str) -> Sequence[float]:

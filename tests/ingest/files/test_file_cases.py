@@ -115,6 +115,8 @@ def test_energinets_day_ahead_forecast_is_read_and_its_other_forecasts_are_named
         pytest.approx(146.941e6, abs=500),
     )
     assert "'ForecastIntraday'" in file.summary.warnings[0] and not file.observations
+    lower = read(shared("data/file-guesses/energinet_Forecasts_Hour.csv").read_text().lower())
+    assert lower.forecasts[0].time.tolist() == batch.time.tolist()
 
 
 def test_a_farms_energy_in_each_interval_adds_up_and_cannot_pass_for_power_or_wind(read):
