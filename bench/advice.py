@@ -14,7 +14,7 @@ from support.stores import fill
 from tuuli.analytics.energy.battery import balance
 from tuuli.analytics.energy.loads import DISHWASHER
 from tuuli.store.access import open_store
-from tuuli.stream.engine.learning.best_start import best_start
+from tuuli.stream.engine.learning.coming_starts import ComingStarts
 from tuuli.stream.engine.learning.foresight import Foresight
 from tuuli.stream.engine.view import view
 
@@ -66,12 +66,11 @@ def plan() -> None:
                     name: steps[name][first : first + 25]
                     for name in ("time", "wind_w", "load_w", "battery_wh")
                 }
-                best = best_start(
-                    Foresight(site, np.array([midnight]), 26), DISHWASHER, HOUR_S, midnight + DAY_S
-                )
+                starts = ComingStarts(site, Foresight(site, np.array([midnight]), 26), DISHWASHER)
+                best = starts.best(midnight, midnight + DAY_S)
                 if best and np.array_equal(day["time"], midnight + HOUR_S * np.arange(25)):
                     costs = _added_wh(day)
-                    added_wh.append((costs[20], costs[int(best.wait_s) // HOUR_S], costs.min()))
+                    added_wh.append((costs[20], costs[(best.time - midnight) // HOUR_S], costs.min()))
     evening, planned, hindsight = np.sum(added_wh, axis=0) / 1000
     print(
         f"  {len(added_wh):,} days: {evening:,.0f} kWh at 20:00, "

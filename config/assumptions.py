@@ -23,7 +23,7 @@ def assumed_keys(site: Profile) -> tuple[str, ...]:
     plan, facts, sensors = site.plan, site.facts, site.facts.first_reading
     has_wind = WIND in sensors or facts.model_minutes is not None
     uses_curve = plan.learn or (has_wind and not site.metered)
-    scales_wind = WIND in sensors and plan.sensor_height_m != plan.hub_height_m
+    scales_wind = WIND in sensors and site.scales_wind
     has_turbine = "turbine" in (plan.given or ())
     rests_on = {
         WIND_SPEED_UNIT: WIND_SPEED_UNIT in facts.assumed,

@@ -45,6 +45,11 @@ class Profile:
         return None if self.latitude is None or self.longitude is None else (self.latitude, self.longitude)
 
     @property
+    def scales_wind(self) -> bool:
+        """Whether the wind at the hub is computed from a sensor at another height."""
+        return self.plan.sensor_height_m != self.plan.hub_height_m
+
+    @property
     def has_household(self) -> bool:
         """Whether a battery, a demand and loads mean anything here.
 

@@ -9,24 +9,32 @@ import numpy as np
 
 from ..analytics.arrays import DAY_S, HOUR_S
 from ..analytics.energy.loads import BUILT_IN_LOADS, Load, steady_load
+from ..analytics.forecasting.advice import UNKNOWN_BALANCE, UNKNOWN_BECAUSE, failing_supply, present_start
+from ..analytics.forecasting.day_energy import as_fields, today_and_tomorrow
 from ..analytics.forecasting.outlook import fresh_for_s
 from ..analytics.forecasting.paths import MOST_HOURS
 from ..analytics.forecasting.spread import at_levels
 from ..config.names import duration_s, iso_time, parse_time
 from ..config.problems import UsageError, did_you_mean
-from ..config.remarks import Remark
+from ..config.remarks import Remark, as_lines
 from ..store.reader import Reader
 from ..store.tables.forecasting import BATTERY_FIELDS
-from ..stream.engine.learning.best_start import best_start
+from ..stream.engine.learning.coming_starts import ComingStarts
 from ..stream.engine.learning.foresight import BLIND_HOURS, Foresight, hours_reached, present_time
 from ..stream.engine.site import Site
-from ..stream.engine.stages.ahead import ahead_rows
+from ..stream.engine.stages.ahead import ahead_rows, present_foresight
+from ..stream.engine.stages.remarks import sensor_warnings
 from ..stream.engine.view import view
+from .outlook import NONE_LEARN, as_percent
 from .output import Record
 from .report import Report, present_remarks
 from .selection import Selection
 
 QUANTILES = (0.1, 0.5, 0.9)
+_NO_WEATHER = (
+    "A plan needs a weather forecast, and this site has none for the coming hours. "
+    "One comes from a weather feed in its `feeds`, or over MQTT."
+)
 PLAN_KEYS = ("site", "load", "start", "probability", "shortfall_wh", "shortfall_now_wh")
 
 
@@ -60,7 +68,7 @@ def forecast(
         rows = ahead_rows(site, foresight)
         due = np.flatnonzero((rows["time"] > until) & (rows["expires"] >= until))[:hours]
         if not len(due):
-            remarks.append(_stale(site, now))
+            remarks.append(Remark(_stale(now, selection.zone), site.id, "empty"))
         bands = at_levels(foresight.quantiles_w[0][~np.isnan(foresight.power_w[0])], np.array(levels))
         battery = [rows.get(name, rows["time"] * np.nan) for name in BATTERY_FIELDS]
         values = np.column_stack((rows["power_w"], bands, *battery))[due].tolist()
@@ -68,7 +76,7 @@ def forecast(
             dict(zip(keys(levels), (site.id, iso_time(end), *row), strict=True))
             for end, row in zip(rows["time"][due].tolist(), values, strict=True)
         ]
-    return Report(records, keys(levels), [*map(Remark, remarks), *present_remarks(reader, selection)])
+    return Report(records, keys(levels), [*remarks, *present_remarks(reader, selection)])
 
 
 def plan(
@@ -78,77 +86,95 @@ def plan(
     by: str | None = None,
     start: str | None = None,
 ) -> Report:
-    """For each site and load, the start that adds least shortfall and ends by `by`, or else within a day."""
-    records, remarks = [], []
-    for site, now, until in _sites(reader, selection, remarks):
-        # A start cannot lie in the past, though the newest step does.
-        now = max(now, until // site.step_s * site.step_s) if until - now <= DAY_S else now
-        deadline = now + DAY_S if by is None else _deadline(by, until, selection.zone)
-        foresight = Foresight(site, np.array([now]), min(max((deadline - now) // HOUR_S + 2, 2), MOST_HOURS))
+    """Return, for each site and load, the start that adds least shortfall.
+
+    It lies no earlier than `start`, and its run ends by `by`, or else within a day.
+    """
+    records, remarks, zone = [], [], selection.zone
+    for site, present, until in _sites(reader, selection, remarks):
+        earliest = None if start is None else _next_time(start, "--from", until, zone)
+        first = max(present, earliest or present)
+        deadline = (
+            first + DAY_S if by is None else _next_time(by, "--by", max(until, earliest or until), zone)
+        )
+        foresight = present_foresight(site)
+        assert foresight, "a site with a present has one"
         for load in [_load(site, load) for load in loads] or site.plan.loads:
             record: Record = dict.fromkeys(PLAN_KEYS) | {"site": site.id, "load": load.name}
-            why = _no_plan(site, foresight, until)
-            if not why and (best := best_start(foresight, load, site.step_s, deadline)):
-                record |= {"start": iso_time(now + int(best.wait_s))} | {
-                    key: getattr(best, key) for key in PLAN_KEYS[3:]
-                }
+            starts, why = ComingStarts(site, foresight, load), _no_plan(site, foresight, until, zone)
+            if not why and (best := starts.best(present_start(max(until, starts.step)), deadline, earliest)):
+                record |= {"start": iso_time(best.time)} | {key: getattr(best, key) for key in PLAN_KEYS[3:]}
             else:
-                late = f"{load.name} cannot end by {iso_time(deadline)} and within the weather forecast"
-                remarks.append(f"{site.id}: {why or late}.")
+                late = f"{load.name} cannot end by {_local(deadline, zone)} and within the weather forecast."
+                remarks.append(Remark(why or late, site.id, "no_plan"))
             records.append(record)
-    return Report(records, PLAN_KEYS, [*map(Remark, remarks), *present_remarks(reader, selection)])
+    return Report(records, PLAN_KEYS, [*remarks, *present_remarks(reader, selection)])
 
 
 def in_words(record: Record, zone: tzinfo) -> str:
     """A row of `plan` as advice."""
     start = datetime.fromisoformat(record["start"]).astimezone(zone).strftime("%a %H:%M")
     saved_kwh = (record["shortfall_now_wh"] - record["shortfall_wh"]) / 1000
-    saving = f"That saves {saved_kwh:.2f} kWh of import or unserved energy against starting now."
-    outcome = saving if saved_kwh >= 0.005 else "No later start is better."
-    return f"{record['site']}: start {record['load']} at {start}. {outcome}"
+    saving = f" That saves {saved_kwh:.2f} kWh of import or unserved energy against starting now."
+    chance = f"It is {as_percent(record['probability'])} likely to run with no import or shortfall."
+    best = f"{record['site']}: the best start for {record['load']} is {start}."
+    return f"{best} {chance}{saving * (saved_kwh >= 0.005)}"
 
 
-def _deadline(text: str, now: int, zone: tzinfo) -> int:
-    """A time of day means the next one."""
+def _next_time(text: str, option: str, after: int, zone: tzinfo) -> int:
+    """Return the time that an option gives. A time of day means the next one."""
     try:
         if not re.fullmatch(r"\d\d?:\d\d", text):
             return parse_time(text, zone)
-        today = datetime.fromtimestamp(now, zone).replace(
+        today = datetime.fromtimestamp(after, zone).replace(
             second=0, hour=int(text[:-3]), minute=int(text[-2:])
         )
     except ValueError as error:
-        raise UsageError(f"--by: {error}") from None
-    return int((today if today.timestamp() > now else today + timedelta(1)).timestamp())
+        raise UsageError(f"{option}: {error}") from None
+    return int((today if today.timestamp() > after else today + timedelta(1)).timestamp())
 
 
-def _sites(reader: Reader, selection: Selection, remarks: list[str]) -> Iterator[tuple[Site, int, int]]:
-    """Those that can look ahead, each with its own present and the time that is asked about."""
+def _local(time: int, zone: tzinfo) -> str:
+    """Return a time as people read it, and as the options take it."""
+    return (
+        iso_time(time)
+        if str(zone) == "UTC"
+        else datetime.fromtimestamp(time, zone).isoformat(timespec="minutes")
+    )
+
+
+def _sites(reader: Reader, selection: Selection, remarks: list[Remark]) -> Iterator[tuple[Site, int, int]]:
+    """Yield the sites that can look ahead, each with its own present and the time that is asked about."""
     until = int(time.time()) if selection.end is None else selection.end
     if not any(site.plan.learn for site in selection.sites.values()):
-        remarks.append(
-            "None of these sites learns. Set `learn = true` under [defaults], and start the service once."
-        )
+        remarks.append(NONE_LEARN)
     for stored in (site for site in selection.sites.values() if site.plan.learn):
         # A sender's clock may be a little ahead of ours.
         site = view(reader, stored.site, until + (60 if selection.end is None else 0))
         if (now := present_time(site)) is None:
-            remarks.append(f"{site.id}: it has no data from before {iso_time(until)}.")
+            remarks.append(
+                Remark(f"It has no data from before {_local(until, selection.zone)}.", site.id, "empty")
+            )
         else:
             yield site, now, until
 
 
-def _stale(site: Site, now: int) -> str:
-    then = iso_time(now)
-    return f"{site.id}: nothing has come since {then}. Give --to {then} for the answer as it stood then."
+def _stale(now: int, zone: tzinfo) -> str:
+    then = _local(now, zone)
+    return f"Nothing has come since {then}. Give --to {then} for the answer as it stood then."
 
 
-def _no_plan(site: Site, foresight: Foresight, until: int) -> str | None:
-    if until - (site.newest_step or 0) > fresh_for_s(site.step_s) + HOUR_S:
-        return _stale(site, site.newest_step or int(foresight.asked[0])).partition(": ")[2].removesuffix(".")
+def _no_plan(site: Site, foresight: Foresight, until: int, zone: tzinfo) -> str | None:
+    """Return why no start can be planned, if none can."""
+    if site.newest_step is None:
+        return "A plan needs the site's present power, and no step of it has ended yet."
+    if until - int(foresight.step[0]) > fresh_for_s(site.step_s) or not foresight.is_measured[0]:
+        failing = failing_supply(site.metered, {warning.kind for warning in sensor_warnings(site)})
+        return f"No start is planned, because {failing}." if failing else _stale(site.newest_step, zone)
     if not foresight.informed[0]:
-        return 'a plan needs a weather forecast, and it has none: add feeds = ["open-meteo"], or publish one'
+        return _NO_WEATHER
     if np.isnan(foresight.levels_wh[0, 1, 0]):
-        return "its battery's level, its demand or its sun is not known just now"
+        return f"No start is planned, because {UNKNOWN_BECAUSE[foresight.doubt[0] or UNKNOWN_BALANCE]}."
     return None
 
 
@@ -166,16 +192,28 @@ def _load(site: Site, load: str | Load) -> Load:
 
 
 def standing(reader: Reader, selection: Selection, now: int) -> Record:
-    """One site's stored forecast and best starts, for the page. Both are empty once it has expired."""
+    """Return one site's stored forecast, daily energy and best starts, for the page.
+
+    The hours are empty once the forecast has expired, and the starts as soon as the data is stale.
+    """
     where = selection.where_site
+    [site] = selection.sites.values()
     rows = reader.records(
         f"SELECT * EXCLUDE (site) FROM ahead WHERE {where} AND expires >= {now} ORDER BY time"
     )
+    rows = [row for row in rows if row["time"] > now]
+    columns = (np.array([row[key] for row in rows]) for key in ("time", "power_w", "p10_w", "p90_w"))
     plans = reader.records(f"""
-        SELECT "load", (time + wait_s)::BIGINT AS start, duration_s, probability,
-            shortfall_wh, shortfall_now_wh
-        FROM plans WHERE {where} ORDER BY "load"
+        SELECT "load", greatest(time + wait_s, {present_start(now)})::BIGINT AS start,
+            duration_s, probability, shortfall_wh, shortfall_now_wh
+        FROM plans WHERE {where} AND wait_s IS NOT NULL AND EXISTS (
+            FROM balance WHERE {where} AND open = 0 AND time >= {now - fresh_for_s(site.step_s)}
+        ) ORDER BY "load"
     """)
-    hours = [row for row in rows if row["time"] > now][:BLIND_HOURS]
-    is_informed = bool(hours) and hours[0]["expires"] - hours[0]["issued"] >= DAY_S
-    return {"now": now, "hours": hours, "plans": plans if hours else [], "has_weather_forecast": is_informed}
+    return {
+        "now": now,
+        "hours": rows[:BLIND_HOURS],
+        "plans": plans if rows else [],
+        "has_weather_forecast": bool(rows and rows[0]["has_weather_forecast"]),
+        "remarks": as_lines(present_remarks(reader, selection)),
+    } | as_fields(today_and_tomorrow(now, selection.zone, *columns))

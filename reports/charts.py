@@ -28,7 +28,8 @@ def balance(reader: Reader, selection: Selection) -> Record:
             for load in site.plan.loads
         }
 
-    energies = ", ".join(f"sum({flow}) * {site.step_s} / {HOUR_S} AS {flow}h" for flow in _FLOWS)
+    seconds = f"coalesce(known_s, {site.step_s})"
+    energies = ", ".join(f"sum({flow} * {seconds}) / {HOUR_S} AS {flow}h" for flow in _FLOWS)
     [totals] = reader.records(f"""
         SELECT count(*) AS steps, count(*) FILTER (filled = 1) AS filled, avg(hub_wind_ms) AS hub_wind_ms,
             avg(wind_w) AS wind_w, count(unserved_w) AS balanced, {energies}

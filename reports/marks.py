@@ -7,19 +7,20 @@ from .output import Record
 from .selection import Selection, StoredSite
 from .thinning import Buckets
 
+_ORIGINS = ("measured", "held", "filled", "estimated", "open", "weather_model")
 _STEADY = 0.3
 """The least length of the mean of unit vectors at which a bucket's wind has one direction."""
 
 
 def modelled_sql(site: StoredSite) -> dict[str, str]:
-    """For each field of `balance`, SQL for whether a row's value is modelled rather than measured."""
+    """For each field of `balance`, SQL for whether a row's value is modelled, and not a sensor's."""
     return {
         "hub_wind_ms": "weather_model = 1",
         # Rows of format 1 have no mark of their own: a site was metered at all its steps or at none.
         "wind_w": f"coalesce(metered, {int(site.metered)}) = 0",
-        "pv_w": "pv_measured = 0",
-        "load_w": "load_measured = 0",
-        "battery_wh": "battery_measured = 0",
+        "pv_w": "pv_measured + pv_held = 0",
+        "load_w": "load_measured + load_held = 0",
+        "battery_wh": "battery_measured + battery_held = 0",
     }
 
 
@@ -38,13 +39,18 @@ def marks(reader: Reader, selection: Selection) -> Record:
     found = buckets.gather(reader, "balance", shares | vector | {"open": "max(open)"})
     direction_deg = np.degrees(np.arctan2(found["sin"], found["cos"])).round(1) % 360
     direction_deg[np.hypot(found["sin"], found["cos"]) < _STEADY] = np.nan
-    from_model = f"weather_model = 1 AND {modelled['wind_w']}"
+    origin = f"""CASE
+        WHEN weather_model = 1 AND {modelled["wind_w"]} THEN 'weather_model'
+        WHEN filled = 1 THEN 'filled'
+        WHEN estimated = 1 THEN 'estimated'
+        WHEN open = 1 THEN 'open'
+        WHEN if({modelled["wind_w"]}, wind_held, power_held) = 1 THEN 'held'
+        ELSE 'measured' END"""
+    counts = ", ".join(f"count(*) FILTER ({origin} = '{name}') AS {name}" for name in _ORIGINS)
     [steps] = reader.records(f"""
-        SELECT count(*) FILTER (filled = 0 AND NOT ({from_model})) AS measured,
-            count(*) FILTER (filled = 1 AND NOT ({from_model})) AS filled,
-            count(*) FILTER ({from_model}) AS weather_model,
+        SELECT {counts},
             count(*) FILTER (other_weather_model = 1) AS other_weather_model,
-            count(*) FILTER (pv_measured = 1) AS pv_measured
+            count(*) FILTER (pv_measured + pv_held > 0) AS pv_measured
         FROM balance WHERE {selection.where}
     """)
     return {

@@ -9,15 +9,18 @@ import numpy as np
 
 from ..analytics.arrays import Floats, values_at
 from ..analytics.energy.covered import QUESTIONS
+from ..analytics.forecasting.advice import advise, failing_supply
 from ..analytics.forecasting.margins import least_power_w
-from ..analytics.forecasting.outlook import fresh_for_s
 from ..analytics.scoring.outlook_scores import TENTHS, sums_by_tenth
 from ..config.names import iso_time
 from ..config.problems import UsageError, did_you_mean
+from ..config.remarks import Remark
 from ..store.reader import Reader
-from ..store.tables.advice import UNKNOWN_BECAUSE
+from ..store.schema import Table
+from ..store.tables import FORECASTS, OUTLOOK
+from ..store.tables.advice import NEXT_STARTS, PLANS
 from .output import Record
-from .report import Report, present_remarks, site_remarks
+from .report import Report, present_remarks, present_warnings, site_remarks
 from .selection import Selection, StoredSite
 
 KEYS = (
@@ -32,6 +35,8 @@ KEYS = (
     "forecast_until",
     "question",
     "unknown_because",
+    "best_start",
+    "best_probability",
 )
 SCORE_KEYS = (
     "site",
@@ -47,6 +52,11 @@ SCORE_KEYS = (
 )
 CALIBRATION_KEYS = ("load", "tenth", "n", "promised", "outcome")
 
+NONE_LEARN = Remark(
+    "None of these sites learns. Set `learn = true` under [defaults], and start the service once.",
+    kind="empty",
+)
+
 Sums = dict[str, Floats]
 """By name, a sum for each tenth of probability."""
 
@@ -58,29 +68,61 @@ def outlook(reader: Reader, selection: Selection, loads: Sequence[str] = ()) -> 
     """
     now = time.time() if selection.end is None else min(selection.end, time.time())
 
-    def newest(table: str, fields: str) -> dict[tuple[str, str], Record]:
-        # A row dated in the future must not hide the present one.
+    subjects = _subjects(selection, loads)
+    selection = selection.only(*dict.fromkeys(site.site for site, _ in subjects))
+    found = (
+        _stored_advice(reader, selection, now)
+        if selection.end is None
+        else _advice_then(reader, selection, now)
+    )
+    records = [
+        dict.fromkeys(KEYS)
+        | {"site": site.site, "load": load, "question": site.plan.advice}
+        | found.get((site.site, load), {})
+        for site, load in subjects
+    ]
+    return Report(records, KEYS, present_remarks(reader, selection) if records else [NONE_LEARN])
+
+
+def _stored_advice(reader: Reader, selection: Selection, now: float) -> dict[tuple[str, str], Record]:
+    """Return the present advice by site and load, with one query a table however many sites there are."""
+
+    def newest(table: Table, until: str) -> dict[tuple[str, str], Record]:
         found = reader.records(f"""
-            SELECT site, "load", arg_max(struct_pack(time, {fields}), time) AS newest
-            FROM {table} JOIN (SELECT site, step_s FROM sites) USING (site)
-            WHERE {selection.where} AND time <= {int(now)} + step_s GROUP BY site, "load"
+            SELECT site, "load", arg_max(struct_pack({", ".join(table.dtypes)}), time) AS newest
+            FROM {table.name} JOIN (SELECT site, step_s FROM sites) USING (site)
+            WHERE {selection.where} AND {until} GROUP BY site, "load"
         """)
         return {(row["site"], row["load"]): row["newest"] for row in found}
 
-    outlooks, ahead = (
-        newest("outlook", "probability, go, doubt"),
-        newest("next_starts", "wait_s, probability, reach_s"),
-    )
-    records = []
-    for site, load in _subjects(selection, loads):
-        record: Record = dict.fromkeys(KEYS) | {"site": site.site, "load": load, "question": site.plan.advice}
-        if found := outlooks.get((site.site, load)):
-            record |= _answer(found, ahead.get((site.site, load), {}))
-            record["stale"] = now - found["time"] > fresh_for_s(site.step_s)
-        records.append(record)
-    return Report(
-        records, KEYS, present_remarks(reader, selection.only(*sorted({row["site"] for row in records})))
-    )
+    # A row dated in the future must not hide the present one.
+    outlooks, later = (newest(table, f"time <= {int(now)} + step_s") for table in (OUTLOOK, NEXT_STARTS))
+    plans, kinds, found = newest(PLANS, "true"), defaultdict(set), {}
+    for warning in present_warnings(reader, selection):
+        kinds[warning.site].add(warning.kind)
+    for key, made in outlooks.items():
+        site = selection.sites[key[0]]
+        failing = failing_supply(site.metered, kinds[site.site])
+        # Generated weather runs on a clock of its own until it has caught up with ours.
+        present = min(now, made["time"]) if site.source == "generated" else now
+        found[key] = advise(present, site.step_s, made, later.get(key), plans.get(key), failing).written(
+            iso_time
+        )
+    return found
+
+
+def _advice_then(reader: Reader, selection: Selection, now: float) -> dict[tuple[str, str], Record]:
+    """Return the advice as it stood at a past time. Only the present plans are stored, so they are remade."""
+    from ..stream.engine.stages import ahead, outlook
+    from ..stream.engine.view import view
+
+    found = {}
+    for id in selection.sites:
+        site = view(reader, id, int(now))
+        if site.all_series(FORECASTS):
+            ahead.update(site, int(now))
+        found |= {(id, load): advice for load, advice in outlook.current(site, now).items()}
+    return found
 
 
 def by_site(records: Sequence[Record], zone: tzinfo) -> list[Record]:
@@ -112,13 +154,13 @@ def in_words(record: Record, zone: tzinfo) -> str:
         return "unknown, no observations"
     if record["probability"] is None:
         return f"unknown, {record['unknown_because']}"
-    now = _percent(record["probability"])
+    now = as_percent(record["probability"])
     if record["stale"]:
         return f"unknown, no data since {clock('time', '%Y-%m-%d %H:%M')} (then {now})"
     if record["go"]:
         return f"start now ({now})"
     if record["next_start"]:
-        return f"wait ({now}), start {clock('next_start')} ({_percent(record['next_probability'])})"
+        return f"wait ({now}), start {clock('next_start')} ({as_percent(record['next_probability'])})"
     if record["forecast_until"]:
         return f"wait ({now}), no good start by {clock('forecast_until', '%a %d %b %H:%M')}"
     return f"wait ({now}), no forecast"
@@ -137,7 +179,9 @@ def score(reader: Reader, selection: Selection, loads: Sequence[str] = ()) -> tu
         by_load[load].append(sums)
     tenths = [row for load, of_sites in by_load.items() for row in _calibration(load, of_sites)]
     remarks = site_remarks(reader, selection.only(*sorted({row["site"] for row in records})))
-    return Report(records, SCORE_KEYS, remarks), Report(tenths, CALIBRATION_KEYS, remarks)
+    remarks += [] if records else [NONE_LEARN]
+    undecided = [Remark("No start has been decided yet.", kind="empty")] if records and not tenths else []
+    return Report(records, SCORE_KEYS, remarks), Report(tenths, CALIBRATION_KEYS, [*undecided, *remarks])
 
 
 def _subjects(selection: Selection, loads: Sequence[str]) -> list[tuple[StoredSite, str]]:
@@ -151,23 +195,7 @@ def _subjects(selection: Selection, loads: Sequence[str]) -> list[tuple[StoredSi
     return [(site, name) for site, name in found if not loads or name in loads]
 
 
-def _answer(now: Record, ahead: Record) -> Record:
-    at, go = now["time"], bool(now["go"])
-    if ahead.get("time") != at:
-        ahead = {"wait_s": 0, "probability": now["probability"]} if go else {}
-    wait_s, reach_s = ahead.get("wait_s"), ahead.get("reach_s")
-    return {
-        "time": iso_time(at),
-        "probability": now["probability"],
-        "go": None if now["probability"] is None else go,
-        "unknown_because": UNKNOWN_BECAUSE[now["doubt"]],
-        "next_start": None if wait_s is None else iso_time(at + wait_s),
-        "next_probability": ahead.get("probability"),
-        "forecast_until": None if reach_s is None else iso_time(at + reach_s),
-    }
-
-
-def _percent(probability: float) -> str:
+def as_percent(probability: float) -> str:
     """Rounded down, so that what falls short of the confidence never reads as reaching it."""
     return f"{round(probability * 1000) // 10}%"
 

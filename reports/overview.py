@@ -9,11 +9,13 @@ import pyarrow as pa
 
 from ..analytics.arrays import DAY_S, HOUR_S
 from ..analytics.forecasting.outlook import fresh_for_s
+from ..analytics.readings.origins import origins
 from ..config.credits import credits_for
 from ..store.reader import Reader
 from ..store.tables import BALANCE
 from .alerts import rule_terms, stored_rules
 from .output import Record
+from .report import present_warnings
 from .selection import Selection, StoredSite
 
 Spans = dict[str, tuple[int, int]]
@@ -38,15 +40,19 @@ def spans(reader: Reader, selection: Selection, now: int) -> Spans:
 
 def catalogue(reader: Reader, selection: Selection, held: Spans) -> list[Record]:
     """Each site's facts, the period that it holds, and whom its data is to be credited to."""
-    origins = defaultdict(list)
+    models = defaultdict(list)
     for row in reader.records("SELECT DISTINCT site, model FROM forecasts"):
-        origins[row["site"]].append(row["model"])
+        models[row["site"]].append(row["model"])
 
     judged = {row["site"] for row in reader.records("SELECT DISTINCT site FROM health")}
 
+    warnings = defaultdict(list)
+    for warning in present_warnings(reader, selection):
+        warnings[warning.site].append(warning.text)
+
     def credits(site: StoredSite) -> list[Record]:
         # Only Open-Meteo gives past weather, which a site with a source of its own may lean on too.
-        names = [site.source, *origins[site.site], "open-meteo" if site.has_model_weather else None]
+        names = [site.source, *models[site.site], "open-meteo" if site.has_model_weather else None]
         return [credit._asdict() for credit in credits_for(names)]
 
     return [
@@ -55,6 +61,7 @@ def catalogue(reader: Reader, selection: Selection, held: Spans) -> list[Record]
             "credits": credits(site),
             "has_model_weather": site.has_model_weather,
             "has_health": site.site in judged,
+            "warnings": warnings[site.site],
         }
         for site in selection.sites.values()
     ]
@@ -78,7 +85,25 @@ def newest(reader: Reader, selection: Selection, held: Spans) -> list[Record]:
         starts[row["site"]][row["load"]] = {key: row[key] for key in ("time", "useful", "covered")}
     hourly = reader.table(f"SELECT site, age_s // {HOUR_S} AS age, avg(wind_w) FROM {ages} GROUP BY ALL")
     days = _by_hour(hourly)
-    return [step | {"starts": starts[step["site"]], "last_day_w": days[step["site"]]} for step in steps]
+    return [
+        step
+        | {"starts": starts[step["site"]], "last_day_w": days[step["site"]]}
+        | _sources(selection.sites[step["site"]], step)
+        for step in steps
+    ]
+
+
+def _sources(site: StoredSite, step: Record) -> Record:
+    """Return where each of a step's values came from, and the sensor's wind if the hub's is scaled."""
+    plan, hub_wind_ms = site.plan.at(step["time"]), step["hub_wind_ms"]
+    scale = float(plan.hub_wind_ms(np.ones(1))[0])
+    is_scaled = scale != 1 and not step["weather_model"]
+    # Rows of format 1 have no mark of their own: a site was metered at all its steps or at none.
+    marks = step | {"metered": site.metered if step["metered"] is None else step["metered"]}
+    return {
+        "origins": origins(marks, scale != 1, site.assumed),
+        "sensor_wind_ms": hub_wind_ms / scale if is_scaled and hub_wind_ms is not None else None,
+    }
 
 
 def firing(reader: Reader, selection: Selection) -> list[Record]:
@@ -112,6 +137,7 @@ def _facts(site: StoredSite, span: tuple[int | None, int | None]) -> Record:
         "rated_w": site.rated_w,
         "metered": site.metered,
         "assumed": site.assumed,
+        "sensor_height_m": plan.sensor_height_m,
         "has_household": site.has_household,
         "hub_height_m": plan.hub_height_m,
         "battery_wh": plan.battery_wh,

@@ -5,7 +5,7 @@ from functools import lru_cache
 import numpy as np
 from pvlib import irradiance, solarposition, spa
 
-from ..arrays import DAY_S, Floats, Times
+from ..arrays import DAY_S, Flags, Floats, Times
 
 ALBEDO = 0.2
 _RATED_WM2 = 1000.0
@@ -66,10 +66,17 @@ def pv_power_w(
         model="reindl",
     )["poa_global"]
 
-    nearest_noon = np.maximum(np.abs(hour_angle) - np.pi * step_s / DAY_S, 0.0)
-    dark = solarposition.solar_zenith_analytical(place, nearest_noon, declination) > _SET_ZENITH
-    unmeasured_w = np.where(dark, 0.0, np.nan)
+    unmeasured_w = np.where(is_dark(time, step_s, latitude, longitude), 0.0, np.nan)
     return np.where(np.isnan(irradiance_wm2), unmeasured_w, on_panels_wm2 * (rated_w * derate / _RATED_WM2))
+
+
+def is_dark(time: Times, step_s: int, latitude: float, longitude: float) -> Flags:
+    """Whether the sun is down for the whole of each step that ends at `time`."""
+    declination, hour_angle = _sun(time - step_s // 2, longitude)
+    nearest_noon = np.maximum(np.abs(hour_angle) - np.pi * step_s / DAY_S, 0.0)
+    return (
+        solarposition.solar_zenith_analytical(np.radians(latitude), nearest_noon, declination) > _SET_ZENITH
+    )
 
 
 def _sun(time: Times, longitude: float) -> tuple[Floats, Floats]:

@@ -1,5 +1,6 @@
 """From wind at the hub to power."""
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -20,6 +21,11 @@ class CurveTurbine:
         return max(self.curve_w)
 
     @cached_property
+    def cut_out_ms(self) -> float:
+        """The highest speed of the curve at which it gives power."""
+        return max((ms for ms, w in zip(self.curve_ms, self.curve_w, strict=True) if w > 0), default=math.inf)
+
+    @cached_property
     def _points(self) -> tuple[Floats, Floats]:
         return np.array(self.curve_ms), np.array(self.curve_w)
 
@@ -36,6 +42,11 @@ class SmallTurbine:
     """The average household turbine of Toom (2012)."""
 
     rated_w: float = 2500.0
+
+    @property
+    def cut_out_ms(self) -> float:
+        """It has none."""
+        return math.inf
 
     def power_w(self, hub_wind_ms: Floats) -> Floats:
         per_unit = np.maximum(0.0078 * hub_wind_ms**2 - 0.0229 * hub_wind_ms + 0.00866022, 0.0)

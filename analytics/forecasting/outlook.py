@@ -147,6 +147,20 @@ def covered_model(load: Load, step_s: int, *, weather: bool) -> Model:
     return _model(load, step_s, weights)
 
 
+@lru_cache(maxsize=256)
+def battery_model(load: Load, step_s: int) -> Model:
+    """For a run that the battery should carry alone. It fails only if the demand is more than expected."""
+    return _model(
+        load, step_s, (Weight(0.0, 1.0, SEASONAL), Weight(1.5, 0.5, STEADY), Weight(1.0, 0.5, STEADY))
+    )
+
+
+def battery_features(spare_w: Floats, wind_w: Floats, spread_w: Floats) -> Floats:
+    """1; and the battery's spare power and the wind's power, each against the spread of the demand."""
+    spare, wind = np.clip(spare_w / spread_w, 0, 4), np.clip(wind_w / spread_w, 0, 4)
+    return np.column_stack((np.ones(len(spare)), spare, wind))
+
+
 def covered_features(of_wind: Floats, needed: Floats, need_pu: Floats) -> Floats:
     """From the `history_features` of the wind itself, and the steady wind that each run `needed`.
 

@@ -4,7 +4,7 @@ Arrays have the forecasts first, then the steps, then the paths.
 """
 
 import math
-from functools import lru_cache
+from functools import cache, lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -19,6 +19,10 @@ MOST_HOURS = 32 * 24
 
 _LASTS = {True: 0.85, False: 0.93}
 """How much of an hour's error remains in the next, with a weather forecast and without."""
+
+DEMAND_SPREAD = 0.35
+"""By about what share a house's demand in an hour differs from its usual one. It is not fitted to data."""
+_DEMAND_LASTS = 0.6
 
 
 class Storage(NamedTuple):
@@ -49,13 +53,29 @@ def power_paths(quantiles_w: Floats, hour: Ints, informed: bool) -> Floats:
     return _along(quantiles_w, hour, *_places(informed))
 
 
-@lru_cache(maxsize=2)
-def _places(informed: bool) -> tuple[Ints, Floats]:
-    """Where each path lies among LEVELS in each hour: a Gaussian copula, ranked so that none is left out."""
-    lasts, shocks = _LASTS[informed], np.random.default_rng(0).normal(size=(MOST_HOURS, PATHS))
+def demand_errors(hour: Ints) -> Floats:
+    """Return by what share a measured demand exceeds its expected value, at steps in these hours."""
+    return _demand_errors()[hour]
+
+
+@cache
+def _demand_errors() -> Floats:
+    factors = np.exp(DEMAND_SPREAD * np.log((ranks := _ranks(_DEMAND_LASTS, seed=1)) / (1 - ranks)) / 1.7)
+    return factors / factors.mean(axis=1, keepdims=True) - 1
+
+
+def _ranks(lasts: float, seed: int) -> Floats:
+    """Each path's rank in each hour, from 0 to 1: a Gaussian copula, ranked so that none is left out."""
+    shocks = np.random.default_rng(seed).normal(size=(MOST_HOURS, PATHS))
     for hour in range(1, MOST_HOURS):
         shocks[hour] = lasts * shocks[hour - 1] + math.sqrt(1 - lasts**2) * shocks[hour]
-    place = np.interp((shocks.argsort().argsort() + 0.5) / PATHS, LEVELS, np.arange(len(LEVELS)))
+    return (shocks.argsort().argsort() + 0.5) / PATHS
+
+
+@lru_cache(maxsize=2)
+def _places(informed: bool) -> tuple[Ints, Floats]:
+    """Where each path lies among LEVELS in each hour."""
+    place = np.interp(_ranks(_LASTS[informed], seed=0), LEVELS, np.arange(len(LEVELS)))
     below = np.minimum(place.astype(np.int64), len(LEVELS) - 2)
     return below, place - below
 

@@ -7,9 +7,10 @@ import numpy as np
 
 from ..arrays import DAY_S, HOUR_S, Floats, Times
 from ..compiled import compiled
+from .quantities import WIND
 
 REASONS = ("impossible", "excluded", "stuck", "spike", "calm")
-"""Why a reading is doubted. Its code is its place here, from 1."""
+"""Why a reading is doubted by itself. Its code is its place here, from 1."""
 IMPOSSIBLE, EXCLUDED, STUCK, SPIKE, CALM = range(1, len(REASONS) + 1)
 
 RUN_GAP_S = 3 * HOUR_S
@@ -21,6 +22,11 @@ _WHOLE_UNITS_MS = (1.0, 1852 / 3600, 0.44704, 1 / 3.6)
 _SPIKE_MS, _FAST_S = 10.0, 300
 
 Codes = np.typing.NDArray[np.uint8]
+
+
+def is_verdict_on_steps(quantity: str, reason: str) -> bool:
+    """Whether a doubt comes from comparing sensors. It is then about whole steps, not single readings."""
+    return reason in ("outlier", "contradicted") or (reason == "stuck" and quantity != WIND)
 
 
 @compiled

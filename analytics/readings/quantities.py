@@ -107,7 +107,7 @@ OBSERVED = tuple(name for name, quantity in QUANTITIES.items() if quantity.obser
 FORECAST = tuple(name for name, quantity in QUANTITIES.items() if quantity.forecast)
 WEATHER = tuple(name for name, quantity in QUANTITIES.items() if quantity.weather)
 POSSIBLE = {name: (quantity.low, quantity.high) for name, quantity in QUANTITIES.items()}
-WIND, POWER = "wind_speed_ms", "power_w"
+WIND, POWER, LOAD, PV, LEVEL = "wind_speed_ms", "power_w", "load_w", "pv_w", "battery_pct"
 
 
 def is_possible(quantity: str, values: Floats) -> Flags:

@@ -1,5 +1,6 @@
 """`tuuli forecast`"""
 
+from dataclasses import replace
 from typing import Annotated
 
 from typer import Option
@@ -30,4 +31,8 @@ def forecast(
     )
     with opened(store, sites, start, end, config) as (reader, selection):
         found = ahead.forecast(reader, selection, hours, levels)
-    show_report(found, form, "There is no forecast.")
+    if form is common.Format.TABLE and not any(site.has_household for site in selection.sites.values()):
+        found = replace(
+            found, rows=[{key: row[key] for key in row if "battery" not in key} for row in found.rows]
+        )
+    show_report(found, form, zone=selection.zone)

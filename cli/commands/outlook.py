@@ -9,8 +9,6 @@ from ...config.remarks import Remark
 from .. import options as common
 from ..reporting import opened, show, show_report
 
-_NONE_LEARN = "None of these sites learns. Set `learn = true` under [defaults], and start the service once."
-
 
 def outlook(
     score: Annotated[bool, Option("--score", help="The track record: how the advice turned out.")] = False,
@@ -35,9 +33,9 @@ def outlook(
         with opened(store, sites, start, end, config) as (reader, selection):
             scores, tenths = report.score(reader, selection, loads)
         if calibration:
-            show_report(tenths, form, "No start has been decided yet." if scores.rows else _NONE_LEARN)
+            show_report(tenths, form)
             return
-        show_report(scores, form, _NONE_LEARN)
+        show_report(scores, form)
         if is_table and tenths.rows:
             print()
             show(tenths.rows, form)
@@ -50,4 +48,4 @@ def outlook(
         found = replace(
             found, rows=report.by_site(found.rows, selection.zone), remarks=[*questions, *found.remarks]
         )
-    show_report(found, form, _NONE_LEARN)
+    show_report(found, form)

@@ -30,7 +30,7 @@ def plan(
 
     with opened(store, sites, None, end, config) as (reader, selection):
         found = ahead.plan(reader, selection, common.words(load), by, start)
-    show_report(found, form, "There is no plan.")
+    show_report(found, form, zone=selection.zone)
     for row in found.rows if form is common.Format.TABLE else ():
         if row["start"]:
             warn(ahead.in_words(row, selection.zone))

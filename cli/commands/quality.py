@@ -17,4 +17,4 @@ def quality(
 
     with opened(store, sites, start, end, config) as (reader, selection):
         found = report.quality(reader, selection)
-    show_report(found, form, "No reading of these sites is doubted in this period.")
+    show_report(found, form, zone=selection.zone)

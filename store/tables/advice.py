@@ -17,12 +17,10 @@ OUTLOOK = Table(
         _ASKS_COVERED,
         # The naive answer to whether it is covered: if the newest wind holds.
         Field("holds", "small", public=False),
-        # Why the probability is unknown, as its place in `UNKNOWN_BECAUSE`.
+        # Why the probability is unknown, as its place in `analytics.forecasting.advice.UNKNOWN_BECAUSE`.
         Field("doubt", "small", public=False),
     ),
 )
-
-UNKNOWN_BECAUSE = (None, "the battery's measured level is stale", "the demand or the sun is not known")
 
 NEXT_STARTS = Table("next_starts", ("site", "load"), tuple(map(Field, ("wait_s", "probability", "reach_s"))))
 """A row beside each outlook that had a forecast to look ahead with.
@@ -49,8 +47,15 @@ promise and outcome are sum(promised) / sum(n) and sum(useful) / sum(n).
 PLANS = Table(
     "plans",
     ("site", "load"),
-    tuple(map(Field, ("wait_s", "duration_s", "probability", "shortfall_wh", "shortfall_now_wh"))),
+    (
+        *map(Field, ("wait_s", "duration_s", "probability", "shortfall_wh", "shortfall_now_wh")),
+        *map(Field, ("next_wait_s", "next_probability", "next_reach_s")),
+    ),
 )
-"""The best start within a day, `wait_s` after the row's time. Only the newest step has a row."""
+"""The best start within a day, `wait_s` after the row's time. Only the site's present has a row.
+
+Where the advice is about covered starts, the `next_` fields are the next good start by the same forecast.
+`next_starts` keeps its history, for which the forecast is run only once an hour.
+"""
 
 TABLES = (STARTS, OUTLOOK, NEXT_STARTS, OUTLOOK_SCORES, PLANS)

@@ -3,7 +3,10 @@
 from ..schema import Field, Table
 
 QUALITY = Table("quality", ("site", "quantity", "reason"), (Field("value"), Field("used", "small")))
-"""A row for each doubtful reading, at the reading's own time."""
+"""A row for each doubtful reading, at its own time. A doubt that comes from other sensors has one a step."""
+
+PEAKS = Table("peaks", ("site", "quantity"), (Field("peak_w", public=False),))
+"""A row at each new record of the power that a meter has kept up for three steps."""
 
 BALANCE = Table(
     "balance",
@@ -17,7 +20,7 @@ BALANCE = Table(
         # The same of the wind, and of what modelled load, sun or air density rests on.
         *(Field(f"{name}_hindsight", "small", public=False) for name in ("wind", "balance")),
         # At a site with a meter, whether the wind was filled in.
-        Field("wind_filled", "small", public=False),
+        Field("wind_filled", "small"),
         # Unknown where there is no battery.
         Field("battery_pct"),
         Field("wind_direction_deg"),
@@ -30,6 +33,12 @@ BALANCE = Table(
         # Whether a weather model gave the wind, and whether it gave the sun or temperature that was used.
         *(Field(name, "small") for name in ("weather_model", "other_weather_model")),
         *(Field(f"{name}_measured", "small") for name in ("load", "pv", "battery")),
+        # Whether the sensor's value stood from an earlier message. It is then not marked as measured.
+        *(Field(f"{name}_held", "small") for name in ("wind", "power", "load", "pv", "battery")),
+        # Whether the other sensors cast doubt on the step's reading.
+        *(Field(f"{name}_doubted", "small", public=False) for name in ("load", "battery")),
+        # In an open step, and in the first after a gap: for how many seconds `wind_w` was known.
+        Field("known_s", public=False),
         # Whether no sample has reached the step's end yet. Only the newest rows can be open.
         Field("open", "small"),
     ),
@@ -39,4 +48,4 @@ BALANCE = Table(
 REMARKS = Table("remarks", ("site", "kind"), (Field("text", "text"), Field("warns", "small")), dated=False)
 """What should be known about a site as it now is: one row for each remark, at time 0."""
 
-TABLES = (QUALITY, BALANCE, REMARKS)
+TABLES = (QUALITY, PEAKS, BALANCE, REMARKS)

@@ -8,9 +8,16 @@ BATTERY_FIELDS = ("battery_p10_wh", "battery_p50_wh", "battery_p90_wh")
 AHEAD = Table(
     "ahead",
     ("site",),
-    (*map(Field, (*POWER_FIELDS, *BATTERY_FIELDS)), Field("issued", "int"), Field("expires", "int")),
+    (
+        *map(Field, (*POWER_FIELDS, *BATTERY_FIELDS)),
+        *(Field(name, "int") for name in ("issued", "expires")),
+        Field("has_weather_forecast", "small", public=False, formerly="expires - issued >= 86400"),
+    ),
 )
 """The newest forecast: a row for each hour's end. It speaks of the future only until `expires`."""
+
+DAY_ENERGY = Table("day_energy", ("site", "day"), tuple(map(Field, ("expected_wh", "p10_wh", "p90_wh"))))
+"""At the newest forecast's issue: the wind energy still to come "today", and that of "tomorrow"."""
 
 LEARNED_POWER = Table(
     "learned_power", ("site", "horizon"), tuple(Field(name, public=False) for name in POWER_FIELDS)
@@ -23,4 +30,4 @@ BELIEFS = Table("beliefs", ("site", "subject"), (Field("state", "text", public=F
 FITS = Table("fits", ("site",), (Field("state", "text", public=False),))
 """The networks that turn a site's weather forecasts into power, each from the time at which it holds."""
 
-TABLES = (AHEAD, LEARNED_POWER, BELIEFS, FITS)
+TABLES = (AHEAD, DAY_ENERGY, LEARNED_POWER, BELIEFS, FITS)

@@ -1,5 +1,7 @@
 """From the samples of `[[inputs]]` to steps: by time, not by count."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from ...analytics.arrays import Flags, Floats, Ints, Times
@@ -59,8 +61,21 @@ def _add(site: Site, series: Series, time: Times, mark: str | None = None) -> No
     site.changes.note(HOLDS, series.replace(first, rows))
 
 
-def step_means(site: Site, quantity: str, time: Times, values: Floats) -> tuple[Times, Floats, Flags]:
-    """Step ends, their values, and whether a value was known only later.
+class SampledSteps(NamedTuple):
+    """The steps that an input's samples give."""
+
+    time: Times
+    value: Floats
+    hindsight: Flags
+    """Whether the value was known only after the step's end."""
+    held: Flags
+    """Whether no sample was received in the step, nor within the usual hold before it."""
+    known_s: Floats
+    """For how much of the step some sample stood."""
+
+
+def step_means(site: Site, quantity: str, time: Times, values: Floats) -> SampledSteps:
+    """Return the steps that these samples give.
 
     A sample stands until the next, within its hold; one that is NaN only ends the one before it. A
     counter's power stands for the time before it. Nothing is held past the site's newest observation.
@@ -75,11 +90,20 @@ def step_means(site: Site, quantity: str, time: Times, values: Floats) -> tuple[
     used = ~np.isnan(values)
     time, values, span_s = time[used], values[used], span_s[used]
     if not len(time):
-        return time, values, np.zeros(0, bool)
+        return SampledSteps(time, values, np.zeros(0, bool), np.zeros(0, bool), values)
     weights = shares(time, time - span_s, end[used], site.step_s)
     average = {"wind_direction_deg": weights.mean_direction_deg, "battery_pct": weights.last}
-    known_in_time = np.bincount(weights.step, time[weights.sample] <= weights.ends[weights.step]) > 0
-    return weights.ends, average.get(quantity, weights.mean)(values), ~known_in_time
+    sampled, step_end = time[weights.sample], weights.ends[weights.step]
+    is_fresh = sampled > step_end - site.step_s - USUAL_HOLD_S
+    if holds["repeats"].any():
+        is_fresh &= ~np.isin(time, holds["time"][holds["repeats"] == 1])[weights.sample]
+    return SampledSteps(
+        weights.ends,
+        average.get(quantity, weights.mean)(values),
+        hindsight=np.bincount(weights.step, sampled <= step_end) == 0,
+        held=np.bincount(weights.step, is_fresh) == 0,
+        known_s=np.bincount(weights.step, weights.weight).astype(float),
+    )
 
 
 def _counted_s(site: Site, quantity: str, time: Times) -> Ints:

@@ -8,11 +8,13 @@ from .stages import (
     alerts,
     balance,
     checks,
+    cross_checks,
     errors,
     fits,
     health,
     learned,
     outlook,
+    remarks,
     starts,
     summaries,
     track_record,
@@ -21,6 +23,8 @@ from .survey import survey
 
 STAGES = (
     checks.STAGE,
+    cross_checks.STAGE,
+    remarks.STAGE,
     balance.STAGE,
     health.STAGE,
     health.REBALANCE,
@@ -29,8 +33,8 @@ STAGES = (
     errors.STAGE,
     fits.STAGE,
     learned.STAGE,
-    ahead.STAGE,
     outlook.STAGE,
+    ahead.STAGE,
     track_record.STAGE,
     alerts.STAGE,
 )

@@ -4,6 +4,7 @@ import numpy as np
 
 from ...analytics.arrays import Floats, Times
 from ...analytics.energy.air import density_kg_m3, standard_wind_ms
+from ...config.plan import Plan
 from ...store.schema import Rows
 from .curves import measured_power_w
 from .site import Site
@@ -17,7 +18,7 @@ def modelled_w(site: Site, steps: Rows) -> Floats:
         for plan, part in site.eras(time):
             if plan.air_density:
                 air = steps["temperature_c"][part], steps["pressure_hpa"][part], plan.elevation_m or 0.0
-                wind_ms[part] = standard_wind_ms(wind_ms[part], density_kg_m3(*air))
+                wind_ms[part] = _in_standard_air(plan, wind_ms[part], density_kg_m3(*air))
     return turbine_w(site, time, wind_ms, time - 1)
 
 
@@ -28,8 +29,14 @@ def forecast_w(site: Site, rows: Rows, known_at: Times) -> Floats:
     for plan, part in site.eras(time):
         if plan.air_density:
             density = density_kg_m3(rows["temperature_c"][part], unknown[part], plan.elevation_m or 0.0)
-            wind_ms[part] = standard_wind_ms(wind_ms[part], density)
+            wind_ms[part] = _in_standard_air(plan, wind_ms[part], density)
     return np.where(np.isnan(rows["power_w"]), turbine_w(site, time, wind_ms, known_at), rows["power_w"])
+
+
+def _in_standard_air(plan: Plan, wind_ms: Floats, density: Floats) -> Floats:
+    """Return the speed at which to read the curve. A turbine cuts out by the real wind, whatever the air."""
+    cut_out_ms = plan.turbine.cut_out_ms
+    return np.where(wind_ms > cut_out_ms, wind_ms, np.minimum(standard_wind_ms(wind_ms, density), cut_out_ms))
 
 
 def turbine_w(site: Site, time: Times, wind_ms: Floats, known_at: Times) -> Floats:

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from ...analytics.arrays import Flags, Floats, Ints, Times
+from ...analytics.arrays import Flags, Floats, Ints, Times, values_at
+from ...analytics.readings.checks import is_verdict_on_steps
 from ...analytics.readings.quantities import POWER, QUANTITIES, WIND, is_possible, is_within_rating
 from ...analytics.readings.steps import (
     CLOCK_ERROR_S,
@@ -14,7 +15,7 @@ from ...analytics.readings.steps import (
     preferring,
     to_steps,
 )
-from ...store.schema import Rows, is_blank
+from ...store.schema import Rows, is_blank, select
 from ...store.series import BEGINNING
 from ...store.tables import EXCLUSIONS, MODEL_WEATHER, OBSERVATIONS, QUALITY
 from . import held
@@ -27,12 +28,17 @@ class Readings:
     The first steps may lack samples from before that, so ask for a little more than is needed.
     """
 
-    def __init__(self, site: Site, since: int, back_s: int) -> None:
+    def __init__(self, site: Site, since: int, back_s: int, cross_checked: bool = True) -> None:
+        """Without `cross_checked`, the steps that other sensors contradict are kept."""
         self._site, self._window = site, (since, back_s)
         self._rows = site.series(OBSERVATIONS).read(since, back_s)
         model = site.find(MODEL_WEATHER)
         self._model = model.read(since, back_s) if model else None
-        self._doubted = site.all_series(QUALITY)
+        doubts = site.all_series(QUALITY)
+        self._doubted_readings = [one for one in doubts if not is_verdict_on_steps(*one.tags[1:])]
+        self._doubted_steps = [one for one in doubts if cross_checked and one not in self._doubted_readings]
+        self._sampled: dict[str, held.SampledSteps] = {}
+        self._contradicted: dict[str, Times] = {}
         self.reached = int(self._rows["time"][-1]) if len(self._rows["time"]) else BEGINNING
         """How far the samples have come. A step that ends later is open."""
 
@@ -44,15 +50,54 @@ class Readings:
         values, of_inputs = self._used(quantity), NO_STEPS
         if (instant := ~np.isnan(self._rows[quantity]) & (spans == 0)).any():
             floor = 0.0 if QUANTITIES[quantity].mean == "not negative" else -np.inf
-            ends, means, late = held.step_means(
-                site, quantity, time[instant], np.maximum(values[instant], floor)
-            )
-            of_inputs = Steps(ends, means, np.zeros(len(ends), np.bool_), late)
+            sampled = held.step_means(site, quantity, time[instant], np.maximum(values[instant], floor))
+            of_inputs = Steps(sampled.time, sampled.value, np.zeros_like(sampled.held), sampled.hindsight)
             values = np.where(instant, np.nan, values)
-        steps = preferring(average(quantity, time, spans, values, site.step_s), of_inputs)
+        else:
+            sampled = None
+        of_means = average(quantity, time, spans, values, site.step_s)
+        steps = preferring(of_means, of_inputs)
+        if sampled:
+            is_used = ~np.isin(sampled.time, of_means.time)
+            self._sampled[quantity] = held.SampledSteps._make(column[is_used] for column in sampled)
         if len(steps.time) and 0 < steps.time[-1] - self.reached <= CLOCK_ERROR_S:
             self._allow_for_an_early_stamp(time, spans, values, int(steps.time[-1]))
+        steps = self._uncontradicted(quantity, steps)
         return fill(quantity, steps, site.step_s, site.plan.max_gap_s) if filled else steps
+
+    def is_held(self, quantity: str, time: Times) -> Flags | None:
+        """Which of these steps of `measured` only stood from an earlier message; None if no step did."""
+        if (sampled := self._sampled.get(quantity)) is None or not sampled.held.any():
+            return None
+        return np.isin(time, np.setdiff1d(sampled.time[sampled.held], self._contradicted.get(quantity, ())))
+
+    def is_doubted(self, quantity: str, time: Times) -> Flags | None:
+        """At which of these steps the other sensors cast doubt on the reading; None if they never do."""
+        doubted = self._contradicted.get(quantity)
+        return None if doubted is None else np.isin(time, doubted)
+
+    def known_s(self, quantity: str, time: Times) -> Floats | None:
+        """For how long an input's samples stood in each of these steps; None if there is no input."""
+        sampled = self._sampled.get(quantity)
+        return None if sampled is None else values_at(time, sampled.time, sampled.known_s)
+
+    def _uncontradicted(self, quantity: str, steps: Steps) -> Steps:
+        """Return the steps less those that the cross-checks have left out."""
+        for series in (series for series in self._doubted_steps if series.tags[1] == quantity):
+            rows = series.read(*self._window)
+            rows = select(rows, self._site.setting("checks", rows["time"]) > 0)
+            doubted = rows["time"]
+            # The cross-checks judge only closed steps. An open step that repeats a doubted value is no
+            # better.
+            if len(doubted) and len(steps.time) > 1 and steps.time[-1] > self.reached:
+                repeats = steps.time[-2] == doubted[-1] and np.isclose(
+                    steps.value[-1], rows["value"][-1], 1e-9, 0
+                )
+                doubted = np.append(doubted, steps.time[-1:][[repeats]])
+            self._contradicted[quantity] = np.union1d(self._contradicted.get(quantity, doubted), doubted)
+            if len(doubted) and not rows["used"].all():
+                steps = Steps._make(column[~np.isin(steps.time, doubted)] for column in steps)
+        return steps
 
     def weather(self, quantity: str) -> tuple[Steps, int]:
         """What its sensor gives, and before that a weather model; and the end of the model's last step."""
@@ -80,7 +125,7 @@ class Readings:
 
     def _used(self, quantity: str) -> Floats:
         values = self._rows[quantity]
-        for series in (series for series in self._doubted if series.tags[1] == quantity):
+        for series in (series for series in self._doubted_readings if series.tags[1] == quantity):
             doubted = series.read(*self._window)
             if len(unused := doubted["time"][doubted["used"] == 0]):
                 values = values.copy()

@@ -31,6 +31,8 @@ class Site(Profile):
         self.changes = Changes(facts=True)
         self.live = False
         """Whether its last update was news about the present."""
+        self.live_warnings: list[str] = []
+        """What the service knows to be wrong with the site's inputs and feeds. It is never stored."""
         self.pause: Callable[[], None] = lambda: None
         """Long work calls this now and then, so that the service can attend to other sites meanwhile."""
         self.used: set[Series] = set()
@@ -100,7 +102,7 @@ class Site(Profile):
         basis = ["plan", "rules", "step_s", "metered", "rated_w", "household"]
         if any(plan.pv_kw for plan in self.plan.every):
             basis += ["latitude", "longitude"]
-        self.series(SITES).replace(BEGINNING, row)
+        self.changes.note(SITES, self.series(SITES).replace(BEGINNING, row))
         self._stored, self._stored_facts = row, self.facts
         return _basis(facts) != _basis(self.facts) or any(_differs(before[key], row[key]) for key in basis)
 

@@ -8,11 +8,12 @@ import numpy as np
 
 from ...analytics.arrays import Flags, Floats, Times, values_at
 from ...analytics.energy.loads import heating_w
-from ...analytics.readings.quantities import POWER, WIND
+from ...analytics.readings.quantities import LOAD, POWER, PV, WIND
 from ...analytics.readings.steps import Steps, preferring
 from ...config.plan import Plan
 from ...store.schema import Rows, select
 from ...store.series import BEGINNING
+from ...store.tables import BALANCE
 from .power import modelled_w
 from .readings import Readings
 from .site import Site
@@ -44,9 +45,30 @@ class Supply:
             time = rows["time"]
         self._add("pv", self._modelled_pv_w)
         self._add("load", self._modelled_load_w)
+        self._mark_held()
         if len(time) and time[-1] > readings.reached:
             # A weather model's step is whole when it comes.
             rows["open"] = (time > readings.reached) & (time > model_until)
+        self._mark_partial_steps(since)
+
+    def _mark_held(self) -> None:
+        rows, readings = self.rows, self._readings
+        for name, quantity in {"wind": WIND, "power": POWER, "load": LOAD, "pv": PV}.items():
+            if (is_held := readings.is_held(quantity, rows["time"])) is not None:
+                rows[f"{name}_held"] = is_held & rows["metered"] if quantity == POWER else is_held
+                if f"{name}_measured" in rows:
+                    rows[f"{name}_measured"] &= ~is_held
+        if (is_doubted := readings.is_doubted(LOAD, rows["time"])) is not None:
+            rows["load_doubted"] = is_doubted
+
+    def _mark_partial_steps(self, since: int) -> None:
+        """A mean over part of a step is a fair power, but must not count as a whole step's energy."""
+        site, time = self._site, self.rows["time"]
+        known_s = self._readings.known_s(POWER if site.metered else WIND, time)
+        if known_s is not None and len(time):
+            before = site.series(BALANCE).last_before(since)["time"].max(initial=BEGINNING)
+            is_partial = (np.diff(time, prepend=before) > site.step_s) | self.rows.get("open", np.False_)
+            self.rows["known_s"] = np.where(is_partial & (known_s < site.step_s), known_s, np.nan)
 
     def _choose_steps(self, wind: Steps, model_until: int, since: int) -> Rows:
         """The steps whose power is known, with their wind and their marks."""

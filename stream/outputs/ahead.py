@@ -1,13 +1,12 @@
 """What is published of the hours ahead. A replayed or stale forecast is never among it."""
 
 import time
-from datetime import datetime, timedelta
 from typing import Any
 
 import numpy as np
 import orjson
 
-from ...analytics.arrays import HOUR_S
+from ...analytics.forecasting.day_energy import as_fields, today_and_tomorrow
 from ...config.credits import credits_for
 from ...config.names import iso_time
 from ...ingest.mqtt.link import Outgoing
@@ -33,20 +32,15 @@ def current(site: Site) -> dict[str, Any] | None:
         return None
     now = int(time.time())
     rows = site.series(AHEAD).read(now + 1)
-    midnight = datetime.fromtimestamp(now, site.plan.zone).replace(hour=0, minute=0, second=0)
-    tonight, tomorrow_night = (int((midnight + timedelta(days)).timestamp()) for days in (1, 2))
-
-    def energy_wh(start: int, end: int) -> float | None:
-        seconds = np.clip(rows["time"], start, end) - np.clip(rows["time"] - HOUR_S, start, end)
-        return round(float(seconds @ rows["power_w"]) / HOUR_S, 1) if seconds.sum() == end - start else None
-
+    days = today_and_tomorrow(
+        now, site.plan.zone, *(rows[key] for key in ("time", "power_w", "p10_w", "p90_w"))
+    )
     values = np.column_stack([rows[name] for name in _FIELDS]).round(1).tolist()
     return {
         "site": site.id,
         "issued": iso_time(rows["issued"][0]) if len(values) else None,
         "expires": iso_time(expires),
-        "today_wh": energy_wh(now, tonight),
-        "tomorrow_wh": energy_wh(tonight, tomorrow_night),
+        **as_fields(days),
         "hours": [
             {"time": iso_time(end)} | dict(zip(_FIELDS, row, strict=True))
             for end, row in zip(rows["time"].tolist(), values, strict=True)

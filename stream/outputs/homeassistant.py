@@ -28,6 +28,7 @@ _PERCENT = _MEASURED | {"unit_of_measurement": "%"}
 _WATTS = _MEASURED | {"device_class": "power", "unit_of_measurement": "W"}
 _LEVEL = _PERCENT | {"device_class": "battery"}
 _ENERGY = {"device_class": "energy", "unit_of_measurement": "kWh", "suggested_display_precision": 1}
+_PROBLEM = "problem"
 _HOURS = 48  # Home Assistant records no attributes of over 16 kB
 _LONGEST_INTERVAL_S = 3 * HOUR_S
 
@@ -57,9 +58,15 @@ def messages(settings: Settings, site: Site, state: dict[str, Any], again: bool)
     discovery = _discovery(settings, site, entities)
     is_news = again or _announced.get(site) != discovery
     _announced[site] = discovery
-    values = {entity.key: entity.value if is_fresh else None for entity in entities}
+    # A failing sensor is what makes the other values stale, so the problem itself is still told.
+    told = {
+        entity.key for entity in entities if is_fresh or (entity.key == _PROBLEM and entity.value == "ON")
+    }
+    values = {entity.key: entity.value if entity.key in told else None for entity in entities}
     values |= {
-        f"{one.key}_attributes": one.attributes if is_fresh else {} for one in entities if one.attributes
+        f"{one.key}_attributes": one.attributes if one.key in told else {}
+        for one in entities
+        if one.attributes
     }
     return [*(discovery if is_news else ()), Outgoing(_values_topic(site), orjson.dumps(values))]
 
@@ -72,11 +79,17 @@ def topics(settings: Settings, site: Site) -> list[str]:
 
 def _entities(site: Site, state: dict[str, Any]) -> list[_Entity]:
     entities = [
-        _Entity("power", "Wind power", state["wind_w"], _WATTS, attributes=_origin(state, "metered")),
-        _Entity(
-            "battery", "Battery", state["battery_pct"], _LEVEL, attributes=_origin(state, "battery_measured")
-        ),
+        _Entity("power", "Wind power", state["wind_w"], _WATTS, attributes=_origin(state, "wind_w")),
+        _Entity("battery", "Battery", state["battery_pct"], _LEVEL, attributes=_origin(state, "battery_wh")),
         _Entity("forecast_error", "Forecast error", _percent(_rmse_pu(site, state)), _PERCENT),
+        _Entity(
+            _PROBLEM,
+            "Problem",
+            "ON" if state.get("warnings") else "OFF",
+            {"device_class": "problem"},
+            "binary_sensor",
+            {key: state.get(key, []) for key in ("warnings", "remarks")},
+        ),
     ]
     if "turbine" in state:
         entities.append(_Entity("turbine", "Turbine", state["turbine"].get("status"), {}))
@@ -89,20 +102,25 @@ def _entities(site: Site, state: dict[str, Any]) -> list[_Entity]:
     return entities
 
 
-def _origin(state: dict[str, Any], mark: str) -> dict[str, Any]:
-    modelled = "modelled from a weather model" if state.get("weather_model") else "modelled"
-    return {"origin": "measured" if state.get(mark) else modelled}
+def _origin(state: dict[str, Any], field: str) -> dict[str, Any]:
+    origin = state.get("origins", {}).get(field)
+    is_from_model = origin == "modelled" and state.get("weather_model")
+    return {"origin": "modelled from a weather model" if is_from_model else origin}
 
 
 def _ahead_entities(forecast: dict[str, Any]) -> list[_Entity]:
+    def kwh(key: str) -> float | None:
+        return None if (wh := forecast.get(f"{key}_wh")) is None else round(wh / 1000, 2)
+
     today, tomorrow = (
-        None if (wh := forecast.get(key)) is None else round(wh / 1000, 2)
-        for key in ("today_wh", "tomorrow_wh")
+        {f"{side}_kwh": kwh(f"{day}_{side}") for side in ("p10", "p90")} for day in ("today", "tomorrow")
     )
     hourly = {"hours": forecast.get("hours", [])[:_HOURS]}
     return [
-        _Entity("energy_today", "Wind energy to come today", today, _ENERGY, attributes=hourly),
-        _Entity("energy_tomorrow", "Wind energy tomorrow", tomorrow, _ENERGY),
+        _Entity(
+            "energy_today", "Wind energy to come today", kwh("today"), _ENERGY, attributes=today | hourly
+        ),
+        _Entity("energy_tomorrow", "Wind energy tomorrow", kwh("tomorrow"), _ENERGY, attributes=tomorrow),
     ]
 
 
@@ -110,8 +128,9 @@ def _load_entities(load: str, outlook: dict[str, Any], question: str = "") -> li
     # A load's name may hold characters that Home Assistant allows in no topic.
     key = re.sub(r"[^A-Za-z0-9_]", lambda match: f"-{ord(match[0]):x}-", load)
     go = {True: "ON", False: "OFF", None: None}[outlook.get("go")]
+    about = {"question": question, "unknown_because": outlook.get("unknown_because")}
     return [
-        _Entity(f"{key}_start_now", f"{load} start now", go, {}, "binary_sensor", {"question": question}),
+        _Entity(f"{key}_start_now", f"{load} start now", go, {}, "binary_sensor", about),
         _Entity(f"{key}_probability", f"{load} probability", _percent(outlook.get("probability")), _PERCENT),
         _Entity(
             f"{key}_next_start",

@@ -5,6 +5,9 @@ from typing import Any
 
 import orjson
 
+from ...analytics.forecasting.outlook import fresh_for_s
+from ...analytics.readings.origins import origins
+from ...config.assumptions import assumed_keys
 from ...config.names import iso_time
 from ...config.settings import Settings
 from ...ingest.mqtt.link import Outgoing
@@ -12,7 +15,7 @@ from ...ingest.mqtt.topics import ahead_topic, alert_topic, state_topic
 from ...store.series import Series
 from ...store.tables import ALERTS, BALANCE, ERRORS, STARTS
 from ..engine.site import Site
-from ..engine.stages import health, outlook
+from ..engine.stages import health, outlook, remarks
 from . import ahead, homeassistant
 
 _END = 2**40
@@ -29,18 +32,27 @@ def site_state(site: Site) -> dict[str, Any] | None:
         return None
     now = int(step[0])
     state: dict[str, Any] = {"site": site.id, "name": site.name} | _newest(site.series(BALANCE), now)
+    state["origins"] = origins(state, site.scales_wind, assumed_keys(site))
+    state["remarks"] = [remark.text for remark in remarks.stored(site)]
+    state["warnings"] = [*(remark.text for remark in remarks.warnings(site)), *site.live_warnings]
     state["starts"] = {s.tags[1]: row for s in site.all_series(STARTS) if (row := _newest(s, now))}
     state["errors"] = [
         dict(zip(ERRORS.tags[1:], series.tags[1:], strict=True)) | row
         for series in site.all_series(ERRORS)
         if (row := _newest(series, now))
     ]
-    state["outlook"] = outlook.current(site, min(now, site.newest_step or now)) if site.plan.learn else {}
+    state["outlook"] = outlook.current(site, _present(site, until)) if site.plan.learn else {}
     if turbine := health.current(site, min(now, site.newest_step or now)):
         state["turbine"] = turbine
     if source := site.facts.source:
         state["source"] = source
     return state
+
+
+def _present(site: Site, until: int) -> float:
+    """Return the clock's time while the site's data is fresh, and for history the time of its newest data."""
+    reached, now = min(site.reached or until, until), time.time()
+    return now if 0 <= now - reached <= fresh_for_s(site.step_s) else reached
 
 
 def state_message(state: dict[str, Any]) -> Outgoing:

@@ -22,6 +22,7 @@ from tuuli.store.format import DATABASE_FILE, FORMAT_VERSION, stored_columns, ve
 
 FORMATS = Path(__file__).with_name("formats")
 RELEARNED = ("forecast_w", "rmse_pu", "mape_pct", "mpe_pct")
+ADVICE, READVISED = ("outlook", "next_starts", "plans"), ("probability", "go", "wait_s", "shortfall_wh")
 DYING_UPGRADE = """
 import os, sys, duckdb
 from tuuli.store.format import upgrade
@@ -45,9 +46,16 @@ def test_a_store_of_every_released_format_opens_whole(tmp_path, version):
         def compared(row, keys):
             # Each release's `learned` forecast is its own: the pairs stay, and what it forecast may not.
             is_relearned = recomputed and version < FORMAT_VERSION and row.get("model") == "learned"
-            return {key: row[key] for key in keys if not (is_relearned and key in RELEARNED)}
+            dropped = RELEARNED if is_relearned else READVISED if is_readvised and table in ADVICE else ()
+            return {key: row[key] for key in keys if key not in dropped}
 
+        # Format 2's covered starts at a metered site were advised wrongly. Their rows stay, with new advice.
+        is_readvised = recomputed and version == 2
         for table, expected in exports.items():
+            if is_readvised and table == "outlook_scores":
+                scored = sum(row["n"] for row in rows("export", table))
+                assert scored == sum(row["n"] for row in expected)
+                continue
             found = rows("export", table, "--site", "roof,cabin,farm")
             assert [compared(row, expected[0]) for row in found] == [
                 pytest.approx(compared(row, expected[0])) for row in expected

@@ -3,7 +3,7 @@
 import { link } from "./address.js";
 import { hour } from "./clock.js";
 import { byId, h, refill } from "./dom.js";
-import { capital } from "./format.js";
+import { capital, count } from "./format.js";
 
 export const TITLES = {
   operations: "Operations",
@@ -25,16 +25,29 @@ export function showTabs({ view, params: { site, from, to, last } }, store) {
   refill(byId("views"), Object.entries(TITLES).filter(isShown).map(tab));
 }
 
+const MOST_WARNINGS = 5;
+let noticed = [];
+
+/** A line that begins with a site's id keeps that id as it is. */
+const asSentence = (text) => `${/^\w+[:,] /.test(text) ? text : capital(text)}${/[.?]$/.test(text) ? "" : "."}`;
+
+/** Whether the notices above every view already show this warning. */
+export const isNoticed = (text) => noticed.some((line) => line.endsWith(text));
+
 /** `status` is the last that the service gave, and `failure` why the view could not be brought up to date. */
 export function showState({ status, lost, failure }) {
   const notice = (title, text) => h("p.notice", h("strong", title), " ", text);
+  const warnings = lost || !status ? [] : status.warnings;
+  noticed = warnings.slice(0, MOST_WARNINGS);
+  const more = warnings.length - noticed.length;
   const since = status ? `What you see is from ${hour(status.now)}. ` : "";
   const troubles =
     lost || !status
       ? []
       : [
           ...status.problems.map((text) => notice("The service is not ready.", `${capital(text)}.`)),
-          ...status.warnings.map((text) => notice("A connection is failing.", `${capital(text)}.`)),
+          ...noticed.map((text) => notice("Needs attention.", asSentence(text))),
+          more > 0 && notice(`${count(more, "more warning")}.`, "Each site's own are on its page, and /healthz has all."),
         ];
   refill(
     byId("notices"),

@@ -6,8 +6,9 @@ from ....analytics.arrays import HOUR_S, Flags, Floats, Ints, Times, values_at
 from ....analytics.energy.covered import least_supply_w
 from ....analytics.energy.loads import Load
 from ....analytics.forecasting import next_start, outlook, paths
+from ....analytics.forecasting.advice import UNKNOWN_BALANCE
 from ....analytics.forecasting.known_forecasts import Forecast, Weather
-from ....analytics.forecasting.learning import Cases, Questions
+from ....analytics.forecasting.learning import Cases, Model, Questions
 from ....analytics.forecasting.margins import speed_for_ms
 from ....store.schema import Rows, select
 from ....store.tables import OUTLOOK, STARTS
@@ -20,16 +21,18 @@ from .foresight import BLIND_HOURS, Foresight, in_pieces
 from .weather import weather_from
 
 _CELLS_A_PIECE = 500_000
-_STALE_LEVEL, _UNKNOWN_BALANCE = 1, 2  # places in UNKNOWN_BECAUSE
 
 
 def judge(site: Site, since: int) -> None:
     """Recompute each load's outlook and next good start from `since` on."""
     weather = weather_from(site, since, 0)
+    looks = _LooksAhead(site, since) if weather else None
     for load in site.plan.loads:
-        site.series(OUTLOOK, load.name).replace(since, _now(site, load, since))
-    if weather:
-        _look_ahead(site, weather, since)
+        now = _now(site, load, since)
+        if looks:
+            now = looks.with_promises_kept(load, now)
+            site.series(NEXT_STARTS, load.name).replace(since, looks.next_starts(load, now))
+        site.series(OUTLOOK, load.name).replace(since, now)
 
 
 def back_s(site: Site) -> int:
@@ -50,19 +53,13 @@ def _now(site: Site, load: Load, since: int) -> Rows:
         steps["time"] > beliefs.after - run_s
     )
     rows = np.flatnonzero(is_known)
-    time, (need_w, drawn_w) = steps["time"][rows], _need_w(site, steps, rows, run_w)
-    is_fresh = surroundings.has_fresh_level(site, steps)[rows]
-    # Where the demand is modelled and there is no sun, a battery that is enough by itself is sure to be.
-    is_exact = (
-        (steps["load_measured"][rows] == 0)
-        & (steps["metered"][rows] == 0)
-        & (site.setting("pv_kw", time) == 0)
-    )
-    is_sure = (
-        (need_w <= 0)
-        & is_exact
-        & (site.plan.by_era(time, lambda plan, part: np.full(len(time[part]), bool(plan.demand))) > 0)
-    )
+    time, (need_w, drawn_w, uncertain_w) = steps["time"][rows], _need_w(site, steps, rows, run_w)
+    doubt = surroundings.doubts(site, steps)[rows]
+    doubt = np.where(doubt, doubt, np.isnan(need_w) * UNKNOWN_BALANCE)
+    has_enough = need_w <= 0
+    # Where nothing is measured that could turn out otherwise, a battery that is enough by itself is sure to
+    # be.
+    is_sure = has_enough & (uncertain_w == 0) & (steps["metered"][rows] == 0)
 
     wind = _as_wind(steps["wind_w"]) if site.metered else steps["hub_wind_ms"]
     least_w = np.maximum(need_w, 0.02 * drawn_w)
@@ -77,25 +74,27 @@ def _now(site: Site, load: Load, since: int) -> Rows:
         site.series(STARTS, load.name).read(beliefs.after, run_s),
         slice(time.searchsorted(since), None),
     )
-    past = np.flatnonzero((time % outlook.stride_s(load, step_s) == 0) & ~is_sure & is_fresh)
-    outcome = values_at(time[past] + step_s, starts["time"], starts["covered"])
+    is_case = (time % outlook.stride_s(load, step_s) == 0) & ~is_sure & (doubt == 0)
+    outcome = values_at(time + step_s, starts["time"], starts["covered"])
 
-    def answer(name: str, features: Floats) -> Floats:
-        model = outlook.covered_model(load, step_s, weather=name == "weather")
-        return beliefs.answer(
-            name,
-            model,
-            Cases(time[past] + run_s, features[past], outcome),
-            Questions(time[new], features[new]),
-        )
+    def answer(name: str, model: Model, features: Floats, cases: Flags) -> Floats:
+        past = Cases(time[cases] + run_s, features[cases], outcome[cases])
+        return beliefs.answer(name, model, past, Questions(time[new], features[new]))
 
-    probability = outlook.tempered(answer("history", features), load)
+    on_wind, model = is_case & ~has_enough, outlook.covered_model(load, step_s, weather=False)
+    probability = outlook.tempered(answer("history", model, features, on_wind), load)
     if weather := weather_from(site, beliefs.after, run_s):
         run = outlook.run_features(_winds(site, weather), time, time, load)
-        informed = answer("weather", np.hstack((features, outlook.margin_over(run, needed[:, None]))))
+        features = np.hstack((features, outlook.margin_over(run, needed[:, None])))
+        informed = answer("weather", outlook.covered_model(load, step_s, weather=True), features, on_wind)
         probability = np.where(np.isnan(informed), probability, informed)
+    if (has_enough & ~is_sure).any():
+        spread_w = paths.DEMAND_SPREAD * uncertain_w + 0.02 * drawn_w
+        features = outlook.battery_features(-need_w, steps["wind_w"][rows], spread_w)
+        alone = answer("battery", outlook.battery_model(load, step_s), features, is_case & has_enough)
+        probability = np.where(has_enough[new], alone, probability)
     beliefs.save()
-    doubt = np.where(is_fresh, np.isnan(need_w) * _UNKNOWN_BALANCE, _STALE_LEVEL)[new]
+    doubt = doubt[new]
     probability = np.where(doubt, np.nan, outlook.stated(np.where(is_sure[new], 1.0, probability)))
     return {
         "time": time[new],
@@ -107,9 +106,14 @@ def _now(site: Site, load: Load, since: int) -> Rows:
     }
 
 
-def _need_w(site: Site, steps: Rows, rows: Ints, run_w: Floats) -> tuple[Floats, Floats]:
-    """The least steady wind power that covers a run after each of these steps, and all that it draws."""
-    need_w, drawn_w, size = np.empty(len(rows)), np.empty(len(rows)), _CELLS_A_PIECE // len(run_w)
+def _need_w(site: Site, steps: Rows, rows: Ints, run_w: Floats) -> tuple[Floats, Floats, Floats]:
+    """Return three mean powers over a run that follows each of these steps.
+
+    They are the least steady wind power that covers the run, all that is drawn, and the demand and sun
+    that may turn out otherwise.
+    """
+    (need_w, drawn_w, uncertain_w), size = np.empty((3, len(rows))), _CELLS_A_PIECE // len(run_w)
+    is_measured = surroundings.is_from_sensor(steps, "load")[rows]
     for plan, era in site.eras(steps["time"][rows] + 1):
         start, end, _ = era.indices(len(rows))
         for part in (slice(first, min(first + size, end)) for first in range(start, end, size)):
@@ -118,7 +122,9 @@ def _need_w(site: Site, steps: Rows, rows: Ints, run_w: Floats) -> tuple[Floats,
             found_w = least_supply_w(steps["battery_wh"][rows[part]], left_w, battery) / plan.converter
             need_w[part] = np.where(np.isnan(left_w).any(axis=1), np.nan, found_w)
             drawn_w[part] = np.maximum((load_w + run_w).mean(axis=1), 1e-9)
-    return need_w, drawn_w
+            is_uncertain = is_measured[part] | (plan.demand is None)
+            uncertain_w[part] = is_uncertain * load_w.mean(axis=1) + pv_w.mean(axis=1)
+    return need_w, drawn_w, uncertain_w
 
 
 def _as_wind(power_w: Floats) -> Floats:
@@ -136,34 +142,56 @@ def _winds(site: Site, weather: Weather) -> list[Forecast]:
     return [*winds, *(one._replace(value=of_power(one)) for one in weather.power_w)]
 
 
-def _look_ahead(site: Site, weather: Weather, since: int) -> None:
-    """The paths are run anew each hour and for each issue. The steps between go by the same."""
-    every_s, steps = next_start.spacing_s(site.step_s), site.steps(since, HOUR_S + site.step_s)
-    time = steps["time"][((steps["hindsight"] | steps["balance_hindsight"]) == 0)]
-    time = time[time >= since // every_s * every_s]
-    sources = [source.forecast for source in weather_from(site, since, every_s).values()]
-    issues = np.unique(np.concatenate([one.issued for one in sources]))
-    edition = np.column_stack((time // every_s, issues.searchsorted(time, side="right")))
-    is_first = np.diff(edition, axis=0, prepend=edition[:1] - 1).any(axis=1)
-    asked, own = time[is_first], np.cumsum(is_first) - 1
-    begin = (asked[:, None] // every_s + np.arange(1, BLIND_HOURS * HOUR_S // every_s + 1)) * every_s
-    chances = {load: np.full(begin.shape, np.nan) for load in site.plan.loads}
-    wanted = np.flatnonzero(_may_be_forecast(asked, sources))
-    for part in (wanted[piece] for piece in in_pieces(site, asked[wanted])):
-        foresight = Foresight(site, asked[part], BLIND_HOURS)
-        starts = (begin[part] - foresight.step[:, None]) // site.step_s
-        for load, found in chances.items():
-            run_w = load.step_means_w(site.step_s)
-            shares = paths.covered_shares(
-                foresight.levels_wh, foresight.net_w, run_w, starts, foresight.storage
-            )
-            found[part] = np.where(foresight.informed[:, None], outlook.stated(paths.chance(shares)), np.nan)
-    for load, found in chances.items():
-        now = site.series(OUTLOOK, load.name).read(since)
-        place = own[time.searchsorted(now["time"])]
-        site.series(NEXT_STARTS, load.name).replace(
-            since, _next_starts(now, begin, found, place, site.plan.confidence)
-        )
+class _LooksAhead:
+    """The history of the next good start. The paths are run each hour and for each new weather forecast."""
+
+    def __init__(self, site: Site, since: int) -> None:
+        self._confidence = site.plan.confidence
+        every_s, steps = next_start.spacing_s(site.step_s), site.steps(since, HOUR_S + site.step_s)
+        time = steps["time"][((steps["hindsight"] | steps["balance_hindsight"]) == 0)]
+        self._time = time = time[time >= since // every_s * every_s]
+        sources = [source.forecast for source in weather_from(site, since, every_s).values()]
+        issues = np.unique(np.concatenate([one.issued for one in sources]))
+        edition = np.column_stack((time // every_s, issues.searchsorted(time, side="right")))
+        is_first = np.diff(edition, axis=0, prepend=edition[:1] - 1).any(axis=1)
+        self._asked, self._run = time[is_first], np.cumsum(is_first) - 1
+        asked = self._asked
+        self._begin = (
+            asked[:, None] // every_s + np.arange(1, BLIND_HOURS * HOUR_S // every_s + 1)
+        ) * every_s
+        # The first column is a start at the time of asking.
+        begin = np.column_stack((asked, self._begin))
+        self._chances = {load: np.full(begin.shape, np.nan) for load in site.plan.loads}
+        wanted = np.flatnonzero(_may_be_forecast(asked, sources))
+        for part in (wanted[piece] for piece in in_pieces(site, asked[wanted])):
+            foresight = Foresight(site, asked[part], BLIND_HOURS)
+            starts = (begin[part] - foresight.step[:, None]) // site.step_s
+            for load, found in self._chances.items():
+                run_w = load.step_means_w(site.step_s)
+                shares = paths.covered_shares(
+                    foresight.levels_wh, foresight.net_w, run_w, starts, foresight.storage
+                )
+                found[part] = np.where(
+                    foresight.informed[:, None], outlook.stated(paths.chance(shares)), np.nan
+                )
+
+    def with_promises_kept(self, load: Load, now: Rows) -> Rows:
+        """Return the outlooks, with "go" at each whole hour that the paths still find a good start.
+
+        The paths have promised that hour, and the other models must not take it back in the same weather.
+        """
+        by_paths = values_at(now["time"], self._asked, self._chances[load][:, 0])
+        is_kept = (by_paths >= self._confidence) & (now["probability"] < self._confidence)
+        is_kept &= now["time"] % HOUR_S == 0
+        return now | {
+            "probability": np.where(is_kept, by_paths, now["probability"]),
+            "go": now["go"] | is_kept,
+        }
+
+    def next_starts(self, load: Load, now: Rows) -> Rows:
+        """Return the rows of `next_starts` beside these outlooks."""
+        place = self._run[self._time.searchsorted(now["time"])]
+        return _next_starts(now, self._begin, self._chances[load][:, 1:], place, self._confidence)
 
 
 def _may_be_forecast(asked: Times, sources: list[Forecast]) -> Flags:

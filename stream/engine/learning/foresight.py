@@ -4,7 +4,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ....analytics.arrays import DAY_S, HOUR_S, Flags, Floats, Times
+from ....analytics.arrays import DAY_S, HOUR_S, Flags, Floats, Ints, Times
 from ....analytics.forecasting import paths, spread
 from ....analytics.forecasting.network import LEVELS
 from ....analytics.forecasting.power_forecast import power_model, with_clock
@@ -16,7 +16,7 @@ from ....store.tables import FORECASTS
 from ..site import Site
 from . import leads
 from .beliefs import Beliefs
-from .surroundings import LOOK_BACK_S, expected_w, has_fresh_level
+from .surroundings import LOOK_BACK_S, doubts, expected_w, is_from_sensor
 from .weather import newest_issue, weather_from
 
 BLIND_HOURS = 48
@@ -52,16 +52,17 @@ class Foresight:
         rows = np.append(-1, np.flatnonzero(steps["hindsight"] == 0))
         time = np.append(BEGINNING, steps["time"][rows[1:]])
         newest = time.searchsorted(asked, side="right") - 1
-        self._is_measured = asked - time[newest] <= _MEASURED_S
-        self._rows = rows[newest][self._is_measured]
-        self.step = np.where(self._is_measured, time[newest], asked)
+        self.is_measured = asked - time[newest] <= _MEASURED_S
+        """Whether a recent step tells of the present at each time."""
+        self._rows = rows[newest][self.is_measured]
+        self.step = np.where(self.is_measured, time[newest], asked)
         """The step that each goes on from."""
         self.power_w, self.quantiles_w, self.informed = self._power()
 
     def _power(self) -> tuple[Floats, Floats, Flags]:
         site, (count, hours) = self._site, self.end.shape
         features, unit_w = np.full((count, 5), np.nan), np.full(count, site.rated_w or site.turbine.rated_w)
-        features[self._is_measured], unit_w[self._is_measured] = leads.present(site, self._steps, self._rows)
+        features[self.is_measured], unit_w[self.is_measured] = leads.present(site, self._steps, self._rows)
         asked, step, unit_w, features = (
             np.repeat(one, hours, axis=0) for one in (self.asked, self.step, unit_w, features)
         )
@@ -153,7 +154,7 @@ class Foresight:
     @cached_property
     def net_w(self) -> Floats:
         """Supply less demand at those steps, on each path."""
-        site, measured, (count, hours) = self._site, self._is_measured, self.end.shape
+        site, measured, (count, hours) = self._site, self.is_measured, self.end.shape
         hour = np.maximum((self.step_ends - 1 - self.end[:, :1]) // HOUR_S + 1, 0)
         wind_w = np.empty((*hour.shape, paths.PATHS))
         for informed in set(self.informed.tolist()):
@@ -165,16 +166,28 @@ class Foresight:
         other_w[hour >= hours] = np.nan
         wind_w *= converter
         wind_w += other_w.reshape(count, -1, 1)
+        # A modelled demand is certain. A measured one will differ from its usual course.
+        is_uncertain = is_from_sensor(self._steps, "load")[self._rows]
+        if is_uncertain.any():
+            asks = np.flatnonzero(measured)[is_uncertain]
+            wind_w[asks] -= load_w[is_uncertain, :, None] * paths.demand_errors(
+                np.minimum(hour[asks], hours - 1)
+            )
         return wind_w
+
+    @cached_property
+    def doubt(self) -> Ints:
+        """Why the battery cannot be looked ahead from, as a place in `UNKNOWN_BECAUSE`; 0 if it can."""
+        found = np.zeros(len(self.asked), np.int64)
+        found[self.is_measured] = doubts(self._site, self._steps)[self._rows]
+        return found
 
     @cached_property
     def levels_wh(self) -> Floats:
         """The battery at each `step` and after each of the `step_ends`, on each path; NaN if unknown."""
-        level_wh, fresh = (
-            np.full(len(self.asked), np.nan),
-            has_fresh_level(self._site, self._steps)[self._rows],
-        )
-        level_wh[self._is_measured] = np.where(fresh, self._steps["battery_wh"][self._rows], np.nan)
+        level_wh = np.full(len(self.asked), np.nan)
+        level_wh[self.is_measured] = self._steps["battery_wh"][self._rows]
+        level_wh[self.doubt > 0] = np.nan
         return paths.battery_paths(np.minimum(level_wh, self.storage.top_wh), self.net_w, self.storage)
 
     def battery_wh(self, levels: Floats) -> Floats:

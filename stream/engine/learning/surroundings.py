@@ -4,7 +4,9 @@ import numpy as np
 
 from ....analytics.arrays import DAY_S, HOUR_S, Flags, Floats, Ints, Times
 from ....analytics.energy.loads import heating_w
+from ....analytics.forecasting.advice import DOUBTED_LEVEL, DOUBTED_LOAD, SILENT_LOAD, STALE_LEVEL
 from ....analytics.forecasting.known_forecasts import forecast_at
+from ....analytics.readings.quantities import LEVEL
 from ....config.plan import Plan
 from ....store.schema import Rows
 from ....store.series import BEGINNING
@@ -16,11 +18,30 @@ LOOK_BACK_S = _DAYS * DAY_S
 _GAUGE_S = HOUR_S
 
 
-def has_fresh_level(site: Site, steps: Rows) -> Flags:
-    """False at the steps by which a battery that has a gauge has gone unmeasured for over an hour."""
-    time, first = steps["time"], site.facts.first_reading.get("battery_pct", -BEGINNING)
-    measured = np.maximum.accumulate(np.where(steps["battery_measured"], time, BEGINNING))
-    return (time < first) | (time - measured <= max(_GAUGE_S, site.step_s))
+def doubts(site: Site, steps: Rows) -> Ints:
+    """Return, for each step, why advice must not rest on its battery or its demand; 0 if it may.
+
+    The codes are places in `UNKNOWN_BECAUSE`. A meter of the demand that has been silent for a day
+    is taken to be gone, and the modelled demand stands in for it.
+    """
+    time, limit_s = steps["time"], max(_GAUGE_S, site.step_s)
+
+    def silent_s(name: str) -> Times:
+        return time - np.maximum.accumulate(np.where(is_from_sensor(steps, name), time, BEGINNING))
+
+    has_gauge, load_silent_s = time >= site.facts.first_reading.get(LEVEL, -BEGINNING), silent_s("load")
+    reasons = {
+        DOUBTED_LOAD: steps["load_doubted"] == 1,
+        DOUBTED_LEVEL: steps["battery_doubted"] == 1,
+        STALE_LEVEL: has_gauge & (silent_s("battery") > limit_s),
+        SILENT_LOAD: (load_silent_s > limit_s) & (load_silent_s <= DAY_S),
+    }
+    return np.select(list(reasons.values()), list(reasons), 0)
+
+
+def is_from_sensor(steps: Rows, name: str) -> Flags:
+    """Whether each step's "load", "pv" or "battery" was measured or held, and not modelled."""
+    return (steps[f"{name}_measured"] | steps[f"{name}_held"]) == 1
 
 
 def expected_w(
@@ -36,7 +57,7 @@ def expected_w(
     load_w, pv_w = np.zeros(time.shape), np.zeros(time.shape)
     for plan, part in site.eras(now + 1) if len(rows) else ():
         own, known_at = rows[part], None if asked is None else np.repeat(asked[part], count)
-        is_measured, ends = steps["load_measured"][own, None] == 1, time[part].ravel()
+        is_measured, ends = is_from_sensor(steps, "load")[own, None], time[part].ravel()
         if plan.demand:
             modelled_w = plan.demand.daily_w(ends, site.step_s, plan.zone)
         else:

@@ -1,16 +1,18 @@
-"""The newest forecast of power and battery, and each load's best start within a day."""
+"""The newest forecast of power, battery and daily energy, and each load's next good start and best start."""
 
 import numpy as np
 
 from ....analytics.arrays import DAY_S, HOUR_S
+from ....analytics.energy.loads import Load
+from ....analytics.forecasting.day_energy import Energy, today_and_tomorrow
 from ....analytics.forecasting.spread import HIGH, LOW, MEDIAN
 from ....analytics.scoring.quantiles import SCORED_LEVELS
 from ....store.schema import Rows, select
 from ....store.series import BEGINNING
-from ....store.tables import AHEAD, BALANCE, FORECASTS
+from ....store.tables import AHEAD, BALANCE, FORECASTS, OUTLOOK
 from ....store.tables.advice import PLANS
-from ....store.tables.forecasting import BATTERY_FIELDS, FITS, POWER_FIELDS
-from ..learning.best_start import best_start
+from ....store.tables.forecasting import BATTERY_FIELDS, DAY_ENERGY, FITS, POWER_FIELDS
+from ..learning.coming_starts import ComingStarts
 from ..learning.foresight import BLIND_HOURS, Foresight, hours_reached, present_time
 from ..learning.surroundings import LOOK_BACK_S
 from ..site import Site
@@ -22,40 +24,72 @@ _LASTS_S = {True: DAY_S, False: 3 * HOUR_S}
 
 
 def update(site: Site, _: int) -> None:
-    now, foresight = present_time(site), None
-    if now is not None:
-        foresight = Foresight(
-            site, np.array([now]), min(max(hours_reached(site, now), BLIND_HOURS), _MOST_HOURS)
-        )
-    site.series(AHEAD).replace(BEGINNING, ahead_rows(site, foresight) if foresight else AHEAD.no_rows())
-    for load in site.plan.loads:
-        rows = PLANS.no_rows()
-        if (
-            foresight
-            and foresight.informed[0]
-            and (best := best_start(foresight, load, site.step_s, (now or 0) + DAY_S))
-        ):
-            rows = {"time": foresight.asked} | {
-                name: np.array([value]) for name, value in best._asdict().items()
+    """Replace the forecast and the plans. They speak of the site's present, whichever time has changed."""
+    foresight = present_foresight(site)
+    hours = ahead_rows(site, foresight) if foresight else AHEAD.no_rows()
+    site.series(AHEAD).replace(BEGINNING, hours)
+    for day, energy in _day_energies(site, hours).items():
+        rows = DAY_ENERGY.no_rows()
+        if energy:
+            rows = {"time": hours["issued"][:1]} | {
+                key: np.array([wh]) for key, wh in energy._asdict().items()
             }
+        site.series(DAY_ENERGY, day).replace(BEGINNING, rows)
+    for load in site.plan.loads:
+        rows = plan_row(site, foresight, load) if foresight else PLANS.no_rows()
         site.series(PLANS, load.name).replace(BEGINNING, rows)
+
+
+def present_foresight(site: Site) -> Foresight | None:
+    """Return the hours ahead of the site's present, as far as its forecasts reach; None if it has no data."""
+    if (now := present_time(site)) is None:
+        return None
+    return Foresight(site, np.array([now]), min(max(hours_reached(site, now), BLIND_HOURS), _MOST_HOURS))
 
 
 def ahead_rows(site: Site, foresight: Foresight) -> Rows:
     """The rows of `ahead` at the first of a Foresight's times."""
     power_w = foresight.power_w[0], *foresight.quantiles_w[0][:, [LOW, MEDIAN, HIGH]].T
     rows = {"time": foresight.end[0]} | dict(zip(POWER_FIELDS, power_w, strict=True))
-    if site.plan.battery_wh:
+    if site.plan.battery_wh and site.has_household:
         rows |= dict(zip(BATTERY_FIELDS, foresight.battery_wh(SCORED_LEVELS)[0].T, strict=True))
-    issued = np.full(len(rows["time"]), foresight.asked[0])
-    rows |= {"issued": issued, "expires": issued + _LASTS_S[bool(foresight.informed[0])]}
+    issued, is_informed = np.full(len(rows["time"]), foresight.asked[0]), bool(foresight.informed[0])
+    rows |= {"issued": issued, "expires": issued + _LASTS_S[is_informed]}
+    rows["has_weather_forecast"] = np.full(len(issued), is_informed)
     return select(rows, ~np.isnan(rows["power_w"]))
+
+
+def plan_row(site: Site, foresight: Foresight, load: Load) -> Rows:
+    """Return the load's row of `plans`, or no row where the coming starts are not known."""
+    starts, now = ComingStarts(site, foresight, load), int(foresight.asked[0])
+    if not starts.are_known:
+        return PLANS.no_rows()
+    values: dict[str, float] = {"duration_s": load.duration_s}
+    if best := starts.best(now, now + DAY_S):
+        values |= {key: value for key, value in best._asdict().items() if key != "time"}
+        values["wait_s"] = best.time - now
+    if site.plan.advice == "covered":
+        good, last = starts.next_good()
+        values |= (
+            {"next_wait_s": max(good.time - now, 0), "next_probability": good.probability} if good else {}
+        )
+        values |= {} if last is None else {"next_reach_s": last - now}
+    return PLANS.complete(
+        {"time": foresight.asked} | {key: np.array([value]) for key, value in values.items()}
+    )
+
+
+def _day_energies(site: Site, hours: Rows) -> dict[str, Energy | None]:
+    if not len(hours["time"]):
+        return {"today": None, "tomorrow": None}
+    columns = (hours[key] for key in ("time", "power_w", "p10_w", "p90_w"))
+    return today_and_tomorrow(int(hours["issued"][0]), site.plan.zone, *columns)
 
 
 STAGE = Stage(
     update,
-    reads=(BALANCE, FORECASTS, FITS),
-    writes=(AHEAD, PLANS),
+    reads=(BALANCE, FORECASTS, FITS, OUTLOOK),
+    writes=(AHEAD, DAY_ENERGY, PLANS),
     back_s=lambda site: LOOK_BACK_S,
     is_on=lambda site: site.plan.learn,
 )

@@ -4,6 +4,7 @@ import numpy as np
 
 from ....analytics.arrays import Floats, Times, values_at
 from ....analytics.energy.battery import balance
+from ....analytics.readings.quantities import LEVEL
 from ....analytics.readings.steps import Steps
 from ....ingest.batches import MAX_STEP_MINUTES
 from ....store.schema import Rows, joined, select
@@ -29,7 +30,12 @@ def update(site: Site, changed: int) -> None:
 
     series, was_closed = site.series(BALANCE), site.newest_step
     series.read(changed, back_s=changed - since)
-    rows |= _battery(site, rows, readings.measured("battery_pct", filled=False), series.last_before(since))
+    rows |= _battery(site, rows, readings.measured(LEVEL, filled=False), series.last_before(since))
+    if (is_held := readings.is_held(LEVEL, rows["time"])) is not None and "battery_measured" in rows:
+        rows["battery_held"] = rows["battery_measured"] & is_held
+        rows["battery_measured"] &= ~is_held
+    if (is_doubted := readings.is_doubted(LEVEL, rows["time"])) is not None:
+        rows["battery_doubted"] = is_doubted
     first = series.replace(since, rows)
     # The later stages wait for a step to close.
     if first is not None and first <= max(was_closed or BEGINNING, site.newest_step or BEGINNING):
@@ -65,6 +71,10 @@ def _run(
     site: Site, time: Times, supply_w: Floats, load_w: Floats, measured_pct: Floats | None, before: Rows
 ) -> Rows:
     level_wh, parts = float(before["battery_wh"][0]) if len(before["time"]) else None, []
+    if level_wh is None and measured_pct is not None and len(time) and not np.isnan(measured_pct[0]):
+        # A site's very first step has no level before it, and its own is a better guess than an empty
+        # battery.
+        level_wh = float(measured_pct[0]) * site.plan_at(int(time[0])).battery_wh / 100
     for plan, part in site.eras(time):
         flows = balance(
             supply_w[part] * plan.converter,

@@ -3,7 +3,15 @@
 import numpy as np
 
 from ....analytics.arrays import Flags
-from ....analytics.readings.checks import CALM, EXCLUDED, IMPOSSIBLE, REASONS, RUN_GAP_S, wind_faults
+from ....analytics.readings.checks import (
+    CALM,
+    EXCLUDED,
+    IMPOSSIBLE,
+    REASONS,
+    RUN_GAP_S,
+    is_verdict_on_steps,
+    wind_faults,
+)
 from ....analytics.readings.quantities import OBSERVED, WIND
 from ....analytics.readings.steps import step_ends
 from ....store.schema import Rows, is_blank
@@ -21,7 +29,8 @@ def update(site: Site, since: int) -> None:
     found = _refused(site, since)
     wind_from, of_wind = _wind_faults(site, since)
     found |= of_wind
-    for quantity, reason in {*found, *(series.tags[1:] for series in site.all_series(QUALITY))}:
+    stored = (series.tags[1:] for series in site.all_series(QUALITY))
+    for quantity, reason in {*found, *(key for key in stored if not is_verdict_on_steps(*key))}:
         first = since if REASONS.index(reason) + 1 in (IMPOSSIBLE, EXCLUDED) else wind_from
         changed = site.series(QUALITY, quantity, reason).replace(
             first, found.get((quantity, reason), _NO_ROWS)

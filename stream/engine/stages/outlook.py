@@ -12,19 +12,22 @@ from ....analytics.arrays import Flags, Floats, Ints, Times, values_at
 from ....analytics.energy.loads import Load
 from ....analytics.energy.starts import steps_covered
 from ....analytics.forecasting import next_start, outlook
+from ....analytics.forecasting.advice import advise, failing_supply
 from ....analytics.forecasting.known_forecasts import Forecast
 from ....analytics.forecasting.learning import Cases, Questions
 from ....analytics.forecasting.margins import least_power_w, power_margin, wind_margin
 from ....config.names import iso_time
 from ....store.schema import select
+from ....store.series import BEGINNING, Series
 from ....store.tables import BALANCE, FORECASTS, OUTLOOK, STARTS
-from ....store.tables.advice import NEXT_STARTS, PLANS, UNKNOWN_BECAUSE
+from ....store.tables.advice import NEXT_STARTS, PLANS
 from ....store.tables.forecasting import BELIEFS, FITS
 from ..learning import covered_outlook
 from ..learning.beliefs import Beliefs
 from ..learning.weather import weather_from
 from ..site import Site
 from ..stage import Stage
+from . import remarks
 from .starts import longest_run_s
 
 
@@ -37,30 +40,24 @@ def update(site: Site, since: int) -> None:
         _Judge(site, load, since).run()
 
 
-def current(site: Site, time: int) -> dict[str, Any]:
-    """By load, the outlook at the step `time`, for the state topic."""
+def current(site: Site, now: float) -> dict[str, Any]:
+    """Return the advice at `now` by load. A load with no outlook yet is left out."""
     found = {}
+    failing = failing_supply(site.metered, {remark.kind for remark in remarks.sensor_warnings(site)})
     for load in site.plan.loads:
-        now, ahead = (site.series(table, load.name).last_before(time + 1) for table in (OUTLOOK, NEXT_STARTS))
-        if time not in now["time"]:
-            continue
-        probability, go = float(now["probability"][0]), bool(now["go"][0])
-        wait_s, later, reach_s = (0.0, probability, np.nan) if go else (np.nan, np.nan, np.nan)
-        if time in ahead["time"]:
-            wait_s, later, reach_s = (float(ahead[key][0]) for key in ("wait_s", "probability", "reach_s"))
-        found[load.name] = {
-            "question": site.plan.advice,
-            "probability": None if np.isnan(probability) else probability,
-            "go": None if np.isnan(probability) else go,
-            "next_start": None if np.isnan(wait_s) else iso_time(time + int(wait_s)),
-            "next_probability": None if np.isnan(later) else later,
-            "forecast_until": None if np.isnan(reach_s) else iso_time(time + int(reach_s)),
-            "unknown_because": UNKNOWN_BECAUSE[now["doubt"][0]],
-        }
-        plan = site.series(PLANS, load.name).read(time)
-        start = plan["time"] + plan["wait_s"]
-        found[load.name]["best_start"] = iso_time(start[0]) if len(start) else None
+        made, later = (
+            _newest(site.series(table, load.name), now + site.step_s) for table in (OUTLOOK, NEXT_STARTS)
+        )
+        if made is not None:
+            plan = _newest(site.series(PLANS, load.name), -BEGINNING)
+            advice = advise(now, site.step_s, made, later, plan, failing)
+            found[load.name] = {"question": site.plan.advice} | advice.written(iso_time)
     return found
+
+
+def _newest(series: Series, until: float) -> dict[str, Any] | None:
+    row = {key: column.tolist() for key, column in series.last_before(int(until) + 1).items()}
+    return {key: value if value == value else None for key, [value] in row.items()} if row["time"] else None
 
 
 class _Judge:

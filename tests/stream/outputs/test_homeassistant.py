@@ -52,10 +52,11 @@ def shown(messages):
 
 
 def test_a_fresh_site_has_a_value_for_every_entity(tmp_path):
-    batch = windy()
-    values = shown(announced(tmp_path, batch))
+    minute = int(time.time()) // 60 * 60
+    values = shown(announced(tmp_path, windy()))
     assert (values["dishwasher start now"], values["house start now"]) == ("ON", "OFF")
-    assert np.datetime64(values["dishwasher next good start"].removesuffix("Z")).astype(int) == batch.time[-1]
+    next_start = np.datetime64(values["dishwasher next good start"].removesuffix("Z")).astype(int)
+    assert minute <= next_start <= time.time() and values["Problem"] == "OFF"
     assert values["dishwasher probability"] > 90 and values["house next good start"] is None
     assert values["Wind power"] > 2e6 and values["Battery"] == 100 and 0 <= values["Forecast error"] < 10
 
@@ -80,7 +81,7 @@ def test_entities_are_retained_and_expire_but_values_are_never_retained(tmp_path
     messages = announced(tmp_path, windy(), SiteInfo("roof", name="Roof {{ 1 }}", source="generated"))
     assert not messages.pop(VALUES).retain
     configs = [json.loads(message.payload) for message in messages.values() if message.retain]
-    assert len({config["unique_id"] for config in configs}) == len(messages) == 13
+    assert len({config["unique_id"] for config in configs}) == len(messages) == 14
     for config in configs:
         assert (config["availability_topic"], config["expire_after"]) == ("tuuli/status", 1500)
         assert (config["device"]["name"], config["device"]["model"]) == ("Roof {{ 1 }}", "Generated weather")
@@ -92,7 +93,16 @@ def test_entities_are_announced_once_and_values_every_time(tmp_path):
 
 def test_stale_data_makes_everything_unknown(tmp_path):
     values = shown(announced(tmp_path, windy(age_s=1900), settings=SETTINGS + "[sites.roof]"))
-    assert len(values) == 13 and set(values.values()) == {None}
+    assert len(values) == 14 and set(values.values()) == {None}
+
+
+def test_a_silent_sensor_is_told_though_it_makes_all_else_unknown(tmp_path):
+    thermometer = windy()
+    thermometer = Observations("roof", thermometer.time, {"temperature_c": np.linspace(0, 5, 200)})
+    messages = announced(tmp_path, [windy(age_s=7200), thermometer], settings=SETTINGS + "[sites.roof]")
+    assert {name: value for name, value in shown(messages).items() if value} == {"Problem": "ON"}
+    [warning] = json.loads(messages[VALUES].payload)["problem_attributes"]["warnings"]
+    assert warning.startswith("The anemometer has been silent")
 
 
 def test_replayed_history_makes_no_device(tmp_path):
@@ -103,7 +113,7 @@ def test_a_site_that_stops_learning_loses_its_start_entities(tmp_path):
     announced(tmp_path, windy())
     messages = announced(tmp_path, settings=SETTINGS.replace("learn = true", ""))
     assert (messages[START_NOW].payload, messages[START_NOW].retain) == (b"", True)
-    assert list(shown(messages)) == ["Wind power", "Battery", "Forecast error"]
+    assert list(shown(messages)) == ["Wind power", "Battery", "Forecast error", "Problem"]
 
 
 def test_topics_suit_home_assistant_whatever_a_load_is_called(tmp_path):

@@ -5,6 +5,7 @@ import { timeline } from "../charts/timeline.js";
 import { near } from "../clock.js";
 import { h } from "../dom.js";
 import { chance, loadName, wattHours, watts } from "../format.js";
+import { stat } from "../parts.js";
 
 const HOUR_S = 3600;
 const BAND = "8 in 10 outcomes (P10 to P90)";
@@ -27,7 +28,7 @@ export function aheadCards() {
       high: column(`${prefix}p90_${unit}`),
     });
     const period = { from: (hours[0]?.time ?? now) - HOUR_S, to: hours.at(-1)?.time ?? now };
-    const starts = plans.map((plan, i) => ({
+    const starts = (site.has_household ? plans : []).map((plan, i) => ({
       label: `Best start for ${loadName(plan.load)}: ${near(plan.start, now)}`,
       colour: `series-${(i % 4) + 1}`,
       spans: [[plan.start, plan.start + plan.duration_s]],
@@ -37,7 +38,6 @@ export function aheadCards() {
     const hasBattery = column("battery_p50_wh").some((level) => level != null);
     battery.element.hidden = !hasBattery;
     power.element.classList.toggle("wide", !hasBattery);
-    const energy = wattHours(column("power_w").slice(0, 24).reduce((sum, value) => sum + value, 0));
     const basis = has_weather_forecast
       ? "From the weather forecast and what the site has learned."
       : "From the site's own history alone: it has no weather forecast.";
@@ -47,7 +47,7 @@ export function aheadCards() {
         format: watts,
         least: 100,
         shades: starts,
-        about: hours.length > 0 && `About ${energy} in the next ${Math.min(hours.length, 24)} hours. ${basis}`,
+        about: hours.length > 0 && basis,
         none: "There is no forecast: it needs a recent step that has ended.",
       }),
     );
@@ -64,10 +64,21 @@ export function aheadCards() {
   return { element, draw };
 }
 
-/** A load's best start in words, or nothing where there is no plan. */
-export function planInWords(plan, now) {
+/** The wind energy still to come today, and that of tomorrow, each with its band. */
+export function dayEnergyStats(ahead) {
+  const day = (label, name) => {
+    const [expected, low, high] = ["wh", "p10_wh", "p90_wh"].map((key) => ahead[`${name}_${key}`]);
+    const band = expected == null ? "no forecast" : `8 in 10: ${wattHours(low)} to ${wattHours(high)}`;
+    return stat(label, wattHours(expected), band);
+  };
+  return [day("Wind to come today", "today"), day("Wind tomorrow", "tomorrow")];
+}
+
+/** A load's best start in words, or nothing where it adds nothing to the advice that is `said`. */
+export function planInWords(plan, now, said) {
   if (!plan) return null;
   const savedWh = plan.shortfall_now_wh - plan.shortfall_wh;
-  if (savedWh < 5) return "No later start would save anything";
-  return `Best start ${near(plan.start, now)} (${chance(plan.probability)}), which saves ${wattHours(savedWh)}`;
+  if (savedWh < 5) return said.kind === "wait" && !said.until && "If it must run within a day, waiting saves nothing.";
+  const start = `${near(plan.start, now)} (${chance(plan.probability)})`;
+  return `The start that costs least is ${start}. It saves ${wattHours(savedWh)}.`;
 }

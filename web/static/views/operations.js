@@ -8,13 +8,14 @@ import { fill, h, refill } from "../dom.js";
 import { count, number, ratio, share, UNKNOWN, watts } from "../format.js";
 import { heading, menu, stat } from "../parts.js";
 import { inputsCard, isFailing } from "./inputs.js";
-import { advice, isFresh, presentAt, ruleTerms } from "./present.js";
+import { advice, isFresh, presentAt } from "./present.js";
+import { ruleTerms } from "./rules.js";
 import { siteCard } from "./site-card.js";
 
 const MOST_CARDS = 24;
 const KEY =
   "Wind is at the hub. The bars are hourly power over the last 24 hours, against rated power. " +
-  "≈ marks a value that is modelled, not measured. " +
+  "≈ marks a value that is held, filled, modelled or assumed, and not measured. " +
   "✓ and ✕ tell whether the newest decided start would have run: covered, from the battery as it was, " +
   "or useful, on wind alone; " +
   "a percentage beside advice is the chance that a start now will.";
@@ -122,7 +123,7 @@ function totals(entries, alerts, now) {
         sum(({ site }) => site.rated_w),
       )
     : null;
-  const load = entries.find(({ site }) => site.learn)?.site.loads[0];
+  const load = entries.find(({ site }) => site.learn && site.has_household)?.site.loads[0];
   const kinds = entries.map(
     ({ site, outlooks }) =>
       advice(
@@ -169,7 +170,7 @@ function alertLine(site, alert, now) {
 }
 
 function record({ site, step, outlooks, alerts }) {
-  const { starts = {}, last_day_w, time, ...values } = step ?? {};
+  const { starts = {}, last_day_w, origins, time, ...values } = step ?? {};
   return {
     site: site.site,
     name: site.name,

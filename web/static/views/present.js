@@ -4,7 +4,7 @@ import { Refusal } from "../api.js";
 import { near, seconds } from "../clock.js";
 import { h } from "../dom.js";
 import { gauge } from "../parts.js";
-import { capital, chance, forecastName, number, percent, perUnit, ratio, share, UNKNOWN } from "../format.js";
+import { capital, chance, ratio, share } from "../format.js";
 
 /** The site that the address names, else the first with data. */
 export function chosenSite(sites, params) {
@@ -20,22 +20,14 @@ export const presentAt = (site, now) => (site.source === "generated" ? Math.min(
 export const isFresh = (site, now) => site.last != null && presentAt(site, now) - site.last <= site.fresh_s;
 
 /** Where a step's value of a field of `balance` comes from, in a word or two; nothing if it has none. */
-export function origin(site, step, name) {
+export function origin(step, name) {
   if (step?.[name] == null) return null;
-  const measured = {
-    hub_wind_ms: !step.weather_model,
-    wind_w: step.metered ?? site.metered,
-    pv_w: step.pv_measured,
-    load_w: step.load_measured,
-    battery_wh: step.battery_measured,
-  }[name];
-  if (measured) return step.filled && ["hub_wind_ms", "wind_w"].includes(name) ? "filled" : "measured";
-  return name === "hub_wind_ms" ? "weather model" : "modelled";
+  return name === "hub_wind_ms" && step.weather_model ? "weather model" : (step.origins[name] ?? "modelled");
 }
 
 /** The mark that stands before a value where there is no room for the word. */
-export function roughly(site, step, name) {
-  const word = origin(site, step, name);
+export function roughly(step, name) {
+  const word = origin(step, name);
   return word && word !== "measured" && h("span.roughly", { title: word, role: "img", "aria-label": word });
 }
 
@@ -48,11 +40,10 @@ export const QUESTIONS = {
 /** The advice on a load as {kind, word, chance, next}. Old data gives no advice. */
 export function advice(site, outlook, now) {
   const present = presentAt(site, now);
-  if (outlook?.time == null) return { kind: "unknown", word: "Unknown", next: "No outlook yet" };
-  if (present - seconds(outlook.time) > site.fresh_s)
+  if (outlook?.time == null) return { kind: "unknown", word: "Unknown", next: "The first comes when a step has ended" };
+  if (outlook.unknown_because) return { kind: "unknown", word: "Unknown", next: capital(outlook.unknown_because) };
+  if (outlook.go == null || present - seconds(outlook.time) > site.fresh_s)
     return { kind: "unknown", word: "Unknown", next: "The data is too old to tell" };
-  if (outlook.probability == null)
-    return { kind: "unknown", word: "Unknown", next: capital(outlook.unknown_because ?? "no outlook yet") };
   const likely = chance(outlook.probability);
   if (outlook.go) return { kind: "go", word: "Start now", chance: likely };
   const when = (text) => near(seconds(text), present);
@@ -91,27 +82,6 @@ export function battery(site, step) {
   return h(
     "div.battery",
     h("span", "Battery"),
-    site.battery_wh ? [gauge(level), h("b", roughly(site, step, "battery_wh"), share(level))] : h("b", "none"),
+    site.battery_wh ? [gauge(level), h("b", roughly(step, "battery_wh"), share(level))] : h("b", "none"),
   );
-}
-
-const minutes = (value) => (value == null ? UNKNOWN : `${number(value)} min`);
-const METRICS = {
-  rmse_pu: { name: "RMSE", format: perUnit, onErrors: true },
-  mape_pct: { name: "MAPE", format: percent, onErrors: true },
-  mpe_pct: { name: "Size of MPE", format: percent, onErrors: true },
-  battery_pct: { name: "Battery", format: percent, side: "below" },
-  battery_ahead_pct: { name: "Battery forecast", format: percent, side: "below" },
-  silence_minutes: { name: "Silence", format: minutes },
-  unknown_minutes: { name: "Power unknown", format: minutes, side: "for over" },
-  stopped_minutes: { name: "Turbine stopped in usable wind", format: minutes, side: "for over" },
-};
-
-/** What a rule watches, and how to write its values. */
-export function ruleTerms(alert) {
-  const { name, format, onErrors = false, side = "above" } = METRICS[alert.metric];
-  const ahead = alert.metric === "battery_ahead_pct" ? ` within ${alert.horizon}` : "";
-  const text = `${name} ${side} ${format(alert.level)}${onErrors ? ` for ${forecastName(alert)}` : ahead}`;
-  const cause = { plant: ", mostly the turbine's", weather: ", mostly the weather forecast's" }[alert.cause];
-  return { onErrors, format, text: text + (cause ?? "") };
 }

@@ -5,9 +5,13 @@ import { capital, number, quantity } from "../format.js";
 import { tableCard } from "../parts.js";
 
 const MOST_ROWS = 200;
+const KEYS = ["site", "quantity", "reason", "from", "to", "steps", "used"];
 const MEANINGS = {
   impossible: "no sensor can measure this",
-  stuck: "one value for hours",
+  stuck: "one value, though it should have changed",
+  contradicted: "the other sensors say otherwise",
+  outlier: "far from all its other readings",
+  missing: "a gap too long to fill",
   spike: "far above its neighbours",
   calm: "exactly zero for a day: ice, or a real calm",
   excluded: "by tuuli exclude",
@@ -15,7 +19,7 @@ const MEANINGS = {
 
 /** A shade for each reason among the stretches of some quantities. */
 export function doubtShades(stretches, quantities, stepS) {
-  const own = stretches.filter((row) => quantities.includes(row.quantity));
+  const own = stretches.filter((row) => quantities.includes(row.quantity) && row.reason !== "missing");
   const label = (row) => {
     const reason = row.quantity === quantities[0] ? row.reason : `${quantity(row.quantity).name} ${row.reason}`;
     return `${capital(reason)}${row.used ? ", but used" : ""}`;
@@ -48,9 +52,9 @@ export function qualityCard() {
     draw(stretches, site) {
       stepS = site.step_s;
       table.element.hidden = !stretches.length;
-      const newest = stretches.toSorted((a, b) => seconds(b.to) - seconds(a.to)).slice(0, MOST_ROWS);
+      const newest = stretches.toSorted((a, b) => seconds(b.to) - seconds(a.to));
       const rest = stretches.length > MOST_ROWS ? ` These are the newest; tuuli quality lists them all.` : "";
-      table.draw(newest, `They stay in the store as they were received.${rest}`);
+      table.draw(newest, `They stay in the store as they were received.${rest}`, undefined, { keys: KEYS, most: MOST_ROWS });
     },
   };
 }

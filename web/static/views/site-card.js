@@ -5,7 +5,7 @@ import { moment } from "../clock.js";
 import { h, svg } from "../dom.js";
 import { age, compass, loadName, speed, watts } from "../format.js";
 import { amount } from "../parts.js";
-import { advice, battery, isFresh, pill, presentAt, roughly, startFlag } from "./present.js";
+import { advice, battery, isFresh, origin, pill, presentAt, roughly, startFlag } from "./present.js";
 
 export function siteCard({ site, step, outlooks, alerts }, now) {
   const present = presentAt(site, now);
@@ -33,18 +33,18 @@ export function siteCard({ site, step, outlooks, alerts }, now) {
       "h3",
       h("span.name", site.name),
       step?.weather_model > 0 && h("span.tag", "weather model"),
+      site.warnings.length > 0 && h("span.tag.alarm", { title: site.warnings.join(" ") }, "sensor"),
       alerts.length > 0 && h("span.tag.alarm", "alert"),
     ),
     h("span.age", { title: step && moment(step.time) }, stepAge(step, present)),
-    h("div.power", roughly(site, step, "wind_w"), amount(watts(step?.wind_w))),
-    h("div.speed", roughly(site, step, "hub_wind_ms"), amount(speed(step?.hub_wind_ms)), windFrom(step)),
+    h("div.power", roughly(step, "wind_w"), amount(watts(step?.wind_w))),
+    h("div.speed", roughly(step, "hub_wind_ms"), amount(speed(step?.hub_wind_ms)), windFrom(step)),
     sparkline(step?.last_day_w ?? [], site.rated_w),
-    battery(site, step),
-    h("ul.loads", site.loads.map(load)),
+    site.has_household && [battery(site, step), h("ul.loads", site.loads.map(load))],
     h(
       "dl.flows",
       flows(site, step).map(([label, name]) =>
-        h("div", h("dt", label), h("dd", roughly(site, step, name), watts(step?.[name]))),
+        h("div", h("dt", label), h("dd", roughly(step, name), watts(step?.[name]))),
       ),
     ),
   );
@@ -61,9 +61,10 @@ const windFrom = (step) =>
 
 /** Where the power comes from and goes to, as far as the site has such parts: [label, field of `balance`]. */
 export function flows(site, step) {
+  if (!site.has_household) return [];
   return [
-    (site.pv_kw > 0 || step?.pv_measured > 0) && ["Solar", "pv_w"],
-    [site.demand === "heating" && !step?.load_measured ? "Heating" : "Demand", "load_w"],
+    (site.pv_kw > 0 || step?.pv_measured > 0 || step?.pv_held > 0) && ["Solar", "pv_w"],
+    [site.demand === "heating" && origin(step, "load_w") === "modelled" ? "Heating" : "Demand", "load_w"],
     site.has_grid && ["Grid import", "import_w"],
     step?.unserved_w > 0 ? ["Unserved", "unserved_w"] : ["Surplus", "surplus_w"],
   ].filter(Boolean);

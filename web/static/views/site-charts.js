@@ -30,24 +30,24 @@ export function siteCharts(site, history, doubts) {
     modelled: marks.modelled[name],
   });
   const given = { site, history, plot, of };
-  const judges = (question) => site.loads.length > 0 && site.advice === question;
+  const judges = (question) => site.has_household && site.loads.length > 0 && site.advice === question;
   return [
     { title: "Wind", description: wind(given) },
     { title: "Power", description: power(given) },
     { title: "Wind direction", description: directionChart(site, history) },
-    { title: "Battery", description: site.battery_wh > 0 && battery(given) },
-    { title: "Demand and unserved energy", description: demand(given) },
+    { title: "Battery", description: site.has_household && site.battery_wh > 0 && battery(given) },
+    { title: "Demand and unserved energy", description: site.has_household && demand(given) },
     { title: "Useful starts", wide: true, description: judges("useful") && starts(given) },
     { title: "Covered starts", wide: true, description: judges("covered") && coveredStarts(given) },
     { title: "Forecast against actual", wide: true, description: forecast(given) },
-    { title: "Surplus", wide: !site.learn, description: surplus(given) },
-    { title: "Outlook", description: site.learn && site.loads.length > 0 && outlook(given) },
+    { title: "Surplus", wide: !site.learn, description: site.has_household && surplus(given) },
+    { title: "Outlook", description: site.learn && judges(site.advice) && outlook(given) },
   ];
 }
 
 const wind = ({ site, history, plot, of }) =>
   plot({
-    about: `At the hub, ${site.hub_height_m} m up.${modelNote(history.marks.modelled.hub_wind_ms)}`,
+    about: `${windHeight(site)}${modelNote(history.marks.modelled.hub_wind_ms)}`,
     reads: ["wind_speed_ms"],
     series: [of("hub_wind_ms", "Hub wind", "wind")],
     format: speed,
@@ -55,6 +55,12 @@ const wind = ({ site, history, plot, of }) =>
     filled: history.balance.filled,
     none: site.metered && history.totals.steps ? "This site reports its power, and no wind." : undefined,
   });
+
+function windHeight({ hub_height_m, sensor_height_m, assumed }) {
+  if (hub_height_m === sensor_height_m) return "As the sensor gives it, which is taken to be the wind at the hub.";
+  const height = (metres, key) => `${metres} m${assumed.includes(key) ? " (assumed)" : ""}`;
+  return `Scaled from ${height(sensor_height_m, "sensor_height_m")} to the hub at ${height(hub_height_m, "hub_height_m")}.`;
+}
 
 const modelNote = (modelled) => (modelled.some(Boolean) ? " Modelled wind is a weather model’s." : "");
 

@@ -13,19 +13,22 @@ import {
   fineShare,
   forecastName,
   loadName,
+  number,
   ratio,
   share,
   speed,
   wattHours,
   watts,
 } from "../format.js";
-import { heading, menu, siteMenu, stat } from "../parts.js";
+import { isNoticed } from "../frame.js";
+import { heading, menu, remarksList, siteMenu, stat } from "../parts.js";
 import { period, usualSpan } from "../period.js";
-import { aheadCards, planInWords } from "./ahead.js";
+import { aheadCards, dayEnergyStats, planInWords } from "./ahead.js";
 import { roseCard } from "./direction.js";
 import { inputsCard } from "./inputs.js";
-import { advice, chosenSite, isFresh, origin, pill, presentAt, QUESTIONS, ruleTerms, startFlag } from "./present.js";
+import { advice, chosenSite, isFresh, origin, pill, presentAt, QUESTIONS, startFlag } from "./present.js";
 import { qualityCard } from "./quality.js";
+import { ruleTerms } from "./rules.js";
 import { flows, stepAge } from "./site-card.js";
 import { siteCharts } from "./site-charts.js";
 import { trackRecord } from "./track-record.js";
@@ -49,7 +52,8 @@ export function siteView() {
   const past = h("div.view", bar, totals, grid, doubts.element, record.element);
   const waiting = h("div.card", h("p.none", "Its charts begin with its first wind speed or power."));
   const coming = aheadCards();
-  const top = [h("div.bar", head, choice), firing, outlooks, present, coming.element];
+  const [warnings, remarks] = [remarksList(), remarksList()];
+  const top = [h("div.bar", head, choice), warnings.element, firing, outlooks, present, remarks.element, coming.element];
   const element = h("div.view", top, topics.element, past, waiting);
 
   async function update({ sites, inputs, params, now, signal, show }) {
@@ -82,8 +86,12 @@ export function siteView() {
         ),
       ),
     );
-    fill(outlooks, site.learn && site.loads.map((load) => outlookCard(site, load, newest, ahead, now)));
-    fill(present, presentStats(site, step));
+    warnings.draw(site.warnings.filter((text) => !isNoticed(text)).map((text) => ({ text, warns: true })));
+    const own = ahead.remarks.map((line) => line.replace(`${site.site}: `, ""));
+    remarks.draw(own.filter((text) => !site.warnings.includes(text)));
+    const isAdvised = site.learn && site.has_household;
+    fill(outlooks, isAdvised && site.loads.map((load) => outlookCard(site, load, newest, ahead, now)));
+    fill(present, presentStats(site, step), site.learn && dayEnergyStats(ahead));
     present.classList.toggle("stale", !isFresh(site, now));
     fill(
       pastHead,
@@ -111,8 +119,8 @@ export function siteView() {
     if (!rose.element.parentNode) charts["Wind direction"].element.after(rose.element);
     for (const { title, description } of descriptions) if (description) charts[title].draw(description);
     refill(charts["Forecast against actual"].extra, forecastMenu(history));
-    record.element.hidden = !site.learn;
-    if (site.learn) record.draw(history.track_record, site);
+    record.element.hidden = !isAdvised;
+    if (isAdvised) record.draw(history.track_record, site);
     return site.name;
   }
 
@@ -144,10 +152,11 @@ function outlookCard(site, load, newest, ahead, now) {
   const best = planInWords(
     ahead.plans.find((plan) => plan.load === load),
     ahead.now,
+    said,
   );
   const lines = [
-    said.chance && h("p", h("b", said.chance), ` likely to ${runs}, ${title}`),
-    said.next && h("p", said.next),
+    h("p.sentence", adviceSentence(said)),
+    said.chance && h("p", "A start now is ", h("b", said.chance), ` likely to ${runs}, ${title}.`),
     best && said.kind !== "unknown" && h("p", best),
   ];
   return h(
@@ -163,13 +172,25 @@ function outlookCard(site, load, newest, ahead, now) {
   );
 }
 
+function adviceSentence({ kind, next }) {
+  if (kind === "go") return "Start it now.";
+  return `${kind === "wait" ? "Wait" : "No advice"}: ${next.charAt(0).toLowerCase()}${next.slice(1)}.`;
+}
+
 function presentStats(site, step) {
-  const figure = (label, name, format = watts) => stat(label, format(step?.[name]), origin(site, step, name));
+  const figure = (label, name, format = watts) => stat(label, format(step?.[name]), origin(step, name));
+  const height = (key) => `${number(site[key])} m${site.assumed.includes(key) ? " (assumed)" : ""}`;
+  const scaled = () =>
+    `modelled for ${height("hub_height_m")}, from ${speed(step.sensor_wind_ms)} at ${height("sensor_height_m")}`;
   return [
-    figure("Hub wind", "hub_wind_ms", speed),
+    step?.sensor_wind_ms == null
+      ? figure("Hub wind", "hub_wind_ms", speed)
+      : stat("Hub wind", speed(step.hub_wind_ms), scaled()),
     step?.wind_direction_deg != null && stat("Wind from", bearing(step.wind_direction_deg)),
     figure("Wind power", "wind_w"),
-    site.battery_wh > 0 && figure("Battery", "battery_wh", (level) => share(ratio(level, site.battery_wh))),
+    site.has_household &&
+      site.battery_wh > 0 &&
+      figure("Battery", "battery_wh", (level) => share(ratio(level, site.battery_wh))),
     flows(site, step).map(([label, name]) => figure(label, name)),
   ];
 }
@@ -181,7 +202,10 @@ function periodStats(site, { totals, marks, from, to }) {
   const partly = totals.balanced < totals.steps && `known for ${part(totals.balanced)} of steps`;
   const others = [
     [marks.steps.weather_model, "from a weather model"],
+    [marks.steps.held, "held"],
     [marks.steps.filled, "filled"],
+    [marks.steps.estimated, "modelled"],
+    [marks.steps.open, "still open"],
     [steps - totals.steps, "unknown"],
   ].flatMap(([n, words]) => (n > 0 ? [`${part(n)} ${words}`] : []));
   return [
@@ -189,11 +213,12 @@ function periodStats(site, { totals, marks, from, to }) {
     stat("Wind energy", wattHours(totals.wind_wh), used != null && `capacity factor ${share(used)}`),
     (site.pv_kw > 0 || marks.steps.pv_measured > 0) && stat("Solar energy", wattHours(totals.pv_wh), partly),
     site.has_grid && stat("Imported", wattHours(totals.import_wh), partly),
-    stat(
-      "Unserved",
-      wattHours(totals.unserved_wh),
-      partly || (totals.load_wh > 0 && `${fineShare(ratio(totals.unserved_wh, totals.load_wh))} of demand`),
-    ),
+    site.has_household &&
+      stat(
+        "Unserved",
+        wattHours(totals.unserved_wh),
+        partly || (totals.load_wh > 0 && `${fineShare(ratio(totals.unserved_wh, totals.load_wh))} of demand`),
+      ),
     stat("Measured", part(marks.steps.measured), others.join(", ")),
   ];
 }
