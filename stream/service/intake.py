@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import orjson
 
+from ...config.remarks import Remark
 from ...config.settings import Settings
 from ...ingest.batches import Sample, SiteInfo
 from ...ingest.equipment import status
@@ -20,6 +21,7 @@ from ...store.tables import AHEAD
 from ..engine.engine import Engine
 from ..engine.plans import Plans
 from ..engine.site import Site
+from ..engine.stages import remarks
 from ..mending.desk import Desk
 from ..outputs import ahead, homeassistant
 from ..outputs.alerting import Silence, notify, wall_clock_rules
@@ -47,6 +49,8 @@ class Outcome:
     states: dict[str, dict[str, Any]] = field(default_factory=dict)
     newest: dict[str, int] = field(default_factory=dict)
     """By site, the time of its newest observation."""
+    warnings: dict[str, list[Remark]] = field(default_factory=dict)
+    """By site, what the engine finds wrong with its sensors."""
     gone: list[str] = field(default_factory=list)
     """The sites that have no state any more."""
     rows: int = 0
@@ -63,6 +67,9 @@ class Intake:
         self.engine = Engine(settings, store, plans)
         self.unannounced: list[str] = []
         """Sites whose state the broker may lack."""
+        self.live_warnings: dict[str, list[str]] = {}
+        """By site, what is wrong with its inputs and feeds. The event loop replaces the whole mapping."""
+        self._live_warned: set[str] = set()
         self._desk, self._silence = Desk(self.engine), Silence(store)
         self._uncleared = False
         self._expiries: dict[str, int] = {}
@@ -177,6 +184,7 @@ class Intake:
     def _tick(self, listening_s: float, outcome: Outcome) -> None:
         self._ticked_at = time.monotonic()
         self._courier.strike_off(self._store)
+        self._announce_live_warnings(outcome)
         for id in [id for id, expiry in self._expiries.items() if expiry <= time.time()]:
             del self._expiries[id]
             if site := self.engine.sites.get(id):
@@ -188,7 +196,17 @@ class Intake:
             self.engine.touch(site)
             self.engine.recompute()
 
+    def _announce_live_warnings(self, outcome: Outcome) -> None:
+        """A silent input brings no data that would publish its site's state, so this does."""
+        wanted = self.live_warnings
+        for site in filter(None, map(self.engine.sites.get, self._live_warned | wanted.keys())):
+            if site.live_warnings != (texts := wanted.get(site.id, [])):
+                site.live_warnings = texts
+                self._announce(site, outcome, only_changed=True)
+        self._live_warned = set(wanted)
+
     def _announce(self, site: Site, outcome: Outcome, only_changed: bool) -> None:
+        outcome.warnings[site.id] = remarks.warnings(site)
         if (newest := site.reached) is not None:
             outcome.newest[site.id] = newest
         if state := site_state(site):

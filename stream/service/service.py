@@ -8,6 +8,7 @@ bytes; everything else happens on one worker thread.
 import asyncio
 import contextlib
 import logging
+import math
 import secrets
 import time
 from collections.abc import Callable, Container
@@ -15,6 +16,7 @@ from concurrent.futures import CancelledError, ThreadPoolExecutor
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self, TypeVar
 
+from ...config.names import duration_s
 from ...config.remarks import Remark, as_lines
 from ...config.settings import Settings
 from ...ingest.equipment import status
@@ -65,6 +67,8 @@ class Service:
         self._store_problem: str | None = None
         self._announce_all = self._warm = False
         self._refusals = RefusalLog()
+        self._sensor_warnings: dict[str, list[Remark]] = {}
+        self._shared_warnings_at = -math.inf
         self._suspects, self._attended = 0, False
 
     async def __aenter__(self) -> Self:
@@ -102,9 +106,17 @@ class Service:
         return problems
 
     def warnings(self) -> list[str]:
-        """Return what is wrong with the inputs, feeds and outputs. None of it holds up intake."""
+        """Return what is wrong with the inputs, sensors, feeds and outputs. None of it holds up intake."""
         warnings = [f"cannot notify {name}" for name in sorted(self._courier.failing.copy())]
-        warnings += as_lines(remark for remark in self.live_remarks() if remark.warns)
+        # A site whose data is history has no sensor that anyone could mend.
+        live_since = time.time() - duration_s(self.settings.limits.live)
+        of_sensors = [
+            remark
+            for site, remarks in self._sensor_warnings.items()
+            if self.metrics.newest.get(site, 0) >= live_since
+            for remark in remarks
+        ]
+        warnings += as_lines(remark for remark in (*self.live_remarks(), *of_sensors) if remark.warns)
         if self._mirror:
             warnings += filter(
                 None, [self._mirror.problem, *sorted(set(self._mirror.refusals.copy().values()))[:3]]
@@ -204,6 +216,7 @@ class Service:
         while True:
             busy = self._intake and (self._intake.engine.outdated or self._intake.unannounced)
             group = await self._consumer.next_group(0 if busy or self._announce_all else _TICK_S)
+            self._share_live_warnings()
             try:
                 if batch := self._equipment.take():
                     await self._turn_of_inputs(batch)
@@ -213,6 +226,15 @@ class Service:
                     log.error("%s. No message is acknowledged until this is mended.", error)
                 self._store_problem = str(error)
                 await asyncio.sleep(1)
+
+    def _share_live_warnings(self) -> None:
+        """Hand the live warnings to the worker, which publishes them in each site's state."""
+        if self._intake and time.monotonic() - self._shared_warnings_at >= 1:
+            by_site: dict[str, list[str]] = {}
+            for remark in self.live_remarks():
+                if remark.site and remark.warns:
+                    by_site.setdefault(remark.site, []).append(remark.text)
+            self._intake.live_warnings, self._shared_warnings_at = by_site, time.monotonic()
 
     async def _turn(self, group: list[Arrival]) -> None:
         # After a failure its messages go one by one, so that one of them cannot hold up the rest.
@@ -318,7 +340,9 @@ class Service:
         for site in outcome.gone:
             self.states.pop(site, None)
             self.metrics.newest.pop(site, None)
+            self._sensor_warnings.pop(site, None)
         self.states.update(outcome.states)
+        self._sensor_warnings.update(outcome.warnings)
         self.metrics.newest.update(outcome.newest)
         if outcome.changed:
             self.version += 1

@@ -212,3 +212,26 @@ def test_a_turbine_that_stood_behind_a_meter_that_sent_one_zero_is_found_stopped
         assert [row["wind_w"] > 0 for row in service.export("balance")[:57]] == [True] * 27 + [False] * 30
         [turbine] = rows("turbine", "--store", service.store)
         assert turbine["availability"] == pytest.approx(0.463, abs=0.015)
+
+
+def test_a_stuck_sensor_is_in_the_health_and_a_silent_input_in_the_published_state(mosquitto, tmp_path):
+    toml = entry("roof", "b", "battery_pct = {}\nhold = '3s'")
+    with (
+        Client(mosquitto.port, "tuuli/out/roof/state") as client,
+        Serve(tmp_path, toml, mosquitto) as service,
+    ):
+        now = int(time.time()) // 600 * 600
+        for site, end, wobble in (("roof", now, 0), ("sound", now, 0.3), ("history", now - 30 * 86400, 0)):
+            times = list(range(end - 86400, end + 1, 600))
+            winds = [7.3 + (at // 600 % 5) * (wobble if at > end - 16 * 3600 else 0.3) for at in times]
+            client.observe(site, times, wind_speed_ms=winds)
+        wait(service, lambda: "stuck" in warnings(service) and len(service.export("sites")) == 3)
+        assert [line[:5] for line in service.health()["warnings"] if "stuck" in line] == ["roof:"]
+
+        def is_silent(state):
+            return any("Input 1 (b): silent" in text for text in state["warnings"])
+
+        client.wait_for("tuuli/out/roof/state", is_silent)
+        client.messages.clear()
+        client.publish("b", b"50")
+        client.wait_for("tuuli/out/roof/state", lambda state: not is_silent(state))
