@@ -1,6 +1,7 @@
-"""Covered starts and plans on real data. Usage: python bench/advice.py [stations|plan|calibration ...]"""
+"""Covered starts and plans on real data. Usage: python bench/advice.py [NAME ...]"""
 
 import sys
+from datetime import UTC
 from pathlib import Path
 
 import numpy as np
@@ -13,6 +14,8 @@ from support.commands import TUULI
 from support.stores import fill
 from tuuli.analytics.energy.battery import balance
 from tuuli.analytics.energy.loads import DISHWASHER
+from tuuli.analytics.forecasting.day_energy import today_and_tomorrow
+from tuuli.ingest.batches import Observations
 from tuuli.store.access import open_store
 from tuuli.stream.engine.learning.coming_starts import ComingStarts
 from tuuli.stream.engine.learning.foresight import Foresight
@@ -32,20 +35,37 @@ def stations() -> None:
     print("The reference household at each of FMI's stations, February to December 2021")
     Path("tuuli.toml").write_text(REFERENCE)
     run(TUULI, "replay", DATA / "fmi-2021")
-    scores = (store := tuuli.open()).outlook(score=True, start="2021-02", end="2022")
+    _verdicts(tuuli.open(), "2021-02", "2022")
+
+
+def _verdicts(store: tuuli.Store, start: str, end: str) -> None:
+    scores = store.outlook(score=True, start=start, end=end)
     brier, naive = scores["brier"].mean(), scores["naive_brier"].mean()
-    print(f"  Brier score {brier:.4f}; the wind holds {naive:.4f}; means over {len(scores)} stations")
+    print(f"  Brier score {brier:.4f}; the wind holds {naive:.4f}; means over {len(scores)} sites")
     verdict("skill, %", 100 * (1 - brier / naive), at_least=33)
     failed, kept = scores["failed_share"], scores["kept_share"]
     good = scores["advised"] * (1 - failed)
-    print(f"  as means over the stations: {failed.mean():.2%} fail, and {kept.mean():.1%} are advised")
+    print(f"  as means over the sites: {failed.mean():.2%} fail, and {kept.mean():.1%} are advised")
     verdict(
         "of all advised starts, those that fail, %",
         100 * (1 - good.sum() / scores["advised"].sum()),
         at_most=0.3,
     )
-    covered = store.table("outlook_scores", start="2021-02", end="2022")["useful"].sum()
+    covered = store.table("outlook_scores", start=start, end=end)["useful"].sum()
     verdict("of all covered starts, those advised, %", 100 * good.sum() / covered, at_least=95)
+
+
+def metered() -> None:
+    print("The same household, with the meter of each La Haute Borne turbine scaled to 6 kW, in 2015")
+    table = pd.read_csv(DATA / "la-haute-borne/scada_2014-2015.csv.gz")
+    table["time"] = pd.to_datetime(table["Date_time"], utc=True).dt.as_unit("s").astype(int) + 600
+    meters = [
+        Observations(
+            str(name).lower(), own["time"].to_numpy(), {"power_w": own["P_avg"].to_numpy() * 6000 / 2050}
+        )
+        for name, own in table.groupby("Wind_turbine_name")
+    ]
+    _verdicts(tuuli.open(fill(Path("store"), meters, settings=REFERENCE)), "2015", "2016")
 
 
 def plan() -> None:
@@ -96,6 +116,7 @@ def _added_wh(day: dict[str, np.ndarray]) -> np.ndarray:
 def calibration() -> None:
     print("Promise and outcome on GEFCom2012's forecasts, at three farms as 6 kW sites")
     store = tuuli.open(fill(Path("store"), *farms_of_2012(6000).values(), settings=FARM))
+    _day_bands(store)
     starts, later = store.table("starts"), store.table("next_starts").query("wait_s > 0")
     later["time"] += pd.to_timedelta(later["wait_s"], "s")
     for what, said in (("a start now", store.table("outlook")), ("the next good start", later)):
@@ -108,7 +129,24 @@ def calibration() -> None:
         )
 
 
+def _day_bands(store: tuuli.Store) -> None:
+    """How often tomorrow's energy, as forecast at noon on every fifth day, lies within its band."""
+    inside = []
+    for site, steps in store.table("balance").groupby("site"):
+        made_wh = steps.groupby((steps["time"] - pd.Timedelta("1s")).dt.floor("D"))["wind_w"].sum(
+            min_count=24
+        )
+        for day, actual_wh in list(made_wh.dropna().items())[30::5]:
+            hours = store.forecast(site=str(site), end=(noon := day - pd.Timedelta("12h")).isoformat())
+            if len(hours):
+                columns = (hours[key].to_numpy() for key in ("power_w", "p10_w", "p90_w"))
+                end = hours["time"].dt.as_unit("s").astype(int).to_numpy()
+                if band := today_and_tomorrow(int(noon.timestamp()), UTC, end, *columns)["tomorrow"]:
+                    inside.append(band.p10_wh <= actual_wh <= band.p90_wh)
+    print(f"  tomorrow's energy lies within its band on {np.mean(inside):.1%} of {len(inside)} days")
+
+
 if __name__ == "__main__":
-    for name in sys.argv[1:] or ("stations", "plan", "calibration"):
+    for name in sys.argv[1:] or ("stations", "metered", "plan", "calibration"):
         with scratch():
-            {"stations": stations, "plan": plan, "calibration": calibration}[name]()
+            {"stations": stations, "metered": metered, "plan": plan, "calibration": calibration}[name]()

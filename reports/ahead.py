@@ -9,7 +9,7 @@ import numpy as np
 
 from ..analytics.arrays import DAY_S, HOUR_S
 from ..analytics.energy.loads import BUILT_IN_LOADS, Load, steady_load
-from ..analytics.forecasting.advice import UNKNOWN_BALANCE, UNKNOWN_BECAUSE, failing_supply, present_start
+from ..analytics.forecasting.advice import UNKNOWN_BALANCE, UNKNOWN_BECAUSE, present_start
 from ..analytics.forecasting.day_energy import as_fields, today_and_tomorrow
 from ..analytics.forecasting.outlook import fresh_for_s
 from ..analytics.forecasting.paths import MOST_HOURS
@@ -23,7 +23,7 @@ from ..stream.engine.learning.coming_starts import ComingStarts
 from ..stream.engine.learning.foresight import BLIND_HOURS, Foresight, hours_reached, present_time
 from ..stream.engine.site import Site
 from ..stream.engine.stages.ahead import ahead_rows, present_foresight
-from ..stream.engine.stages.remarks import sensor_warnings
+from ..stream.engine.stages.outlook import why_stale
 from ..stream.engine.view import view
 from .outlook import NONE_LEARN, as_percent
 from .output import Record
@@ -166,15 +166,16 @@ def _stale(now: int, zone: tzinfo) -> str:
 
 def _no_plan(site: Site, foresight: Foresight, until: int, zone: tzinfo) -> str | None:
     """Return why no start can be planned, if none can."""
-    if site.newest_step is None:
-        return "A plan needs the site's present power, and no step of it has ended yet."
     if until - int(foresight.step[0]) > fresh_for_s(site.step_s) or not foresight.is_measured[0]:
-        failing = failing_supply(site.metered, {warning.kind for warning in sensor_warnings(site)})
-        return f"No start is planned, because {failing}." if failing else _stale(site.newest_step, zone)
+        if failing := why_stale(site, until):
+            return f"No start is planned: {failing}."
+        return (
+            _stale(site.newest_step, zone) if site.newest_step else "A plan needs the site's present power."
+        )
     if not foresight.informed[0]:
         return _NO_WEATHER
     if np.isnan(foresight.levels_wh[0, 1, 0]):
-        return f"No start is planned, because {UNKNOWN_BECAUSE[foresight.doubt[0] or UNKNOWN_BALANCE]}."
+        return f"No start is planned: {UNKNOWN_BECAUSE[foresight.doubt[0] or UNKNOWN_BALANCE]}."
     return None
 
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..analytics.arrays import Floats, values_at
 from ..analytics.energy.covered import QUESTIONS
-from ..analytics.forecasting.advice import advise, failing_supply
+from ..analytics.forecasting.advice import advise, why_no_newer_step
 from ..analytics.forecasting.margins import least_power_w
 from ..analytics.scoring.outlook_scores import TENTHS, sums_by_tenth
 from ..config.names import iso_time
@@ -100,14 +100,20 @@ def _stored_advice(reader: Reader, selection: Selection, now: float) -> dict[tup
     plans, kinds, found = newest(PLANS, "true"), defaultdict(set), {}
     for warning in present_warnings(reader, selection):
         kinds[warning.site].add(warning.kind)
-    for key, made in outlooks.items():
-        site = selection.sites[key[0]]
-        failing = failing_supply(site.metered, kinds[site.site])
-        # Generated weather runs on a clock of its own until it has caught up with ours.
-        present = min(now, made["time"]) if site.source == "generated" else now
-        found[key] = advise(present, site.step_s, made, later.get(key), plans.get(key), failing).written(
-            iso_time
-        )
+    open_steps = reader.records(
+        f"SELECT site FROM balance WHERE {selection.where} AND open = 1 AND time > {now}"
+    )
+    under_way = {row["site"] for row in open_steps}
+    for id, site in selection.sites.items():
+        failing = why_no_newer_step(site.metered, kinds[id], id in under_way)
+        for key in ((id, load.name) for load in site.plan.loads):
+            if made := outlooks.get(key):
+                # Generated weather runs on a clock of its own until it has caught up with ours.
+                present = min(now, made["time"]) if site.source == "generated" else now
+                advice = advise(present, site.step_s, made, later.get(key), plans.get(key), failing)
+                found[key] = advice.written(iso_time)
+            else:
+                found[key] = {"unknown_because": failing}
     return found
 
 
@@ -151,7 +157,7 @@ def in_words(record: Record, zone: tzinfo) -> str:
         return datetime.fromisoformat(record[key]).astimezone(zone).strftime(form)
 
     if record["time"] is None:
-        return "unknown, no observations"
+        return f"unknown, {record['unknown_because'] or 'no observations'}"
     if record["probability"] is None:
         return f"unknown, {record['unknown_because']}"
     now = as_percent(record["probability"])

@@ -18,6 +18,8 @@ UNKNOWN_BECAUSE = (
 """Why advice is withheld. The `doubt` of a stored outlook is a place in this list."""
 STALE_LEVEL, UNKNOWN_BALANCE, DOUBTED_LEVEL, DOUBTED_LOAD, SILENT_LOAD = range(1, len(UNKNOWN_BECAUSE))
 
+STEP_IS_OPEN = "readings are arriving, and advice follows when their first step has ended"
+
 Row = Mapping[str, Any]
 """A stored row, with None for what is unknown."""
 
@@ -43,12 +45,18 @@ class Advice(NamedTuple):
         return self._asdict() | {key: as_text(time) for key, time in times.items() if time is not None}
 
 
-def failing_supply(is_metered: bool, warnings: Collection[str]) -> str | None:
-    """Return what is wrong with the sensor behind a site's power, given the kinds of its warnings."""
+def why_no_newer_step(is_metered: bool, warnings: Collection[str], has_open_step: bool) -> str | None:
+    """Return what keeps a site from having a recent step, if that is known.
+
+    `warnings` has the kinds of its warnings, and `has_open_step` says whether a step is under way now.
+    """
     quantity = POWER if is_metered else WIND
     faults = {"stuck": "is stuck", "contradicted": "is stuck", "silent": "is silent"}
     found = (fault for reason, fault in faults.items() if f"{quantity}_{reason}" in warnings)
-    return next((f"the {QUANTITIES[quantity].sensor} {fault}" for fault in found), None)
+    return next(
+        (f"the {QUANTITIES[quantity].sensor} {fault}" for fault in found),
+        STEP_IS_OPEN if has_open_step else None,
+    )
 
 
 def present_start(now: float) -> int:
@@ -61,7 +69,7 @@ def advise(
 ) -> Advice:
     """Return the advice at `now`, from a load's newest rows of `outlook`, `next_starts` and `plans`.
 
-    `failing` is what `failing_supply` says. It explains why there is no newer outlook.
+    `failing` is what `why_no_newer_step` says.
     """
     time, probability = outlook["time"], outlook["probability"]
     stale = now - time > fresh_for_s(step_s)

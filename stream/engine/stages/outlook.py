@@ -12,7 +12,7 @@ from ....analytics.arrays import Flags, Floats, Ints, Times, values_at
 from ....analytics.energy.loads import Load
 from ....analytics.energy.starts import steps_covered
 from ....analytics.forecasting import next_start, outlook
-from ....analytics.forecasting.advice import advise, failing_supply
+from ....analytics.forecasting.advice import advise, why_no_newer_step
 from ....analytics.forecasting.known_forecasts import Forecast
 from ....analytics.forecasting.learning import Cases, Questions
 from ....analytics.forecasting.margins import least_power_w, power_margin, wind_margin
@@ -43,7 +43,7 @@ def update(site: Site, since: int) -> None:
 def current(site: Site, now: float) -> dict[str, Any]:
     """Return the advice at `now` by load. A load with no outlook yet is left out."""
     found = {}
-    failing = failing_supply(site.metered, {remark.kind for remark in remarks.sensor_warnings(site)})
+    failing = why_stale(site, now)
     for load in site.plan.loads:
         made, later = (
             _newest(site.series(table, load.name), now + site.step_s) for table in (OUTLOOK, NEXT_STARTS)
@@ -53,6 +53,12 @@ def current(site: Site, now: float) -> dict[str, Any]:
             advice = advise(now, site.step_s, made, later, plan, failing)
             found[load.name] = {"question": site.plan.advice} | advice.written(iso_time)
     return found
+
+
+def why_stale(site: Site, now: float) -> str | None:
+    """Return what keeps the site from having a recent step, if that is known."""
+    kinds, reached = {remark.kind for remark in remarks.sensor_warnings(site)}, site.reached or BEGINNING
+    return why_no_newer_step(site.metered, kinds, reached % site.step_s > 0 and now - reached <= site.step_s)
 
 
 def _newest(series: Series, until: float) -> dict[str, Any] | None:

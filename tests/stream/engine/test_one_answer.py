@@ -201,3 +201,18 @@ def test_a_fleet_has_no_battery_unless_one_is_set(tmp_path):
     assert "battery" not in quick("forecast", *asked).stdout
     fill(tmp_path, settings="[defaults]\nlearn = true\nbattery_wh = 1e8")
     assert None not in {row["battery_p50_wh"] for row in rows("forecast", *asked)}
+
+
+def test_a_new_owner_is_told_that_advice_follows_the_first_step(tmp_path, monkeypatch):
+    monkeypatch.setattr(time, "time", lambda: T0 + 7330.0)
+    model = Observations(
+        "roof", T0 + 3600 * np.arange(2), {"wind_speed_ms": np.array([4.0, 5])}, 60, True, 10
+    )
+    with Store(tmp_path) as store:
+        engine = Engine(settings_of(HOME), store)
+        engine.accept_samples(
+            "roof", [Sample("roof", "power_w", T0 + 7300 + s, 500.0 + s) for s in range(30)]
+        )
+        engine.apply(model, forecast())
+    assert "readings are arriving" in quick("outlook", "--store", tmp_path).stdout
+    assert "readings are arriving" in quick("plan", "--store", tmp_path).stderr

@@ -40,8 +40,8 @@ export const QUESTIONS = {
 /** The advice on a load as {kind, word, chance, next}. Old data gives no advice. */
 export function advice(site, outlook, now) {
   const present = presentAt(site, now);
-  if (outlook?.time == null) return { kind: "unknown", word: "Unknown", next: "The first comes when a step has ended" };
-  if (outlook.unknown_because) return { kind: "unknown", word: "Unknown", next: capital(outlook.unknown_because) };
+  if (outlook?.unknown_because) return { kind: "unknown", word: "Unknown", next: capital(outlook.unknown_because) };
+  if (outlook?.time == null) return { kind: "unknown", word: "Unknown", next: "No step has ended yet" };
   if (outlook.go == null || present - seconds(outlook.time) > site.fresh_s)
     return { kind: "unknown", word: "Unknown", next: "The data is too old to tell" };
   const likely = chance(outlook.probability);
