@@ -2,13 +2,14 @@
 
 from collections.abc import Mapping
 
+from grafana_foundation_sdk.builders.stat import Panel as Figures
 from grafana_foundation_sdk.builders.timeseries import Panel
 from grafana_foundation_sdk.models import units
 
-from ..store.tables.forecasting import AHEAD
+from ..store.tables.forecasting import AHEAD, DAY_ENERGY
 from .frame import HAS_HOUSEHOLD
-from .panels import BLUE, PURPLE, chart, look
-from .queries import Query, select
+from .panels import BLUE, PURPLE, chart, figures, look
+from .queries import FRESH, Query, select
 
 _FUTURE = "time > now() AND time <= now() + 48h"
 _SHOWN_MINUTES = 48 * 60 + 1
@@ -29,6 +30,21 @@ def ahead_panels() -> list[Panel]:
     return [
         _banded("Power ahead", "The wind power expected in each hour", units.Watt, power, BLUE),
         _banded("Battery ahead", level, units.WattHour, battery, PURPLE, HAS_HOUSEHOLD),
+    ]
+
+
+def day_energies() -> list[Figures]:
+    """Return the wind energy still to come today, and that of tomorrow."""
+    columns = {"expected": "last(expected_wh)", "P10": "p10_wh", "P90": "p90_wh"}
+    return [
+        figures(
+            title,
+            "The energy that the newest forecast expects, and the range of 8 in 10 outcomes; unknown without "
+            "learning, fresh data or a forecast that reaches the day's end.",
+            units.WattHour,
+            Query(select(DAY_ENERGY, columns, when=f"\"day\" = '{day}' AND {FRESH}", chosen=["site"])),
+        ).span(12)
+        for day, title in {"today": "Wind energy to come today", "tomorrow": "Wind energy tomorrow"}.items()
     ]
 
 

@@ -61,8 +61,12 @@ def one_of(table: Table, tag: str, within: Iterable[str] = ()) -> dashboard.Quer
 
 def household_variable() -> dashboard.QueryVariable:
     """A hidden variable that is 0 if the chosen site has no battery, demand or loads."""
-    statement = select(SITES, {"household": "last(household)"}, chosen=["site"])
-    return _queried("household", statement).hide(model.VariableHide.HIDE_VARIABLE)
+    return hidden("household", select(SITES, {"household": "last(household)"}, chosen=["site"]))
+
+
+def hidden(name: str, statement: str) -> dashboard.QueryVariable:
+    """A variable that holds a query's one value. With it, one table can decide what is read of another."""
+    return _queried(name, statement).hide(model.VariableHide.HIDE_VARIABLE)
 
 
 def _queried(name: str, statement: str) -> dashboard.QueryVariable:

@@ -9,23 +9,26 @@ from ..analytics.energy.covered import QUESTIONS
 from ..store.schema import Table
 from ..store.tables import OUTLOOK, STARTS
 from ..store.tables.advice import NEXT_STARTS, OUTLOOK_SCORES, PLANS
-from .frame import one_of, view
+from .frame import hidden, one_of, view
 from .panels import BLUE, GREY, ORANGE, PURPLE, chart, figures, look, organized, table, worded
-from .queries import INTERVAL, PERIOD, UNTIL, Query, over, ratio, select
+from .queries import FRESH, INTERVAL, PERIOD, Query, over, ratio, select
 from .remarks import remarks
 
 ADVICE = worded(("wait", ORANGE), ("go", BLUE))
 
 _QUESTIONS = worded(*((QUESTIONS[advice], "text") for advice in ("useful", "covered")))
 _CHOSEN = ("site", "load")
-_FRESH = f"time > ${{__to}}ms - 30m AND {UNTIL}"
 
 
 def _newest(
-    columns: Mapping[str, str], chosen: Iterable[str] = _CHOSEN, by: Iterable[str] = (), of: Table = OUTLOOK
+    columns: Mapping[str, str],
+    chosen: Iterable[str] = _CHOSEN,
+    by: Iterable[str] = (),
+    of: Table = OUTLOOK,
+    only_if: Iterable[str] = (),
 ) -> str:
-    """Only from the last half hour of the time range, so that a silent site shows no lingering yes."""
-    return select(of, columns, when=_FRESH, chosen=chosen, by=by)
+    """Return a query of the fresh rows."""
+    return select(of, columns, when=" AND ".join([FRESH, *only_if]), chosen=chosen, by=by)
 
 
 def newest_advice(label: str, chosen: Iterable[str] = _CHOSEN, by: Iterable[str] = ()) -> str:
@@ -63,12 +66,20 @@ def outlook() -> Dashboard:
         .override_by_name("saves", look(unit=units.WattHour))
     )
     ahead = {"looked ahead": "last(reach_s)", "wait": "wait_s", "probability": "probability"}
+    # For covered starts, `next_starts` is renewed only once an hour, and `plans` at every step.
+    covered_ahead = {
+        "looked ahead": "last(next_reach_s)",
+        "wait": "next_wait_s",
+        "probability": "next_probability",
+    }
+    asks_covered = hidden("covered", select(OUTLOOK, {"covered": "last(asks_covered)"}, chosen=_CHOSEN))
     later = (
         figures(
             "Next good start",
             "How long after the newest step the forecast next promises a good start, if within its reach.",
             units.Seconds,
-            Query(_newest(ahead, of=NEXT_STARTS)),
+            Query(_newest(ahead, of=NEXT_STARTS, only_if=["'$covered' != '1'"])),
+            Query(_newest(covered_ahead, of=PLANS, only_if=["'$covered' = '1'"])),
         )
         .override_by_name("wait", look(noValue="none in reach", mappings=worded(("now", BLUE))))
         .override_by_name("probability", look(unit=units.PercentUnit, decimals=1, noValue="–"))
@@ -122,7 +133,7 @@ def outlook() -> Dashboard:
         "Outlook",
         "Whether to start a load now, and the track record of that answer, at sites with learn = true.",
         "now-7d",
-        [one_of(OUTLOOK, "site"), one_of(OUTLOOK, "load", ["site"])],
+        [one_of(OUTLOOK, "site"), one_of(OUTLOOK, "load", ["site"]), asks_covered],
         [
             remarks(),
             now.span(24),

@@ -16,6 +16,8 @@ DATA_SOURCE = DataSourceRef("influxdb", "tuuli")
 # A row belongs to the step that ends at its time, so $timeFilter would take one step too many.
 UNTIL = "time <= ${__to}ms"
 PERIOD = f"time > ${{__from}}ms AND {UNTIL}"
+FRESH = f"time > ${{__to}}ms - 30m AND {UNTIL}"
+"""The last half hour of the time range, so that a silent site shows no lingering answer."""
 INTERVAL = "time($__interval)"
 
 

@@ -10,8 +10,9 @@ from grafana_foundation_sdk.models.dashboard import ValueMappingResult as Result
 
 from ..store.tables import BALANCE, ERRORS, SITES, STARTS
 from ..store.tables.energy import QUALITY
-from .ahead import ahead_panels
+from .ahead import ahead_panels, day_energies
 from .frame import HAS_HOUSEHOLD, household_variable, one_of, view
+from .origins import origins
 from .panels import (
     BLUE,
     GREY,
@@ -35,7 +36,6 @@ _COLOURS = {
     **{"solar": YELLOW, "demand": "text", "grid import": PURPLE, "unserved": ORANGE},
 }
 _AT_HOME = f"{PERIOD} AND {HAS_HOUSEHOLD}"
-_MEASURABLE = {"demand": "load", "solar": "pv", "battery": "battery"}
 
 
 def site() -> Dashboard:
@@ -61,22 +61,11 @@ def site() -> Dashboard:
         .max(360)
         .override_by_name("from", look(BLUE, {"drawStyle": "points", "pointSize": 3}))
     )
-    origins = {
-        "wind from a sensor": "1 - mean(weather_model)",
-        "wind power from a meter": "mean(metered)",
-        **{f"{name} measured": f"mean({field}_measured)" for name, field in _MEASURABLE.items()},
-    }
-    origin = timeline(
-        "Measured or modelled",
-        "Which of the values above were measured, and which come from a weather model, a curve or a profile.",
-        [*worded(("modelled", PURPLE), ("measured", BLUE)), _between("partly")],
-        Query(select(BALANCE, origins, when=PERIOD, chosen=["site"], by=[INTERVAL])),
-    ).height(7)
     doubtful = {"readings": "count(used)", "of which used": "sum(used)"}
     doubts = (
         table(
             "Doubtful readings",
-            "Readings that are impossible, stuck, spikes, a day's calm or excluded; see `tuuli quality`.",
+            "Readings that are impossible, stuck, far from the others or excluded; see `tuuli quality`.",
             select(QUALITY, doubtful, when=PERIOD, chosen=["site"], by=["quantity", "reason"]),
             empty="None in this period",
         )
@@ -147,23 +136,20 @@ def site() -> Dashboard:
         [one_of(SITES, "site"), one_of(ERRORS, "horizon", ["site"]), household_variable()],
         [
             *(remarks().span(16), assumed_settings().span(8)),
+            *day_energies(),
             *ahead_panels(),
-            *(wind.span(12), power.span(12), battery.span(8), demand.span(8), surplus.span(8), origin),
+            *(wind.span(12), power.span(12), battery.span(8), demand.span(8), surplus.span(8), origins()),
             *(covered, starts, forecasts, direction.span(12), doubts.span(12)),
         ],
     )
-
-
-def _between(word: str) -> RangeMap:
-    """Return the mapping for an interval whose steps are not all 0 or all 1."""
-    return RangeMap(DashboardRangeMapOptions(0, 1, Result(word, GREY, index=2)))
 
 
 def _starts(title: str, sentence: str, field: str, words: tuple[str, str, str]) -> Timeline:
     """Return a lane for each load. `words` are for an interval with no, only and some good starts."""
     bad, good, mixed = words
     means = select(STARTS, {field: f"mean({field})"}, when=_AT_HOME, chosen=["site"], by=[INTERVAL, "load"])
-    states = [*worded((bad, ORANGE), (good, BLUE)), _between(mixed)]
+    between = RangeMap(DashboardRangeMapOptions(0, 1, Result(mixed, GREY, index=2)))
+    states = [*worded((bad, ORANGE), (good, BLUE)), between]
     return timeline(title, sentence, states, Query(means, alias="$tag_load"))
 
 

@@ -8,10 +8,11 @@ from collections import Counter
 from datetime import UTC, datetime
 from unittest.mock import ANY
 
+import httpx
 import numpy as np
 import pytest
 
-from support.dashboards import DASHBOARDS
+from support.dashboards import DASHBOARDS, Viewer
 from support.grafana_display import Number, moment
 from support.replayed import (
     DAY_S,
@@ -21,6 +22,7 @@ from support.replayed import (
     NOW,
     ROOMASSAARE,
     SPRING,
+    STALE_GAUGE,
     iso,
     local,
     period,
@@ -28,6 +30,7 @@ from support.replayed import (
 )
 from support.stores import T0
 from tuuli.analytics.energy.covered import QUESTIONS
+from tuuli.analytics.readings.origins import origins
 from tuuli.store.tables.summaries import USEFUL_AT_WH
 
 WEEK = NOW - 7 * DAY_S, NOW
@@ -155,9 +158,10 @@ def test_alerts_are_listed_newest_first(replayed, display, title, column):
 
 def remarks_of(dashboard):
     def remarks(sites):
-        found = sites.report("export", "remarks", "--site", "live")
+        found = sites.report("export", "remarks", "--site", STALE_GAUGE)
         expected = Rows({"level": ("note", "warning")[r["warns"]], "remark": r["text"]} for r in found)
-        return sites.view(dashboard, *WEEK, site="live"), expected
+        assert {row["level"] for row in expected} == {"note", "warning"}
+        return sites.view(dashboard, *WEEK, site=STALE_GAUGE), expected
 
     return remarks
 
@@ -171,6 +175,26 @@ def assumed_settings(sites):
     [site] = sites.report("export", "sites", "--site", HARMAJA)
     assert "hub_height_m" in site["assumed"]
     return sites.view("site", *YEAR, site=HARMAJA), [{"assumed": site["assumed"]}]
+
+
+def energy_of(day):
+    def energy(sites):
+        [row] = [row for row in sites.report("export", "day_energy", "--site", "live") if row["day"] == day]
+        columns = {"expected": "expected_wh", "P10": "p10_wh", "P90": "p90_wh"}
+        return sites.view("site", *WEEK, site="live"), {
+            key: Number(row[of], "Wh") for key, of in columns.items()
+        }
+
+    return energy
+
+
+case("site", "Wind energy to come today")(energy_of("today"))
+case("site", "Wind energy tomorrow")(energy_of("tomorrow"))
+
+
+@case("site", "Wind energy tomorrow")
+def no_energy_on_stale_data(sites):
+    return sites.view("site", NOW - DAY_S, NOW + 3600, site="live"), "unknown"
 
 
 @case("site", "Doubtful readings")
@@ -194,6 +218,33 @@ def no_doubtful_reading(sites):
 def test_a_farm_shows_no_battery_demand_or_starts(replayed, display, title):
     farm, home = (display.text(replayed.view("site", *WEEK, site=id), title) for id in (FARM, "live"))
     assert farm == "No data" != home
+
+
+def test_each_steps_origin_is_the_one_that_the_page_gives(replayed, display):
+    span = NOW - 366 * DAY_S, NOW - 360 * DAY_S
+    steps = replayed.report("export", "balance", "--site", "live", *period(*span))
+    lanes = display.text(replayed.view("site", *span, site="live"), "Measured or modelled")
+    for lane, value in {"wind before scaling to the hub": "hub_wind_ms", "wind power": "wind_w"}.items():
+        expected = [origins(step, False, ())[value] for step in steps]
+        assert [text for text in lanes[lane] if text] == expected
+        assert {"measured", "modelled"} <= set(expected)
+
+
+def test_a_held_value_is_never_shown_as_measured(influxdb, display):
+    measured = {"wind_w": 1, "metered": 1, "filled": 0, "weather_model": 0, "battery_measured": 1}
+    held = measured | {"power_held": 1, "battery_held": 1, "battery_measured": 0}
+    modelled = held | dict.fromkeys(("metered", "power_held", "battery_held"), 0)
+    # Two steps an interval. `measured` lacks the flags that an earlier release did not write.
+    steps = [measured, measured, held, held, held, modelled, None, None, modelled, modelled]
+    lines = ["sites,site=roof household=1 0", "errors,site=roof,horizon=24h n=1 0"] + [
+        f"balance,site=roof {','.join(f'{key}={value}' for key, value in flags.items())} {T0 + 600 * step}"
+        for step, flags in enumerate(steps, 2)
+        if flags
+    ]
+    influxdb.query("CREATE DATABASE tuuli")
+    httpx.post(f"{influxdb.url}/write?db=tuuli&precision=s", content="\n".join(lines)).raise_for_status()
+    lanes = display.text(Viewer(influxdb, "site", T0, T0 + 6600, "20m"), "Measured or modelled")
+    assert lanes["wind power"] == lanes["battery"] == ["", "measured", "held", "mixed", "", "modelled"]
 
 
 # Forecast errors
@@ -274,14 +325,38 @@ def no_advice_on_stale_data(sites):
     return sites.view("outlook", NOW - DAY_S, NOW + 3600, site="live"), "unknown"
 
 
-@case("outlook", "Next good start")
-def next_good_start(sites):
-    view, [now] = outlook_at(sites, "live", WEEK)
+@case("outlook", "Start now?")
+def withheld_advice(sites):
+    view, [now] = outlook_at(sites, STALE_GAUGE, WEEK)
+    assert now["unknown_because"]
+    return view, {"question": QUESTIONS["covered"], "probability": "unknown"}
+
+
+def no_start_while_advice_is_withheld(sites):
+    return sites.view("outlook", *WEEK, site=STALE_GAUGE), "unknown"
+
+
+case("outlook", "Next good start")(no_start_while_advice_is_withheld)
+case("outlook", "Best start within a day")(no_start_while_advice_is_withheld)
+
+
+def next_good_start(sites, site, span):
+    view, [now] = outlook_at(sites, site, span)
     return view, {
-        "looked ahead": Number(seconds(now["forecast_until"]) - NOW, "s"),
-        "wait": wait(now["next_start"], NOW) if now["next_start"] else "none in reach",
+        "looked ahead": Number(seconds(now["forecast_until"]) - span[1], "s"),
+        "wait": wait(now["next_start"], span[1]) if now["next_start"] else "none in reach",
         "probability": share(now["next_probability"]),
     }
+
+
+@case("outlook", "Next good start")
+def next_start_from_the_battery(sites):
+    return next_good_start(sites, "live", WEEK)
+
+
+@case("outlook", "Next good start")
+def next_start_on_wind_alone(sites):
+    return next_good_start(sites, HAAPASAARI, WINTER)
 
 
 @case("outlook", "Best start within a day")

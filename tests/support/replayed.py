@@ -9,9 +9,6 @@ from zoneinfo import ZoneInfo
 import numpy as np
 
 from tuuli.ingest.batches import Forecasts, Observations
-from tuuli.store.database import Store
-from tuuli.store.series import BEGINNING
-from tuuli.store.tables.energy import REMARKS
 
 from .commands import rows
 from .dashboards import Viewer, mirror
@@ -25,6 +22,8 @@ NOW = int(clock.time()) // 600 * 600
 HARMAJA, HAAPASAARI, ROOMASSAARE = "helsinki_harmaja", "kotka_haapasaari", "roomassaare"
 FARM = "windfarm"
 """It has a meter and no settings, and so no battery, demand or loads."""
+STALE_GAUGE = "stale_gauge"
+"""A household whose battery level stopped coming, so that it has a warning and its advice is withheld."""
 SETTINGS = (
     """
 timezone = "Europe/Helsinki"
@@ -85,6 +84,7 @@ sites = ["live"]
 [sites.live]
 """
     + HOUSEHOLD
+    + f"[sites.{STALE_GAUGE}]{HOUSEHOLD}"
 )
 
 
@@ -110,9 +110,14 @@ def forecast_of(batches, end):
     return Forecasts(HAAPASAARI, "fmi", ahead, "wind_speed_ms", values, issued, 60, instant=True)
 
 
+def with_stale_gauge(batches):
+    time = NOW - 3 * 3600 + 600 * np.arange(3)
+    return [*batches, Observations(STALE_GAUGE, time, {"battery_pct": np.array([60.0, 61, 60])})]
+
+
 @contextmanager
 def replayed_sites(folder):
-    """Give a whole year, a spring with gaps that learns, an hourly hybrid site, a household and a farm."""
+    """Give a whole year, a spring that learns, an hourly hybrid site, two households and a farm."""
     stations = shared("data/fmi-stations.csv")
     harmaja, haapasaari = (
         from_file(shared(f"data/fmi-2021/{name}.csv.gz"), stations=stations)
@@ -128,14 +133,9 @@ def replayed_sites(folder):
         until(roomassaare, local("2024-03-01")),
         household("live", NOW, days=366, forecast_days=20),
         household(FARM, NOW, days=6, forecast_days=1),
+        with_stale_gauge(household(STALE_GAUGE, NOW, days=12, forecast_days=2)),
         settings=SETTINGS,
     )
-    with Store(store) as opened:
-        for kind, warns in (("one", 0), ("other", 1)):
-            remark = {"time": np.zeros(1, int), "text": np.array([f'The "{kind}".'], object)}
-            remark["warns"] = np.array([warns], REMARKS.dtypes["warns"])
-            opened.series(REMARKS, "live", kind).replace(BEGINNING, remark)
-        opened.commit(["live"])
     with InfluxDB(folder) as influxdb:
         mirror(store, influxdb)
         yield SimpleNamespace(
