@@ -135,6 +135,13 @@ def test_the_build_gets_every_package_and_nothing_private():
     assert {rule[1:] for rule in rules if rule.startswith("!")} == folders | files
 
 
+def test_every_folder_of_the_source_is_a_listed_package():
+    listed = tomllib.loads(text_of("pyproject.toml"))["tool"]["setuptools"]["packages"]
+    folders = [init.parent for top in ROOT.glob("*/__init__.py") for init in top.parent.rglob("__init__.py")]
+    found = [".".join(("tuuli", *folder.relative_to(ROOT).parts)) for folder in folders]
+    assert sorted(listed) == sorted(["tuuli", *found])
+
+
 def test_up_makes_distinct_private_secrets_once_and_then_starts_the_stack(tmp_path):
     first = run_up(tmp_path)
     secrets = secrets_in(tmp_path)
