@@ -4,6 +4,7 @@ import numpy as np
 
 from ....analytics.arrays import DAY_S, HOUR_S
 from ....analytics.energy.loads import Load
+from ....analytics.forecasting.advice import why_no_newer_step
 from ....analytics.forecasting.day_energy import Energy, today_and_tomorrow
 from ....analytics.forecasting.spread import HIGH, LOW, MEDIAN
 from ....analytics.scoring.quantiles import SCORED_LEVELS
@@ -11,12 +12,14 @@ from ....store.schema import Rows, select
 from ....store.series import BEGINNING
 from ....store.tables import AHEAD, BALANCE, FORECASTS, OUTLOOK
 from ....store.tables.advice import PLANS
+from ....store.tables.energy import REMARKS
 from ....store.tables.forecasting import BATTERY_FIELDS, DAY_ENERGY, FITS, POWER_FIELDS
 from ..learning.coming_starts import ComingStarts
 from ..learning.foresight import BLIND_HOURS, Foresight, hours_reached, present_time
 from ..learning.surroundings import LOOK_BACK_S
 from ..site import Site
 from ..stage import Stage
+from .remarks import sensor_warnings
 
 _MOST_HOURS = 16 * 24
 _LASTS_S = {True: DAY_S, False: 3 * HOUR_S}
@@ -51,7 +54,7 @@ def ahead_rows(site: Site, foresight: Foresight) -> Rows:
     """The rows of `ahead` at the first of a Foresight's times."""
     power_w = foresight.power_w[0], *foresight.quantiles_w[0][:, [LOW, MEDIAN, HIGH]].T
     rows = {"time": foresight.end[0]} | dict(zip(POWER_FIELDS, power_w, strict=True))
-    if site.plan.battery_wh and site.has_household:
+    if site.plan.battery_wh and site.has_household and not _has_lost_supply(site):
         rows |= dict(zip(BATTERY_FIELDS, foresight.battery_wh(SCORED_LEVELS)[0].T, strict=True))
     issued, is_informed = np.full(len(rows["time"]), foresight.asked[0]), bool(foresight.informed[0])
     rows |= {"issued": issued, "expires": issued + _LASTS_S[is_informed]}
@@ -62,7 +65,7 @@ def ahead_rows(site: Site, foresight: Foresight) -> Rows:
 def plan_row(site: Site, foresight: Foresight, load: Load) -> Rows:
     """Return the load's row of `plans`, or no row where the coming starts are not known."""
     starts, now = ComingStarts(site, foresight, load), int(foresight.asked[0])
-    if not starts.are_known:
+    if not starts.are_known or _has_lost_supply(site):
         return PLANS.no_rows()
     values: dict[str, float] = {"duration_s": load.duration_s}
     if best := starts.best(now, now + DAY_S):
@@ -79,6 +82,13 @@ def plan_row(site: Site, foresight: Foresight, load: Load) -> Rows:
     )
 
 
+def _has_lost_supply(site: Site) -> bool:
+    """Whether the site's steps have ended because a sensor failed. The battery has moved on since then."""
+    is_stood_in_for = site.metered and site.series(BALANCE).last_before(-BEGINNING)["estimated"].any()
+    kinds = {warning.kind for warning in sensor_warnings(site)}
+    return not is_stood_in_for and why_no_newer_step(site.metered, kinds, False) is not None
+
+
 def _day_energies(site: Site, hours: Rows) -> dict[str, Energy | None]:
     if not len(hours["time"]):
         return {"today": None, "tomorrow": None}
@@ -88,7 +98,7 @@ def _day_energies(site: Site, hours: Rows) -> dict[str, Energy | None]:
 
 STAGE = Stage(
     update,
-    reads=(BALANCE, FORECASTS, FITS, OUTLOOK),
+    reads=(BALANCE, FORECASTS, FITS, OUTLOOK, REMARKS),
     writes=(AHEAD, DAY_ENERGY, PLANS),
     back_s=lambda site: LOOK_BACK_S,
     is_on=lambda site: site.plan.learn,

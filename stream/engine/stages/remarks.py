@@ -40,7 +40,7 @@ def update(site: Site, _: int) -> None:
         return
     by_kind = {remark.kind: remark for remark in (*found, *_standing_remarks(site))}
     for kind in by_kind.keys() | {series.tags[1] for series in site.all_series(REMARKS)}:
-        site.series(REMARKS, kind).replace(BEGINNING, _row(by_kind.get(kind)))
+        site.changes.note(REMARKS, site.series(REMARKS, kind).replace(BEGINNING, _row(by_kind.get(kind))))
 
 
 def warnings(site: Site) -> list[Remark]:
@@ -126,4 +126,5 @@ STAGE = Stage(
     reads=(SITES, OBSERVATIONS, HOLDS, EXCLUSIONS, QUALITY),
     writes=(REMARKS,),
     back_s=lambda site: HOUR_S,
+    revises=True,
 )

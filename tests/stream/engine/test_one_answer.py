@@ -136,6 +136,7 @@ def test_the_present_answer_is_the_same_everywhere_and_a_silent_meter_gives_no_s
     starts += [iso_time(row["start"]) for row in chart["plans"]] or [None]
     if silent_steps:
         assert starts == [None] * 6 and said["go"] is outlook["go"] is None
+        assert {hour["battery_p50_wh"] for hour in chart["hours"]} == {None}
         assert state["warnings"] == [
             "The turbine's meter has been silent for over an hour, while other readings go on."
         ]
