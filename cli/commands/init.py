@@ -118,7 +118,8 @@ def _equipment() -> dict[str, Any]:
     rated_kw = site.rated_kw or named_turbine(site.turbine).rated_w / 1000
     ask_number("rated_kw", "Its rated power, in kW?", rated_kw, 0.01, 1e7)
     ask_number("hub_height_m", "The height of its hub, in m?", site.hub_height_m, 1, 1000)
-    ask_number("sensor_height_m", "The height of your wind sensor, in m?", site.sensor_height_m, 1, 1000)
+    question = "The height of your wind sensor, in m? With a meter and no answer, it counts as at the hub."
+    ask_number("sensor_height_m", question, site.sensor_height_m, 1, 1000)
     ask_number(
         "battery_wh", "The battery's size, in kWh? 0 if there is none.", site.battery_wh / 1000, 0, 1e9
     )
