@@ -19,18 +19,20 @@ def modelled_w(site: Site, steps: Rows) -> Floats:
             if plan.air_density:
                 air = steps["temperature_c"][part], steps["pressure_hpa"][part], plan.elevation_m or 0.0
                 wind_ms[part] = _in_standard_air(plan, wind_ms[part], density_kg_m3(*air))
-    return turbine_w(site, time, wind_ms, time - 1)
+    return turbine_w(site, time, wind_ms, time - 1, steps["hub_wind_ms"])
 
 
 def forecast_w(site: Site, rows: Rows, known_at: Times) -> Floats:
     """The power of these rows of `forecasts`: as given, or from their wind by the curve that was known."""
     time, unknown = rows["time"], np.full(len(rows["time"]), np.nan)
-    wind_ms = site.hub_wind_ms(time, rows["wind_speed_ms"], rows["height_m"])
+    real_wind_ms = site.hub_wind_ms(time, rows["wind_speed_ms"], rows["height_m"])
+    wind_ms = np.array(real_wind_ms)
     for plan, part in site.eras(time):
         if plan.air_density:
             density = density_kg_m3(rows["temperature_c"][part], unknown[part], plan.elevation_m or 0.0)
             wind_ms[part] = _in_standard_air(plan, wind_ms[part], density)
-    return np.where(np.isnan(rows["power_w"]), turbine_w(site, time, wind_ms, known_at), rows["power_w"])
+    from_wind_w = turbine_w(site, time, wind_ms, known_at, real_wind_ms)
+    return np.where(np.isnan(rows["power_w"]), from_wind_w, rows["power_w"])
 
 
 def _in_standard_air(plan: Plan, wind_ms: Floats, density: Floats) -> Floats:
@@ -39,12 +41,17 @@ def _in_standard_air(plan: Plan, wind_ms: Floats, density: Floats) -> Floats:
     return np.where(wind_ms > cut_out_ms, wind_ms, np.minimum(standard_wind_ms(wind_ms, density), cut_out_ms))
 
 
-def turbine_w(site: Site, time: Times, wind_ms: Floats, known_at: Times) -> Floats:
-    """At ascending times. The stated curve stands in wherever a measured one was not known at `known_at`."""
+def turbine_w(
+    site: Site, time: Times, wind_ms: Floats, known_at: Times, real_wind_ms: Floats | None = None
+) -> Floats:
+    """Return power at ascending times, by the measured curve if one was known at `known_at`, else the stated.
+
+    Where `wind_ms` has been scaled to standard air, a measured curve cuts out by `real_wind_ms`.
+    """
     stated_w = site.curve_power_w(time, wind_ms)
     if not any(plan.measured_curve for plan in site.plan.every):
         return stated_w
-    measured_w = measured_power_w(site, time, wind_ms, known_at)
+    measured_w = measured_power_w(site, time, wind_ms, known_at, real_wind_ms)
     # With no curve named, a guess by some other turbine would pass for knowledge.
     unknown_w = np.where(site.setting("names_curve", time) > 0, stated_w, np.nan)
     return np.where(

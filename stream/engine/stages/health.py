@@ -129,12 +129,13 @@ def _judged(site: Site, setup: curves.Setup, steps: Rows, since: int) -> Rows:
 
 
 def _is_full(site: Site, steps: Rows) -> Flags:
-    """Where an off-grid battery is measured to be full."""
-    if not steps["battery_measured"].any():
-        return np.zeros(len(steps["time"]), np.bool_)
+    """Return where an off-grid battery is full, by a level that is measured or held."""
+    is_known = (steps["battery_measured"] | steps["battery_held"]) == 1
+    if not is_known.any():
+        return is_known
     capacity_wh, grid_kw = (site.setting(key, steps["time"]) for key in ("battery_wh", "grid_kw"))
     is_full = 100 * steps["battery_wh"] >= _FULL_PCT * capacity_wh
-    return (steps["battery_measured"] == 1) & is_full & (grid_kw == 0)
+    return is_known & is_full & (grid_kw == 0)
 
 
 def _next_fit(lessons: int) -> int:

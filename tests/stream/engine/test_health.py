@@ -240,6 +240,13 @@ def test_a_long_fault_does_not_become_the_new_normal(tmp_path):
     assert last_day["expected_w"].mean() == pytest.approx(sound_w[-144:].mean(), rel=0.03)
 
 
+def test_a_measured_curve_cuts_out_by_the_real_wind(tmp_path):
+    learned = metered([11, 12, 12.2] * 60, [2400, 2500, 2510])
+    cold_gale = [wind([24.5], 200), wind([-20], 200, quantity="temperature_c")]
+    fill(tmp_path, learned, cold_gale, settings='[defaults]\nturbine = "measured"\nchecks = false')
+    assert contents(tmp_path, ["balance"])["balance"]["wind_w"][-1] == pytest.approx(2505, abs=10)
+
+
 def test_cold_air_is_denser(tmp_path):
     batches = [wind([8]), wind([-15], quantity="temperature_c"), wind([1013.25], quantity="pressure_hpa")]
     fill(tmp_path / "cold", batches, settings=f"{SMALL}air_density = true")
