@@ -17,9 +17,9 @@ from tuuli.analytics.energy.loads import DISHWASHER
 from tuuli.analytics.forecasting.day_energy import today_and_tomorrow
 from tuuli.ingest.batches import Observations
 from tuuli.store.access import open_store
-from tuuli.stream.engine.learning.coming_starts import ComingStarts
-from tuuli.stream.engine.learning.foresight import Foresight
-from tuuli.stream.engine.view import view
+from tuuli.stream.engine.advice.coming_starts import ComingStarts
+from tuuli.stream.engine.forecast.site_forecast import SiteForecast
+from tuuli.stream.engine.stored_site import stored_site
 
 HOUR_S, DAY_S = 3600, 86400
 HOME = (
@@ -77,16 +77,16 @@ def plan() -> None:
     )
     with open_store("store") as reader:
         for id in zones:
-            steps = view(reader, id).steps(int(midnights[0]))
+            steps = stored_site(reader, id).steps(int(midnights[0]))
             for day_of_year, midnight in enumerate(midnights.tolist()):
                 if day_of_year % 14 == 0:
-                    site = view(reader, id, midnight + 14 * DAY_S)
+                    site = stored_site(reader, id, midnight + 14 * DAY_S)
                 first = steps["time"].searchsorted(midnight)
                 day = {
                     name: steps[name][first : first + 25]
                     for name in ("time", "wind_w", "load_w", "battery_wh")
                 }
-                starts = ComingStarts(site, Foresight(site, np.array([midnight]), 26), DISHWASHER)
+                starts = ComingStarts(site, SiteForecast(site, np.array([midnight]), 26), DISHWASHER)
                 best = starts.best(midnight, midnight + DAY_S)
                 if best and np.array_equal(day["time"], midnight + HOUR_S * np.arange(25)):
                     costs = _added_wh(day)

@@ -25,7 +25,7 @@ from support.stores import T0, fill, settings_of
 from tuuli.ingest.batches import Forecasts, Observations
 from tuuli.ingest.generated import generate
 from tuuli.ingest.mqtt.publisher import Publisher
-from tuuli.store.database import Store
+from tuuli.store.database import Database
 from tuuli.stream.engine.engine import Engine
 
 BEFORE_PU = {"1h": 0.0219, "6h": 0.0479, "24h": 0.0630}
@@ -94,7 +94,7 @@ def fitting() -> None:
 def runs() -> None:
     print("A household with a new 48-hour forecast every hour for a year")
     weather, costs_s = generate("roof", T0, T0 + YEAR_S + 3 * 86400), {}
-    with Store(Path("store")) as store:
+    with Database(Path("store")) as store:
         engine = Engine(settings_of(f"[defaults]{HOUSEHOLD}"), store)
         for day in range(365):
             start = T0 + 86400 * day

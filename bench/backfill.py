@@ -9,13 +9,13 @@ from measuring import DATA, scratch, verdict
 from support.proxies import Gateway
 from support.servers import InfluxDB
 from support.stores import fill, from_file, settings_of
-from tuuli.store.database import Store
+from tuuli.store.database import Database
 from tuuli.store.mirror import Mirror
 
 STATIONS, ROUNDS = 4, 3
 
 
-def backfill_s(store: Store, url: str, database: str) -> float:
+def backfill_s(store: Database, url: str, database: str) -> float:
     mirror = Mirror(store, settings_of(f"[influxdb]\nurl = '{url}'\nbucket = '{database}'").influxdb)
     started = time.perf_counter()
     mirror.start()
@@ -39,7 +39,7 @@ def posting_s(bodies: list[bytes], url: str, database: str) -> float:
 def main() -> None:
     with scratch() as folder, InfluxDB(folder) as influxdb:
         fill(folder / "store", *map(from_file, sorted((DATA / "fmi-2021").iterdir())[:STATIONS]))
-        with Store(folder / "store") as store:
+        with Database(folder / "store") as store:
             with Gateway(influxdb.port) as recorder:
                 recorder.fault = lambda path, _: (204, {}, b"") if "/write" in path else None
                 backfill_s(store, recorder.url, "recorded")

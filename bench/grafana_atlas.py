@@ -18,7 +18,7 @@ from support.data import SHARED
 from support.servers import InfluxDB
 from support.stores import T0, fill, from_file, settings_of
 from tuuli.store.backlog import Owed
-from tuuli.store.database import Store
+from tuuli.store.database import Database
 from tuuli.store.influx import Influx
 from tuuli.store.lines import as_bytes, line_protocol
 from tuuli.store.tables import SITES, STARTS
@@ -38,11 +38,11 @@ def main() -> None:
             fill(store, *map(read, files[first : first + 20]), settings="defaults.horizons = []")
         write(store, influxdb)
 
-        def view() -> Viewer:
+        def stored_site() -> Viewer:
             return Viewer(influxdb, "atlas", *YEAR, load="dishwasher", battery="useful_500_wh")
 
-        atlas, cost = view(), partial(cost_s, psutil.Process(influxdb.process.pid))
-        costs = {"variables": cost(view)} | {
+        atlas, cost = stored_site(), partial(cost_s, psutil.Process(influxdb.process.pid))
+        costs = {"variables": cost(stored_site)} | {
             title: cost(partial(atlas.results, title)) for title in atlas.panels
         }
         for title, (wall_s, cpu_s) in costs.items():
@@ -71,7 +71,7 @@ def write(folder: Path, influxdb: InfluxDB) -> None:
     influx = Influx(settings)
     influx.connect()
     influx.create_database()
-    with Store(folder) as store:
+    with Database(folder) as store:
         for place, site in enumerate(store.sites):
             for series in store.series_of(site):
                 is_baseline = series.table is STARTS and place < BASELINE_SITES

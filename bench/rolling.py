@@ -13,7 +13,7 @@ from tuuli.analytics.arrays import DAY_S, Floats, Times
 from tuuli.analytics.scoring.errors import rolling_errors
 from tuuli.config.settings import Settings
 from tuuli.ingest.batches import Forecasts, Observations
-from tuuli.store.database import Store
+from tuuli.store.database import Database
 from tuuli.stream.engine.engine import Engine
 from tuuli.stream.engine.stages import balance, errors
 
@@ -50,7 +50,7 @@ def live_s(times: Times, actual_w: Floats, forecast_w: Floats) -> list[float]:
     """For each window, the median time in the scoring stage alone; the commit would hide any difference."""
     sites = {window: {"windows": [window], "rated_kw": 2500} for window in WINDOWS}
     taken: dict[str, list[float]] = {window: [] for window in WINDOWS}
-    with tempfile.TemporaryDirectory() as folder, Store(Path(folder)) as store:
+    with tempfile.TemporaryDirectory() as folder, Database(Path(folder)) as store:
         engine = Engine(Settings.model_validate({"sites": sites}), store)
         observed = {id: Observations(id, times, {"power_w": actual_w}) for id in sites}
         for id in sites:
@@ -61,7 +61,7 @@ def live_s(times: Times, actual_w: Floats, forecast_w: Floats) -> list[float]:
                 engine.accept(observed[id].rows(slice(step, step + 1)))
                 balance.update(site, int(times[step]))
                 began = time.perf_counter()
-                errors.update(site, int(times[step - 1]) + 1)
+                errors.update(site, site.changes.since)
                 taken[id].append(time.perf_counter() - began)
             engine.commit()
     return [statistics.median(taken[window]) for window in WINDOWS]

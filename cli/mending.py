@@ -9,7 +9,7 @@ from .reporting import warn
 
 if TYPE_CHECKING:
     from ..config.settings import Settings
-    from ..stream.mending.requests import Request
+    from ..stream.service.admin.requests import Request
 
 
 def id_of(name: str, place: str) -> str:
@@ -22,7 +22,7 @@ def id_of(name: str, place: str) -> str:
 
 def carry_out(settings: "Settings", store: Path, request: "Request") -> None:
     """Mend the store, and say what could not be reached just now."""
-    from ..stream.mending.asking import mend
+    from ..stream.service.admin.client import mend
     from .running import run_until_stopped
 
     async def work() -> None:

@@ -5,6 +5,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, SecretStr, field_validator, model_validator
 
+from .horizons import parse_horizon
 from .names import AS_GIVEN, LEARNED, PERSISTENCE, PUBLISHED, duration_s, site_id
 from .section import Duration, PlainName, Section
 from .sites import SiteDefaults
@@ -46,9 +47,7 @@ class AlertRule(Section):
     @field_validator("horizon")
     @classmethod
     def _check_horizon(cls, horizon: str) -> str:
-        if horizon != AS_GIVEN:
-            duration_s(horizon)
-        return horizon
+        return parse_horizon(horizon).name
 
     @field_validator("sites")
     @classmethod
@@ -81,7 +80,7 @@ class AlertRule(Section):
     @property
     def ahead_s(self) -> int:
         """How far a rule on the battery ahead looks."""
-        return duration_s("24h" if self.horizon == AS_GIVEN else self.horizon)
+        return parse_horizon(self.horizon).lag_s(1)
 
     @property
     def level(self) -> float:
@@ -96,8 +95,11 @@ class AlertRule(Section):
 
     def scores_in(self, horizons: tuple[str, ...], windows: tuple[str, ...]) -> tuple[str | None, str | None]:
         """The rule's horizon and window as a site spells them; None for one that it lacks."""
-        horizon = AS_GIVEN if self.horizon == AS_GIVEN else _same_length(self.horizon, horizons)
-        return horizon, _same_length(self.window or windows[0], windows)
+        order, window_s = parse_horizon(self.horizon).order, duration_s(self.window or windows[0])
+        return (
+            next((name for name in (AS_GIVEN, *horizons) if parse_horizon(name).order == order), None),
+            next((name for name in windows if duration_s(name) == window_s), None),
+        )
 
     def terms(self, horizons: tuple[str, ...], windows: tuple[str, ...]) -> dict[str, Any]:
         """Return what the rule watches at a site, by `TERM_KEYS`. A term that it does not have is None."""
@@ -133,7 +135,3 @@ class AlertRule(Section):
     def stored(self) -> dict[str, Any]:
         """What decides when it fires; the addresses are secrets, and stay out of the store."""
         return self.model_dump(by_alias=True, exclude_defaults=True, exclude={"notify", "sites"})
-
-
-def _same_length(duration: str, among: tuple[str, ...]) -> str | None:
-    return next((known for known in among if duration_s(known) == duration_s(duration)), None)

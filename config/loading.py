@@ -10,15 +10,15 @@ from typing import Any
 from pydantic import ValidationError, create_model
 from pydantic_core import ErrorDetails
 
-from .memory import Memory, RememberedSettings
 from .problems import UsageError, did_you_mean
+from .saved_settings import SavedSettings, SettingsFromStore
 from .settings import Settings
 
 _PREFIX = "TUULI_"
 
 
 def load_settings(
-    path: Path | None, overrides: dict[str, Any] | None = None, memory: Memory | None = None
+    path: Path | None, overrides: dict[str, Any] | None = None, memory: SavedSettings | None = None
 ) -> Settings:
     """Read the file, or with none a store's `memory`. The environment wins, and `overrides` over all."""
     text = read_text(path) if path else ""
@@ -31,7 +31,7 @@ def load_settings(
     given = merged(merged(memory.given if memory else from_file, from_environment), overrides or {})
     try:
         if memory:
-            remembered = RememberedSettings.model_validate(given)
+            remembered = SettingsFromStore.model_validate(given)
             remembered.files.update(memory.files)
             return remembered
         return Settings.model_validate(given, context={"folder": path.parent if path else Path()})

@@ -10,7 +10,7 @@ import numpy as np
 
 from ..analytics.arrays import DAY_S, HOUR_S
 from ..config.names import site_id
-from ..config.plan import Plan
+from ..config.site_config import SiteConfig
 from ..config.sites import HOUSEHOLD_PRESET
 from .batches import Observations, SiteInfo
 from .generated import STEP_S, Weather, generate
@@ -55,7 +55,7 @@ _HEAD_START_S = 20 * HOUR_S
 _TICK_S = 2
 
 
-async def flow(publisher: Publisher, plans: Callable[[str], Plan]) -> None:
+async def flow(publisher: Publisher, configs: Callable[[str], SiteConfig]) -> None:
     """A year at once, the last hours at a step a tick, and from then on a sample a tick in real time."""
     reached = (int(time.time()) - _HEAD_START_S) // STEP_S * STEP_S
     first, weathers = reached // DAY_S * DAY_S - _HISTORY_S, []
@@ -65,7 +65,7 @@ async def flow(publisher: Publisher, plans: Callable[[str], Plan]) -> None:
             generate, site, first, reached + _HISTORY_S, mean_ms, latitude, longitude
         )
         if name == _METERED:
-            weather = weather.metered(plans(site))
+            weather = weather.metered(configs(site))
         await publisher.send(SiteInfo(site, f"{name} (generated)", latitude, longitude, source="generated"))
         await _send_forecasts(publisher, weather, reached - _FORECAST_HISTORY_S, reached)
         await publisher.send(weather.observations(first, reached))

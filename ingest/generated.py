@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..analytics.arrays import DAY_S, HOUR_S, Floats, Times
-from ..config.plan import Plan
+from ..config.site_config import SiteConfig
 from .batches import Forecasts, Observations
 
 STEP_S = 600
@@ -30,11 +30,11 @@ class Weather:
         rows = np.flatnonzero((self.time > start) & (self.time <= end) & self.observed)
         return Observations(self.site, self.time, self.values).rows(rows)
 
-    def metered(self, plan: Plan) -> "Weather":
+    def metered(self, config: SiteConfig) -> "Weather":
         """With the meter of a turbine that gives a little less than stated, and at times stops or lags."""
         random = _random(f"{self.site} meter", int(self.time[0]))
-        turbine = plan.turbine.rescaled(plan.rated_kw * 1000) if plan.rated_kw else plan.turbine
-        stated_w = turbine.power_w(plan.hub_wind_ms(self.values["wind_speed_ms"]))
+        turbine = config.turbine.rescaled(config.rated_kw * 1000) if config.rated_kw else config.turbine
+        stated_w = turbine.power_w(config.hub_wind_ms(self.values["wind_speed_ms"]))
         share = 0.92 * random.lognormal(0, 0.06, len(self.time))
         for first in np.flatnonzero(random.random(len(share)) < 1 / 2000):
             share[first : first + random.integers(6, 150)] *= random.choice([0, 0, 0.5])

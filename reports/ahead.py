@@ -19,12 +19,12 @@ from ..config.problems import UsageError, did_you_mean
 from ..config.remarks import Remark, as_lines
 from ..store.reader import Reader
 from ..store.tables.forecasting import BATTERY_FIELDS
-from ..stream.engine.learning.coming_starts import ComingStarts
-from ..stream.engine.learning.foresight import BLIND_HOURS, Foresight, hours_reached, present_time
+from ..stream.engine.advice.coming_starts import ComingStarts
+from ..stream.engine.advice.present import why_stale
+from ..stream.engine.forecast.site_forecast import BLIND_HOURS, SiteForecast, hours_reached, present_time
 from ..stream.engine.site import Site
-from ..stream.engine.stages.ahead import ahead_rows, present_foresight
-from ..stream.engine.stages.outlook import why_stale
-from ..stream.engine.view import view
+from ..stream.engine.stages.ahead import ahead_rows, present_forecast
+from ..stream.engine.stored_site import stored_site
 from .outlook import NONE_LEARN, as_percent
 from .output import Record
 from .report import Report, present_remarks
@@ -60,16 +60,16 @@ def forecast(
     records, remarks, levels = [], [], sorted(set(quantiles))
     for site, now, until in _sites(reader, selection, remarks):
         count = max(hours_reached(site, now), BLIND_HOURS)
-        foresight = Foresight(
+        forecast = SiteForecast(
             site,
             np.array([now]),
             min(count, max(hours + (until - now) // HOUR_S + 1, BLIND_HOURS), MOST_HOURS),
         )
-        rows = ahead_rows(site, foresight)
+        rows = ahead_rows(site, forecast)
         due = np.flatnonzero((rows["time"] > until) & (rows["expires"] >= until))[:hours]
         if not len(due):
             remarks.append(Remark(_stale(now, selection.zone), site.id, "empty"))
-        bands = at_levels(foresight.quantiles_w[0][~np.isnan(foresight.power_w[0])], np.array(levels))
+        bands = at_levels(forecast.quantiles_w[0][~np.isnan(forecast.power_w[0])], np.array(levels))
         battery = [rows.get(name, rows["time"] * np.nan) for name in BATTERY_FIELDS]
         values = np.column_stack((rows["power_w"], bands, *battery))[due].tolist()
         records += [
@@ -97,11 +97,11 @@ def plan(
         deadline = (
             first + DAY_S if by is None else _next_time(by, "--by", max(until, earliest or until), zone)
         )
-        foresight = present_foresight(site)
-        assert foresight, "a site with a present has one"
-        for load in [_load(site, load) for load in loads] or site.plan.loads:
+        forecast = present_forecast(site)
+        assert forecast, "a site with a present has one"
+        for load in [_load(site, load) for load in loads] or site.config.loads:
             record: Record = dict.fromkeys(PLAN_KEYS) | {"site": site.id, "load": load.name}
-            starts, why = ComingStarts(site, foresight, load), _no_plan(site, foresight, until, zone)
+            starts, why = ComingStarts(site, forecast, load), _no_plan(site, forecast, until, zone)
             if not why and (best := starts.best(present_start(max(until, starts.step)), deadline, earliest)):
                 record |= {"start": iso_time(best.time)} | {key: getattr(best, key) for key in PLAN_KEYS[3:]}
             else:
@@ -146,11 +146,11 @@ def _local(time: int, zone: tzinfo) -> str:
 def _sites(reader: Reader, selection: Selection, remarks: list[Remark]) -> Iterator[tuple[Site, int, int]]:
     """Yield the sites that can look ahead, each with its own present and the time that is asked about."""
     until = int(time.time()) if selection.end is None else selection.end
-    if not any(site.plan.learn for site in selection.sites.values()):
+    if not any(site.config.learn for site in selection.sites.values()):
         remarks.append(NONE_LEARN)
-    for stored in (site for site in selection.sites.values() if site.plan.learn):
+    for stored in (site for site in selection.sites.values() if site.config.learn):
         # A sender's clock may be a little ahead of ours.
-        site = view(reader, stored.site, until + (60 if selection.end is None else 0))
+        site = stored_site(reader, stored.site, until + (60 if selection.end is None else 0))
         if (now := present_time(site)) is None:
             remarks.append(
                 Remark(f"It has no data from before {_local(until, selection.zone)}.", site.id, "empty")
@@ -164,18 +164,21 @@ def _stale(now: int, zone: tzinfo) -> str:
     return f"Nothing has come since {then}. Give --to {then} for the answer as it stood then."
 
 
-def _no_plan(site: Site, foresight: Foresight, until: int, zone: tzinfo) -> str | None:
+def _no_plan(site: Site, forecast: SiteForecast, until: int, zone: tzinfo) -> str | None:
     """Return why no start can be planned, if none can."""
-    if until - int(foresight.step[0]) > fresh_for_s(site.step_s) or not foresight.is_measured[0]:
+    if (
+        until - int(forecast.present.step[0]) > fresh_for_s(site.step_s)
+        or not forecast.present.is_measured[0]
+    ):
         if failing := why_stale(site, until):
             return f"No start is planned: {failing}."
         return (
             _stale(site.newest_step, zone) if site.newest_step else "A plan needs the site's present power."
         )
-    if not foresight.informed[0]:
+    if not forecast.informed[0]:
         return _NO_WEATHER
-    if np.isnan(foresight.levels_wh[0, 1, 0]):
-        return f"No start is planned: {UNKNOWN_BECAUSE[foresight.doubt[0] or UNKNOWN_BALANCE]}."
+    if np.isnan(forecast.battery.levels_wh[0, 1, 0]):
+        return f"No start is planned: {UNKNOWN_BECAUSE[forecast.battery.doubt[0] or UNKNOWN_BALANCE]}."
     return None
 
 
@@ -184,7 +187,7 @@ def _load(site: Site, load: str | Load) -> Load:
         return load
     if given := re.fullmatch(r"(\d{1,9}(?:\.\d+)?)(k?)W:(\d{1,4}(?:\.\d{1,3})?[mh])", load):
         return steady_load(load, float(given[1]) * (1000 if given[2] else 1), max(duration_s(given[3]), 60))
-    known = BUILT_IN_LOADS | {own.name: own for own in site.plan.loads}
+    known = BUILT_IN_LOADS | {own.name: own for own in site.config.loads}
     if load not in known:
         raise UsageError(
             f"--load: {load!r} is neither built in nor one of {site.id}'s{did_you_mean(load, known)}"

@@ -85,7 +85,7 @@ def stored_rules(site: StoredSite) -> list[AlertRule]:
 
 def rule_terms(rule: AlertRule, site: StoredSite) -> Record:
     """Return what a rule watches at a site, by `TERM_KEYS`."""
-    return rule.terms(site.plan.horizons, site.plan.windows)
+    return rule.terms(site.config.horizons, site.config.windows)
 
 
 def _settings_behind(rules: Sequence[AlertRule]) -> Sequence[str]:
@@ -113,7 +113,7 @@ def _why_it_cannot_fire(reader: Reader, site: StoredSite, rule: AlertRule) -> st
             return f"no forecast named {rule.model} has been scored at the horizon {horizon}"
     if rule.metric == STOPPED and not has_rows("health"):
         return "the site has not measured both wind and power"
-    if rule.metric == BATTERY_AHEAD and not site.plan.learn:
+    if rule.metric == BATTERY_AHEAD and not site.config.learn:
         return "it needs learn = true"
     return None
 
@@ -129,10 +129,11 @@ def _firings(
 
 
 def _values(reader: Reader, site: StoredSite, rule: AlertRule, since: int) -> tuple[Times, Floats]:
-    from ..stream.engine.metrics import METRICS
-    from ..stream.engine.view import view
+    from ..stream.engine.stage import finished
+    from ..stream.engine.stages.alert_metrics import metric_values
+    from ..stream.engine.stored_site import stored_site
 
-    return METRICS[rule.metric].values(view(reader, site.site), rule, since)
+    return finished(metric_values(stored_site(reader, site.site), rule, since))
 
 
 def _crossings(rule: AlertRule, time: Times, value: Floats) -> Iterator[_Firing]:
@@ -163,8 +164,8 @@ def _recorded(reader: Reader, selection: Selection, site: StoredSite, rule: Aler
 
 
 def _error_firings(reader: Reader, site: StoredSite, rule: AlertRule) -> Iterator[_Firing]:
-    plan = site.plan
-    horizon, kept_window = rule.scores_in(plan.horizons, plan.windows)
+    config = site.config
+    horizon, kept_window = rule.scores_in(config.horizons, config.windows)
     if horizon is None:
         raise UsageError(
             f"rule {rule.name!r}: the store has not scored {site.site} at horizon {rule.horizon}. "
@@ -172,9 +173,9 @@ def _error_firings(reader: Reader, site: StoredSite, rule: AlertRule) -> Iterato
         )
     rows = reader.columns(
         'FROM errors WHERE site = ? AND model = ? AND horizon = ? AND "window" = ? ORDER BY time',
-        [site.site, rule.model, horizon, kept_window or plan.windows[0]],
+        [site.site, rule.model, horizon, kept_window or config.windows[0]],
     )
-    window_s = duration_s(rule.window or plan.windows[0])
+    window_s = duration_s(rule.window or config.windows[0])
     metrics = rows if kept_window else _rolled(rows, site, window_s)
     for one in _crossings(rule, rows["time"], np.fabs(metrics[rule.metric])):
         window = select(
@@ -188,5 +189,5 @@ def _rolled(rows: Rows, site: StoredSite, window_s: int) -> Rows:
     from ..analytics.scoring.errors import rolling_errors
 
     pairs = rows["time"], rows["span_s"], rows["actual_w"], rows["forecast_w"]
-    rolled = rolling_errors(*pairs, window_s, site.plan.max_percent_error)
+    rolled = rolling_errors(*pairs, window_s, site.config.max_percent_error)
     return rolled._asdict() | {"rmse_pu": rolled.rmse_w / (site.rated_w or np.nan)}

@@ -37,10 +37,10 @@ def atlas(
     """
     counter = StartCounter(reader, selection, by, min_coverage, has_named_loads=bool(loads))
     wanted = {
-        site.site: [counter.load_at(site, load) for load in loads] or site.plan.loads
+        site.site: [counter.load_at(site, load) for load in loads] or site.config.loads
         for site in counter.sites
     }
-    levels = sorted(set(capacities_wh or (site.plan.battery_wh for site in counter.sites)))
+    levels = sorted(set(capacities_wh or (site.config.battery_wh for site in counter.sites)))
     names = [load.name for of_site in wanted.values() for load in of_site]
     has_entropy = not summary and by != "hour"
     stored = counter.stored_starts(names, levels, by_hour=has_entropy or by == "hour")
@@ -50,10 +50,10 @@ def atlas(
         for load in wanted[site.site]:
             counts = (
                 stored[site.site, load.name]
-                if load in site.plan.loads
+                if load in site.config.loads
                 else counter.starts(site, load, levels)
             )
-            for capacity_wh in capacities_wh or [site.plan.battery_wh]:
+            for capacity_wh in capacities_wh or [site.config.battery_wh]:
                 tally = counts[..., 0], counts[..., 1 + levels.index(capacity_wh)]
                 head = {"site": site.site, "load": load.name, "capacity_wh": capacity_wh}
                 steps = counter.steps[site.site], counter.measured[site.site]

@@ -33,7 +33,7 @@ def sweep(reader: Reader, selection: Selection, load: Load, levels_wh: list[floa
     The sites, their periods and the remarks are those of `tuuli atlas --load`.
     """
     counter = StartCounter(reader, selection, "month", has_named_loads=True)
-    judging = [site.site for site in counter.sites if any(own.name == load.name for own in site.plan.loads)]
+    judging = [site.site for site in counter.sites if any(own.name == load.name for own in site.config.loads)]
     by_site, calendar = _stored(reader, counter.selection.only(*judging), load.name, levels_wh)
     for site in (site for site in counter.sites if site.site not in judging):
         counts = counter.starts(site, BUILT_IN_LOADS.get(load.name, load), levels_wh)[1:]

@@ -25,7 +25,7 @@ def balance(reader: Reader, selection: Selection) -> Record:
     def by_load(table: str, aggregates: dict[str, str]) -> Record:
         return {
             load.name: buckets.gather(reader, table, aggregates, "load = ?", [load.name])
-            for load in site.plan.loads
+            for load in site.config.loads
         }
 
     seconds = f"coalesce(known_s, {site.step_s})"
@@ -42,7 +42,7 @@ def balance(reader: Reader, selection: Selection) -> Record:
         "balance": columns,
         "starts": by_load("starts", {"useful": "sum(useful)", "decided": "count(*)"}),
         "covered": by_load("starts", {"covered": "sum(covered)", "decided": "count(covered)"}),
-        "outlook": by_load("outlook", with_extremes("probability")) if site.plan.learn else {},
+        "outlook": by_load("outlook", with_extremes("probability")) if site.config.learn else {},
         "gaps": longest_gaps(known["time"], selection, site.step_s),
         "totals": totals,
     }
@@ -64,7 +64,7 @@ def scored(reader: Reader, selection: Selection) -> list[Record]:
 def forecast(reader: Reader, selection: Selection, series: Record) -> Record:
     """Forecast against actual power, for one of `scored`."""
     buckets = Buckets.of(selection, series["span_s"])
-    tags = [series["model"], series["horizon"], _the_site(selection).plan.windows[0]]
+    tags = [series["model"], series["horizon"], _the_site(selection).config.windows[0]]
     columns = buckets.gather(reader, "errors", with_extremes("actual_w", "forecast_w"), _ONE_SERIES, tags)
     return series | {"bucket_s": buckets.length_s, "time": buckets.time} | columns
 

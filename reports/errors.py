@@ -75,7 +75,7 @@ def scores(
     source = own_pairs(selection, models, _spellings(horizons, selection))
     if common:
         source = common_pairs(reader, source, models)
-    sites = [(site.site, site.rated_w, site.plan.max_percent_error) for site in selection.sites.values()]
+    sites = [(site.site, site.rated_w, site.config.max_percent_error) for site in selection.sites.values()]
     records = reader.records(
         f"""
         WITH known (site, rated_w, max_percent) AS (
@@ -130,7 +130,7 @@ def pairs(reader: Reader, selection: Selection, record: Record) -> Rows:
         f"""SELECT time, span_s, actual_w, forecast_w FROM errors
             WHERE {selection.only(site.site).where} AND model = ? AND horizon = ? AND "window" = ?
             ORDER BY time""",
-        [record["model"], record["horizon"], site.plan.windows[0]],
+        [record["model"], record["horizon"], site.config.windows[0]],
     )
 
 
@@ -188,7 +188,7 @@ def _group_sql(reader: Reader, selection: Selection, by: str | None) -> str:
 def _spellings(horizons: Sequence[str], selection: Selection) -> list[str]:
     """The horizons as the sites' settings spell them: 1d finds 24h."""
     known = sorted(
-        {AS_GIVEN, *(horizon for site in selection.sites.values() for horizon in site.plan.horizons)},
+        {AS_GIVEN, *(horizon for site in selection.sites.values() for horizon in site.config.horizons)},
         key=horizon_order,
     )
     found = []

@@ -103,7 +103,7 @@ def _sites(count: int) -> str:
 
 
 def _assumptions(selection: Selection, sites: list[StoredSite], by: str | None) -> list[str]:
-    limits = " or ".join(f"{limit:g}%" for limit in sorted({site.plan.max_percent_error for site in sites}))
+    limits = " or ".join(f"{limit:g}%" for limit in sorted({site.config.max_percent_error for site in sites}))
     assumptions = [
         "An error is actual minus forecast power, so it is negative when the forecast was too high. "
         "pu is a share of rated power.",

@@ -66,8 +66,8 @@ def site_plots(reader: Reader, selection: Selection, records: list[Record], name
     relative = (site.rated_w, "pu") if site.rated_w else absolute
     plots = [
         _against_time(forecasts, selection.zone, *absolute),
-        _rolling(forecasts, selection.zone, site.plan.windows[0], *relative),
-        _by_power(forecasts, site.plan.max_percent_error, *relative),
+        _rolling(forecasts, selection.zone, site.config.windows[0], *relative),
+        _by_power(forecasts, site.config.max_percent_error, *relative),
         _by_horizon(records, colours, *relative),
     ]
     return [replace(plot, title=f"{plot.title}: {site.name}") for plot in plots] if named else plots
@@ -99,11 +99,13 @@ def sorted_by_power(rows: Rows, max_percent: float) -> Rows:
 
 def _read(reader: Reader, selection: Selection, site: StoredSite, record: Record) -> tuple[Rows, Rows]:
     """The pairs, and the rolling errors in watts, which the store has only per unit."""
-    window_s, start = duration_s(site.plan.windows[0]), selection.start
+    window_s, start = duration_s(site.config.windows[0]), selection.start
     rows = pairs(reader, replace(selection, start=None if start is None else start - window_s), record)
     # Copied, since the compiled loop is specialised on writable arrays and Arrow's are read-only.
     columns = {name: column.copy() for name, column in rows.items()}
-    rolling = rolling_errors(**columns, window_s=window_s, max_percent=site.plan.max_percent_error)._asdict()
+    rolling = rolling_errors(
+        **columns, window_s=window_s, max_percent=site.config.max_percent_error
+    )._asdict()
     period = slice(None if start is None else rows["time"].searchsorted(start, side="right"), None)
     return select(rows, period), select(rolling, period)
 

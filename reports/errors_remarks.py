@@ -58,7 +58,7 @@ def _crossed_bands(reader: Reader, selection: Selection, rows: list[Record]) -> 
 def _assumed_curves(reader: Reader, selection: Selection, rows: list[Record]) -> Iterator[Remark]:
     """Yield a remark where a forecast of wind meets a meter through a curve that nobody gave."""
     sites = [selection.sites[site] for site in dict.fromkeys(row["site"] for row in rows)]
-    unnamed = selection.only(*(site.site for site in sites if site.metered and not site.plan.names_turbine))
+    unnamed = selection.only(*(site.site for site in sites if site.metered and not site.config.names_turbine))
     shown = {(row["site"], row["model"]) for row in rows}
     for row in reader.records(f"""
         SELECT DISTINCT site, model FROM forecasts

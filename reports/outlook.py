@@ -77,7 +77,7 @@ def outlook(reader: Reader, selection: Selection, loads: Sequence[str] = ()) -> 
     )
     records = [
         dict.fromkeys(KEYS)
-        | {"site": site.site, "load": load, "question": site.plan.advice}
+        | {"site": site.site, "load": load, "question": site.config.advice}
         | found.get((site.site, load), {})
         for site, load in subjects
     ]
@@ -106,7 +106,7 @@ def _stored_advice(reader: Reader, selection: Selection, now: float) -> dict[tup
     under_way = {row["site"] for row in open_steps}
     for id, site in selection.sites.items():
         failing = why_no_newer_step(site.metered, kinds[id], id in under_way)
-        for key in ((id, load.name) for load in site.plan.loads):
+        for key in ((id, load.name) for load in site.config.loads):
             if made := outlooks.get(key):
                 # Generated weather runs on a clock of its own until it has caught up with ours.
                 present = min(now, made["time"]) if site.source == "generated" else now
@@ -119,15 +119,16 @@ def _stored_advice(reader: Reader, selection: Selection, now: float) -> dict[tup
 
 def _advice_then(reader: Reader, selection: Selection, now: float) -> dict[tuple[str, str], Record]:
     """Return the advice as it stood at a past time. Only the present plans are stored, so they are remade."""
-    from ..stream.engine.stages import ahead, outlook
-    from ..stream.engine.view import view
+    from ..stream.engine.advice.present import advice_at
+    from ..stream.engine.stages import ahead
+    from ..stream.engine.stored_site import stored_site
 
     found = {}
     for id in selection.sites:
-        site = view(reader, id, int(now))
+        site = stored_site(reader, id, int(now))
         if site.all_series(FORECASTS):
-            ahead.update(site, int(now))
-        found |= {(id, load): advice for load, advice in outlook.current(site, now).items()}
+            ahead.update(site)
+        found |= {(id, load): advice for load, advice in advice_at(site, now).items()}
     return found
 
 
@@ -180,7 +181,7 @@ def score(reader: Reader, selection: Selection, loads: Sequence[str] = ()) -> tu
     records, by_load = [], defaultdict(list)
     for site, load, sums in _sums(reader, selection, loads):
         records.append(
-            {"site": site, "load": load} | _scores(sums) | {"question": selection.sites[site].plan.advice}
+            {"site": site, "load": load} | _scores(sums) | {"question": selection.sites[site].config.advice}
         )
         by_load[load].append(sums)
     tenths = [row for load, of_sites in by_load.items() for row in _calibration(load, of_sites)]
@@ -192,7 +193,10 @@ def score(reader: Reader, selection: Selection, loads: Sequence[str] = ()) -> tu
 
 def _subjects(selection: Selection, loads: Sequence[str]) -> list[tuple[StoredSite, str]]:
     found = [
-        (site, load.name) for site in selection.sites.values() if site.plan.learn for load in site.plan.loads
+        (site, load.name)
+        for site in selection.sites.values()
+        if site.config.learn
+        for load in site.config.loads
     ]
     names = sorted({name for _, name in found})
     for name in loads:
@@ -221,16 +225,16 @@ def _sums(reader: Reader, selection: Selection, loads: Sequence[str]) -> Iterato
         )
         # A start is filed under its first step, which is the one after the outlook's.
         starts = reader.columns(
-            f"""FROM (SELECT site, time - {site.step_s} AS time, {site.plan.advice} AS useful FROM starts
+            f"""FROM (SELECT site, time - {site.step_s} AS time, {site.config.advice} AS useful FROM starts
                     WHERE "load" = ?) SELECT time, useful WHERE {where} ORDER BY time""",
             [name],
         )
         useful = values_at(made["time"], starts["time"], starts["useful"])
         decided = ~np.isnan(useful + made["probability"])
-        [load] = (load for load in site.plan.loads if load.name == name)
+        [load] = (load for load in site.config.loads if load.name == name)
         power_w = values_at(made["time"][decided], steps["time"], steps["wind_w"])
-        holds = power_w >= least_power_w(load, site.step_s, site.plan.battery_wh)
-        holds = made["holds"][decided] == 1 if site.plan.advice == "covered" else holds
+        holds = power_w >= least_power_w(load, site.step_s, site.config.battery_wh)
+        holds = made["holds"][decided] == 1 if site.config.advice == "covered" else holds
         outlooks = made["probability"][decided], made["go"][decided]
         sums = sums_by_tenth(*outlooks, holds, useful[decided], np.zeros(len(holds), np.int64), 1)
         yield site.site, name, {key: total[0] for key, total in sums.items()}

@@ -75,7 +75,7 @@ def newest(reader: Reader, selection: Selection, held: Spans) -> list[Record]:
     names = ", ".join(field.name for field in BALANCE.public_fields)
     ages = _recent("balance", held, DAY_S)
     steps = reader.records(f"SELECT site, time, {names} FROM {ages} WHERE age_s = 0 ORDER BY site")
-    longest_s = max((load.duration_s for s in selection.sites.values() for load in s.plan.loads), default=0)
+    longest_s = max((load.duration_s for s in selection.sites.values() for load in s.config.loads), default=0)
     starts = defaultdict(dict)
     for row in reader.records(f"""
         SELECT site, load, max(time) AS time, arg_max(useful, time) AS useful,
@@ -95,8 +95,8 @@ def newest(reader: Reader, selection: Selection, held: Spans) -> list[Record]:
 
 def _sources(site: StoredSite, step: Record) -> Record:
     """Return where each of a step's values came from, and the sensor's wind if the hub's is scaled."""
-    plan, hub_wind_ms = site.plan.at(step["time"]), step["hub_wind_ms"]
-    scale = float(plan.hub_wind_ms(np.ones(1))[0])
+    config, hub_wind_ms = site.config.at(step["time"]), step["hub_wind_ms"]
+    scale = float(config.hub_wind_ms(np.ones(1))[0])
     is_scaled = scale != 1 and not step["weather_model"]
     # Rows of format 1 have no mark of their own: a site was metered at all its steps or at none.
     marks = step | {"metered": site.metered if step["metered"] is None else step["metered"]}
@@ -123,7 +123,7 @@ def firing(reader: Reader, selection: Selection) -> list[Record]:
 
 
 def _facts(site: StoredSite, span: tuple[int | None, int | None]) -> Record:
-    plan = site.plan
+    config = site.config
     return {
         "site": site.site,
         "name": site.name,
@@ -137,17 +137,17 @@ def _facts(site: StoredSite, span: tuple[int | None, int | None]) -> Record:
         "rated_w": site.rated_w,
         "metered": site.metered,
         "assumed": site.assumed,
-        "sensor_height_m": plan.sensor_height_m,
+        "sensor_height_m": config.sensor_height_m,
         "has_household": site.has_household,
-        "hub_height_m": plan.hub_height_m,
-        "battery_wh": plan.battery_wh,
-        "pv_kw": plan.pv_kw,
-        "has_grid": plan.grid_kw > 0,
-        "demand": plan.demand.name if plan.demand else "heating",
-        "loads": [load.name for load in plan.loads],
-        "learn": plan.learn,
-        "advice": plan.advice,
-        "confidence": plan.confidence,
+        "hub_height_m": config.hub_height_m,
+        "battery_wh": config.battery_wh,
+        "pv_kw": config.pv_kw,
+        "has_grid": config.grid_kw > 0,
+        "demand": config.demand.name if config.demand else "heating",
+        "loads": [load.name for load in config.loads],
+        "learn": config.learn,
+        "advice": config.advice,
+        "confidence": config.confidence,
     }
 
 

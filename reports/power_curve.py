@@ -64,8 +64,8 @@ def curve_report(reader: Reader, selection: Selection, measured: Sequence[Measur
 
 def curves(reader: Reader, selection: Selection) -> list[Measured]:
     """Return the median power by wind, over the steps of normal running, for each site that has enough."""
-    from ..stream.engine.curves import setups
-    from ..stream.engine.view import view
+    from ..stream.engine.power.measured_curve import setups
+    from ..stream.engine.stored_site import stored_site
 
     found = []
     for id in (id for id, site in selection.sites.items() if site.metered):
@@ -73,7 +73,7 @@ def curves(reader: Reader, selection: Selection) -> list[Measured]:
             SELECT time, wind_ms, coalesce(real_wind_ms, wind_ms) AS real_wind_ms, power_w, teaches
             FROM health WHERE {selection.only(id).where} ORDER BY time
         """)
-        for setup, part in list(setups(view(reader, id, tables=()), steps["time"]))[-1:]:
+        for setup, part in list(setups(stored_site(reader, id, tables=()), steps["time"]))[-1:]:
             own = select(steps, part)
             taught = own["teaches"] == 1
             bins = measure(own["wind_ms"][taught], own["power_w"][taught], setup.rated_w)

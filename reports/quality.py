@@ -67,7 +67,7 @@ def _missing(reader: Reader, selection: Selection, quantity: str) -> list[Record
     if not sites:
         return []
     shortest_s, where = (
-        min(site.plan.max_gap_s for site in sites),
+        min(site.config.max_gap_s for site in sites),
         selection.only(*(s.site for s in sites)).where_site,
     )
     # A reading covers the interval before it, or stands for its hold after it.
@@ -92,7 +92,7 @@ def _missing(reader: Reader, selection: Selection, quantity: str) -> list[Record
         site = selection.sites[gap["site"]]
         step_s = site.step_s
         start, end = -(-gap["since"] // step_s) * step_s, gap["until"] // step_s * step_s
-        if end - start > site.plan.max_gap_s:
+        if end - start > site.config.max_gap_s:
             start = start if selection.start is None else max(start, selection.start // step_s * step_s)
             end = end if selection.end is None else min(end, selection.end // step_s * step_s)
             if start < end:

@@ -45,7 +45,7 @@ def assumptions(selection: Selection, settings: Collection[str] = ALL_KEYS) -> l
         remark
         for site in sites
         if site.assumed
-        for remark in assumption_remarks(site.site, site.plan, site.assumed, settings)
+        for remark in assumption_remarks(site.site, site.config, site.assumed, settings)
     ]
 
 

@@ -22,7 +22,7 @@ def own_pairs(selection: Selection, models: Sequence[str], horizons: Sequence[st
     wanted = {"model": models, "horizon": horizons}
     conditions = [f"{tag} IN ({', '.join('?' * len(names))})" for tag, names in wanted.items() if names]
     # Every window of a site holds the same pairs, so one is read.
-    windows = [(site.site, site.plan.windows[0]) for site in selection.sites.values()]
+    windows = [(site.site, site.config.windows[0]) for site in selection.sites.values()]
     return Query(
         f"""SELECT site, model, horizon, time, span_s,
                 actual_w, forecast_w, reference_w, expected_w, pinball_w, inside

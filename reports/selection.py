@@ -9,8 +9,8 @@ from zoneinfo import ZoneInfo
 
 from ..analytics.local_time import utc_offsets
 from ..config.names import iso_time, parse_time, site_id
-from ..config.plan import Plan
 from ..config.problems import UsageError, did_you_mean
+from ..config.site_config import SiteConfig
 from ..store.reader import Reader
 
 _YEARS = "1800", "2200"
@@ -28,7 +28,7 @@ class StoredSite:
     step_s: int
     metered: bool
     source: str | None
-    plan_json: str
+    config_json: str
     rules_json: str
     has_model_weather: bool = False
     assumed: Sequence[str] = ()
@@ -37,8 +37,8 @@ class StoredSite:
     """Whether a battery, a demand and loads mean anything at the site."""
 
     @cached_property
-    def plan(self) -> Plan:
-        return _plan(self.plan_json)
+    def config(self) -> SiteConfig:
+        return _config(self.config_json)
 
 
 @dataclass(frozen=True)
@@ -138,7 +138,7 @@ def site_periods(reader: Reader, selection: Selection) -> dict[str, tuple[int, i
 def stored_sites(reader: Reader) -> dict[str, StoredSite]:
     records = reader.records("""
         SELECT site, name, latitude, longitude, rated_w, step_s, metered > 0 AS metered, source,
-            plan AS plan_json, rules AS rules_json,
+            plan AS config_json, rules AS rules_json,
             contains(facts, '"model_minutes": ') AS has_model_weather,
             regexp_extract_all(coalesce(assumed, ''), '[a-z_]+') AS assumed, household > 0 AS has_household
         FROM sites ORDER BY site
@@ -171,5 +171,5 @@ def _time(text: str | None, option: str, zone: tzinfo) -> int | None:
 
 
 @lru_cache(maxsize=256)
-def _plan(text: str) -> Plan:
-    return Plan.model_validate_json(text)
+def _config(text: str) -> SiteConfig:
+    return SiteConfig.model_validate_json(text)

@@ -82,9 +82,9 @@ class StartCounter:
         """Return the load of a name: the site's own, else a built-in one, else another site's."""
         if isinstance(load, Load):
             return load
-        known = {own.name: own for own in site.plan.loads}
+        known = {own.name: own for own in site.config.loads}
         if load not in known:
-            others = {own.name: own for other in self._selection.sites.values() for own in other.plan.loads}
+            others = {own.name: own for other in self._selection.sites.values() for own in other.config.loads}
             known = others | BUILT_IN_LOADS
         if load not in known:
             raise UsageError(

@@ -233,11 +233,11 @@ def _doubts(row: Record, site: StoredSite, in_detail: bool) -> Iterator[tuple[st
             "no_temperature",
             f"The temperature is known at only {share} of the steps. Icing cannot be told at the others.",
         )
-    elif not site.plan.air_density:
+    elif not site.config.air_density:
         yield "air_density", "`air_density` is off, so thin warm air can pass for reduced running."
-    if site.plan.given is not None and "hub_height_m" not in site.plan.given:
+    if site.config.given is not None and "hub_height_m" not in site.config.given:
         yield "assumed", "The wind is taken to be the hub's own, since `hub_height_m` is not given."
-    if site.rated_w is None and not site.plan.names_curve:
+    if site.rated_w is None and not site.config.names_curve:
         yield "assumed", "The rated power is not given, so the top of the measured curve stands in for it."
 
 

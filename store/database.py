@@ -19,7 +19,7 @@ from .backlog import Backlog
 from .failures import is_locked, plain_reason
 from .reader import LocalReader
 from .schema import Rows, Table, copied, joined, select
-from .series import Series, Shelf
+from .series import MemoryStore, Series
 from .tables import FORECASTS, TABLES
 
 LOCK_FILE = "service.lock"
@@ -38,10 +38,10 @@ class StoreBusyError(TuuliError):
 
 
 class CommitError(TuuliError):
-    """The disk did not take the transaction. Call `Store.reopen`, then do the work again."""
+    """The disk did not take the transaction. Call `Database.reopen`, then do the work again."""
 
 
-class Store(Shelf):
+class Database(MemoryStore):
     """Changes gather in the series and notes, and `commit` writes them all or none.
 
     One thread works on it; others may use `reader`, and `backlog` while they hold `lock`.

@@ -12,7 +12,7 @@ import pyarrow as pa
 from ..config.connections import InfluxDB
 from ..config.names import iso_time
 from .backlog import Owed
-from .database import Store
+from .database import Database
 from .influx import Influx, InfluxError
 from .lines import count_rows, line_protocol
 from .posting import Poster
@@ -34,7 +34,7 @@ _FAILURES = (InfluxError, duckdb.Error, OSError)
 class Mirror:
     """Keeps InfluxDB a copy of the store: sends the backlog from a thread of its own, a round at a time."""
 
-    def __init__(self, store: Store, settings: InfluxDB, resend: bool = False) -> None:
+    def __init__(self, store: Database, settings: InfluxDB, resend: bool = False) -> None:
         self.problem: str | None = None
         """Why the backlog is not moving just now."""
         self._store = store

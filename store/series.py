@@ -24,7 +24,7 @@ class Series:
     """Reads see uncommitted changes. The arrays that they return must not be written to."""
 
     def __init__(
-        self, id: int, table: Table, tags: tuple[str, ...], stored: "Shelf", span: Span | None
+        self, id: int, table: Table, tags: tuple[str, ...], stored: "MemoryStore", span: Span | None
     ) -> None:
         self.id, self.table, self.tags = id, table, tags
         self.stored_span = span
@@ -165,7 +165,7 @@ class Series:
         return (int(times[0]), int(times[-1])) if len(times) else None
 
 
-class Shelf:
+class MemoryStore:
     """The series of some sites, in memory alone. `Store` backs them with a file."""
 
     def __init__(self) -> None:

@@ -33,7 +33,7 @@ _LONGEST_PAUSE_S = 3600
 
 
 @dataclass(frozen=True)
-class Card:
+class ServiceAddress:
     """How to reach the service that holds a store."""
 
     port: int
@@ -42,7 +42,7 @@ class Card:
 
 
 class ServiceReader(Reader):
-    def __init__(self, card: Card) -> None:
+    def __init__(self, card: ServiceAddress) -> None:
         self.card = card
 
     def batches(self, sql: str, parameters: Sequence[Any] = ()) -> Iterator[pa.RecordBatch]:
@@ -87,10 +87,10 @@ def running_service(folder: Path) -> ServiceReader | None:
     return reader if card and (reader := ServiceReader(card)).answers() else None
 
 
-def card_in(folder: Path) -> Card | None:
+def card_in(folder: Path) -> ServiceAddress | None:
     """The card of the service that last ran on this store, if it can be read."""
     try:
-        return Card(**json.loads((folder / CARD_FILE).read_text()))
+        return ServiceAddress(**json.loads((folder / CARD_FILE).read_text()))
     except (OSError, ValueError, TypeError):
         return None
 
@@ -125,14 +125,14 @@ def shared(
         server.daemon_threads = True
         threading.Thread(target=server.serve_forever, args=(0.05,), daemon=True).start()
         try:
-            _write_card(folder / CARD_FILE, Card(server.server_address[1], secret, broker))
+            _write_card(folder / CARD_FILE, ServiceAddress(server.server_address[1], secret, broker))
             yield
         finally:
             (folder / CARD_FILE).unlink(missing_ok=True)
             server.shutdown()
 
 
-def _write_card(path: Path, card: Card) -> None:
+def _write_card(path: Path, card: ServiceAddress) -> None:
     try:
         path.unlink(missing_ok=True)
         with os.fdopen(os.open(path, os.O_WRONLY | os.O_CREAT | os.O_EXCL, 0o640), "w") as file:

@@ -8,7 +8,7 @@ import time
 
 from ..analytics.arrays import DAY_S, HOUR_S
 from .backlog import Owed
-from .database import Store
+from .database import Database
 from .lines import line_protocol
 from .posting import Poster
 from .tables import SITES
@@ -28,7 +28,7 @@ _TRUSTED_S = HOUR_S / 2  # half of the shortest retention period
 class SiteStamp:
     """Finds that time by trying it, since a login that only writes cannot read the retention period."""
 
-    def __init__(self, store: Store, poster: Poster) -> None:
+    def __init__(self, store: Database, poster: Poster) -> None:
         noted = int(store.notes.get(_NOTE, 0))
         self.time, self._cut_short = max(noted, 0), noted == _MOVING
         self._store, self._poster = store, poster

@@ -5,11 +5,11 @@ from collections.abc import Iterable
 from .arrow import to_series_rows
 from .reader import Reader
 from .schema import Rows, Table
-from .series import BEGINNING, Series, Shelf
+from .series import BEGINNING, MemoryStore, Series
 from .tables import FORECASTS, SITES, TABLES
 
 
-class Snapshot(Shelf):
+class Snapshot(MemoryStore):
     """Shows the rows up to `until`, and the forecasts issued by then. Changes to it stay in memory."""
 
     def __init__(self, reader: Reader, site: str, tables: Iterable[Table], until: int | None = None) -> None:

@@ -122,7 +122,7 @@ def turbine(reader: Reader, scope: Scope) -> Record:
 
 def errors(reader: Reader, scope: Scope, window: str | None) -> Record:
     asked, drawn = scope.asked(reader), scope.closed(reader)
-    [windows] = (site.plan.windows for site in asked.sites.values())
+    [windows] = (site.config.windows for site in asked.sites.values())
     window = window or windows[0]
     if window not in windows:
         raise UsageError(f"window: the site keeps {', '.join(windows)}, and not {window[:40]!r}")
@@ -148,14 +148,14 @@ def alerts(reader: Reader, scope: Scope) -> Record:
 
 def atlas(reader: Reader, scope: Scope, load: str | None, capacity_wh: float | None) -> Record:
     """The sizes come from all sites, so that one site's answer lines up with that of all."""
-    plans = [site.plan for site in select(reader).sites.values() if site.has_household]
-    loads = {own.name: own for plan in plans for own in plan.loads}
+    configs = [site.config for site in select(reader).sites.values() if site.has_household]
+    loads = {own.name: own for config in configs for own in config.loads}
     if not loads:
         raise UsageError("no site judges the starts of a load: name one in `loads`")
     load = load or next(iter(loads))
     if load not in loads:
         raise UsageError(f"load: no site judges {load[:40]!r}{did_you_mean(load, loads)}")
-    usual_wh = statistics.mode(plan.battery_wh for plan in plans)
+    usual_wh = statistics.mode(config.battery_wh for config in configs)
     levels_wh = battery_sweep.capacities_wh(loads[load], [usual_wh, capacity_wh or 0.0])
     head = {"load": load, "loads": list(loads), "capacities_wh": levels_wh, "usual_wh": usual_wh}
     counts = battery_sweep.sweep(reader, scope.asked(reader), loads[load], levels_wh)

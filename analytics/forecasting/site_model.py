@@ -5,7 +5,7 @@ The features and the settings were chosen on the year 2012 of GEFCom2014.
 
 import base64
 import json
-from collections.abc import Callable
+from collections.abc import Generator
 from dataclasses import dataclass
 from typing import Self
 
@@ -91,11 +91,10 @@ class SiteModel:
         end: Times,
         share: Floats,
         unit_w: float,
-        pause: Callable[[], None],
-    ) -> Self:
+    ) -> Generator[None, None, Self]:
         """Go on from the `earlier` model with these hours' power, as a `share` of the unit.
 
-        `pause` is called between the networks, each of which takes a fraction of a second.
+        It yields before each network, which takes a fraction of a second.
         """
         follows = {name: _correlation(block[:, 0], share) for name, block in sorted(blocks.items())}
         main = sorted(follows, key=lambda name: -follows[name])[:_MAIN_SOURCES]
@@ -112,7 +111,7 @@ class SiteModel:
         how = Training(0.002, decay, 0.04 * (len(sources) > 1), 0.2 * (len(sources) > 1))
         draws = min(max(_EPOCHS * len(end), 20_000), _MOST_DRAWS)
         for number in range(_NETWORKS):
-            pause()
+            yield
             start, seed = model._starting_from(earlier, number), abs(int(end[-1])) + number
             model.networks.append(network.train(start, features, share, edges, draws, seed, how))
         return model

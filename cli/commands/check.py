@@ -31,11 +31,11 @@ def check(
     broker: BrokerOption = None,
 ) -> None:
     """Validate the settings, and try each connection."""
-    from ...stream.engine.plans import Plans
+    from ...stream.engine.settings.resolve import SiteConfigs
     from ...stream.outputs.outbox import channels
 
     settings = settings_from(config, broker, store=store)
-    Plans(settings)
+    SiteConfigs(settings)
     addresses = list(channels(settings.alerts).values())
     trials: list[tuple[str, Callable[[], str]]] = [
         ("settings", lambda: f"sites: {len(settings.sites)}, alert rules: {len(settings.alerts)}"),

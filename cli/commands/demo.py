@@ -44,14 +44,14 @@ def demo(
 async def _demonstrate(settings: "Settings", store: Path) -> None:
     from ...ingest.demo import flow
     from ...ingest.mqtt.publisher import Publisher
-    from ...stream.engine.plans import Plans
+    from ...stream.engine.settings.resolve import SiteConfigs
     from ...web.hosting import hosted
     from ..running import alongside
 
     async def publish(service: "Service") -> None:
         await service.ready()
         async with Publisher(service.mqtt) as publisher:
-            await flow(publisher, Plans(settings).__getitem__)
+            await flow(publisher, SiteConfigs(settings).__getitem__)
 
     async with hosted(settings, store) as (service, url):
         log.info("Generating a year of weather. The first run also compiles, for up to a minute.")

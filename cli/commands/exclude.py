@@ -26,7 +26,7 @@ def exclude(
     from ...analytics.readings.quantities import OBSERVED, QUANTITIES
     from ...reports.output import period_text
     from ...reports.selection import parse_period
-    from ...stream.mending.requests import Exclude
+    from ...stream.service.admin.requests import Exclude
 
     settings = common.settings_from(config, broker, store=store, quiet=True)
     known = {name: name for name in OBSERVED} | {QUANTITIES[name].role: name for name in OBSERVED}

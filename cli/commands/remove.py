@@ -20,7 +20,7 @@ def remove(
     broker: common.BrokerOption = None,
 ) -> None:
     """Delete a site, or one of its forecasts, everywhere."""
-    from ...stream.mending.requests import Remove
+    from ...stream.service.admin.requests import Remove
 
     settings, id = common.settings_from(config, broker, store=store, quiet=True), id_of(site, "--site")
     what = id if model is None else f"the forecast {model} of {id}"

@@ -16,7 +16,7 @@ def rename(
     broker: common.BrokerOption = None,
 ) -> None:
     """Move a site's history to another id, merging it if that exists."""
-    from ...stream.mending.requests import Rename
+    from ...stream.service.admin.requests import Rename
 
     settings = common.settings_from(config, broker, store=store, quiet=True)
     request = Rename(id_of(old, "OLD"), id_of(new, "NEW"))

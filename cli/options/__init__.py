@@ -62,9 +62,9 @@ def settings_from(
 
     path, memory = config or (DEFAULT_CONFIG if DEFAULT_CONFIG.exists() else None), None
     if store and not path:
-        from ...stream.engine.remembering import recall
+        from ...stream.engine.settings.saved import saved_settings
 
-        memory = recall(store)
+        memory = saved_settings(store)
         if memory and not quiet and any(memory.given.get(key) for key in ("defaults", "sites", "alerts")):
             print(
                 f"No settings file: using the sites' settings that {store} remembers, "

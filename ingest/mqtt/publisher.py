@@ -24,7 +24,7 @@ from ...config.problems import TuuliError
 from ..batches import Batch, Held, Holdings, SiteInfo
 from .encoding import MOST_BYTES, Encoded, encode, encode_query
 from .link import BrokerError, Link, LoginError, Outgoing, Received, connect
-from .reconnecting import Keeper
+from .reconnecting import Reconnector
 from .topics import PING, STATUS, receipt_topic
 
 log = logging.getLogger(__name__)
@@ -68,7 +68,7 @@ class Publisher:
         self._under_way: dict[int, _Sent] = {}
         self._refusals: list[str] = []
         self._link: Link | None = None
-        self._keeper = Keeper(lambda: connect(settings))
+        self._keeper = Reconnector(lambda: connect(settings))
         self._most_bytes = MOST_BYTES
         self._heard_at = self._resent_at = time.monotonic()
         self._news = asyncio.Event()

@@ -25,7 +25,7 @@ _CAUSES = {
 _UNSAID = "likely another client has the same id, its access list forbids a topic, or a message is too large"
 
 
-class Keeper:
+class Reconnector:
     """Opens a link, uses it, and opens it again: at growing pauses while the broker keeps dropping it."""
 
     def __init__(self, open: Callable[[], AbstractAsyncContextManager[Link]]) -> None:

@@ -21,10 +21,10 @@ from ...store.access import open_store
 from ...store.reader import Reader
 from ...store.series import BEGINNING
 from ...store.tables import MODEL_WEATHER
-from ...stream.engine.readings import Readings
+from ...stream.engine.inputs.readings import Readings
 from ...stream.engine.site import Site
 from ...stream.engine.stages import balance
-from ...stream.engine.view import view
+from ...stream.engine.stored_site import stored_site
 from ..selection import Selection, StoredSite, select
 from .result import some
 
@@ -69,17 +69,17 @@ class History:
         """The period's known steps, checked and filled as the service does. Wind is at `wind_height_m`."""
         site = self._view
         site.step_s = step_s or self.site.step_s
-        readings = Readings(site, self._start, site.plan.max_gap_s + DAY_S)
+        readings = Readings(site, self._start, site.config.max_gap_s + DAY_S)
         steps, model_until = (
             readings.weather(quantity) if quantity in WEATHER else (readings.measured(quantity), 0)
         )
         first, last = steps.time.searchsorted([self._start, self.selection.end or -BEGINNING], side="right")
         time, values, filled = steps.time[first:last], steps.value[first:last], steps.filled[first:last]
-        if quantity == WIND and (site.plan.earlier or model_until > BEGINNING):
+        if quantity == WIND and (site.config.earlier or model_until > BEGINNING):
             heights_m = site.setting("sensor_height_m", time)
             if (of_model := readings.wind_height_m(time, model_until)) is not None:
                 heights_m = np.where(np.isnan(of_model), heights_m, of_model)
-            values = site.plan.model_copy(update={"hub_height_m": self.wind_height_m}).hub_wind_ms(
+            values = site.config.model_copy(update={"hub_height_m": self.wind_height_m}).hub_wind_ms(
                 values, heights_m
             )
         return Steps(time, values, filled)
@@ -90,7 +90,7 @@ class History:
         site, model = self._view, self._view.find(MODEL_WEATHER)
         heights_m = model.last_before(-BEGINNING)["height_m"] if model else np.zeros(0)
         is_modelled = WIND not in site.facts.first_reading and (heights_m > 0).any()
-        return float(heights_m[0]) if is_modelled else site.plan.sensor_height_m
+        return float(heights_m[0]) if is_modelled else site.config.sensor_height_m
 
     @property
     def _start(self) -> int:
@@ -132,8 +132,8 @@ class History:
 def _viewed(history: History) -> Site:
     """Only the last few sites are kept, since each holds all its observations."""
     end = history.selection.end
-    until = None if end is None else end + history.site.plan.max_gap_s + DAY_S
-    return view(history.reader, history.site.site, until, balance.STAGE.reads)
+    until = None if end is None else end + history.site.config.max_gap_s + DAY_S
+    return stored_site(history.reader, history.site.site, until, balance.STAGE.reads)
 
 
 @dataclass(frozen=True)

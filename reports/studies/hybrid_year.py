@@ -47,8 +47,8 @@ class Panels:
                 "panels need its coordinates. Give --latitude N and --longitude N, or set latitude and "
                 f"longitude under [sites.{site.site}] and start the service once.",
             )
-        tilt = _first(self.tilt_deg, site.plan.pv_tilt_deg, winter_tilt_deg(latitude))
-        azimuth = _first(self.azimuth_deg, site.plan.pv_azimuth_deg, facing_equator_deg(latitude))
+        tilt = _first(self.tilt_deg, site.config.pv_tilt_deg, winter_tilt_deg(latitude))
+        azimuth = _first(self.azimuth_deg, site.config.pv_azimuth_deg, facing_equator_deg(latitude))
         place = site.step_s, latitude, longitude
         pv_pu = pv_power_w(
             time, irradiance_wm2, *place, rated_w=1, tilt_deg=tilt, azimuth_deg=azimuth, derate=self.derate
@@ -98,9 +98,9 @@ def _load_w(history: History, time: Times, load: Load | str | None) -> tuple[Flo
         return np.full(len(time), 1000.0), measured, "constant"
     if load == HEATING:
         temperature_c, filled = history.beside(time, "temperature_c")
-        return heating_w(temperature_c, site.plan.heating_kw * 1000), filled, "heating below 18 °C"
+        return heating_w(temperature_c, site.config.heating_kw * 1000), filled, "heating below 18 °C"
     if isinstance(load, str):
-        known = {one.name: one for one in (HOUSE, *site.plan.loads, site.plan.demand) if one}
+        known = {one.name: one for one in (HOUSE, *site.config.loads, site.config.demand) if one}
         if load not in known:
             hint = did_you_mean(load, [*known, HEATING])
             raise UsageError(f"--load: {load!r} is neither a known load nor a file{hint}")

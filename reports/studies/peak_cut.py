@@ -113,7 +113,7 @@ def study(
             rows["forecast_w"],
             rows["span_s"].astype(np.float64),
             site.rated_w,
-            site.plan.max_percent_error,
+            site.config.max_percent_error,
         )
         head = {key: record[key] for key in ("site", "model", "horizon")}
         records += [head | series.cut(level, mode) for level in dict.fromkeys(levels_pu)]

@@ -68,12 +68,12 @@ class Siting:
         listed("--roughness-m", self.roughness_m, above=True)
 
     def mast(self, history: History) -> Mast:
-        plan = history.site.plan
+        config = history.site.config
         return Mast(
             self.sensor_height_m or history.wind_height_m,
-            self.hub_height_m or plan.hub_height_m,
-            plan.shear_exponent,
-            self.roughness_m or plan.roughness_m,
+            self.hub_height_m or config.hub_height_m,
+            config.shear_exponent,
+            self.roughness_m or config.roughness_m,
         )
 
     def power(self, history: History, usual: Turbine | None = None) -> Power:
@@ -85,7 +85,7 @@ class Siting:
                 *history.needed("power_w"), site.rated_w or math.nan, "the metered power", assumption
             )
         given = self.turbine or usual
-        turbine = resolved(given) if given else site.plan.turbine.rescaled(site.rated_w or 1)
+        turbine = resolved(given) if given else site.config.turbine.rescaled(site.rated_w or 1)
         time, speed_ms, filled = history.needed("wind_speed_ms")
         mast = self.mast(history)
         name = described(given) if given else f"the site's {amount(turbine.rated_w / 1000)} kW turbine"

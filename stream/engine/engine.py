@@ -9,14 +9,14 @@ from ...config.names import duration_s
 from ...config.settings import Settings
 from ...ingest.batches import Batch, Forecasts, Sample
 from ...ingest.mqtt.decoding import RefusedError
-from ...store.database import Store
+from ...store.database import Database
 from ...store.tables import FORECASTS, SITES
 from .changes import Changes
-from .inputs import merge
-from .pipeline import look_back_s, recompute
-from .plans import Plans
-from .remembering import in_force
-from .samples import merge_samples
+from .inputs.merge import merge
+from .inputs.samples import merge_samples
+from .pipeline import look_back_s, recompute_sites
+from .settings.resolve import SiteConfigs
+from .settings.saved import take_settings
 from .site import Site
 
 _LATE_S = 6 * HOUR_S  # an observation this late is still handled from memory
@@ -29,9 +29,9 @@ class Engine:
     Call `accept` for each batch, then `recompute`, then `commit`, all from one thread.
     """
 
-    def __init__(self, settings: Settings, store: Store, plans: Plans | None = None) -> None:
+    def __init__(self, settings: Settings, store: Database, configs: SiteConfigs | None = None) -> None:
         self.store = store
-        self.settings, self.plans = in_force(settings, plans or Plans(settings), store)
+        self.settings, self.configs = take_settings(settings, configs or SiteConfigs(settings), store)
         self.meanwhile: Callable[[Container[str | None]], None] | None = None
         """Called during long work, with the sites that it concerns. It may take others to a commit."""
         described = [series for series in store.all_series() if series.table is SITES and series.stored_span]
@@ -89,9 +89,9 @@ class Engine:
         """Bring the touched sites' results up to date. Returns those sites."""
         oldest_live = time.time() - duration_s(self.settings.limits.live)
         sites = [site for site in self._touched.values() if site.id in self.sites]
-        for site in sites:
-            recompute(site)
+        for _ in recompute_sites(sites):
             self._pause()
+        for site in sites:
             site.live = site.changes.live and (site.reached or 0) >= oldest_live
         return sites
 
@@ -108,7 +108,7 @@ class Engine:
         """Let go of the committed rows that the site's next observation will not need."""
         present = min(site.reached or 2**40, int(time.time()))
         for series in site.all_series():
-            series.forget_before(present - _LATE_S - site.plan.max_gap_s)
+            series.forget_before(present - _LATE_S - site.config.max_gap_s)
 
     def apply(self, *batches: Batch) -> None:
         """All three steps at once, for history."""
@@ -123,9 +123,7 @@ class Engine:
         return self.renew(id)
 
     def _site(self, id: str) -> Site:
-        site = Site(id, self.store, self.settings, self.plans[id])
-        site.pause = self._pause
-        return site
+        return Site(id, self.store, self.settings, self.configs[id])
 
     def _pause(self) -> None:
         if (attend := self.meanwhile) is not None:

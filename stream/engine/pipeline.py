@@ -1,8 +1,12 @@
 """Bringing a site's results up to date with its inputs: the one code path, live or replayed."""
 
+from collections.abc import Sequence
+
 from ...store.series import BEGINNING, Series
 from ...store.tables import TABLES
+from .inputs.sensors import describe_sensors
 from .site import Site
+from .stage import Changed, Stage, Work, finished
 from .stages import (
     ahead,
     alerts,
@@ -19,7 +23,6 @@ from .stages import (
     summaries,
     track_record,
 )
-from .survey import survey
 
 STAGES = (
     checks.STAGE,
@@ -45,25 +48,46 @@ _SPARE_S = 6 * 3600
 
 
 def recompute(site: Site) -> None:
-    """Run each stage from the earliest change in what it reads."""
-    changes = site.changes
-    if afresh := survey(site) or changes.afresh:
-        changes.since = dict.fromkeys(TABLES.values(), BEGINNING)
+    """Bring one site's results up to date, without a pause."""
+    finished(recompute_sites([site]))
+
+
+def recompute_sites(sites: Sequence[Site]) -> Work[None]:
+    """Run each stage in turn, for all those of the sites at which a table that it reads has changed."""
+    afresh = [site for site in sites if describe_sensors(site) or site.changes.afresh]
+    for site in afresh:
+        site.changes.since = dict.fromkeys(TABLES.values(), BEGINNING)
         site.used.clear()
     for stage in STAGES:
-        changed = [changes.since[table] for table in stage.reads if table in changes.since]
-        if changed and stage.is_on(site):
-            stage.update(site, since := min(changed))
-            for table in () if stage.revises else stage.writes:
-                changes.note(table, since)
-        # Whatever the stages have not asked for again belongs to earlier settings.
-        for series in site.all_series() if afresh else ():
-            if series.table.derived and _LAST_WRITER.get(series.table) is stage and series not in site.used:
-                series.clear()
+        if due := _due(stage, sites):
+            yield from stage.update(due)
+        for site, changed in () if stage.tracks_own_changes else due.items():
+            for table in stage.writes:
+                site.changes.note(table, min(changed.values()))
+        for site in afresh:
+            _clear_unused(site, stage)
+
+
+def _due(stage: Stage, sites: Sequence[Site]) -> dict[Site, Changed]:
+    due = {}
+    for site in sites:
+        since = site.changes.since
+        if (changed := {table: since[table] for table in stage.reads if table in since}) and stage.is_on(
+            site
+        ):
+            due[site] = changed
+    return due
+
+
+def _clear_unused(site: Site, stage: Stage) -> None:
+    """Remove the results of earlier settings: those that no stage has asked for in recomputing everything."""
+    for series in site.all_series():
+        if series.table.derived and _LAST_WRITER.get(series.table) is stage and series not in site.used:
+            series.clear()
 
 
 def look_back_s(site: Site) -> dict[Series, int]:
-    """How much of each of its series the site's next observation is likely to read."""
+    """Return how much of each of its series the site's next observation is likely to read."""
     back_s = dict.fromkeys(TABLES.values(), 0)
     for stage in (stage for stage in STAGES if stage.is_on(site)):
         own_s = stage.back_s(site) + _SPARE_S

@@ -1,46 +1,58 @@
 """A site as the stages see it."""
 
 import json
-from collections.abc import Callable
+from collections.abc import Iterator
 from dataclasses import replace
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
 
-from ...analytics.readings.quantities import WIND
-from ...config.assumptions import assumed_keys
+from ...analytics.arrays import Floats, Times
+from ...analytics.energy.turbines import Turbine
+from ...analytics.readings.quantities import POWER, WIND
 from ...config.facts import Facts
-from ...config.plan import Plan
-from ...config.profile import STEP_S, Profile
 from ...config.settings import Settings
+from ...config.site_config import SiteConfig
 from ...store.schema import Rows, Table, select
-from ...store.series import BEGINNING, Series, Shelf
+from ...store.series import BEGINNING, MemoryStore, Series
 from ...store.tables import BALANCE, MODEL_WEATHER, OBSERVATIONS, SITES
 from .changes import Changes
+from .settings.assumed import assumed_keys, has_household
+
+STEP_S = 600
 
 
-class Site(Profile):
-    """One site's series and settings, and what has changed in them since its last commit."""
+class Site:
+    """One site as the stages see it: its series, its settings, and what has changed since its last commit."""
 
-    def __init__(self, id: str, store: Shelf, settings: Settings, plan: Plan) -> None:
-        self.id, self._plan = id, plan
-        self.settings = settings.site(id)
-        self.rules = [rule for rule in settings.alerts if rule.applies_to(id)]
-        self.holds_s = settings.holds_s(id)
+    def __init__(self, id: str, store: MemoryStore, settings: Settings | None, config: SiteConfig) -> None:
+        """Without `settings`, the site keeps its stored name and place, and has neither rules nor inputs."""
+        self.id, self._given_config = id, config
+        self.rules = [rule for rule in settings.alerts if rule.applies_to(id)] if settings else []
+        self.holds_s = settings.holds_s(id) if settings else {}
         """By quantity that an input reads, for how long a sample stands."""
         self.changes = Changes(facts=True)
         self.live = False
         """Whether its last update was news about the present."""
         self.live_warnings: list[str] = []
         """What the service knows to be wrong with the site's inputs and feeds. It is never stored."""
-        self.pause: Callable[[], None] = lambda: None
-        """Long work calls this now and then, so that the service can attend to other sites meanwhile."""
         self.used: set[Series] = set()
         self._store = store
         self._stored = self.series(SITES).read(BEGINNING)
         self._stored_facts = (
             Facts.from_json(self._stored["facts"][0]) if len(self._stored["time"]) else Facts()
         )
+        own = (
+            dict(settings.site(id))
+            if settings
+            else {key: column.item(0) for key, column in self._stored.items()}
+        )
+        self._own = {
+            key: own[key]
+            for key in ("name", "latitude", "longitude")
+            if own[key] not in (None, "") and own[key] == own[key]
+        }
         self._take(self._stored_facts)
 
     def series(self, table: Table, *tags: str) -> Series:
@@ -81,15 +93,99 @@ class Site(Profile):
             self.changes.facts = True
 
     def _take(self, facts: Facts) -> None:
-        latitude, longitude = (
-            getattr(facts, key) if getattr(self.settings, key) is None else getattr(self.settings, key)
-            for key in ("latitude", "longitude")
+        """Work out all that follows from the settings together with these facts."""
+        self.facts, minutes = facts, facts.finest_minutes
+        self.latitude, self.longitude = (
+            self._own.get(key, getattr(facts, key)) for key in ("latitude", "longitude")
         )
-        super().__init__(self._plan, facts, latitude, longitude)
+        config = self._given_config.with_sensor_height(facts.sensor_height_m)
+        modes = {one.power for one in config.every}
+        self.metered = "metered" in modes or ("auto" in modes and POWER in minutes)
+        """Whether it has a meter. Each step says whether its own power is that meter's."""
+        if self.metered and WIND in minutes:
+            config = config.for_meter_and_anemometer(
+                facts.sensor_height_m is not None, "temperature_c" in minutes
+            )
+        self.config = config
+        """The newest settings; `config_at` gives those of another time."""
+        self.wind_step_s = max(STEP_S, 60 * minutes.get(WIND, facts.model_minutes or 0))
+        self.step_s = (
+            max(STEP_S, 60 * minutes[POWER]) if self.metered and POWER in minutes else self.wind_step_s
+        )
+        """Ten minutes, unless all the data that its power comes from is coarser."""
+        self.turbine = self.turbine_of(config)
+
+    @property
+    def coordinates(self) -> tuple[float, float] | None:
+        return None if self.latitude is None or self.longitude is None else (self.latitude, self.longitude)
+
+    @property
+    def has_household(self) -> bool:
+        """Whether a battery, a demand and loads mean anything at the site."""
+        return has_household(self.config, self.facts, self.metered)
+
+    @property
+    def assumed(self) -> tuple[str, ...]:
+        """The settings that its results rest on, and that nobody gave."""
+        return assumed_keys(self.config, self.facts, self.metered)
+
+    @property
+    def rated_w(self) -> float | None:
+        """Unknown at a metered site unless someone has said."""
+        return self._rated_w(self.config)
+
+    def config_at(self, time: int) -> SiteConfig:
+        return self.config.at(time)
+
+    def eras(self, time: Times) -> Iterator[tuple[SiteConfig, slice]]:
+        return self.config.eras(time)
+
+    def setting(self, key: str, time: Times) -> Floats:
+        return self.config.setting(key, time)
+
+    def turbine_of(self, config: SiteConfig) -> Turbine:
+        """Return the turbine of those settings, at the size that was given."""
+        rated_w = self._given_rated_w(config)
+        return _rescaled(config.turbine, rated_w) if rated_w else config.turbine
+
+    def hub_wind_ms(self, time: Times, speed_ms: Floats, height_m: Floats | None = None) -> Floats:
+        """At ascending times, from wind at `height_m`, or at the sensor where that is unknown."""
+        return self.config.by_era(
+            time,
+            lambda config, part: config.hub_wind_ms(
+                speed_ms[part], None if height_m is None else height_m[part]
+            ),
+        )
+
+    def curve_power_w(self, time: Times, hub_wind_ms: Floats) -> Floats:
+        """What its stated turbine makes at ascending times."""
+        if not self.config.earlier:
+            return self.turbine.power_w(hub_wind_ms)
+        return self.config.by_era(
+            time, lambda config, part: self.turbine_of(config).power_w(hub_wind_ms[part])
+        )
+
+    def rating_w(self, time: Times) -> Floats:
+        """`rated_w` at ascending times; NaN where it is unknown."""
+        return self.config.by_era(
+            time, lambda config, part: np.full(len(time[part]), self._rated_w(config) or np.nan)
+        )
+
+    def given_rating_w(self, time: Times) -> Floats:
+        """The rating that the settings or a source have given, at ascending times; else NaN."""
+        return self.config.by_era(
+            time, lambda config, part: np.full(len(time[part]), self._given_rated_w(config) or np.nan)
+        )
+
+    def _rated_w(self, config: SiteConfig) -> float | None:
+        return self._given_rated_w(config) or (None if self.metered else config.turbine.rated_w)
+
+    def _given_rated_w(self, config: SiteConfig) -> float | None:
+        return config.rated_kw * 1000 if config.rated_kw else self.facts.rated_w
 
     @property
     def name(self) -> str:
-        return self.settings.name or self.facts.name or self.id
+        return self._own.get("name") or self.facts.name or self.id
 
     @property
     def outdated(self) -> bool:
@@ -100,7 +196,7 @@ class Site(Profile):
         """Write its row of `sites`. True if all its results have to be recomputed."""
         row, before, facts = self._row(), self._stored, self._stored_facts
         basis = ["plan", "rules", "step_s", "metered", "rated_w", "household"]
-        if any(plan.pv_kw for plan in self.plan.every):
+        if any(config.pv_kw for config in self.config.every):
             basis += ["latitude", "longitude"]
         self.changes.note(SITES, self.series(SITES).replace(BEGINNING, row))
         self._stored, self._stored_facts = row, self.facts
@@ -113,13 +209,13 @@ class Site(Profile):
             "latitude": self.latitude,
             "longitude": self.longitude,
             "rated_w": self.rated_w,
-            "assumed": " ".join(assumed_keys(self)),
+            "assumed": " ".join(self.assumed),
             "household": self.has_household,
             "step_s": self.step_s,
             "metered": self.metered,
             "source": self.facts.source,
             "facts": self.facts.to_json(),
-            "plan": self.plan.model_dump_json(),
+            "plan": self.config.model_dump_json(),
             "rules": json.dumps([rule.stored() for rule in self.rules]),
         }
         return {key: np.array([values[key]], dtype) for key, dtype in SITES.dtypes.items()}
@@ -132,3 +228,8 @@ def _basis(facts: Facts) -> tuple[float | None, int]:
 
 def _differs(before: Any, after: Any) -> bool:
     return not np.array_equal(before, after, equal_nan=after.dtype == np.float64)
+
+
+@lru_cache(maxsize=1024)
+def _rescaled(turbine: Turbine, rated_w: float) -> Turbine:
+    return turbine.rescaled(rated_w)

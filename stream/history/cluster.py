@@ -16,7 +16,7 @@ from ...config.problems import TuuliError
 from ...config.settings import Settings
 from ...ingest.files import FileOptions
 from ...store import parquet
-from ..engine.plans import Plans
+from ..engine.settings.resolve import SiteConfigs
 from .offline import Job, Survey, files_by_site
 
 T = TypeVar("T")
@@ -30,7 +30,7 @@ def run_batch(
     scheduler: str | None,
     workers: int | None,
 ) -> None:
-    plans, job = Plans(settings), Job(_without_secrets(settings), options, out)
+    configs, job = SiteConfigs(settings), Job(_without_secrets(settings), options, out)
     parquet.prepare(out, settings.timezone)
     with _client(scheduler, workers or min(len(paths), os.cpu_count() or 1)) as client:
         found = _map(client, job.survey, paths, "Reading")
@@ -42,7 +42,7 @@ def run_batch(
         surveys = [survey for survey in found if isinstance(survey, Survey)]
         surveys = _without_conflicts(client, job, surveys)
         sites = {site for survey in surveys for site in survey.sites}
-        tasks = list(job.tasks(surveys, {site: plans[site] for site in sites}))
+        tasks = list(job.tasks(surveys, {site: configs[site] for site in sites}))
         refusals = [refusal for some in _map(client, job.run, tasks, "Computing") for refusal in some]
     computed = sum(len(task.sites) for task in tasks)
     print(f"Computed {computed} of {len(sites)} sites; {len(sites) - computed} were finished already.")

@@ -8,9 +8,9 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
 
-from ...config.plan import Plan
 from ...config.problems import TuuliError
 from ...config.settings import Settings
+from ...config.site_config import SiteConfig
 from ...ingest.batches import Batch
 from ...ingest.files import FileOptions, read_file
 from ...ingest.files.batching.overlaps import FileBatches, Overlap
@@ -18,8 +18,8 @@ from ...ingest.mqtt.decoding import decode
 from ...ingest.mqtt.encoding import encode
 from ...ingest.mqtt.messages import QueryMessage
 from ...store import parquet
-from ...store.series import Shelf
-from ..engine.inputs import merge
+from ...store.series import MemoryStore
+from ..engine.inputs.merge import merge
 from ..engine.pipeline import recompute
 from ..engine.site import Site
 
@@ -35,8 +35,8 @@ class Survey(NamedTuple):
 
 class Task(NamedTuple):
     paths: tuple[Path, ...]
-    sites: dict[str, tuple[Plan, str]]
-    """Each one's plan, and a digest of all that its results come from."""
+    sites: dict[str, tuple[SiteConfig, str]]
+    """Each one's settings, and a digest of all that its results come from."""
 
 
 def files_by_site(surveys: list[Survey]) -> dict[str, list[Survey]]:
@@ -67,15 +67,15 @@ class Job:
         said = [reading.summary.describe(), *(f"  warning: {text}" for text in reading.summary.warnings)]
         return Survey(path, sorted(sites), digest.hexdigest(), "\n".join(said))
 
-    def tasks(self, surveys: list[Survey], plans: dict[str, Plan]) -> Iterator[Task]:
+    def tasks(self, surveys: list[Survey], configs: dict[str, SiteConfig]) -> Iterator[Task]:
         """The work that is left. Sites that come from the same files go together."""
-        groups: dict[tuple[Path, ...], list[tuple[str, tuple[Plan, str]]]] = defaultdict(list)
+        groups: dict[tuple[Path, ...], list[tuple[str, tuple[SiteConfig, str]]]] = defaultdict(list)
         for site, files in files_by_site(surveys).items():
             rules = [rule.stored() for rule in self.settings.alerts if rule.applies_to(site)]
             own = self.settings.site(site)
             basis = [
                 [file.digest for file in files],
-                plans[site],
+                configs[site],
                 rules,
                 own.name,
                 own.latitude,
@@ -83,7 +83,7 @@ class Job:
             ]
             source = hashlib.sha256(repr(basis).encode()).hexdigest()
             if parquet.source_of(self.out, site) != source:
-                groups[tuple(file.path for file in files)].append((site, (plans[site], source)))
+                groups[tuple(file.path for file in files)].append((site, (configs[site], source)))
         for paths, sites in groups.items():
             for first in range(0, len(sites), _SITES_A_TASK):
                 yield Task(paths, dict(sites[first : first + _SITES_A_TASK]))
@@ -103,8 +103,8 @@ class Job:
                 if batch.site in task.sites:
                     batches[batch.site].append(batch)
         refusals, limits = [], self.settings.limits
-        for id, (plan, source) in task.sites.items():
-            site = Site(id, Shelf(), self.settings, plan)
+        for id, (config, source) in task.sites.items():
+            site = Site(id, MemoryStore(), self.settings, config)
             # Through the message schema, so that the same rows are taken and refused as over MQTT.
             for part in (part for batch in batches.pop(id, ()) for part in encode(batch, limits)):
                 decoded = decode(part.topic, part.body, limits, time.time())

@@ -33,7 +33,7 @@ def current(site: Site) -> dict[str, Any] | None:
     now = int(time.time())
     rows = site.series(AHEAD).read(now + 1)
     days = today_and_tomorrow(
-        now, site.plan.zone, *(rows[key] for key in ("time", "power_w", "p10_w", "p90_w"))
+        now, site.config.zone, *(rows[key] for key in ("time", "power_w", "p10_w", "p90_w"))
     )
     values = np.column_stack([rows[name] for name in _FIELDS]).round(1).tolist()
     return {

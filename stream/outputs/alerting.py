@@ -9,7 +9,7 @@ import numpy as np
 
 from ...config.alerts import BATTERY, BATTERY_AHEAD, ERROR_METRICS, SILENCE, STOPPED, UNKNOWN, AlertRule
 from ...config.names import duration_s
-from ...store.database import Store
+from ...store.database import Database
 from ...store.tables import ALERTS
 from ..engine.site import Site
 from ..engine.stages import health
@@ -44,7 +44,7 @@ _WORDS: dict[str, tuple[str, Callable[[float], str]]] = {
 class Silence:
     """How long each live site has gone without a new observation."""
 
-    def __init__(self, store: Store) -> None:
+    def __init__(self, store: Database) -> None:
         self._store = store
         self._heard = {
             key.removeprefix(HEARD): float(at) for key, at in store.notes.items() if key.startswith(HEARD)
@@ -74,7 +74,7 @@ class Silence:
         return silent
 
 
-def notify(store: Store, site: Site, rules: list[AlertRule]) -> None:
+def notify(store: Database, site: Site, rules: list[AlertRule]) -> None:
     """Put in the outbox what these rules' channels have not been told. It commits with the alert itself."""
     for rule in (rule for rule in rules if rule.notify):
         key = f"{TOLD}{site.id}/{rule.name}"
@@ -106,7 +106,7 @@ def cause_in_words(site: Site, cause: str, at: int) -> str:
     turbine = health.current(site, at)
     if not (turbine and turbine["since"]):
         return "mostly the turbine"
-    since = datetime.fromisoformat(turbine["since"]).astimezone(site.plan.zone)
+    since = datetime.fromisoformat(turbine["since"]).astimezone(site.config.zone)
     shown = since.strftime("%H:%M" if at - since.timestamp() < 86400 else "%d %b %H:%M")
     return f"mostly the turbine, {turbine['status']} since {shown}"
 
@@ -130,7 +130,7 @@ def _record(site: Site, rule: AlertRule, firing: bool, minutes: float) -> bool:
 def _words(site: Site, rule: AlertRule, at: int, firing: bool, value: float) -> tuple[str, str]:
     title = f"{rule.name} {'is firing' if firing else 'has cleared'} at {site.name}"
     subject, written = _WORDS[rule.metric]
-    terms = rule.terms(site.plan.horizons, site.plan.windows)
+    terms = rule.terms(site.config.horizons, site.config.windows)
     if rule.metric in ERROR_METRICS:
         subject += f" of {terms['model']} ({terms['horizon']}) over {terms['window']}"
     elif terms["horizon"]:
@@ -144,4 +144,4 @@ def _words(site: Site, rule: AlertRule, at: int, firing: bool, value: float) -> 
 
 
 def _when(site: Site, at: int) -> str:
-    return f"{datetime.fromtimestamp(at, site.plan.zone):%Y-%m-%d %H:%M:%S} {site.plan.timezone}"
+    return f"{datetime.fromtimestamp(at, site.config.zone):%Y-%m-%d %H:%M:%S} {site.config.timezone}"

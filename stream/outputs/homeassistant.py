@@ -93,11 +93,11 @@ def _entities(site: Site, state: dict[str, Any]) -> list[_Entity]:
     ]
     if "turbine" in state:
         entities.append(_Entity("turbine", "Turbine", state["turbine"].get("status"), {}))
-    if site.plan.learn:
+    if site.config.learn:
         entities += _ahead_entities(ahead.current(site) or {})
-        for load in site.plan.loads:
+        for load in site.config.loads:
             entities += _load_entities(
-                load.name, state["outlook"].get(load.name, {}), QUESTIONS[site.plan.advice]
+                load.name, state["outlook"].get(load.name, {}), QUESTIONS[site.config.advice]
             )
     return entities
 
@@ -149,8 +149,8 @@ def _load_entities(load: str, outlook: dict[str, Any], question: str = "") -> li
 
 def _rmse_pu(site: Site, state: dict[str, Any]) -> float | None:
     """Of the site's own forecast, at its first horizon and window, if that was scored of late."""
-    plan = site.plan
-    wanted = (LEARNED if plan.learn else PERSISTENCE, *plan.horizons[:1], plan.windows[0])
+    config = site.config
+    wanted = (LEARNED if config.learn else PERSISTENCE, *config.horizons[:1], config.windows[0])
     for row in state["errors"]:
         is_recent = _seconds(state["time"]) - _seconds(row["time"]) <= _LONGEST_INTERVAL_S
         if (row["model"], row["horizon"], row["window"]) == wanted and is_recent:

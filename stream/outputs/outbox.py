@@ -10,7 +10,7 @@ from typing import Any
 
 from ...config.alerts import AlertRule
 from ...config.problems import UsageError
-from ...store.database import Store
+from ...store.database import Database
 
 log = logging.getLogger(__name__)
 
@@ -18,7 +18,7 @@ _PREFIX = "outbox/"
 _LONGEST_WAIT_S = 300
 
 
-def post(store: Store, rule: AlertRule, title: str, body: str) -> None:
+def post(store: Database, rule: AlertRule, title: str, body: str) -> None:
     """The store gets a digest in place of the address, which is a secret."""
     for address in rule.notify:
         letter = {"to": _digest(address.get_secret_value()), "title": title, "body": body}
@@ -50,7 +50,7 @@ def channels(rules: tuple[AlertRule, ...]) -> dict[str, Channel]:
     return {_digest(address): Channel(address, rule) for address, rule in addresses.items()}
 
 
-class Courier:
+class Notifier:
     """A thread for each address, so that a dead one holds up neither the others nor the intake."""
 
     def __init__(self, rules: tuple[AlertRule, ...]) -> None:
@@ -66,7 +66,7 @@ class Courier:
     def stop(self) -> None:
         self._stop.set()
 
-    def strike_off(self, store: Store) -> None:
+    def strike_off(self, store: Database) -> None:
         """Remove the delivered letters with the next commit."""
         for key in list(self._delivered):
             if key in store.notes:
@@ -75,7 +75,7 @@ class Courier:
                 self._delivered.discard(key)
                 self._taken.discard(key)
 
-    def collect(self, store: Store) -> None:
+    def collect(self, store: Database) -> None:
         """Take the committed letters that are not on their way yet."""
         for key in sorted(key for key in store.notes if key.startswith(_PREFIX) and key not in self._taken):
             self._taken.add(key)

@@ -7,15 +7,15 @@ import orjson
 
 from ...analytics.forecasting.outlook import fresh_for_s
 from ...analytics.readings.origins import origins
-from ...config.assumptions import assumed_keys
 from ...config.names import iso_time
 from ...config.settings import Settings
 from ...ingest.mqtt.link import Outgoing
 from ...ingest.mqtt.topics import ahead_topic, alert_topic, state_topic
 from ...store.series import Series
 from ...store.tables import ALERTS, BALANCE, ERRORS, STARTS
+from ..engine.advice.present import advice_at
 from ..engine.site import Site
-from ..engine.stages import health, outlook, remarks
+from ..engine.stages import health, remarks
 from . import ahead, homeassistant
 
 _END = 2**40
@@ -32,7 +32,7 @@ def site_state(site: Site) -> dict[str, Any] | None:
         return None
     now = int(step[0])
     state: dict[str, Any] = {"site": site.id, "name": site.name} | _newest(site.series(BALANCE), now)
-    state["origins"] = origins(state, site.scales_wind, assumed_keys(site))
+    state["origins"] = origins(state, site.config.scales_wind, site.assumed)
     state["remarks"] = [remark.text for remark in remarks.stored(site)]
     state["warnings"] = [*(remark.text for remark in remarks.warnings(site)), *site.live_warnings]
     state["starts"] = {s.tags[1]: row for s in site.all_series(STARTS) if (row := _newest(s, now))}
@@ -41,7 +41,7 @@ def site_state(site: Site) -> dict[str, Any] | None:
         for series in site.all_series(ERRORS)
         if (row := _newest(series, now))
     ]
-    state["outlook"] = outlook.current(site, _present(site, until)) if site.plan.learn else {}
+    state["outlook"] = advice_at(site, _present(site, until)) if site.config.learn else {}
     if turbine := health.current(site, min(now, site.newest_step or now)):
         state["turbine"] = turbine
     if source := site.facts.source:
@@ -84,7 +84,7 @@ def site_messages(settings: Settings, site: Site) -> list[Outgoing]:
     messages = [state_message(state)] if state else []
     if state and settings.homeassistant.discovery:
         messages += homeassistant.messages(settings, site, state, again=True)
-    messages += [ahead.message(site, ahead.current(site))] if site.plan.learn else []
+    messages += [ahead.message(site, ahead.current(site))] if site.config.learn else []
     return messages + alert_messages(site, only_changed=False)
 
 

@@ -14,7 +14,7 @@ from ...config.limits import Limits
 from ...ingest.mqtt import topics
 from ...ingest.mqtt.decoding import site_of
 from ...ingest.mqtt.link import BrokerError, Link, Outgoing, connect
-from ...ingest.mqtt.reconnecting import Keeper
+from ...ingest.mqtt.reconnecting import Reconnector
 from .arrival import Arrival
 
 log = logging.getLogger(__name__)
@@ -40,7 +40,7 @@ class Consumer:
         on_connect: Callable[[], None],
     ) -> None:
         """`session` is None on the embedded broker, which keeps none."""
-        self._keeper, self._has_subscribed = Keeper(self._connect), False
+        self._keeper, self._has_subscribed = Reconnector(self._connect), False
         self.watched: dict[str, Callable[[bytes], None]] = {}
         """Other topics to follow, with what to do about their messages."""
         self.worked_at = -math.inf

@@ -21,19 +21,19 @@ from ...config.remarks import Remark, as_lines
 from ...config.settings import Settings
 from ...ingest.equipment import status
 from ...ingest.mqtt.topics import status_topic
-from ...store.database import CommitError, Store
+from ...store.database import CommitError, Database
 from ...store.sharing import shared
-from ..engine.plans import Plans
-from ..engine.remembering import say_what_is_outdated
+from ..engine.settings.resolve import SiteConfigs
+from ..engine.settings.saved import say_what_is_outdated
 from ..engine.warm_up import warm_up
-from ..outputs.outbox import Courier
+from ..outputs.outbox import Notifier
 from .arrival import Arrival
 from .consumer import Consumer
 from .equipment import Equipment
-from .intake import Intake, Outcome
 from .metrics import Metrics
 from .refusals import RefusalLog
 from .sample_buffer import SampleBatch
+from .worker import CommitResult, Worker
 
 if TYPE_CHECKING:
     from ...store.mirror import Mirror
@@ -63,7 +63,7 @@ class Service:
         self._folder, self._resend, self._temporary = folder, resend, temporary
         self._worker = ThreadPoolExecutor(1, "worker")
         self._mirror: Mirror | None = None
-        self._intake: Intake | None = None
+        self._intake: Worker | None = None
         self._store_problem: str | None = None
         self._announce_all = self._warm = False
         self._refusals = RefusalLog()
@@ -107,7 +107,7 @@ class Service:
 
     def warnings(self) -> list[str]:
         """Return what is wrong with the inputs, sensors, feeds and outputs. None of it holds up intake."""
-        warnings = [f"cannot notify {name}" for name in sorted(self._courier.failing.copy())]
+        warnings = [f"cannot notify {name}" for name in sorted(self._notifier.failing.copy())]
         # A site whose data is history has no sensor that anyone could mend.
         live_since = time.time() - duration_s(self.settings.limits.live)
         of_sensors = [
@@ -134,10 +134,10 @@ class Service:
     async def _start(self, stack: contextlib.AsyncExitStack) -> None:
         settings, self._loop = self.settings, asyncio.get_running_loop()
         stack.callback(self._worker.shutdown, wait=False)
-        self._plans = await self._work(Plans, settings)
-        self._courier = Courier(settings.alerts)
-        stack.callback(self._courier.stop)
-        self._store = store = await self._work(Store, self._folder)
+        self._configs = await self._work(SiteConfigs, settings)
+        self._notifier = Notifier(settings.alerts)
+        stack.callback(self._notifier.stop)
+        self._store = store = await self._work(Database, self._folder)
         self.reader = store.reader
         stack.push_async_callback(self._work, self._close_store)
         if settings.influxdb:
@@ -211,7 +211,7 @@ class Service:
         self._intake = await self._work(self._new_intake)
         say_what_is_outdated(self._intake.engine.outdated)
         if not self._temporary:
-            await self._work(warm_up, self.settings, self._plans)
+            await self._work(warm_up, self.settings, self._configs)
         self._warm = True
         while True:
             busy = self._intake and (self._intake.engine.outdated or self._intake.unannounced)
@@ -264,7 +264,7 @@ class Service:
             raise
         except Exception:
             log.exception("A bug in tuuli: failed on %d samples of the inputs.", len(batch.samples))
-            outcome = Outcome()
+            outcome = CommitResult()
         self._equipment.buffer.done()
         self._finish(outcome, 0, batch.messages, time.monotonic() - started)
 
@@ -298,19 +298,19 @@ class Service:
                 arrival.handled = True
             self._loop.call_soon_threadsafe(finish)
 
-    def _new_intake(self) -> Intake:
-        intake = Intake(self.settings, self._plans, self._store, self._mirror, self._courier)
+    def _new_intake(self) -> Worker:
+        intake = Worker(self.settings, self._configs, self._store, self._mirror, self._notifier)
         intake.engine.meanwhile = self._meanwhile
         return intake
 
-    def _reopened(self) -> Intake:
+    def _reopened(self) -> Worker:
         self._store.reopen()
         # Writing something is the only proof that writing works again.
         self._store.set_note("recovered", str(time.time()))
         self._announce_again()
         return self._new_intake()
 
-    def _with_intake(self, turn: Callable[[Intake], Outcome]) -> Outcome:
+    def _with_intake(self, turn: Callable[[Worker], CommitResult]) -> CommitResult:
         try:
             self._intake = self._intake or self._reopened()
             return turn(self._intake)
@@ -318,8 +318,8 @@ class Service:
             self._intake = None
             raise
 
-    def _handle(self, group: list[Arrival]) -> Outcome:
-        def turn(intake: Intake) -> Outcome:
+    def _handle(self, group: list[Arrival]) -> CommitResult:
+        def turn(intake: Worker) -> CommitResult:
             if self._announce_all:
                 self._announce_all = False
                 intake.announce_all()
@@ -327,11 +327,11 @@ class Service:
 
         return self._with_intake(turn)
 
-    def _refuse(self, arrival: Arrival, reason: str) -> Outcome:
+    def _refuse(self, arrival: Arrival, reason: str) -> CommitResult:
         self._intake = self._reopened()
         return self._intake.refuse(arrival, reason)
 
-    def _finish(self, outcome: Outcome, in_order: int, messages: int, seconds: float) -> None:
+    def _finish(self, outcome: CommitResult, in_order: int, messages: int, seconds: float) -> None:
         """Tell the outcome, and acknowledge the first `in_order` messages of the queue."""
         self._consumer.done(in_order, outcome.replies, outcome.retained)
         if self._store_problem:

@@ -5,7 +5,7 @@ import pytest
 from tuuli.config.loading import load_settings
 from tuuli.config.names import site_id
 from tuuli.config.problems import UsageError
-from tuuli.stream.engine.plans import Plans
+from tuuli.stream.engine.settings.resolve import SiteConfigs
 
 FILE = Path("tuuli.toml")
 SAMPLE = """# Märket
@@ -94,7 +94,7 @@ def test_a_wrong_setting_gets_one_line_with_its_place_and_cause(text, message):
 )
 def test_a_turbine_or_load_that_cannot_be_had_is_refused_at_the_start(text, message):
     with pytest.raises(UsageError, match=message):
-        Plans(load(f"[defaults]\n{text}"))
+        SiteConfigs(load(f"[defaults]\n{text}"))
 
 
 def test_files_are_found_beside_the_settings(tmp_path):
@@ -104,8 +104,8 @@ def test_files_are_found_beside_the_settings(tmp_path):
     (folder / "t.toml").write_text(
         "[defaults]\nturbine = 'curve.csv'\nloads = [{file = 'sauna.json', step_minutes = 30}]"
     )
-    plan = Plans(load_settings(folder / "t.toml"))["any"]
-    assert (plan.turbine.rated_w, plan.loads[0].name, plan.loads[0].duration_s) == (900, "sauna", 3600)
+    config = SiteConfigs(load_settings(folder / "t.toml"))["any"]
+    assert (config.turbine.rated_w, config.loads[0].name, config.loads[0].duration_s) == (900, "sauna", 3600)
 
 
 def test_the_environment_wins_over_the_file(monkeypatch):

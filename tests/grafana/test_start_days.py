@@ -8,19 +8,19 @@ import numpy as np
 import pytest
 
 from support.stores import T0, UNCHECKED, settings_of, wind
-from tuuli.store.series import BEGINNING, Shelf
+from tuuli.store.series import BEGINNING, MemoryStore
 from tuuli.store.tables import STARTS
 from tuuli.store.tables.summaries import START_DAYS
 from tuuli.stream.engine.changes import Changes
-from tuuli.stream.engine.inputs import merge
+from tuuli.stream.engine.inputs.merge import merge
 from tuuli.stream.engine.pipeline import recompute
-from tuuli.stream.engine.plans import Plans
+from tuuli.stream.engine.settings.resolve import SiteConfigs
 from tuuli.stream.engine.site import Site
 
 
 def site_in(zone):
     settings = settings_of(f'{UNCHECKED}timezone = "{zone}"')
-    return Site("roof", Shelf(), settings, Plans(settings)["roof"])
+    return Site("roof", MemoryStore(), settings, SiteConfigs(settings)["roof"])
 
 
 def take(site, batch):

@@ -21,10 +21,10 @@ from tuuli.ingest.feeds.fmi.replies import read_reply
 from tuuli.ingest.feeds.http import Reply
 from tuuli.ingest.feeds.problems import FeedError
 from tuuli.ingest.mqtt.decoding import decode
-from tuuli.store.series import Shelf
-from tuuli.stream.engine.inputs import merge
+from tuuli.store.series import MemoryStore
+from tuuli.stream.engine.inputs.merge import merge
 from tuuli.stream.engine.pipeline import recompute
-from tuuli.stream.engine.plans import Plans
+from tuuli.stream.engine.settings.resolve import SiteConfigs
 from tuuli.stream.engine.site import Site
 
 EXAMPLES = int(os.environ.get("EXAMPLES", 100))
@@ -117,7 +117,7 @@ def test_a_message_and_what_the_stages_make_of_it(kind, edits):
     )
     assert found.content is not None or found.refusal
     if found.content is not None:
-        merge(site := Site("roof", Shelf(), given, Plans(given)["roof"]), found.content)
+        merge(site := Site("roof", MemoryStore(), given, SiteConfigs(given)["roof"]), found.content)
         recompute(site)
 
 

@@ -122,8 +122,8 @@ def test_a_quantity_that_comes_late_gets_its_column_and_a_kill_just_after_loses_
         assert "temperature_c" not in stored_columns(connection)["observations"]
     code = """if True:
         import os, pathlib
-        from support.stores import Engine, Store, settings_of, wind
-        Engine(settings_of(), Store(pathlib.Path("store"))).apply(wind([-3], 2, quantity="temperature_c"))
+        from support.stores import Engine, Database, settings_of, wind
+        Engine(settings_of(), Database(pathlib.Path("store"))).apply(wind([-3], 2, quantity="temperature_c"))
         os._exit(9)
     """
     assert (

@@ -13,7 +13,7 @@ from support.proxies import Gateway
 from support.servers import VictoriaMetrics, eventually, free_port
 from support.stores import T0, fill, settings_of, wind
 from tuuli.ingest.batches import Observations, SiteInfo
-from tuuli.store.database import Store
+from tuuli.store.database import Database
 from tuuli.store.mirror import Mirror
 from tuuli.stream.engine.engine import Engine
 
@@ -23,7 +23,7 @@ SPEEDS = np.random.default_rng(0).uniform(0, 12, 400).round(1)
 @contextlib.contextmanager
 def mirrored(folder, url, more="", resend=False):
     settings = settings_of(f"[influxdb]\nurl = '{url}'\n{more}")
-    with Store(folder) as store:
+    with Database(folder) as store:
         engine, mirror = Engine(settings, store), Mirror(store, settings.influxdb, resend)
         mirror.start()
 

@@ -17,7 +17,7 @@ from support.servers import InfluxDB, eventually, free_port
 from support.stores import T0, contents, fill, settings_of, wind
 from tuuli.config.names import iso_time
 from tuuli.ingest.batches import SiteInfo
-from tuuli.store.database import Store
+from tuuli.store.database import Database
 from tuuli.store.influx import Influx
 from tuuli.store.mirror import Mirror
 from tuuli.store.series import BEGINNING
@@ -46,7 +46,7 @@ def connection(url):
 
 def copy(folder, url):
     """Run the mirror as a service would, until it owes nothing."""
-    with Store(folder) as store:
+    with Database(folder) as store:
         mirror = Mirror(store, connection(url))
         mirror.start()
         try:
@@ -152,7 +152,7 @@ def test_version_3_passes_the_check_and_one_bad_line_loses_no_others(influxdb, t
 
 
 def put(folder, times, speeds):
-    with Store(folder) as store:
+    with Database(folder) as store:
         rows = {name: np.zeros(len(times), dtype) for name, dtype in OBSERVATIONS.dtypes.items()}
         rows |= {field.name: np.full(len(times), np.nan) for field in OBSERVATIONS.public_fields}
         store.series(OBSERVATIONS, "roof").replace(BEGINNING, rows | {"time": times, "wind_speed_ms": speeds})
@@ -175,7 +175,7 @@ def test_a_site_that_is_emptied_while_influxdb_is_down_leaves_no_trace(influxdb,
     influxdb.query(f"CREATE DATABASE tuuli WITH DURATION {retention}")
     folder = fill(tmp_path / "store", recent(2), recent(1, "barn"))
     copy(folder, influxdb.url)
-    with Store(folder) as store:
+    with Database(folder) as store:
         for series in store.series_of("roof"):
             series.clear()
         store.commit(["roof"])
@@ -204,7 +204,7 @@ def test_a_stop_just_as_the_sites_move_leaves_no_row_behind(influxdb, tmp_path, 
     with Gateway(influxdb.port) as gateway:
         copy(folder, gateway.url)
         influxdb.query("ALTER RETENTION POLICY autogen ON tuuli DURATION 30d SHARD DURATION 1d")
-        with Store(with_a_later_reading(1)) as store:
+        with Database(with_a_later_reading(1)) as store:
             mirror, gateway.fault = Mirror(store, connection(gateway.url)), stop_at_the_move
             mirror.start()
             eventually(lambda: all(thread.name != "influxdb" for thread in threading.enumerate()))
@@ -219,7 +219,7 @@ def test_a_stop_just_as_the_sites_move_leaves_no_row_behind(influxdb, tmp_path, 
 @pytest.mark.parametrize("retention", ["0s", "30d"])
 def test_a_remark_comes_changes_and_goes_under_any_retention_limit(influxdb, tmp_path, retention):
     def remarks_after(*texts):
-        with Store(folder) as store:
+        with Database(folder) as store:
             rows = {"time": np.zeros(len(texts), np.int64), "text": np.array(texts, object)}
             rows["warns"] = np.ones(len(texts), REMARKS.dtypes["warns"])
             store.series(REMARKS, "roof", "trial").replace(BEGINNING, rows)

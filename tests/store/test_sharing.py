@@ -4,13 +4,16 @@ import pytest
 
 from support.stores import fill, wind
 from tuuli.config.problems import TuuliError
-from tuuli.store.database import Store
+from tuuli.store.database import Database
 from tuuli.store.sharing import CARD_FILE, ServiceReader, running_service, shared
 
 
 @pytest.fixture
 def service(tmp_path):
-    with Store(fill(tmp_path, wind([5, 6]))) as store, shared(tmp_path, store.reader, store.lock, "mqtt://x"):
+    with (
+        Database(fill(tmp_path, wind([5, 6]))) as store,
+        shared(tmp_path, store.reader, store.lock, "mqtt://x"),
+    ):
         yield running_service(tmp_path)
 
 

@@ -21,7 +21,7 @@ from tuuli.config.problems import TuuliError
 from tuuli.ingest.batches import Sample
 from tuuli.ingest.generated import generate
 from tuuli.store.access import open_store
-from tuuli.store.database import Store
+from tuuli.store.database import Database
 from tuuli.store.format import DATABASE_FILE
 from tuuli.store.tables import TABLES
 from tuuli.stream.engine.engine import Engine
@@ -150,7 +150,7 @@ class _World:
         assert_same(*(contents(fill(one, settings=settings)) for one in (service.store, store)))
 
     def compare(self):
-        with Store(fill(self.folder / "expected", self.batches, settings=self.settings)) as store:
+        with Database(fill(self.folder / "expected", self.batches, settings=self.settings)) as store:
             engine = Engine(settings_of(self.settings), store)
             engine.accept_samples("roof", self.samples)
             engine.apply()

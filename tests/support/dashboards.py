@@ -3,7 +3,7 @@
 import json
 import re
 
-from tuuli.store.database import Store
+from tuuli.store.database import Database
 from tuuli.store.mirror import Mirror
 
 from .data import ROOT
@@ -21,7 +21,7 @@ def mirror(folder, influxdb, patience_s=200):
     # Until it says so, what listens on its port may be the server of a test that took the port first.
     eventually(lambda: "Listening on HTTP" in influxdb.log or influxdb.process.poll() is not None)
     assert influxdb.process.poll() is None, influxdb.log
-    with Store(folder) as store:
+    with Database(folder) as store:
         copier = Mirror(store, settings_of(f'influxdb.url = "{influxdb.url}"').influxdb)
         copier.start()
         try:

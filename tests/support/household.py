@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from tuuli.ingest.generated import generate
-from tuuli.stream.engine.plans import Plans
+from tuuli.stream.engine.settings.resolve import SiteConfigs
 
 from .stores import settings_of
 
@@ -25,8 +25,8 @@ advice = "covered"
 def household(site, now, days=40, forecast_days=20):
     """Its batches, up to `now`. A weather model has the first day, and the meter is silent for the third."""
     first = now - days * DAY_S
-    plan = Plans(settings_of(f"[defaults]{HOUSEHOLD}"))[site]
-    weather = generate(site, first, now + 3 * DAY_S, 6.5).metered(plan)
+    config = SiteConfigs(settings_of(f"[defaults]{HOUSEHOLD}"))[site]
+    weather = generate(site, first, now + 3 * DAY_S, 6.5).metered(config)
     weather = replace(weather, observed=weather.observed | (weather.time > now - DAY_S))
     issued = np.arange(now - forecast_days * DAY_S, now + 1, DAY_S // 4) // 3600 * 3600
     forecasts = weather.forecasts(issued)

@@ -8,7 +8,7 @@ from tuuli.config.settings import Settings
 from tuuli.ingest.batches import Observations
 from tuuli.ingest.files import FileOptions, read_file
 from tuuli.store.access import open_store
-from tuuli.store.database import Store
+from tuuli.store.database import Database
 from tuuli.store.tables import TABLES
 from tuuli.stream.engine.engine import Engine
 
@@ -34,7 +34,7 @@ def from_file(path, **options):
 
 def fill(folder, *groups, settings=""):
     """Commit each group (a batch, or a list of them) in turn, as a service started on `folder` would."""
-    with Store(folder) as store:
+    with Database(folder) as store:
         engine = Engine(settings_of(settings), store)
         for site in engine.outdated:
             engine.touch(site)

@@ -14,11 +14,11 @@ from ....store.tables import AHEAD, BALANCE, FORECASTS, OUTLOOK
 from ....store.tables.advice import PLANS
 from ....store.tables.energy import REMARKS
 from ....store.tables.forecasting import BATTERY_FIELDS, DAY_ENERGY, FITS, POWER_FIELDS
-from ..learning.coming_starts import ComingStarts
-from ..learning.foresight import BLIND_HOURS, Foresight, hours_reached, present_time
-from ..learning.surroundings import LOOK_BACK_S
+from ..advice.coming_starts import ComingStarts
+from ..forecast.demand_and_sun import LOOK_BACK_S
+from ..forecast.site_forecast import BLIND_HOURS, SiteForecast, hours_reached, present_time
 from ..site import Site
-from ..stage import Stage
+from ..stage import Stage, of_the_present
 from .remarks import sensor_warnings
 
 _MOST_HOURS = 16 * 24
@@ -26,10 +26,10 @@ _LASTS_S = {True: DAY_S, False: 3 * HOUR_S}
 """How long a forecast stands with no news, if it rests on a weather forecast and if not."""
 
 
-def update(site: Site, _: int) -> None:
-    """Replace the forecast and the plans. They speak of the site's present, whichever time has changed."""
-    foresight = present_foresight(site)
-    hours = ahead_rows(site, foresight) if foresight else AHEAD.no_rows()
+def update(site: Site) -> None:
+    """Replace the forecast and the plans."""
+    forecast = present_forecast(site)
+    hours = ahead_rows(site, forecast) if forecast else AHEAD.no_rows()
     site.series(AHEAD).replace(BEGINNING, hours)
     for day, energy in _day_energies(site, hours).items():
         rows = DAY_ENERGY.no_rows()
@@ -38,47 +38,47 @@ def update(site: Site, _: int) -> None:
                 key: np.array([wh]) for key, wh in energy._asdict().items()
             }
         site.series(DAY_ENERGY, day).replace(BEGINNING, rows)
-    for load in site.plan.loads:
-        rows = plan_row(site, foresight, load) if foresight else PLANS.no_rows()
+    for load in site.config.loads:
+        rows = plan_row(site, forecast, load) if forecast else PLANS.no_rows()
         site.series(PLANS, load.name).replace(BEGINNING, rows)
 
 
-def present_foresight(site: Site) -> Foresight | None:
+def present_forecast(site: Site) -> SiteForecast | None:
     """Return the hours ahead of the site's present, as far as its forecasts reach; None if it has no data."""
     if (now := present_time(site)) is None:
         return None
-    return Foresight(site, np.array([now]), min(max(hours_reached(site, now), BLIND_HOURS), _MOST_HOURS))
+    return SiteForecast(site, np.array([now]), min(max(hours_reached(site, now), BLIND_HOURS), _MOST_HOURS))
 
 
-def ahead_rows(site: Site, foresight: Foresight) -> Rows:
-    """The rows of `ahead` at the first of a Foresight's times."""
-    power_w = foresight.power_w[0], *foresight.quantiles_w[0][:, [LOW, MEDIAN, HIGH]].T
-    rows = {"time": foresight.end[0]} | dict(zip(POWER_FIELDS, power_w, strict=True))
-    if site.plan.battery_wh and site.has_household and not _has_lost_supply(site):
-        rows |= dict(zip(BATTERY_FIELDS, foresight.battery_wh(SCORED_LEVELS)[0].T, strict=True))
-    issued, is_informed = np.full(len(rows["time"]), foresight.asked[0]), bool(foresight.informed[0])
+def ahead_rows(site: Site, forecast: SiteForecast) -> Rows:
+    """The rows of `ahead` at the first of a forecast's issues."""
+    power_w = forecast.power_w[0], *forecast.quantiles_w[0][:, [LOW, MEDIAN, HIGH]].T
+    rows = {"time": forecast.end[0]} | dict(zip(POWER_FIELDS, power_w, strict=True))
+    if site.config.battery_wh and site.has_household and not _has_lost_supply(site):
+        rows |= dict(zip(BATTERY_FIELDS, forecast.battery.quantiles_wh(SCORED_LEVELS)[0].T, strict=True))
+    issued, is_informed = np.full(len(rows["time"]), forecast.issued[0]), bool(forecast.informed[0])
     rows |= {"issued": issued, "expires": issued + _LASTS_S[is_informed]}
     rows["has_weather_forecast"] = np.full(len(issued), is_informed)
     return select(rows, ~np.isnan(rows["power_w"]))
 
 
-def plan_row(site: Site, foresight: Foresight, load: Load) -> Rows:
+def plan_row(site: Site, forecast: SiteForecast, load: Load) -> Rows:
     """Return the load's row of `plans`, or no row where the coming starts are not known."""
-    starts, now = ComingStarts(site, foresight, load), int(foresight.asked[0])
+    starts, now = ComingStarts(site, forecast, load), int(forecast.issued[0])
     if not starts.are_known or _has_lost_supply(site):
         return PLANS.no_rows()
     values: dict[str, float] = {"duration_s": load.duration_s}
     if best := starts.best(now, now + DAY_S):
         values |= {key: value for key, value in best._asdict().items() if key != "time"}
         values["wait_s"] = best.time - now
-    if site.plan.advice == "covered":
+    if site.config.advice == "covered":
         good, last = starts.next_good()
         values |= (
             {"next_wait_s": max(good.time - now, 0), "next_probability": good.probability} if good else {}
         )
         values |= {} if last is None else {"next_reach_s": last - now}
     return PLANS.complete(
-        {"time": foresight.asked} | {key: np.array([value]) for key, value in values.items()}
+        {"time": forecast.issued} | {key: np.array([value]) for key, value in values.items()}
     )
 
 
@@ -93,13 +93,13 @@ def _day_energies(site: Site, hours: Rows) -> dict[str, Energy | None]:
     if not len(hours["time"]):
         return {"today": None, "tomorrow": None}
     columns = (hours[key] for key in ("time", "power_w", "p10_w", "p90_w"))
-    return today_and_tomorrow(int(hours["issued"][0]), site.plan.zone, *columns)
+    return today_and_tomorrow(int(hours["issued"][0]), site.config.zone, *columns)
 
 
 STAGE = Stage(
-    update,
+    of_the_present(update),
     reads=(BALANCE, FORECASTS, FITS, OUTLOOK, REMARKS),
     writes=(AHEAD, DAY_ENERGY, PLANS),
     back_s=lambda site: LOOK_BACK_S,
-    is_on=lambda site: site.plan.learn,
+    is_on=lambda site: site.config.learn,
 )

@@ -10,26 +10,27 @@ from ....store.series import BEGINNING, Series
 from ....store.tables import ALERTS
 from ....store.tables.health import HEALTH
 from ..changes import earliest
-from ..metrics import METRICS, cause_at, last_known
 from ..site import Site
-from ..stage import Stage
+from ..stage import Changed, Stage, Work, from_each_change
+from .alert_metrics import METRICS, cause_at, last_known, metric_values
 
 
-def update(site: Site, _: int) -> None:
+def update(site: Site, changed: Changed) -> Work[None]:
+    """Evaluate each rule anew, from the earliest change in the tables that its metric reads."""
     for rule in site.rules:
         # Asking for the record keeps it, which a rule on silence needs too.
         record, metric = site.series(ALERTS, rule.name), METRICS.get(rule.metric)
-        since = earliest(*map(site.changes.since.get, metric.reads)) if metric else None
+        since = earliest(*map(changed.get, metric.reads)) if metric else None
         if since is not None and rule.metric == UNKNOWN:
             # An observation also tells how long the gap before it was.
             since = (last_known(site, since) or BEGINNING - 1) + 1
         if since is not None:
-            _evaluate(site, rule, record, since)
+            yield from _evaluate(site, rule, record, since)
 
 
-def _evaluate(site: Site, rule: AlertRule, record: Series, since: int) -> None:
+def _evaluate(site: Site, rule: AlertRule, record: Series, since: int) -> Work[None]:
     lasting_s = duration_s(rule.lasting)
-    time, value = METRICS[rule.metric].values(site, rule, since - lasting_s)
+    time, value = yield from metric_values(site, rule, since - lasting_s)
     first, was_firing = int(time.searchsorted(since)), bool(record.last_before(since)["firing"].any())
     sign = -1 if rule.falls else 1
     state = firing(
@@ -45,7 +46,7 @@ def _evaluate(site: Site, rule: AlertRule, record: Series, since: int) -> None:
 
 def with_terms(site: Site, rule: AlertRule, rows: Rows) -> Rows:
     """Return rows for `alerts` with the rule's terms on each."""
-    count, terms = len(rows["time"]), rule.terms(site.plan.horizons, site.plan.windows)
+    count, terms = len(rows["time"]), rule.terms(site.config.horizons, site.config.windows)
     return rows | {
         name: np.full(count, term, ALERTS.dtypes[name])
         for name, term in terms.items()
@@ -54,7 +55,7 @@ def with_terms(site: Site, rule: AlertRule, rows: Rows) -> Rows:
 
 
 STAGE = Stage(
-    update,
+    from_each_change(update),
     reads=tuple(dict.fromkeys(table for metric in METRICS.values() for table in metric.reads)),
     writes=(ALERTS,),
     back_s=lambda site: max((duration_s(rule.lasting) for rule in site.rules), default=0),

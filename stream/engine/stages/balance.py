@@ -11,11 +11,11 @@ from ....store.schema import Rows, joined, select
 from ....store.series import BEGINNING, Series
 from ....store.tables import BALANCE, EXCLUSIONS, MODEL_WEATHER, OBSERVATIONS, QUALITY
 from ....store.tables.samples import COUNTERS, HOLDS
-from .. import held
-from ..readings import Readings
+from ..inputs import holds
+from ..inputs.readings import Readings
+from ..power.supply import Supply
 from ..site import Site
-from ..stage import Stage
-from ..supply import Supply
+from ..stage import Stage, from_earliest_change
 
 
 def update(site: Site, changed: int) -> None:
@@ -23,7 +23,7 @@ def update(site: Site, changed: int) -> None:
     earlier = (site.find(table) for table in (OBSERVATIONS, MODEL_WEATHER))
     waited = max(BEGINNING, *(_time_before(one, changed) if one else BEGINNING for one in earlier))
     changed = waited if waited > BEGINNING else changed
-    hold_s = held.reach_s(site, changed)
+    hold_s = holds.reach_s(site, changed)
     since = changed - _reach_s(site) - hold_s
     readings = Readings(site, changed, _back_s(site) + 2 * hold_s)
     rows = Supply(site, readings, since).rows
@@ -56,7 +56,7 @@ def _battery(site: Site, rows: Rows, gauge: Steps, before: Rows) -> Rows:
     # A level read while the power was unknown counts too, if the next known step is near.
     following = np.append(time, -BEGINNING)[time.searchsorted(gauge.time)]
     counts = (gauge.time > before["time"].max(initial=BEGINNING)) & (
-        following - gauge.time <= site.plan.max_gap_s
+        following - gauge.time <= site.config.max_gap_s
     )
     every = np.union1d(time, gauge.time[counts])
     measured_pct = values_at(every, gauge.time, gauge.value)
@@ -74,21 +74,21 @@ def _run(
     if level_wh is None and measured_pct is not None and len(time) and not np.isnan(measured_pct[0]):
         # A site's very first step has no level before it, and its own is a better guess than an empty
         # battery.
-        level_wh = float(measured_pct[0]) * site.plan_at(int(time[0])).battery_wh / 100
-    for plan, part in site.eras(time):
+        level_wh = float(measured_pct[0]) * site.config_at(int(time[0])).battery_wh / 100
+    for config, part in site.eras(time):
         flows = balance(
-            supply_w[part] * plan.converter,
+            supply_w[part] * config.converter,
             load_w[part],
             site.step_s,
-            plan.battery_wh,
-            floor=plan.battery_floor,
-            round_trip=plan.round_trip,
-            grid_w=plan.grid_kw * 1000,
-            grid_first=plan.dispatch == "grid-first",
-            start_wh=None if level_wh is None else min(level_wh, plan.battery_wh),
-            measured_wh=None if measured_pct is None else measured_pct[part] * (plan.battery_wh / 100),
+            config.battery_wh,
+            floor=config.battery_floor,
+            round_trip=config.round_trip,
+            grid_w=config.grid_kw * 1000,
+            grid_first=config.dispatch == "grid-first",
+            start_wh=None if level_wh is None else min(level_wh, config.battery_wh),
+            measured_wh=None if measured_pct is None else measured_pct[part] * (config.battery_wh / 100),
         )
-        level_pct = flows.battery_wh * (100 / plan.battery_wh if plan.battery_wh else np.nan)
+        level_pct = flows.battery_wh * (100 / config.battery_wh if config.battery_wh else np.nan)
         parts.append({"time": time[part], "battery_pct": level_pct} | flows._asdict())
         level_wh = float(flows.battery_wh[-1]) if len(flows.battery_wh) else level_wh
     return joined(*parts)
@@ -96,18 +96,18 @@ def _run(
 
 def _reach_s(site: Site) -> int:
     """A sample may stand for the three hours before it, and close a gap before those."""
-    return MAX_STEP_MINUTES * 60 + site.plan.max_gap_s + site.step_s
+    return MAX_STEP_MINUTES * 60 + site.config.max_gap_s + site.step_s
 
 
 def _back_s(site: Site) -> int:
     """The value on the far side of that gap is as far back again."""
-    return _reach_s(site) + site.plan.max_gap_s + 4 * site.step_s
+    return _reach_s(site) + site.config.max_gap_s + 4 * site.step_s
 
 
 STAGE = Stage(
-    update,
+    from_earliest_change(update),
     reads=(OBSERVATIONS, HOLDS, COUNTERS, MODEL_WEATHER, EXCLUSIONS, QUALITY),
     writes=(BALANCE,),
     back_s=_back_s,
-    revises=True,
+    tracks_own_changes=True,
 )

@@ -16,9 +16,9 @@ from ....analytics.readings.quantities import OBSERVED, WIND
 from ....analytics.readings.steps import step_ends
 from ....store.schema import Rows, is_blank
 from ....store.tables import EXCLUSIONS, OBSERVATIONS, QUALITY
-from ..readings import is_admitted, is_excluded, is_possible_at, span_s
+from ..inputs.readings import is_admitted, is_excluded, is_possible_at, span_s
 from ..site import Site
-from ..stage import Stage
+from ..stage import Stage, from_earliest_change
 
 _SPIKE_STEPS = 4
 """How far a reading can be from those that decide whether it is a spike, a logger's clock allowed for."""
@@ -83,4 +83,10 @@ def _back_s(site: Site) -> int:
     return RUN_GAP_S + 3 * _SPIKE_STEPS * site.wind_step_s
 
 
-STAGE = Stage(update, reads=(OBSERVATIONS, EXCLUSIONS), writes=(QUALITY,), back_s=_back_s, revises=True)
+STAGE = Stage(
+    from_earliest_change(update),
+    reads=(OBSERVATIONS, EXCLUSIONS),
+    writes=(QUALITY,),
+    back_s=_back_s,
+    tracks_own_changes=True,
+)

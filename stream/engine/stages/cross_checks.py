@@ -10,17 +10,17 @@ from ....analytics.readings.agreement import Household, Runs
 from ....analytics.readings.checks import is_verdict_on_steps
 from ....analytics.readings.quantities import LEVEL, LOAD, POWER, PV, WIND
 from ....analytics.readings.steps import NO_STEPS, Steps
-from ....config.plan import Plan
+from ....config.site_config import SiteConfig
 from ....ingest.batches import MAX_STEP_MINUTES
 from ....store.schema import select
 from ....store.series import BEGINNING
 from ....store.tables import EXCLUSIONS, OBSERVATIONS, QUALITY
 from ....store.tables.energy import PEAKS
 from ....store.tables.samples import COUNTERS, HOLDS
-from .. import held
-from ..readings import Readings
+from ..inputs import holds
+from ..inputs.readings import Readings
 from ..site import Site
-from ..stage import Stage
+from ..stage import Stage, from_earliest_change
 
 _LEAST_OUTLIER_W = {POWER: 10_000.0, PV: 20_000.0, LOAD: 50_000.0}
 """A household's first gust or first sauna may be ten times all that came before, and still be true."""
@@ -39,7 +39,7 @@ def update(site: Site, changed: int) -> None:
     waited = int(before[0]) if len(before) else changed
     if _is_within_open_step(site, waited):
         return
-    hold_s = held.reach_s(site, waited)
+    hold_s = holds.reach_s(site, waited)
     since = max(waited - _reach_s(site) - hold_s, BEGINNING)
     readings = Readings(site, waited, _back_s(site) + 2 * hold_s, cross_checked=False)
     check = _CrossCheck(site, readings, since)
@@ -173,7 +173,7 @@ class _CrossCheck:
 
         # A supply that may be frozen itself is no witness against the load or the gauge.
         lower, higher = (np.where(repeats, np.nan, side) for side in (lower, higher))
-        knows_battery = "battery_wh" in (site.plan.given or ())
+        knows_battery = "battery_wh" in (site.config.given or ())
         if LOAD in runs and knows_battery:
             contradicted[LOAD] = agreement.against_battery(runs[LOAD], lower, higher)
         least, most = (np.where(is_suspect, np.nan, side) for side in self._gain_pct)
@@ -195,7 +195,7 @@ class _CrossCheck:
         """The rating that was given, or else that of a turbine which the settings name or imply."""
         site = self._site
         is_stated = (
-            not {"turbine", "preset"}.isdisjoint(site.plan.given or ()) and not site.plan.measured_curve
+            not {"turbine", "preset"}.isdisjoint(site.config.given or ()) and not site.config.measured_curve
         )
         return np.where(np.isnan(self._rated_w), site.turbine.rated_w if is_stated else np.nan, self._rated_w)
 
@@ -212,18 +212,18 @@ class _CrossCheck:
         site, time, values = self._site, self.time, self._values
         wind_w = values[POWER] if site.metered else site.curve_power_w(time, self._wind_ms)
 
-        def modelled_load_w(plan: Plan, part: slice) -> Floats:
-            if plan.demand is None:
+        def modelled_load_w(config: SiteConfig, part: slice) -> Floats:
+            if config.demand is None:
                 return np.full(len(time[part]), np.nan)
-            return plan.demand.daily_w(time[part], site.step_s, plan.zone)
+            return config.demand.daily_w(time[part], site.step_s, config.zone)
 
         # Where a meter of the demand is silent, the modelled demand is too rough a stand-in.
         has_meter = time >= site.facts.first_reading.get(LOAD, -BEGINNING)
-        load_w = np.where(has_meter, values[LOAD], site.plan.by_era(time, modelled_load_w))
+        load_w = np.where(has_meter, values[LOAD], site.config.by_era(time, modelled_load_w))
 
         def gain_pct(pv_w: Floats) -> Floats:
             net_w = (wind_w + pv_w) * site.setting("converter", time) - load_w
-            return site.plan.by_era(time, lambda plan, part: _gain_pct(plan, net_w[part], site.step_s))
+            return site.config.by_era(time, lambda config, part: _gain_pct(config, net_w[part], site.step_s))
 
         is_unknown = np.isnan(values[PV])
         return gain_pct(np.where(is_unknown, 0.0, values[PV])), gain_pct(
@@ -257,20 +257,20 @@ class _CrossCheck:
         return np.append(BEGINNING, rows["time"]), np.append(earlier_w, rows["peak_w"])
 
 
-def _gain_pct(plan: Plan, net_w: Floats, step_s: int) -> Floats:
-    if plan.dispatch == "grid-first":
-        net_w = np.where(net_w < 0, np.minimum(net_w + plan.grid_kw * 1000, 0.0), net_w)
+def _gain_pct(config: SiteConfig, net_w: Floats, step_s: int) -> Floats:
+    if config.dispatch == "grid-first":
+        net_w = np.where(net_w < 0, np.minimum(net_w + config.grid_kw * 1000, 0.0), net_w)
     # A battery whose size nobody gave may be a large one, which moves slowly.
-    is_given = "battery_wh" in (plan.given or ())
-    capacity_wh = plan.battery_wh if is_given else max(plan.battery_wh, _USUAL_BATTERY_WH)
-    one_way = plan.round_trip**0.5
+    is_given = "battery_wh" in (config.given or ())
+    capacity_wh = config.battery_wh if is_given else max(config.battery_wh, _USUAL_BATTERY_WH)
+    one_way = config.round_trip**0.5
     gain_wh = np.where(net_w > 0, net_w * one_way, net_w / one_way) * (step_s / HOUR_S)
     return 100 * gain_wh / (capacity_wh or np.nan)
 
 
 def _reach_s(site: Site) -> int:
     """How far back a sample can change a verdict: it may cover hours, and contradict a window more."""
-    covers_s = max(MAX_STEP_MINUTES * 60, site.plan.max_gap_s * bool(site.all_series(COUNTERS)))
+    covers_s = max(MAX_STEP_MINUTES * 60, site.config.max_gap_s * bool(site.all_series(COUNTERS)))
     return covers_s + agreement.window_s(site.step_s) + agreement.longest_gap_s(site.step_s) + site.step_s
 
 
@@ -287,10 +287,10 @@ def _is_on(site: Site) -> bool:
 
 
 STAGE = Stage(
-    update,
+    from_earliest_change(update),
     reads=(OBSERVATIONS, HOLDS, COUNTERS, EXCLUSIONS, QUALITY),
     writes=(QUALITY, PEAKS),
     back_s=_back_s,
     is_on=_is_on,
-    revises=True,
+    tracks_own_changes=True,
 )

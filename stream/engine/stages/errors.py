@@ -2,17 +2,17 @@
 
 import numpy as np
 
-from ....analytics.arrays import DAY_S, Floats, Ints, Times
+from ....analytics.arrays import Floats, Ints, Times
 from ....analytics.scoring.errors import rolling_errors
 from ....analytics.scoring.pairing import (
     WIDEST_SPACING_S,
     interval_ends,
     interval_means,
-    newest_issued,
     persistence_interval_s,
     spacing_s,
 )
 from ....analytics.scoring.quantiles import Quantiles, is_inside, pinball_w, with_band
+from ....config.horizons import Horizon, parse_horizon
 from ....config.names import AS_GIVEN, PERSISTENCE, duration_s
 from ....ingest.batches import MAX_STEP_MINUTES
 from ....store.schema import Rows, is_blank, joined, select
@@ -20,9 +20,9 @@ from ....store.series import BEGINNING
 from ....store.tables import BALANCE, ERRORS, FORECASTS
 from ....store.tables.health import HEALTH
 from ..changes import earliest
-from ..power import forecast_w
+from ..power.turbine import forecast_w
 from ..site import Site
-from ..stage import Stage
+from ..stage import Changed, Stage, from_each_change
 
 _LONGEST_S = MAX_STEP_MINUTES * 60
 _PAIR = ("time", "actual_w", "forecast_w", "reference_w", "span_s")
@@ -36,7 +36,7 @@ class Scorer:
 
     def __init__(self, site: Site, since: int) -> None:
         self._site, self.since = site, since
-        longest_lag_s = max(map(self.lag_s, (*site.plan.horizons, AS_GIVEN)))
+        longest_lag_s = max(horizon.lag_s(site.step_s) for horizon in _horizons(site))
         steps = site.steps(since, back_s=longest_lag_s + _LONGEST_S)
         measured = (steps["filled"] | steps["estimated"]) == 0
         self.time, self._measured_w = steps["time"][measured], steps["wind_w"][measured]
@@ -50,13 +50,13 @@ class Scorer:
     def mean_w(self, end: Times, length_s: Ints) -> Floats:
         return interval_means(end, length_s, self.time, self._measured_w, self._site.step_s)
 
-    def persistence_w(self, end: Times, length_s: Ints, horizon: str) -> Floats:
-        return self.mean_w(end - self.lag_s(horizon), length_s)
+    def persistence_w(self, end: Times, length_s: Ints, horizon: Horizon) -> Floats:
+        return self.mean_w(end - horizon.lag_s(self._site.step_s), length_s)
 
     def score(
         self,
         model: str,
-        horizon: str,
+        horizon: Horizon,
         end: Times,
         length_s: Ints,
         forecast_w: Floats,
@@ -83,12 +83,12 @@ class Scorer:
         if self._expected:
             pairs["expected_w"] = interval_means(end, length_s, *self._expected, self._site.step_s)
         pairs = select(pairs, ~np.isnan(actual_w + forecast_w))
-        for window in self._site.plan.windows:
+        for window in self._site.config.windows:
             self._roll(model, horizon, window, pairs)
 
-    def _roll(self, model: str, horizon: str, window: str, pairs: Rows) -> None:
+    def _roll(self, model: str, horizon: Horizon, window: str, pairs: Rows) -> None:
         site, window_s = self._site, duration_s(window)
-        series = site.series(ERRORS, model, horizon, window)
+        series = site.series(ERRORS, model, horizon.name, window)
         stored = series.read(self.since, back_s=window_s)
         earlier = int(stored["time"].searchsorted(self.since))
         both = joined({name: stored[name][:earlier] for name in _PAIR}, pairs)
@@ -98,7 +98,7 @@ class Scorer:
             both["actual_w"],
             both["forecast_w"],
             window_s,
-            site.plan.max_percent_error,
+            site.config.max_percent_error,
         )
         metrics = {
             "n": n,
@@ -108,15 +108,10 @@ class Scorer:
         }
         site.changes.note(ERRORS, series.replace(self.since, pairs | select(metrics, slice(earlier, None))))
 
-    def lag_s(self, horizon: str) -> int:
-        """Whole steps, so that persistence never sees the step that it forecasts."""
-        horizon_s = DAY_S if horizon == AS_GIVEN else duration_s(horizon)
-        return -(-horizon_s // self._site.step_s) * self._site.step_s
 
-
-def update(site: Site, _: int) -> None:
+def update(site: Site, changed: Changed) -> None:
     """Rescore the intervals that overlap a changed step, and those whose forecasts have changed."""
-    since, newest = site.changes.since.get(BALANCE), site.newest_step or 0
+    since, newest = changed.get(BALANCE), site.newest_step or 0
     interval_s = persistence_interval_s(site.step_s)
     if since is not None and newest // interval_s * interval_s >= since:
         _score_persistence(site, Scorer(site, since), interval_s)
@@ -136,24 +131,25 @@ def _score_persistence(site: Site, scorer: Scorer, interval_s: int) -> None:
     end = interval_ends(scorer.time, interval_s)
     end = end[end.searchsorted(scorer.since) :]
     length_s = np.full(len(end), interval_s)
-    for horizon in site.plan.horizons:
+    for horizon in map(parse_horizon, site.config.horizons):
         scorer.score(PERSISTENCE, horizon, end, length_s, scorer.persistence_w(end, length_s, horizon))
 
 
 def _score_model(site: Site, scorer: Scorer, model: str, forecasts: Rows) -> None:
-    undated = np.isnan(forecasts["issued"])
-    if undated.any():
-        _score_rows(site, scorer, model, AS_GIVEN, select(forecasts, undated))
-    if not undated.all():
-        dated = select(forecasts, ~undated)
-        for horizon in site.plan.horizons:
-            chosen = newest_issued(dated["time"], dated["issued"], duration_s(horizon))
-            _score_rows(site, scorer, model, horizon, select(dated, chosen))
+    is_undated = np.isnan(forecasts["issued"])
+    for horizon in _horizons(site):
+        if (is_undated if horizon.lead_s is None else ~is_undated).any():
+            chosen = horizon.choose(forecasts["time"], forecasts["issued"])
+            _score_rows(site, scorer, model, horizon, select(forecasts, chosen))
 
 
-def _score_rows(site: Site, scorer: Scorer, model: str, horizon: str, rows: Rows) -> None:
+def _horizons(site: Site) -> list[Horizon]:
+    return [parse_horizon(name) for name in (AS_GIVEN, *site.config.horizons)]
+
+
+def _score_rows(site: Site, scorer: Scorer, model: str, horizon: Horizon, rows: Rows) -> None:
     time, step_s, quantiles = rows["time"], rows["step_s"], None
-    power_w = forecast_w(site, rows, time - scorer.lag_s(horizon))
+    power_w = forecast_w(site, rows, time - horizon.lag_s(site.step_s))
     if not is_blank(rows["p10_w"]):
         quantiles = with_band(rows["p10_w"], power_w, rows["p90_w"])
     span_s = step_s if step_s.all() else np.where(step_s > 0, step_s, spacing_s(time))
@@ -163,7 +159,14 @@ def _score_rows(site: Site, scorer: Scorer, model: str, horizon: str, rows: Rows
 
 
 def _back_s(site: Site) -> int:
-    return max(DAY_S, *map(duration_s, (*site.plan.horizons, *site.plan.windows))) + _LONGEST_S
+    lags_s = (horizon.lag_s(site.step_s) for horizon in _horizons(site))
+    return max(*lags_s, *map(duration_s, site.config.windows)) + _LONGEST_S
 
 
-STAGE = Stage(update, reads=(BALANCE, HEALTH, FORECASTS), writes=(ERRORS,), back_s=_back_s, revises=True)
+STAGE = Stage(
+    from_each_change(update),
+    reads=(BALANCE, HEALTH, FORECASTS),
+    writes=(ERRORS,),
+    back_s=_back_s,
+    tracks_own_changes=True,
+)

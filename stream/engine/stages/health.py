@@ -16,9 +16,9 @@ from ....store.schema import Rows, joined, select
 from ....store.series import BEGINNING
 from ....store.tables import BALANCE
 from ....store.tables.health import HEALTH, POWER_CURVES
-from .. import curves
+from ..power import measured_curve
 from ..site import Site
-from ..stage import Stage
+from ..stage import Stage, from_earliest_change
 from . import balance
 
 _FULL_PCT = 95  # a charge controller begins to hold back before the battery is quite full
@@ -36,7 +36,7 @@ def update(site: Site, since: int) -> None:
     before = series.read(first)
     parts = [_carried(site, first, BEGINNING), select(before, slice(before["time"].searchsorted(since)))]
     steps = select(steps, _is_measured(steps))
-    for setup, part in curves.setups(site, steps["time"]):
+    for setup, part in measured_curve.setups(site, steps["time"]):
         parts.append(_judged(site, setup, select(steps, part), since))
     rows = joined(*parts)
     site.changes.note(HEALTH, series.replace(first, _with_events(site, rows)))
@@ -86,11 +86,11 @@ def _carried(site: Site, time: int, after: int) -> Rows:
     return HEALTH.complete({"time": np.array([BEGINNING])} | zeros)
 
 
-def _judged(site: Site, setup: curves.Setup, steps: Rows, since: int) -> Rows:
+def _judged(site: Site, setup: measured_curve.Setup, steps: Rows, since: int) -> Rows:
     """The steps of one setup, each judged by the curve from before it. The curve is refitted on the way."""
-    plan, time, wind_ms = setup.plan, steps["time"], steps["hub_wind_ms"]
-    if plan.air_density:
-        density = density_kg_m3(steps["temperature_c"], steps["pressure_hpa"], plan.elevation_m or 0)
+    config, time, wind_ms = setup.config, steps["time"], steps["hub_wind_ms"]
+    if config.air_density:
+        density = density_kg_m3(steps["temperature_c"], steps["pressure_hpa"], config.elevation_m or 0)
         wind_ms = standard_wind_ms(wind_ms, density)
     carried = _carried(site, since, setup.after)
     new = {"time": time, "wind_ms": wind_ms, "real_wind_ms": steps["hub_wind_ms"], "power_w": steps["wind_w"]}
@@ -98,9 +98,12 @@ def _judged(site: Site, setup: curves.Setup, steps: Rows, since: int) -> Rows:
     rows |= _writable(rows, ("expected_w", *Verdicts._fields))
     full = np.append(False, _is_full(site, steps))
 
-    fit, last = curves.fit_before(site, setup, since), 0
+    fit, last = measured_curve.fit_before(site, setup, since), 0
     while last < len(time):
-        curve, enough = curves.curve_of(fit, setup.stated, setup.rated_w), _next_fit(rows["lessons"][last])
+        curve, enough = (
+            measured_curve.curve_of(fit, setup.stated, setup.rated_w),
+            _next_fit(rows["lessons"][last]),
+        )
         part = slice(last, last + 1 + _MOST_NEW_LESSONS)
         wind_ms = rows["wind_ms"][part]
         readings = Readings(
@@ -124,7 +127,7 @@ def _judged(site: Site, setup: curves.Setup, steps: Rows, since: int) -> Rows:
         "expected_w": np.where(rows["seen"] == STORM, np.maximum(rows["power_w"], 0.0), rows["expected_w"]),
         "stated_w": stated_power_w(setup.stated, rows["wind_ms"]),
         "stopped_minutes": rows["stood"] * (site.step_s / 60),
-        "month": month_of_year(time, plan.zone),
+        "month": month_of_year(time, config.zone),
     }
 
 
@@ -146,7 +149,7 @@ def _next_fit(lessons: int) -> int:
     return due if due > lessons else lessons + _MOST_NEW_LESSONS - (lessons - due) % _MOST_NEW_LESSONS
 
 
-def _refit(site: Site, setup: curves.Setup, fit: str | None, new: Rows, since: int) -> str:
+def _refit(site: Site, setup: measured_curve.Setup, fit: str | None, new: Rows, since: int) -> str:
     """Fit the curve on the year up to the last of the `new` rows, which are those from `since` on."""
     now = int(new["time"][-1])
     first = max(now - _REMEMBERED_S, setup.after) + 1
@@ -158,7 +161,9 @@ def _refit(site: Site, setup: curves.Setup, fit: str | None, new: Rows, since: i
         np.concatenate([part[name][part["teaches"] == 1] for part in parts])
         for name in ("wind_ms", "power_w")
     )
-    fit = curves.as_stored(measure(wind_ms, power_w, setup.rated_w).or_else(curves.bins_of(fit)))
+    fit = measured_curve.as_stored(
+        measure(wind_ms, power_w, setup.rated_w).or_else(measured_curve.bins_of(fit))
+    )
     site.series(POWER_CURVES).replace(now, {"time": np.array([now]), "bins": np.array([fit], object)})
     site.changes.note(POWER_CURVES, now)
     return fit
@@ -190,12 +195,12 @@ def _is_on(site: Site) -> bool:
 
 
 STAGE = Stage(
-    update,
+    from_earliest_change(update),
     reads=(BALANCE,),
     writes=(HEALTH, POWER_CURVES),
     back_s=lambda site: HINDSIGHT_S,
     is_on=_is_on,
-    revises=True,
+    tracks_own_changes=True,
 )
 
 REBALANCE = Stage(
@@ -203,8 +208,8 @@ REBALANCE = Stage(
     reads=(POWER_CURVES,),
     writes=(BALANCE,),
     back_s=lambda site: 0,
-    is_on=lambda site: site.metered and any(plan.measured_curve for plan in site.plan.every),
-    revises=True,
+    is_on=lambda site: site.metered and any(config.measured_curve for config in site.config.every),
+    tracks_own_changes=True,
 )
 """Where the measured curve stands in for a silent meter, a new fit changes the balance after it.
 

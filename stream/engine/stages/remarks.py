@@ -6,7 +6,7 @@ import numpy as np
 
 from ....analytics.arrays import HOUR_S
 from ....analytics.readings.quantities import LEVEL, LOAD, POWER, PV, QUANTITIES, WIND
-from ....config.assumptions import assumed_keys, assumption_remarks
+from ....config.assumptions import assumption_remarks
 from ....config.remarks import Remark
 from ....store.schema import Rows
 from ....store.series import BEGINNING
@@ -14,7 +14,7 @@ from ....store.tables import EXCLUSIONS, OBSERVATIONS, QUALITY, SITES
 from ....store.tables.energy import REMARKS
 from ....store.tables.samples import HOLDS
 from ..site import Site
-from ..stage import Stage
+from ..stage import Stage, of_the_present
 
 _WATCHED = (WIND, POWER, LOAD, PV, LEVEL)
 _TEXTS = {
@@ -33,8 +33,8 @@ _DRAINS = (
 )
 
 
-def update(site: Site, _: int) -> None:
-    """Replace the site's remarks. They speak of its newest observation, whichever time has changed."""
+def update(site: Site) -> None:
+    """Replace the site's remarks, which speak of its newest observation."""
     found = list(sensor_warnings(site))
     if not site.changes.facts and not site.changes.afresh and found == warnings(site):
         return
@@ -64,8 +64,8 @@ def _row(remark: Remark | None) -> Rows:
 
 
 def _standing_remarks(site: Site) -> list[Remark]:
-    found = assumption_remarks(site.id, site.plan, assumed_keys(site))
-    if site.plan.pv_kw and site.coordinates is None and PV not in site.facts.first_reading:
+    found = assumption_remarks(site.id, site.config, site.assumed)
+    if site.config.pv_kw and site.coordinates is None and PV not in site.facts.first_reading:
         text = "The battery is unknown, because the panels have no place: set latitude and longitude."
         found.append(Remark(text, site.id, "no_coordinates"))
     return found
@@ -96,7 +96,7 @@ def sensor_warnings(site: Site) -> Iterator[Remark]:
             if (
                 reason not in _TEXTS
                 or not len(row["time"])
-                or (not site.plan.checks and reason != "impossible")
+                or (not site.config.checks and reason != "impossible")
             ):
                 continue
             text = _TEXTS[reason]
@@ -122,9 +122,9 @@ def _in_hours(seconds: int) -> str:
 
 
 STAGE = Stage(
-    update,
+    of_the_present(update),
     reads=(SITES, OBSERVATIONS, HOLDS, EXCLUSIONS, QUALITY),
     writes=(REMARKS,),
     back_s=lambda site: HOUR_S,
-    revises=True,
+    tracks_own_changes=True,
 )

@@ -13,7 +13,7 @@ from ....store.schema import Rows
 from ....store.tables import STARTS
 from ....store.tables.summaries import DECIDED_IN_HOUR, START_DAYS, USEFUL_AT_WH, USEFUL_IN_HOUR
 from ..site import Site
-from ..stage import Stage
+from ..stage import Stage, from_earliest_change
 from .starts import longest_run_s
 
 _LIMITS_WH = np.array(list(USEFUL_AT_WH)) + ROUNDING_WH
@@ -22,10 +22,10 @@ _LONGEST_DAY_S = DAY_S + 3 * HOUR_S
 
 def update(site: Site, since: int) -> None:
     """Count again each day that the steps from `since` on can reach."""
-    for load in site.plan.loads:
+    for load in site.config.loads:
         reach_s = (steps_covered(load, site.step_s) - 1) * site.step_s
         starts = site.series(STARTS, load.name).read(since, reach_s + _LONGEST_DAY_S)
-        days = _days(starts, since - reach_s, site.plan.battery_wh, site.plan.zone)
+        days = _days(starts, since - reach_s, site.config.battery_wh, site.config.zone)
         site.series(START_DAYS, load.name).replace(since - reach_s, days)
 
 
@@ -77,5 +77,8 @@ def _count(clock: Times, required_wh: Floats, own_wh: float, limits_wh: Floats) 
 
 
 STAGE = Stage(
-    update, reads=(STARTS,), writes=(START_DAYS,), back_s=lambda site: longest_run_s(site) + _LONGEST_DAY_S
+    from_earliest_change(update),
+    reads=(STARTS,),
+    writes=(START_DAYS,),
+    back_s=lambda site: longest_run_s(site) + _LONGEST_DAY_S,
 )

@@ -11,12 +11,12 @@ from ....store.schema import select
 from ....store.tables import BALANCE, OUTLOOK, STARTS
 from ....store.tables.advice import OUTLOOK_SCORES
 from ..site import Site
-from ..stage import Stage
+from ..stage import Stage, from_earliest_change
 from .starts import longest_run_s
 
 
 def update(site: Site, since: int) -> None:
-    for load in site.plan.loads:
+    for load in site.config.loads:
         _sum_days(site, load, since)
 
 
@@ -34,16 +34,16 @@ def _sum_days(site: Site, load: Load, since: int) -> None:
         for series in (balance, site.series(STARTS, load.name), site.series(OUTLOOK, load.name))
     )
     outlooks = outlooks | {
-        "useful": values_at(outlooks["time"] + step_s, starts["time"], starts[site.plan.advice])
+        "useful": values_at(outlooks["time"] + step_s, starts["time"], starts[site.config.advice])
     }
     scored = select(
         outlooks,
         ~np.isnan(outlooks["useful"] + outlooks["probability"]) & (outlooks["time"] <= last_day * DAY_S),
     )
-    asks_covered, holds = site.plan.advice == "covered", scored["holds"] == 1
+    asks_covered, holds = site.config.advice == "covered", scored["holds"] == 1
     if not asks_covered:
         power_w = values_at(scored["time"], steps["time"], steps["wind_w"])
-        holds = power_w >= least_power_w(load, step_s, site.plan.battery_wh)
+        holds = power_w >= least_power_w(load, step_s, site.config.battery_wh)
 
     day = -(-scored["time"] // DAY_S)
     is_new = np.diff(day, prepend=day[:1] - 1) != 0
@@ -58,9 +58,9 @@ def _sum_days(site: Site, load: Load, since: int) -> None:
 
 
 STAGE = Stage(
-    update,
+    from_earliest_change(update),
     reads=(BALANCE, STARTS, OUTLOOK),
     writes=(OUTLOOK_SCORES,),
     back_s=lambda site: longest_run_s(site) + DAY_S,
-    is_on=lambda site: site.plan.learn,
+    is_on=lambda site: site.config.learn,
 )

@@ -16,7 +16,7 @@ from ....ingest.equipment.reading import InputReader, Read
 from ....ingest.equipment.subscriptions import Subscription, subscriptions
 from ....ingest.equipment.tracker import Delivery
 from ....ingest.mqtt.link import BrokerError, Link, Outgoing, Received, connect
-from ....ingest.mqtt.reconnecting import Keeper
+from ....ingest.mqtt.reconnecting import Reconnector
 
 _KEEP_ALIVE_S = 25
 _WITHOUT_VALUES = b'{"keepalive-options": ["suppress-republish"]}'
@@ -69,7 +69,7 @@ class MqttSource:
 
     async def run(self) -> None:
         keepers = (
-            Keeper(partial(self._open, one)).run(partial(self._use, one)) for one in self._subscriptions
+            Reconnector(partial(self._open, one)).run(partial(self._use, one)) for one in self._subscriptions
         )
         await asyncio.gather(*keepers, asyncio.Event().wait())
 

@@ -10,7 +10,7 @@ from tuuli.analytics.energy.loads import HOUSE
 from tuuli.analytics.energy.turbines import SmallTurbine
 from tuuli.analytics.energy.wind import hub_speed_ms
 from tuuli.analytics.local_time import hour_of_day, local_seconds, month_of_year
-from tuuli.stream.engine.plans import Plans
+from tuuli.stream.engine.settings.resolve import SiteConfigs
 
 HELSINKI = ZoneInfo("Europe/Helsinki")
 
@@ -22,11 +22,11 @@ def test_hub_wind_and_power_agree_with_windpowerlib():
     np.testing.assert_allclose(hub_speed_ms(speed, 10, 30, roughness_m=0.25), logarithmic)
     curve = WindTurbine(100, turbine_type="N100/2500").power_curve
     expected = power_output.power_curve(speed, curve["wind_speed"], curve["value"])
-    np.testing.assert_allclose(Plans(settings_of())["any"].turbine.power_w(speed), expected)
+    np.testing.assert_allclose(SiteConfigs(settings_of())["any"].turbine.power_w(speed), expected)
 
 
 def test_wind_above_the_curves_last_point_gives_no_power_and_unknown_wind_unknown_power():
-    power_w = Plans(settings_of())["any"].turbine.power_w(np.array([2.9, 3, 25, 30, np.nan]))
+    power_w = SiteConfigs(settings_of())["any"].turbine.power_w(np.array([2.9, 3, 25, 30, np.nan]))
     np.testing.assert_array_equal(power_w, [0, 3000, 2_500_000, 0, np.nan])
 
 

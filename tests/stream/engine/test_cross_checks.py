@@ -16,7 +16,7 @@ from support.data import shared
 from support.homes import HOME, STEPS, as_batches, at, forecast, true_readings
 from support.stores import T0, assert_same, contents, fill, from_file, settings_of, wind
 from tuuli.ingest.batches import Observations, Sample
-from tuuli.store.database import Store
+from tuuli.store.database import Database
 from tuuli.stream.engine.engine import Engine
 from tuuli.stream.outputs.state import site_state
 
@@ -37,7 +37,7 @@ def advice(store, step):
 def live_advice(folder, readings):
     """The advice after each step from the break on, before any later reading had come."""
     found = []
-    with Store(folder) as store:
+    with Database(folder) as store:
         engine = Engine(settings_of(HOME), store)
         engine.apply(forecast(), *as_batches(readings, 0, BREAKS))
         for step in range(BREAKS, BREAKS + 15):
@@ -134,7 +134,7 @@ def test_a_level_that_a_long_hold_keeps_is_held_and_then_doubted(tmp_path):
     readings = true_readings(0)
     del readings[LEVEL]
     readings[LOAD] *= 0.25
-    with Store(tmp_path) as store:
+    with Database(tmp_path) as store:
         engine = Engine(settings_of(toml), store)
         engine.accept_samples("roof", [Sample("roof", LEVEL, T0 + 5, 99.0)])
         engine.apply(*as_batches(readings, 0, 3))

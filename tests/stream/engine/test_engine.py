@@ -7,7 +7,7 @@ import pytest
 from support.stores import T0, assert_same, contents, fill, settings_of, wind
 from tuuli.ingest.batches import Forecasts, Observations, SiteInfo
 from tuuli.ingest.mqtt.decoding import RefusedError
-from tuuli.store.database import Store
+from tuuli.store.database import Database
 from tuuli.store.tables import summaries as summary_tables
 from tuuli.stream.engine.engine import Engine
 from tuuli.stream.outputs.state import site_state
@@ -45,7 +45,7 @@ def test_an_observation_from_1970_fills_no_decades(tmp_path):
 
 def test_an_observation_dated_ahead_does_not_freeze_the_state(tmp_path):
     now = int(time.time()) // 600 * 600
-    with Store(tmp_path) as store:
+    with Database(tmp_path) as store:
         engine = Engine(settings_of("[defaults]\nhub_height_m = 10"), store)
         for at, speed in ((now - 600, 4), (now + 20 * 3600, 20), (now, 6)):
             engine.accept(Observations("roof", np.array([at]), {"wind_speed_ms": np.array([speed], float)}))
@@ -80,7 +80,7 @@ def test_settings_win_over_what_a_source_says(tmp_path):
 
 def test_only_the_sites_that_changed_settings_touch_are_outdated(tmp_path):
     fill(tmp_path, wind([5]), wind([5], site="barn"))
-    with Store(tmp_path) as store:
+    with Database(tmp_path) as store:
         engine = Engine(settings_of("[sites.barn]\nbattery_wh = 5\n[sites.roof]\nconfidence = 0.9"), store)
         assert [site.id for site in engine.outdated] == ["barn"]
         # A default that is stated is no longer assumed, which the site's row must say.
@@ -90,7 +90,7 @@ def test_only_the_sites_that_changed_settings_touch_are_outdated(tmp_path):
 
 def test_sites_and_models_past_their_limits_are_refused(tmp_path):
     forecast = Forecasts("roof", "a", np.array([T0]), "power_w", np.ones(1))
-    with Store(tmp_path) as store:
+    with Database(tmp_path) as store:
         engine = Engine(settings_of("[limits]\nsites = 1\nmodels = 1"), store)
         engine.apply(forecast, forecast)
         with pytest.raises(RefusedError, match=r"limits\.sites"):
@@ -102,7 +102,7 @@ def test_sites_and_models_past_their_limits_are_refused(tmp_path):
 def test_after_a_restart_sites_read_ahead_need_no_query_of_their_own(tmp_path, monkeypatch):
     speeds, sites = np.random.default_rng(0).uniform(0, 12, 1200), {"roof": 1000, "barn": 700, "shed": 20}
     fill(tmp_path / "restarted", [wind(speeds[:steps], site=site) for site, steps in sites.items()])
-    with Store(tmp_path / "restarted") as store:
+    with Database(tmp_path / "restarted") as store:
         engine = Engine(settings_of(), store)
         engine.read_ahead([*sites, "unknown", None])
         for query in ("rows_between", "time_before"):
@@ -117,7 +117,7 @@ def test_after_a_restart_sites_read_ahead_need_no_query_of_their_own(tmp_path, m
 
 def test_neither_an_observation_in_order_nor_a_repeat_reads_or_rewrites_history(tmp_path, monkeypatch):
     speeds = np.random.default_rng(0).uniform(0, 12, 5000)
-    with Store(tmp_path) as store:
+    with Database(tmp_path) as store:
         engine = Engine(settings_of(), store)
         engine.apply(wind(speeds[:4900]))
         monkeypatch.setattr(store, "rows_between", lambda *_: pytest.fail("read the store"))

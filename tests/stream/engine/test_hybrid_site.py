@@ -8,7 +8,7 @@ from support.stores import T0, assert_same, contents, fill, settings_of, wind
 from support.weather_years import PLACE
 from tuuli.analytics.energy.solar import pv_power_w
 from tuuli.ingest.batches import Observations, SiteInfo
-from tuuli.store.database import Store
+from tuuli.store.database import Database
 from tuuli.stream.engine.engine import Engine
 
 MIDSUMMER = T0 + 171 * 86400
@@ -66,7 +66,7 @@ def test_panels_follow_the_sites_settings_once_its_place_is_known(tmp_path, capl
 
 
 def test_a_missing_temperature_leaves_the_demand_unknown_and_is_named_once(tmp_path, caplog):
-    with Store(tmp_path) as store:
+    with Database(tmp_path) as store:
         engine = Engine(settings_of(f"[defaults]{SYSTEM}"), store)
         for step in range(1, 10):
             engine.accept(wind([12], step, "unheated"))

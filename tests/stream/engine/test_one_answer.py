@@ -19,7 +19,7 @@ from tuuli.reports import ahead, charts
 from tuuli.reports.marks import marks
 from tuuli.reports.selection import select
 from tuuli.store.access import open_store
-from tuuli.store.database import Store
+from tuuli.store.database import Database
 from tuuli.stream.engine.engine import Engine
 from tuuli.stream.outputs.state import site_state
 
@@ -118,7 +118,7 @@ def lately(batches, last_step):
 def test_the_present_answer_is_the_same_everywhere_and_a_silent_meter_gives_no_start(tmp_path, silent_steps):
     readings = calm(12, 95, load_w=300)
     readings["power_w"][12 - silent_steps :] = np.nan
-    with Store(tmp_path) as store:
+    with Database(tmp_path) as store:
         engine = Engine(settings_of(HOME), store)
         engine.apply(*lately([forecast(), *as_batches(readings)], 12))
         before, state = iso_time(int(time.time()) // 60 * 60), site_state(engine.sites["roof"])
@@ -162,7 +162,7 @@ def test_today_and_tomorrow_each_have_their_energy_with_a_band(tmp_path):
 
 
 def test_a_few_samples_count_for_their_own_seconds_and_not_for_whole_steps(tmp_path):
-    with Store(tmp_path) as store:
+    with Database(tmp_path) as store:
         engine = Engine(settings_of(HOME), store)
         engine.accept_samples(
             "roof", [Sample("roof", "power_w", T0 + 560 + s, 1840.0) for s in range(0, 76, 5)]
@@ -176,7 +176,7 @@ def test_a_few_samples_count_for_their_own_seconds_and_not_for_whole_steps(tmp_p
 
 def test_what_nobody_gave_is_assumed_and_never_measured(tmp_path):
     def state_with(toml):
-        with Store(tmp_path) as store:
+        with Database(tmp_path) as store:
             engine = Engine(settings_of(toml), store)
             engine.apply(wind([7.0]))
             return site_state(engine.sites["roof"])
@@ -209,7 +209,7 @@ def test_a_new_owner_is_told_that_advice_follows_the_first_step(tmp_path, monkey
     model = Observations(
         "roof", T0 + 3600 * np.arange(2), {"wind_speed_ms": np.array([4.0, 5])}, 60, True, 10
     )
-    with Store(tmp_path) as store:
+    with Database(tmp_path) as store:
         engine = Engine(settings_of(HOME), store)
         engine.accept_samples(
             "roof", [Sample("roof", "power_w", T0 + 7300 + s, 500.0 + s) for s in range(30)]

@@ -9,18 +9,18 @@ from support.data import shared
 from support.stores import T0, assert_same, contents, fill, from_file, settings_of, wind
 from tuuli.ingest.batches import Forecasts, Observations
 from tuuli.ingest.generated import generate
-from tuuli.store.database import Store
-from tuuli.store.series import BEGINNING, Shelf
+from tuuli.store.database import Database
+from tuuli.store.series import BEGINNING, MemoryStore
 from tuuli.store.tables import ERRORS, OUTLOOK, STARTS
 from tuuli.store.tables.advice import NEXT_STARTS, OUTLOOK_SCORES
 from tuuli.store.tables.forecasting import BELIEFS, LEARNED_POWER
+from tuuli.stream.engine.advice.present import advice_at
 from tuuli.stream.engine.changes import Changes
 from tuuli.stream.engine.engine import Engine
-from tuuli.stream.engine.inputs import merge
+from tuuli.stream.engine.inputs.merge import merge
 from tuuli.stream.engine.pipeline import recompute
-from tuuli.stream.engine.plans import Plans
+from tuuli.stream.engine.settings.resolve import SiteConfigs
 from tuuli.stream.engine.site import Site
-from tuuli.stream.engine.stages import outlook
 
 HOUR, DAY = 3600, 86400
 LEARN = "[defaults]\nlearn = true\nchecks = false\n"
@@ -29,7 +29,7 @@ LEARN = "[defaults]\nlearn = true\nchecks = false\n"
 def site_with(*batches, settings=""):
     """A site in memory that has taken these batches one by one."""
     loaded = settings_of(LEARN + settings)
-    site = Site("roof", Shelf(), loaded, Plans(loaded)["roof"])
+    site = Site("roof", MemoryStore(), loaded, SiteConfigs(loaded)["roof"])
     for batch in batches:
         merge(site, batch)
         recompute(site)
@@ -150,7 +150,7 @@ def test_late_data_corrections_and_restarts_change_nothing(tmp_path):
 
 def test_an_observation_in_order_reads_nothing_from_disk(tmp_path, monkeypatch):
     observations, forecasts = weather(20)
-    with Store(tmp_path / "store") as store:
+    with Database(tmp_path / "store") as store:
         engine = Engine(settings_of(LEARN), store)
         engine.apply(observations.rows(slice(-200)), forecasts)
         engine.apply(observations.rows(slice(-200, -160)))
@@ -177,7 +177,7 @@ def test_only_measured_steps_have_an_outlook():
 
 def test_the_first_observation_gets_an_answer_from_the_prior():
     calm, marginal, fresh, storm = (
-        outlook.current(site_with(wind([speed])), T0 + 600)["dishwasher"] for speed in (0.5, 2.3, 8, 25)
+        advice_at(site_with(wind([speed])), T0 + 600)["dishwasher"] for speed in (0.5, 2.3, 8, 25)
     )
     assert calm["probability"] < 0.05 < marginal["probability"] < 0.6 and storm["probability"] < 0.05
     assert [answer["go"] for answer in (calm, marginal, fresh, storm)] == [False, False, True, False]
@@ -215,13 +215,13 @@ def test_a_constant_reading_is_learned_without_becoming_certain(quantity, value,
 
 def test_a_sensor_that_gives_nothing_possible_has_no_outlook():
     site = site_with(wind([-999, 99, np.nan]), hourly_forecast(T0, [9] * 48))
-    assert outlook.current(site, T0 + 600) == {}
+    assert advice_at(site, T0 + 600) == {}
 
 
 def test_the_next_good_start_is_when_the_forecast_wind_has_come():
     now = T0 + 6 * HOUR
     site = site_with(wind([0.5] * 36), hourly_forecast(now, [0.5] * 4 + [9] * 8))
-    answer = outlook.current(site, now)
+    answer = advice_at(site, now)
     assert answer["dishwasher"]["go"] is False
     assert "2021-01-01T11:00:00Z" <= answer["dishwasher"]["next_start"] <= "2021-01-01T16:00:00Z"
     assert answer["dishwasher"]["next_probability"] >= 0.9
@@ -230,7 +230,7 @@ def test_the_next_good_start_is_when_the_forecast_wind_has_come():
 
 
 def test_a_calm_forecast_gives_plainly_no_next_start():
-    answer = outlook.current(site_with(wind([0.5] * 6), hourly_forecast(T0, [1] * 48)), T0 + HOUR)["house"]
+    answer = advice_at(site_with(wind([0.5] * 6), hourly_forecast(T0, [1] * 48)), T0 + HOUR)["house"]
     assert (answer["next_start"], answer["forecast_until"]) == (None, "2021-01-02T00:00:00Z")
 
 

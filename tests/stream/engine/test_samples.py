@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from support.equipment import entry
 from support.stores import T0, assert_same, contents, settings_of
 from tuuli.ingest.batches import Sample
-from tuuli.store.database import Store
+from tuuli.store.database import Database
 from tuuli.store.tables import TABLES
 from tuuli.stream.engine.engine import Engine
 
@@ -24,7 +24,7 @@ def power(*pairs, counter=False):
 def fill(folder, *groups, hold="10m"):
     toml = SITE + entry("roof", "a", f"power_w = {{ unit = 'W' }}\nhold = '{hold}'")
     for group in groups:
-        with Store(folder) as store:
+        with Database(folder) as store:
             engine = Engine(settings_of(toml), store)
             engine.accept_samples("roof", group)
             engine.apply()

@@ -9,12 +9,12 @@ import pytest
 
 from support.stores import T0, settings_of, wind
 from tuuli.ingest.batches import Forecasts, Observations
-from tuuli.store.series import BEGINNING, Shelf
+from tuuli.store.series import BEGINNING, MemoryStore
 from tuuli.store.tables import BALANCE, ERRORS, OBSERVATIONS
 from tuuli.stream.engine.changes import Changes
-from tuuli.stream.engine.inputs import merge
+from tuuli.stream.engine.inputs.merge import merge
 from tuuli.stream.engine.pipeline import recompute
-from tuuli.stream.engine.plans import Plans
+from tuuli.stream.engine.settings.resolve import SiteConfigs
 from tuuli.stream.engine.site import Site
 
 HORIZONS = {"1h": 60, "150m": 150, "24h": 1440}
@@ -50,7 +50,7 @@ class Roof:
 
     def __init__(self, *groups, settings=""):
         parsed = settings_of(settings)
-        self.site = Site("roof", Shelf(), parsed, Plans(parsed)["roof"])
+        self.site = Site("roof", MemoryStore(), parsed, SiteConfigs(parsed)["roof"])
         for group in groups:
             self.take(*group)
 
@@ -84,8 +84,8 @@ class Story:
     def __init__(self, quantity, step):
         self.quantity, self.step = quantity, step
         self.random = random.Random(f"{quantity} {step}")
-        self.plan = Plans(settings_of(SETTINGS))["roof"]
-        self.turbine = self.plan.turbine.rescaled(1000)
+        self.config = SiteConfigs(settings_of(SETTINGS))["roof"]
+        self.turbine = self.config.turbine.rescaled(1000)
         outage = range(600, 840)
         ends = [end for end in range(step, LAST_MINUTE, step) if end not in outage]
         self.batches = [self.observation(end) for end in ends + self.random.sample(ends, 8) if self.mostly()]
@@ -120,7 +120,7 @@ class Story:
     def in_watts(self, quantity, value):
         if quantity == "power_w":
             return value
-        return float(self.turbine.power_w(self.plan.hub_wind_ms(np.array([value])))[0])
+        return float(self.turbine.power_w(self.config.hub_wind_ms(np.array([value])))[0])
 
     def expected(self):
         """The rows of every series, by model, horizon and window."""

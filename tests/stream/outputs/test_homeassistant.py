@@ -11,7 +11,7 @@ from support.household import HOUSEHOLD, household
 from support.servers import Mosquitto, eventually
 from support.stores import fill, settings_of
 from tuuli.ingest.batches import Observations, SiteInfo
-from tuuli.store.database import Store
+from tuuli.store.database import Database
 from tuuli.stream.engine.engine import Engine
 from tuuli.stream.outputs import homeassistant
 from tuuli.stream.outputs.state import site_state
@@ -31,7 +31,7 @@ def windy(age_s=0, steps=200):
 def announced(folder, *batches, settings=SETTINGS, times=1):
     """By topic, the messages of the last of several announcements."""
     loaded = settings_of(settings)
-    with Store(fill(folder / "store", *batches, settings=settings)) as store:
+    with Database(fill(folder / "store", *batches, settings=settings)) as store:
         site = Engine(loaded, store).sites["roof"]
         for _ in range(times):
             messages = homeassistant.messages(loaded, site, site_state(site), again=False)

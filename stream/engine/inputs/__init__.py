@@ -1,0 +1,1 @@
+"""What a site has received, and which of it is used on its steps."""

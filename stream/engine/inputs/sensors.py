@@ -1,0 +1,44 @@
+"""Finding what a site's readings show of its sensors, before the stages that depend on it run."""
+
+from ....analytics.readings.quantities import OBSERVED, WIND, is_possible
+from ....store.series import BEGINNING
+from ....store.tables import MODEL_WEATHER, OBSERVATIONS
+from ..site import Site
+from .readings import is_admitted
+
+
+def describe_sensors(site: Site) -> bool:
+    """Bring the site's facts and its row of `sites` up to date. True if all its results are out of date."""
+    survey_sensors(site, site.changes.unsurveyed)
+    site.changes.unsurveyed = {}
+    if not (site.changes.facts and site.describe()):
+        return False
+    # Another rating makes other readings impossible.
+    survey_sensors(site, dict.fromkeys(OBSERVED, BEGINNING))
+    site.describe()
+    return True
+
+
+def survey_model(site: Site) -> None:
+    """Find the finest step of its weather model anew."""
+    rows = site.series(MODEL_WEATHER).read(BEGINNING)
+    minutes = rows[f"{WIND}_minutes"][is_possible(WIND, rows[WIND])]
+    site.learn_facts(model_minutes=int(minutes.min()) if len(minutes) else None)
+
+
+def survey_sensors(site: Site, unsurveyed: dict[str, int]) -> None:
+    """Find each quantity's first and finest reading anew, from a time on."""
+    if not unsurveyed:
+        return
+    first, finest = dict(site.facts.first_reading), dict(site.facts.finest_minutes)
+    for quantity, since in unsurveyed.items():
+        if first.get(quantity, since) >= since:
+            first.pop(quantity, None)
+            finest.pop(quantity, None)
+        rows = site.series(OBSERVATIONS).read(since)
+        if (admitted := is_admitted(site, quantity, rows)).any():
+            first.setdefault(quantity, int(rows["time"][admitted.argmax()]))
+            finest[quantity] = int(
+                rows[f"{quantity}_minutes"].min(where=admitted, initial=finest.get(quantity, 255))
+            )
+    site.learn_facts(first_reading=first, finest_minutes=finest)

@@ -1,0 +1,1 @@
+"""What a site's turbine and panels make, and what it draws."""

@@ -1,0 +1,1 @@
+"""How settings are resolved for each site, and saved in the store."""

@@ -1,0 +1,90 @@
+"""The changes that mending makes to a site's inputs. Its results then follow as from any other input."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ....analytics.readings.quantities import OBSERVED, is_possible
+from ....store.schema import Rows, Table, joined, select
+from ....store.series import BEGINNING
+from ....store.tables import EXCLUSIONS, FORECASTS, SITES
+from ...engine.inputs.merge import last_said
+from ...engine.inputs.sensors import survey_model
+from ...engine.site import Site
+
+
+def exclude(site: Site, quantities: list[str], start: int, end: int, undo: bool) -> None:
+    """Add (start, end] to the periods that are not used, or with `undo` take it out of them."""
+    for quantity in quantities:
+        series = site.series(EXCLUSIONS, quantity)
+        periods = _periods(series.read(BEGINNING))
+        if undo:
+            periods = [
+                part
+                for first, last in periods
+                for part in ((first, min(last, start)), (max(first, end), last))
+            ]
+        series.replace(BEGINNING, _exclusions(periods if undo else [*periods, (start, end)]))
+    _start_afresh(site)
+
+
+def remove_model(site: Site, model: str) -> None:
+    """Delete one of a site's forecasts."""
+    site.series(FORECASTS, model).clear()
+    _start_afresh(site)
+
+
+def move(old: Site, new: Site) -> None:
+    """Add all of one site's inputs to another's, whose own values win."""
+    for source in old.all_series():
+        if (
+            source.table.derived
+            or source.table is SITES
+            or not len((moved := source.read(BEGINNING))["time"])
+        ):
+            continue
+        target = new.series(source.table, *source.tags[1:])
+        target.replace(BEGINNING, _merged(source.table, moved, target.read(BEGINNING)))
+    own = {key: said for key, said in vars(new.facts).items() if said is not None}
+    new.learn_facts(**vars(replace(old.facts, **own)))
+    survey_model(new)
+    _start_afresh(new)
+
+
+def _start_afresh(site: Site) -> None:
+    site.changes.afresh = True
+    site.changes.unsurveyed = dict.fromkeys(OBSERVED, BEGINNING)
+
+
+def _merged(table: Table, moved: Rows, own: Rows) -> Rows:
+    if not len(own["time"]):
+        return moved
+    if table is FORECASTS:
+        return last_said(joined(moved, own))
+    if table is EXCLUSIONS:
+        return _exclusions(_periods(moved) + _periods(own))
+    both = joined(own, moved)
+    rows = select(both, np.unique(both["time"], return_index=True)[1])
+    place = rows["time"].searchsorted(moved["time"])
+    for quantity in (quantity for quantity in OBSERVED if f"{quantity}_minutes" in rows):
+        kept = rows[quantity][place]
+        taken = np.isnan(kept) | (~is_possible(quantity, kept) & is_possible(quantity, moved[quantity]))
+        for name in (quantity, f"{quantity}_minutes"):
+            rows[name][place[taken]] = moved[name][taken]
+    return rows
+
+
+def _periods(rows: Rows) -> list[tuple[int, int]]:
+    return list(zip((rows["time"] - rows["duration_s"]).tolist(), rows["time"].tolist(), strict=True))
+
+
+def _exclusions(periods: list[tuple[int, int]]) -> Rows:
+    """The periods that are not empty, with those that touch or overlap made one."""
+    apart: list[list[int]] = []
+    for first, last in sorted(period for period in periods if period[0] < period[1]):
+        if apart and first <= apart[-1][1]:
+            apart[-1][1] = max(last, apart[-1][1])
+        else:
+            apart.append([first, last])
+    first, last = np.array(apart, np.int64).reshape(-1, 2).T
+    return {"time": last, "duration_s": last - first}
