@@ -92,16 +92,12 @@ class ComingStarts:
             allowed &= time >= earliest
         if not allowed.any():
             return None
-        confidence = self._site.config.confidence
-        if allowed[0] and self.probabilities(starts[:1])[0] >= confidence:
-            # Whoever is told to start now must not be sent to a later start that may well fail.
-            allowed &= self.probabilities(starts) >= confidence
         cheap = starts[
             allowed & (added_wh <= added_wh[allowed].min() + _AS_GOOD * run_w.sum() * step_s / HOUR_S)
         ]
         likely = self.probabilities(cheap)
         # Of the starts that cost about the same, take the first that is good, or about as likely as any.
-        is_good = likely >= confidence
+        is_good = likely >= self._site.config.confidence
         best = int(np.argmax(is_good if is_good.any() else likely >= likely.max() - _AS_LIKELY))
         chosen = int(cheap[best])
         return BestStart(int(time[chosen]), float(likely[best]), float(added_wh[chosen]), float(added_wh[0]))
