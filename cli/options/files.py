@@ -11,7 +11,7 @@ from ...config.problems import UsageError
 
 if TYPE_CHECKING:
     from ...ingest.files import FileOptions
-    from ...ingest.files.questions import Question
+    from ...ingest.files.questions import FileQuestion
 
 
 def _option(name: str, metavar: str, text: str) -> Any:
@@ -97,7 +97,7 @@ class Asking:
         """The answers that hold for every file, by their question's option and choices."""
 
     def __call__(
-        self, path: Path, question: "Question", apply: Callable[[str], "FileOptions"]
+        self, path: Path, question: "FileQuestion", apply: Callable[[str], "FileOptions"]
     ) -> "FileOptions | None":
         from ...ingest.files.faults import printable
 

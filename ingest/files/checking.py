@@ -13,7 +13,7 @@ from .batching.names import model_name
 from .layout.units import ROLE_QUANTITIES, ROLES, unit_named, unit_names
 from .layout.zones import zone_named
 from .options import FileOptions
-from .questions import PLACEHOLDER, Question
+from .questions import PLACEHOLDER, FileQuestion
 from .stations import read_stations
 
 
@@ -49,7 +49,7 @@ def checked_options(**given: Any) -> FileOptions:
     )
 
 
-def with_answer(options: FileOptions, question: Question, answer: str) -> FileOptions:
+def with_answer(options: FileOptions, question: FileQuestion, answer: str) -> FileOptions:
     """The options with the one that answers a question. For a column or its unit, "none" leaves it out."""
     option, _, template = question.option.partition(" ")
     name, value = option[2:].replace("-", "_"), PLACEHOLDER.sub(lambda _: answer, template)

@@ -14,7 +14,7 @@ from .layout.cells import TEXT
 from .layout.evidence import decimal_mark
 from .layout.headers import Header, fold, read_header
 from .layout.layouts import read_headers
-from .layout.table import Chunk, Table
+from .layout.table import Chunk, FileTable
 from .layout.units import usual_unit
 
 _RANGES = {**POSSIBLE, "degree_days": (0.0, 3348.0)}
@@ -28,7 +28,7 @@ _MONTH_NAMES = [
 def read_means(path: Path) -> dict[str, Any]:
     """The arguments of `heat_study_from_means`. One wrong value spoils the year, so no row is skipped."""
     with naming(path):
-        table = Table(
+        table = FileTable(
             Text(path, Limits.model_validate({})), lambda names: len(_columns(_plain_headers(names)))
         )
         headers = _needed(table)
@@ -67,7 +67,7 @@ def _columns(headers: list[Header]) -> dict[str, list[Header]]:
     return {key: matching for key, matching in found.items() if matching}
 
 
-def _needed(table: Table) -> dict[str, Header]:
+def _needed(table: FileTable) -> dict[str, Header]:
     columns, line = (
         _columns(read_headers(table.shape.names, table.shape.below)[1]),
         table.shape.header_line or 1,

@@ -23,13 +23,13 @@ from .layout.dates import clock_s, stamp_s
 from .layout.evidence import date_order, decimal_mark
 from .layout.headers import Header, fold, read_header
 from .layout.layouts import read_headers
-from .layout.table import Chunk, Table
-from .layout.units import POWER, WIND, Unit
+from .layout.table import Chunk, FileTable
+from .layout.units import POWER, WIND, FileUnit
 
 _LOAD = re.compile("|(power)?(load|demand|consumption|kulutus)(power)?|watts?|value|p")
 _SPEED = re.compile("v|u|speed|velocity|nopeus")
 _ELAPSED_S = {"s": 1, "sec": 1, "second": 1, "min": MINUTE_S, "minute": MINUTE_S, "h": HOUR_S, "hour": HOUR_S}
-_WATTS, _METRES_PER_SECOND = Unit("W", POWER), Unit("m/s", WIND)
+_WATTS, _METRES_PER_SECOND = FileUnit("W", POWER), FileUnit("m/s", WIND)
 
 
 def read_load(path: Path, step_minutes: float | None = None, name: str | None = None) -> Load:
@@ -129,7 +129,7 @@ def _table_load(text: Text) -> tuple[list[float], int | None]:
     return power_w.tolist(), _shown_step_s(table, chunk, times[-1]) if times and len(power_w) > 1 else None
 
 
-def _shown_step_s(table: Table, chunk: Chunk, header: Header) -> int | None:
+def _shown_step_s(table: FileTable, chunk: Chunk, header: Header) -> int | None:
     cells = chunk.cells[header.number]
     counted = cells.numbers()
     if np.isfinite(counted).all() and (counted.max() < 20000 or _elapsed_unit_s(header)):
@@ -172,19 +172,19 @@ def _is_speed(header: Header) -> bool:
     return "wind_speed" in header.roles or bool(_SPEED.fullmatch(header.key))
 
 
-def _table(text: Text) -> tuple[Table, list[Header]]:
+def _table(text: Text) -> tuple[FileTable, list[Header]]:
     def known(names: list[str]) -> int:
         headers = [read_header(i, name) for i, name in enumerate(names) if fold(name)]
         return sum(_is_time(h) or _is_power(h) or _is_speed(h) for h in headers)
 
-    table = Table(text, known)
+    table = FileTable(text, known)
     if not table.is_small:
         raise Unreadable(f"over {BLOCK_BYTES:,} bytes is too large for a load or a power curve")
     headers = read_headers(table.shape.names, table.shape.below)[1]
     return table, [header for header in headers if header.text or table.width == 1]
 
 
-def _only(headers: list[Header], what: str, name: str, table: Table) -> Header:
+def _only(headers: list[Header], what: str, name: str, table: FileTable) -> Header:
     if len(headers) > 1:
         names = " and ".join(quoted(header.text) for header in headers[:4])
         raise Unreadable(f"{names} could each be the {what}: keep one", table.shape.header_line)
@@ -193,7 +193,7 @@ def _only(headers: list[Header], what: str, name: str, table: Table) -> Header:
     return headers[0]
 
 
-def _unit(header: Header, usual: Unit | None, table: Table) -> Unit:
+def _unit(header: Header, usual: FileUnit | None, table: FileTable) -> FileUnit:
     unit = header.unit or (None if header.odd_unit else usual)
     if unit is None or unit.is_sum:
         cause = (
@@ -203,7 +203,9 @@ def _unit(header: Header, usual: Unit | None, table: Table) -> Unit:
     return unit
 
 
-def _numbers(table: Table, units: Mapping[Header, Unit], *others: Header) -> tuple[Chunk, list[Floats]]:
+def _numbers(
+    table: FileTable, units: Mapping[Header, FileUnit], *others: Header
+) -> tuple[Chunk, list[Floats]]:
     thousands = {header.number: unit.has_thousands for header, unit in units.items()}
     mark = decimal_mark(
         table, thousands, "write the numbers without a mark between thousands, or with one more decimal"

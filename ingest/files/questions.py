@@ -15,7 +15,7 @@ from .options import FileOptions
 PLACEHOLDER = re.compile(r"<[A-Z=]+>")
 
 
-class Question(NamedTuple):
+class FileQuestion(NamedTuple):
     """One reason why a file cannot be stored as it is."""
 
     cause: str
@@ -27,7 +27,7 @@ class Question(NamedTuple):
     """Whether a documented assumption stands in for the answer, if nothing else has to be asked."""
 
 
-class Questions(list[Question]):
+class FileQuestions(list[FileQuestion]):
     """The questions about one file. Reading goes on past them, so that all can be shown at once."""
 
     def ask(
@@ -40,24 +40,26 @@ class Questions(list[Question]):
         is_optional: bool = False,
     ) -> None:
         """Add a question, unless its option is asked for already."""
-        question = Question(f"line {line}: {cause}" if line else cause, option, choices or {}, is_optional)
+        question = FileQuestion(
+            f"line {line}: {cause}" if line else cause, option, choices or {}, is_optional
+        )
         if not any((old.option or old.cause) == (option or question.cause) for old in self.required):
             self.append(question)
 
     @property
-    def required(self) -> list[Question]:
+    def required(self) -> list[FileQuestion]:
         return [question for question in self if not question.is_optional]
 
 
 class UnclearFile(TuuliError):
     """Nothing of a file was stored. The text has the questions, and a command with their placeholders."""
 
-    def __init__(self, message: str, questions: list[Question] | None = None) -> None:
+    def __init__(self, message: str, questions: list[FileQuestion] | None = None) -> None:
         super().__init__(message)
         self.questions = questions or []
 
     @classmethod
-    def of(cls, path: Path, options: FileOptions, questions: Questions) -> "UnclearFile":
+    def of(cls, path: Path, options: FileOptions, questions: FileQuestions) -> "UnclearFile":
         shown = questions.required
         has_command = any(question.option for question in shown)
         if has_command:  # A completed command should leave nothing to be assumed.

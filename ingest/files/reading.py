@@ -14,16 +14,16 @@ from .batching.overlaps import FileBatches
 from .batching.plausibility import doubted, is_counter
 from .batching.remarks import describe
 from .batching.repeats import Repeats, find_repeats, telling_columns
-from .batching.rows import RowReader, Rows
+from .batching.rows import FileRows, RowReader
 from .batching.spool import Spool
 from .batching.states import as_steps
 from .faults import NoData, Unanswered, Unreadable, naming, quoted
 from .formats.archives import is_archive, members
 from .formats.text import Text
 from .layout.columns import choose_columns, known_names
-from .layout.table import Table
+from .layout.table import FileTable
 from .options import FileOptions
-from .questions import Questions, UnclearFile
+from .questions import FileQuestions, UnclearFile
 from .stations import exported_sites
 from .summary import Summary
 
@@ -43,7 +43,7 @@ class FileReading:
         self.summary = Summary(path)
 
     def __iter__(self) -> Iterator[Batch]:
-        batches, questions = FileBatches(), Questions()
+        batches, questions = FileBatches(), FileQuestions()
         with naming(self.path), _noting(questions):
             if is_archive(self.path):
                 self.summary = self._read_archive(batches, questions)
@@ -56,7 +56,7 @@ class FileReading:
         self.summary.assumptions = questions
         yield from batches.without()
 
-    def _read_archive(self, batches: FileBatches, questions: Questions) -> Summary:
+    def _read_archive(self, batches: FileBatches, questions: FileQuestions) -> Summary:
         whole, options = Summary(self.path), replace(self.options, shared=True)
         for name, member in members(self.path, self.limits, whole.notes):
             known = len(questions)
@@ -78,7 +78,7 @@ class FileReading:
 
 
 @contextmanager
-def _noting(questions: Questions) -> Iterator[None]:
+def _noting(questions: FileQuestions) -> Iterator[None]:
     """End the reading at a fault, and add the fault to the questions."""
     try:
         yield
@@ -98,9 +98,9 @@ def _read(
     options: FileOptions,
     limits: Limits,
     keep: Callable[[Iterable[Batch]], None],
-    questions: Questions,
+    questions: FileQuestions,
 ) -> Summary:
-    table = Table(
+    table = FileTable(
         Text(path, limits, options.encoding), lambda row: known_names(row, options), options.header_line
     )
     if sites := exported_sites(table):
@@ -133,12 +133,12 @@ def _read(
 
 
 def _rows(
-    table: Table, options: FileOptions, limits: Limits, questions: Questions
-) -> tuple[RowReader, Spool[Rows], Repeats]:
+    table: FileTable, options: FileOptions, limits: Limits, questions: FileQuestions
+) -> tuple[RowReader, Spool[FileRows], Repeats]:
     """If times repeat throughout, they are read again by the column that tells them apart."""
     reader, chunks = (
         RowReader(table, choose_columns(table, options, questions), options, limits, questions),
-        Spool[Rows](),
+        Spool[FileRows](),
     )
     for rows in reader:
         chunks.add(rows, len(rows.time))
@@ -179,7 +179,7 @@ def _check_bad_rows(reader: RowReader) -> None:
         reader.questions.ask(f"{cause}: mend them, or store the rest with --skip-bad-rows", line=line)
 
 
-def _are_counts(reader: RowReader, chunks: Iterable[Rows], summary: Summary) -> bool:
+def _are_counts(reader: RowReader, chunks: Iterable[FileRows], summary: Summary) -> bool:
     """Whether the states are a meter's running totals, of which a mean over time would mean nothing."""
     measures = reader.columns.measures
     if not all(

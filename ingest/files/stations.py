@@ -13,7 +13,7 @@ from .faults import Unreadable, naming, quoted
 from .formats.text import Text
 from .layout.cells import TEXT, number
 from .layout.headers import read_header
-from .layout.table import Table
+from .layout.table import FileTable
 
 _NAMES = {
     "station": "(observation)?station(name)?|site|havaintoasema|asema",
@@ -31,7 +31,7 @@ def read_stations(path: Path) -> dict[str, SiteInfo]:
         return _read(path.absolute(), status.st_mtime_ns, status.st_size)
 
 
-def exported_sites(table: Table) -> list[SiteInfo]:
+def exported_sites(table: FileTable) -> list[SiteInfo]:
     """The sites in a table that `tuuli export sites` wrote; none in any other."""
     names = table.shape.names
     if names[:6] != ["time", "site", "name", "latitude", "longitude", "rated_w"]:
@@ -73,7 +73,7 @@ def _columns(names: list[str]) -> dict[str, int]:
 
 @lru_cache(maxsize=4)
 def _read(path: Path, *_version: int) -> dict[str, SiteInfo]:
-    table = Table(Text(path, Limits.model_validate({})), lambda names: len(_columns(names)))
+    table = FileTable(Text(path, Limits.model_validate({})), lambda names: len(_columns(names)))
     columns = _columns(table.shape.names)
     if not ({"latitude", "longitude"} <= columns.keys() and columns.keys() & {"station", "name"}):
         raise Unreadable("the columns station, latitude and longitude are needed", table.shape.header_line)

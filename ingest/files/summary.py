@@ -7,7 +7,7 @@ from ...analytics.arrays import Times
 from ...config.names import iso_time
 from .batching.spacing import step_text
 from .faults import BadRow, BadRows, printable
-from .questions import Question
+from .questions import FileQuestion
 
 _SHOWN = 5
 
@@ -47,7 +47,7 @@ class Summary:
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     """What may have been stored wrongly or left out, with the option that settles it."""
-    assumptions: list[Question] = field(default_factory=list)
+    assumptions: list[FileQuestion] = field(default_factory=list)
     """The questions that nobody had to answer, since a documented assumption stood in."""
 
     def cover(self, time: Times, step_s: int) -> None:

@@ -22,11 +22,11 @@ from ...ingest.files import FileOptions, FileReading, read_file
 from ...ingest.files.batching.overlaps import FileBatches
 from ...ingest.files.checking import with_answer
 from ...ingest.files.faults import printable
-from ...ingest.files.questions import Question, UnclearFile, command_line
+from ...ingest.files.questions import FileQuestion, UnclearFile, command_line
 from ...ingest.mqtt.pacing import paced
 from .delivery import delivery
 
-Asker = Callable[[Path, Question, Callable[[str], FileOptions]], FileOptions | None]
+Asker = Callable[[Path, FileQuestion, Callable[[str], FileOptions]], FileOptions | None]
 """Asks someone a question about a file. Returns the options made of the answer, or None for no answer."""
 
 

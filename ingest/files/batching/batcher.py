@@ -15,7 +15,7 @@ from ..layout.measures import Measure
 from ..layout.units import POWER, WIND
 from ..stations import display_name, read_stations
 from ..summary import Summary
-from .rows import NOT_ISSUED, RowReader, Rows
+from .rows import NOT_ISSUED, FileRows, RowReader
 from .spacing import FIRM_ROWS, MAX_STEP_S, Spacing, step_text
 
 
@@ -43,7 +43,7 @@ class Batcher:
         self._steps_s: dict[tuple[int, int], int] = {}
         self._newest: dict[tuple[int, int], int] = {}
 
-    def batches(self, rows: Rows) -> Iterator[Batch]:
+    def batches(self, rows: FileRows) -> Iterator[Batch]:
         for place, site in self._left_out:
             rows.values[place, rows.site == site] = np.nan
         groups = list(_grouped(rows, rows.site * len(self.reader.models.ids) + rows.model))
@@ -88,7 +88,7 @@ class Batcher:
             return ("wind_speed_unit",)
         return () if "wind_speed" in self.options.units else None
 
-    def _row_steps_s(self, rows: Rows) -> Ints:
+    def _row_steps_s(self, rows: FileRows) -> Ints:
         series, spacing = (int(rows.site[0]), int(rows.model[0])), Spacing.of(rows.time)
         if self.options.step_minutes:
             steps_s = np.full(len(rows.time), round(self.options.step_minutes * MINUTE_S))
@@ -108,7 +108,7 @@ class Batcher:
         self._newest[series] = int(spacing.time[-1])
         return steps_s
 
-    def _evident_steps_s(self, series: tuple[int, int], rows: Rows, spacing: Spacing) -> Ints:
+    def _evident_steps_s(self, series: tuple[int, int], rows: FileRows, spacing: Spacing) -> Ints:
         time, step_s, known_s = rows.time, spacing.usual_s(), self._steps_s.get(series)
         is_cut = not self.reader.table.is_small and len(spacing.time) < FIRM_ROWS
         if step_s is None or is_cut or (known_s and step_s > MAX_STEP_S):
@@ -141,7 +141,7 @@ class Batcher:
             return steps_s[np.maximum(starts.searchsorted(time, "left") - 1, 0)]
         return np.full(len(time), min(step_s, int(steps_s.min())))
 
-    def _of_one_step(self, rows: Rows) -> Iterator[Batch]:
+    def _of_one_step(self, rows: FileRows) -> Iterator[Batch]:
         assert rows.step_s is not None
         summary, site, step_s = self.summary, self.sites[int(rows.site[0])], int(rows.step_s[0])
         time = rows.time + step_s if self.stated_label == "start" else rows.time
@@ -175,7 +175,7 @@ class Batcher:
 
     def _forecasts(
         self,
-        rows: Rows,
+        rows: FileRows,
         site: str,
         time: Times,
         measured: list[tuple[Measure, Floats]],
@@ -232,7 +232,7 @@ def _observations(
         yield Observations(site, time, values, minutes, modelled, marks.get("height") if modelled else None)
 
 
-def _grouped(rows: Rows, keys: Ints) -> Iterator[Rows]:
+def _grouped(rows: FileRows, keys: Ints) -> Iterator[FileRows]:
     """The rows of each key, in their order."""
     if (keys == keys[0]).all():
         yield rows

@@ -10,7 +10,7 @@ from ..faults import quoted
 from ..layout.columns import Columns
 from ..layout.table import Chunk
 from ..options import FileOptions
-from ..questions import Questions
+from ..questions import FileQuestions
 
 _LEAD = re.compile(
     r"(?:PT|\+)?(\d{1,5}(?:\.\d+)?) ?(h|m|min)?|(?:(\d{1,3}) days?,? )?(\d{1,3}):(\d\d)(?::00)?",
@@ -21,7 +21,7 @@ _LEAD = re.compile(
 class Leads:
     """Finds whether the time is that of the issue or the one forecast, and gives both."""
 
-    def __init__(self, columns: Columns, options: FileOptions, questions: Questions) -> None:
+    def __init__(self, columns: Columns, options: FileOptions, questions: FileQuestions) -> None:
         self._header, self._questions = columns.others["lead"], questions
         self._time = next(iter(columns.time.values()))
         self._unit_s = MINUTE_S if re.search(r"min", self._header.text, re.IGNORECASE) else HOUR_S

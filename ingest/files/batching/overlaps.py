@@ -27,7 +27,7 @@ class Overlap(NamedTuple):
     text: str
 
 
-class _Series(NamedTuple):
+class _TimedValues(NamedTuple):
     keys: Ints
     """Distinct and ascending: the time, and a forecast's issue time in the upper bits."""
     values: Floats
@@ -83,9 +83,9 @@ class FileBatches:
                 yield overlap
 
 
-def _series(batches: Iterable[Batch]) -> dict[str, _Series]:
+def _series(batches: Iterable[Batch]) -> dict[str, _TimedValues]:
     """One file's possible values for a site, by the name of their quantity and model."""
-    parts: dict[str, list[_Series]] = defaultdict(list)
+    parts: dict[str, list[_TimedValues]] = defaultdict(list)
     for batch in batches:
         if isinstance(batch, Observations | Forecasts):
             keys, origin = batch.time, " (modelled)" * (isinstance(batch, Observations) and batch.modelled)
@@ -96,15 +96,21 @@ def _series(batches: Iterable[Batch]) -> dict[str, _Series]:
                 )
             for quantity, values in batch.columns.items():
                 if (known := is_possible(quantity, values)).any():
-                    parts[quantity + origin].append(_Series(keys[known], values[known], batch.step_minutes))
+                    parts[quantity + origin].append(
+                        _TimedValues(keys[known], values[known], batch.step_minutes)
+                    )
     found = {}
     for name, own in parts.items():
         keys, last = np.unique(np.hstack([part.keys for part in own])[::-1], return_index=True)
-        found[name] = _Series(keys, np.hstack([part.values for part in own])[::-1][last], own[0].step_minutes)
+        found[name] = _TimedValues(
+            keys, np.hstack([part.values for part in own])[::-1][last], own[0].step_minutes
+        )
     return found
 
 
-def _compared(files: tuple[str, str], name: str, earlier: _Series, later: _Series) -> Overlap | None:
+def _compared(
+    files: tuple[str, str], name: str, earlier: _TimedValues, later: _TimedValues
+) -> Overlap | None:
     if earlier.keys[-1] < later.keys[0] or later.keys[-1] < earlier.keys[0]:
         return None
     _, own, other = np.intersect1d(earlier.keys, later.keys, assume_unique=True, return_indices=True)

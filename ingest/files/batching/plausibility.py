@@ -10,7 +10,7 @@ from ....analytics.readings.quantities import LOGGER_CODES, POSSIBLE
 from ..faults import Unreadable, quoted
 from ..layout.measures import Measure
 from ..layout.units import IRRADIANCE, MAIN_ROLES, TEMPERATURE, WIND, unit_named, unit_names
-from .rows import RowReader, Rows
+from .rows import FileRows, RowReader
 from .spacing import Spacing
 
 _USUAL = {WIND: (0, 40), TEMPERATURE: (-70, 52), IRRADIANCE: (-50, 1600)}
@@ -21,7 +21,7 @@ _LEAST_RISES = 12
 _LEAST_KINDS = 5  # of odd values: a dead sensor's code is no evidence
 
 
-def doubted(reader: RowReader, chunks: Iterable[Rows]) -> tuple[set[tuple[int, int]], list[str]]:
+def doubted(reader: RowReader, chunks: Iterable[FileRows]) -> tuple[set[tuple[int, int]], list[str]]:
     """The measures to leave out, each by its place and the site's number; and warnings.
 
     A unit that is unknown, or only assumed and at odds with the values at every site, becomes a question.
@@ -88,7 +88,7 @@ def doubted(reader: RowReader, chunks: Iterable[Rows]) -> tuple[set[tuple[int, i
     return left_out, warnings
 
 
-def is_counter(chunks: Iterable[Rows], place: int, surely: bool = False) -> bool:
+def is_counter(chunks: Iterable[FileRows], place: int, surely: bool = False) -> bool:
     """Whether a measure's first values all but never fall, as those of a meter that counts energy.
 
     Real values can rise for hours too. With `surely`, the rises must also be small beside the first value.
@@ -103,7 +103,7 @@ def is_counter(chunks: Iterable[Rows], place: int, surely: bool = False) -> bool
     return bool(steps_counted > 1000 or (len(rises) >= _LEAST_RISES and (steps_counted > 200 or not surely)))
 
 
-def _first_series(chunks: Iterable[Rows], place: int) -> tuple[Floats, Times]:
+def _first_series(chunks: Iterable[FileRows], place: int) -> tuple[Floats, Times]:
     """The values and times of one site, from the first chunk in which a measure has any."""
     for rows in chunks:
         if (known := _is_value(rows.values[place])).any():
@@ -116,12 +116,12 @@ def _is_value(values: Floats) -> Flags:
     return ~np.isnan(values) & ~np.isin(values, LOGGER_CODES)
 
 
-def _step_s(reader: RowReader, chunks: Iterable[Rows], place: int) -> float | None:
+def _step_s(reader: RowReader, chunks: Iterable[FileRows], place: int) -> float | None:
     minutes = reader.options.step_minutes
     return minutes * MINUTE_S if minutes else Spacing.of(_first_series(chunks, place)[1]).usual_s()
 
 
-def _energy_problem(reader: RowReader, place: int, chunks: Iterable[Rows]) -> str | None:
+def _energy_problem(reader: RowReader, place: int, chunks: Iterable[FileRows]) -> str | None:
     """Why a column of energy, or one that is read as such, would give the wrong power."""
     measure = reader.columns.measures[place]
     is_confirmed = measure.role in reader.options.units
@@ -149,7 +149,7 @@ def _range(measure: Measure, measures: list[Measure]) -> tuple[float, float]:
     return _USUAL.get(quantity, POSSIBLE[quantity]) if measure.is_assumed else POSSIBLE[quantity]
 
 
-def _ask_for_unit(reader: RowReader, place: int, chunks: Iterable[Rows], doubt: str | None) -> None:
+def _ask_for_unit(reader: RowReader, place: int, chunks: Iterable[FileRows], doubt: str | None) -> None:
     """Ask for a measure's unit, with its largest value in each. With no `doubt`, the question is optional."""
     measure, step_s = reader.columns.measures[place], _step_s(reader, chunks, place)
     role, choices = measure.role, {}

@@ -11,8 +11,8 @@ from ....analytics.arrays import Ints
 from ..layout.cells import TEXT
 from ..layout.columns import Columns
 from ..layout.headers import Header
-from ..layout.table import Table
-from .rows import Rows
+from ..layout.table import FileTable
+from .rows import FileRows
 
 _SITE = re.compile(
     "(wind)?(station|stn|site|turbine|wtg|turb|plant|farm|park|zone|location|region|area|city|device|asset|unit"
@@ -34,7 +34,7 @@ class Repeats(NamedTuple):
     is_throughout: bool
 
 
-def find_repeats(chunks: Iterable[Rows]) -> Repeats:
+def find_repeats(chunks: Iterable[FileRows]) -> Repeats:
     """`chunks` is gone through again only if some time comes again."""
     newest, stored, is_ordered = dict[tuple[int, int], int](), 0, True
     for rows in chunks:
@@ -65,7 +65,7 @@ def find_repeats(chunks: Iterable[Rows]) -> Repeats:
     return Repeats(count, np.unique(np.concatenate(again)), clashes, most >= 0.25)
 
 
-def _goes_on(rows: Rows, newest: dict[tuple[int, int], int]) -> bool:
+def _goes_on(rows: FileRows, newest: dict[tuple[int, int], int]) -> bool:
     """Whether each series' times ascend, from where they had got to."""
     keys, time = rows.site * 2**20 + rows.model, rows.time
     if (keys != keys[0]).any():
@@ -80,7 +80,9 @@ def _goes_on(rows: Rows, newest: dict[tuple[int, int], int]) -> bool:
     return not ((time[1:] <= time[:-1]) & (keys[1:] == keys[:-1])).any()
 
 
-def telling_columns(table: Table, columns: Columns, clashes: Ints) -> tuple[tuple[Header, ...], str | None]:
+def telling_columns(
+    table: FileTable, columns: Columns, clashes: Ints
+) -> tuple[tuple[Header, ...], str | None]:
     """One or two unused columns that tell the clashing rows apart, and their role if their names show it."""
     unused = [h for h in columns.headers if h not in columns.used and not h.element][:_MOST_CANDIDATES]
     lines, cells = [], {header: [] for header in unused}

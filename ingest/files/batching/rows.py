@@ -20,10 +20,10 @@ from ..layout.choice import TimeColumns
 from ..layout.columns import Columns
 from ..layout.evidence import Undecided, date_order, decimal_mark
 from ..layout.headers import Header
-from ..layout.table import Chunk, Table
+from ..layout.table import Chunk, FileTable
 from ..layout.zones import is_zone, zone_named
 from ..options import DateOrder, DecimalMark, FileOptions
-from ..questions import Questions
+from ..questions import FileQuestions
 from .leads import Leads
 from .names import BLANK, Names, model_name, site_of, station_key
 from .spacing import MAX_STEP_S
@@ -34,7 +34,7 @@ NOT_ISSUED = 0
 
 
 @dataclass(frozen=True)
-class Rows:
+class FileRows:
     """Only good ones. Times are UTC, but still mark whichever end of the interval the file labels."""
 
     line: Ints
@@ -59,7 +59,12 @@ class RowReader:
     """Iterate it for a table's good rows. It counts the others."""
 
     def __init__(
-        self, table: Table, columns: Columns, options: FileOptions, limits: Limits, questions: Questions
+        self,
+        table: FileTable,
+        columns: Columns,
+        options: FileOptions,
+        limits: Limits,
+        questions: FileQuestions,
     ) -> None:
         self.table, self.columns, self.options, self.limits, self.questions = (
             table,
@@ -133,7 +138,7 @@ class RowReader:
         is_local = any(part.is_local for part in parts.values())
         return self.columns.statements.zone or (layout.local_zone if is_local else None) or layout.zone
 
-    def __iter__(self) -> Iterator[Rows]:
+    def __iter__(self) -> Iterator[FileRows]:
         columns = self.columns
         is_plain = self.mark == "point" and not columns.layout.adds
         types = {part.number: NUMBER if is_plain else TEXT for one in columns.measures for part in one.parts}
@@ -149,7 +154,7 @@ class RowReader:
             if chunk.good.any():
                 yield rows if chunk.good.all() else rows.where(chunk.good)
 
-    def _rows(self, chunk: Chunk) -> Rows:
+    def _rows(self, chunk: Chunk) -> FileRows:
         others = self.columns.others
         apart = [others[role] for role in ("model", "issued", "lead") if role in others]
         series = partial(_series, chunk, [*self.columns.sites, *apart, *self.columns.element_keys])
@@ -165,7 +170,7 @@ class RowReader:
         step_s, marks = self._steps_s(chunk, time, series), None
         if self.marks:
             marks = np.stack([_marks(chunk, role, header) for role, header in self.marks.items()])
-        return Rows(
+        return FileRows(
             chunk.lines, time, values, self._sites(chunk, values), self._models(chunk), issued, step_s, marks
         )
 

@@ -7,10 +7,10 @@ import numpy as np
 from ....analytics.arrays import Floats, Times
 from ....analytics.readings.quantities import QUANTITIES, is_possible
 from ..layout.measures import Measure
-from .rows import Rows
+from .rows import FileRows
 
 
-def as_steps(chunks: Iterable[Rows], measures: list[Measure], step_s: int) -> list[Rows]:
+def as_steps(chunks: Iterable[FileRows], measures: list[Measure], step_s: int) -> list[FileRows]:
     """For each site, a row for each step, with the mean of the states weighted by how long they stood.
 
     A measure's last state stands until the end of the step in which the file ends.
@@ -28,7 +28,9 @@ def as_steps(chunks: Iterable[Rows], measures: list[Measure], step_s: int) -> li
         )
         if (known := np.flatnonzero(~np.isnan(means).all(axis=0))).size:
             found.append(
-                Rows(zeros, edges[1:], means, zeros + site, zeros, None, zeros + step_s, None).where(known)
+                FileRows(zeros, edges[1:], means, zeros + site, zeros, None, zeros + step_s, None).where(
+                    known
+                )
             )
     return found
 

@@ -13,10 +13,10 @@ from ..faults import MAX_BAD_ROWS, Unreadable, quoted
 from ..layout.cells import CLOCK, TEXT, WHOLE, Cells
 from ..layout.choice import TimeColumns
 from ..layout.dates import clock_s, interval_s, interval_zone, is_date_and_hour, stamp_s
-from ..layout.table import Chunk, Table
+from ..layout.table import Chunk, FileTable
 from ..layout.zones import RepeatedHour, both_readings, offset_s, zone_named
 from ..options import DateOrder
-from ..questions import Questions
+from ..questions import FileQuestions
 
 FIRST_YEAR, LAST_YEAR = 1850, 2250
 _TYPES = {"time": TEXT, "date": TEXT, "clock": CLOCK, "zone": TEXT}
@@ -37,11 +37,11 @@ class TimeReader:
 
     def __init__(
         self,
-        table: Table,
+        table: FileTable,
         parts: TimeColumns,
         zone: tzinfo | None,
         order: DateOrder | None,
-        questions: Questions,
+        questions: FileQuestions,
     ) -> None:
         """`zone` is for the times that state no offset themselves."""
         self.parts, self.zone = parts, zone

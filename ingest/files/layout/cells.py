@@ -16,7 +16,7 @@ import pyarrow as pa
 
 from ....analytics.arrays import Flags, Floats, Ints
 from ..options import DecimalMark
-from .units import DIRECTION, Unit, unit_named
+from .units import DIRECTION, FileUnit, unit_named
 
 TEXT, NUMBER, WHOLE, CLOCK = pa.string(), pa.float64(), pa.int32(), pa.time32("s")
 BAD = math.inf
@@ -110,7 +110,7 @@ class Cells:
         index = pa.Array.from_buffers(pa.int64(), len(rows), [None, pa.py_buffer(rows)])
         return Cells(self.array.take(index))
 
-    def numbers(self, mark: DecimalMark = "point", unit: Unit | None = None) -> Floats:
+    def numbers(self, mark: DecimalMark = "point", unit: FileUnit | None = None) -> Floats:
         """NaN where a cell is missing, and BAD where it is no number."""
         if not self.is_text:
             values = self.cast(self.array.type)
@@ -141,7 +141,7 @@ def has_numbers(texts: Iterable[str]) -> bool:
     return any(math.isfinite(number(text, "point")) for text in texts)
 
 
-def number(text: str, mark: DecimalMark, unit: Unit | None = None) -> float:
+def number(text: str, mark: DecimalMark, unit: FileUnit | None = None) -> float:
     """Also with separated thousands, an accountant's minus, or the column's own unit beside it."""
     if is_missing(text):
         return math.nan

@@ -8,10 +8,10 @@ from ....analytics.arrays import HOUR_S
 from ....config.problems import did_you_mean
 from ..faults import NoData, Unreadable, quoted
 from ..options import DateOrder, FileOptions
-from ..questions import Questions
+from ..questions import FileQuestions
 from .dates import interval_zone, is_clock, is_stamp, stamp_s, states_offset
 from .headers import Header, fold
-from .table import Table
+from .table import FileTable
 
 _TIME_FORMS = {
     1: ("time",),
@@ -29,7 +29,7 @@ class Choice:
     """The candidates for each role. A column that an option names is no candidate for another role."""
 
     def __init__(
-        self, table: Table, options: FileOptions, headers: list[Header], questions: Questions
+        self, table: FileTable, options: FileOptions, headers: list[Header], questions: FileQuestions
     ) -> None:
         self.table, self.headers, self.questions = table, headers, questions
         self.line = table.shape.header_line

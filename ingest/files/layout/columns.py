@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from ....analytics.readings.quantities import FORECAST, QUANTITIES
 from ..faults import Unanswered, Unreadable, quoted
 from ..options import FileOptions
-from ..questions import Questions
+from ..questions import FileQuestions
 from .cells import has_numbers, is_missing
 from .choice import Choice, TimeColumns
 from .headers import Header, fold
@@ -13,7 +13,7 @@ from .layouts import Layout, read_headers
 from .long_tables import elements
 from .measures import Measure, Measures
 from .statements import Statements
-from .table import Table
+from .table import FileTable
 from .units import ROLE_QUANTITIES
 
 
@@ -69,7 +69,7 @@ def known_names(names: list[str], options: FileOptions) -> int:
     return sum(bool(h.roles - weak and (h.key or not h.unit)) or fold(h.text) in given for h in headers)
 
 
-def choose_columns(table: Table, options: FileOptions, questions: Questions) -> Columns:
+def choose_columns(table: FileTable, options: FileOptions, questions: FileQuestions) -> Columns:
     """How to read a table. What the table leaves open is added to `questions`."""
     shape = table.shape
     layout, headers = read_headers(shape.names, shape.below, "\n".join(shape.above), table.first_row)
@@ -132,7 +132,7 @@ def choose_columns(table: Table, options: FileOptions, questions: Questions) -> 
 
 
 def _with_elements(
-    table: Table, options: FileOptions, layout: Layout, headers: list[Header], questions: Questions
+    table: FileTable, options: FileOptions, layout: Layout, headers: list[Header], questions: FileQuestions
 ) -> tuple[list[Header], list[Header]]:
     """For a long table, the columns that name its elements; and the headers with one for each element."""
     own = {role: text for role, text in options.columns.items() if role in ("element", "value", "site")}

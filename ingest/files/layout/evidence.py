@@ -12,7 +12,7 @@ from ..faults import Unreadable, quoted
 from ..options import DateOrder, DecimalMark
 from .cells import marks_shown, number
 from .dates import order_shown, stamp_s
-from .table import Table
+from .table import FileTable
 
 
 class Undecided(Unreadable):
@@ -23,7 +23,7 @@ class Undecided(Unreadable):
         self.choices = choices
 
 
-def decimal_mark(table: Table, has_thousands: Mapping[int, bool], fix: str) -> DecimalMark:
+def decimal_mark(table: FileTable, has_thousands: Mapping[int, bool], fix: str) -> DecimalMark:
     """For the columns that are the keys of `has_thousands`. `fix` tells the user how to settle it."""
     open_case = None
     for columns in table.texts(list(has_thousands)):
@@ -42,7 +42,7 @@ def decimal_mark(table: Table, has_thousands: Mapping[int, bool], fix: str) -> D
     return "point"
 
 
-def date_order(table: Table, columns: Sequence[int], fix: str) -> DateOrder | None:
+def date_order(table: FileTable, columns: Sequence[int], fix: str) -> DateOrder | None:
     """None where the dates need none, as with the year first or the month in letters."""
     open_case, seen = None, set[str]()
     for part, texts in enumerate(table.texts(columns)):

@@ -10,7 +10,7 @@ import unicodedata
 from dataclasses import dataclass
 from functools import lru_cache
 
-from .units import DIRECTION, POWER, ROLE_QUANTITIES, WIND, Unit, kind_of, unit_named
+from .units import DIRECTION, POWER, ROLE_QUANTITIES, WIND, FileUnit, kind_of, unit_named
 from .zones import is_zone, offset_s
 
 _MEASURES = {
@@ -105,7 +105,7 @@ class Header:
     key: str
     """The name alone, folded: "Wind speed (m/s)" is "windspeed"."""
     roles: frozenset[str] = frozenset()
-    unit: Unit | None = None
+    unit: FileUnit | None = None
     odd_unit: str | None = None
     """What stands in the place of a unit, but is none that we know."""
     zone: str | None = None
@@ -211,7 +211,7 @@ def _is_power_by_unit(key: str) -> bool:
     return re.fullmatch(f"{_FILLER}({_POWER_BY_UNIT}){_FILLER}", key) is not None
 
 
-def _measures(key: str, unit: Unit | None) -> set[str]:
+def _measures(key: str, unit: FileUnit | None) -> set[str]:
     roles = {role for role, pattern in _MEASURE_PATTERNS.items() if pattern.fullmatch(key)}
     if len(roles) > 1:  # "Wind" is a speed, unless it is in watts.
         return {
@@ -220,7 +220,7 @@ def _measures(key: str, unit: Unit | None) -> set[str]:
     return roles
 
 
-def _name_and_unit(text: str, below: tuple[str, ...]) -> tuple[str, Unit | None, str | None]:
+def _name_and_unit(text: str, below: tuple[str, ...]) -> tuple[str, FileUnit | None, str | None]:
     name, asides = _BRACKETS.sub(" ", text), [aside.strip() for aside in _BRACKETS.findall(text)]
     unit = next(filter(None, map(unit_named, asides)), None)
     others = [aside for aside in asides if not unit_named(aside) and not re.fullmatch(_FILLER, fold(aside))]
@@ -235,7 +235,7 @@ def _name_and_unit(text: str, below: tuple[str, ...]) -> tuple[str, Unit | None,
     return fold(name), None, others[-1] if others else None
 
 
-def _without_unit(name: str) -> tuple[str, Unit | None]:
+def _without_unit(name: str) -> tuple[str, FileUnit | None]:
     """For units outside brackets: wind_speed_ms, "Wind speed in km/h", WS_ms_Avg, WindSpeedMPH."""
     words = [word for word in re.split(r"[\s_,]+", name) if word not in ("", "/", "in")]
     for start in range(0 if len(words) == 1 and words[0].upper().endswith(("W", "WH")) else 1, len(words)):

@@ -10,13 +10,13 @@ from ..faults import Unreadable
 from .cells import TEXT
 from .headers import Header, read_header
 from .layouts import Layout
-from .table import Chunk, Table
+from .table import Chunk, FileTable
 
 _MOST_ELEMENTS = 2000
 
 
 def elements(
-    table: Table, keys: list[Header], value: Header, site: list[Header], layout: Layout
+    table: FileTable, keys: list[Header], value: Header, site: list[Header], layout: Layout
 ) -> list[Header]:
     """A header for each different element. `keys` are the columns of its name, then of its unit or level."""
     found: dict[tuple[str, ...], set[str]] = {}

@@ -18,7 +18,7 @@ from .units import (
     ROLE_QUANTITIES,
     TEMPERATURE,
     WIND,
-    Unit,
+    FileUnit,
     kind_of,
     unit_named,
     unit_names,
@@ -38,7 +38,7 @@ class Measure(NamedTuple):
 
     role: str
     parts: tuple[Header, ...]
-    unit: Unit
+    unit: FileUnit
     is_assumed: bool = False
     is_forecast: bool = False
     how: Literal["sum", "speed", "direction"] = "sum"
@@ -134,7 +134,7 @@ class Measures:
         if is_vector and len(parts) != 2:
             raise Unreadable(f"--column {role} takes one header, or U,V")
         if is_vector and role == "wind_direction":
-            self.found[role] = Measure(role, parts, Unit("deg", DIRECTION), how="direction")
+            self.found[role] = Measure(role, parts, FileUnit("deg", DIRECTION), how="direction")
             return
         quantity = header.forecast_quantity if role == "forecast" else ROLE_QUANTITIES[role][0]
         quantity = WIND if is_vector else quantity
@@ -151,14 +151,14 @@ class Measures:
         self.found[role] = Measure(
             role,
             parts,
-            unit or Unit(kind_of(quantity), quantity),
+            unit or FileUnit(kind_of(quantity), quantity),
             is_assumed=not unit and not doubt,
             how="speed" if is_vector else "sum",
             doubt=doubt,
             is_open=role in self._choice.open,
         )
 
-    def _unit(self, role: str, header: Header, quantity: str) -> tuple[Unit | None, str]:
+    def _unit(self, role: str, header: Header, quantity: str) -> tuple[FileUnit | None, str]:
         """The unit that an option gives, or else the file; and its text, which may spell no known unit."""
         options, said = self._options.units, self._stated_unit(role, header, quantity)
         stated = unit_named(said, role)
@@ -215,7 +215,7 @@ class Measures:
                 return text  # A unit that is not known, which will be asked for.
         return None
 
-    def _against(self, header: Header, usual: Unit) -> str | None:
+    def _against(self, header: Header, usual: FileUnit) -> str | None:
         """What in the file speaks against taking a column with no unit to be in ours."""
         used = {
             h.unit.name: f"{quoted(h.title)} is in" for h in self._choice.headers if h.unit and h != header

@@ -10,7 +10,7 @@ from ..options import DateOrder, Label
 from .headers import Header, fold, read_header
 from .layouts import Layout
 from .shape import split
-from .units import Unit, unit_named, unit_within
+from .units import FileUnit, unit_named, unit_within
 from .zones import is_zone
 
 _ZONE_KEY = re.compile("(local|data)?timezone|tz|zeitzone|utcoffset(h|hours|seconds)?|offsetfromutc")
@@ -62,7 +62,7 @@ class Statements:
         found = _ORDER.search("\n".join([*(header.text for header in headers), *self.lines]))
         return found and ("dmy" if found[1] else "mdy")
 
-    def unit(self, header: Header, role: str) -> Unit | None:
+    def unit(self, header: Header, role: str) -> FileUnit | None:
         """By the column's entry in a legend, or else by a line on the units of such columns."""
         if role in self.facts:
             return unit_named(self.facts[role], role)

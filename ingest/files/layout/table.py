@@ -40,7 +40,7 @@ class Chunk:
             self.good[fresh] = False
 
 
-class Table:
+class FileTable:
     def __init__(self, text: Text, known: Callable[[list[str]], int], header_line: int | None = None) -> None:
         """`known` counts the names in a row that the caller can use, to tell the header from a title."""
         self.text = text

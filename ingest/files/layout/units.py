@@ -12,7 +12,7 @@ from ....analytics.readings.quantities import LOGGER_CODES, POWER, QUANTITIES, W
 TEMPERATURE, IRRADIANCE, DIRECTION = "temperature_c", "irradiance_wm2", "wind_direction_deg"
 
 
-class Unit(NamedTuple):
+class FileUnit(NamedTuple):
     """A unit of one quantity. A value in ours is `value * factor + offset`."""
 
     name: str
@@ -61,24 +61,24 @@ def kind_of(quantity: str) -> str:
 
 
 @lru_cache(maxsize=4096)
-def unit_named(text: str, role: str | None = None) -> Unit | None:
+def unit_named(text: str, role: str | None = None) -> FileUnit | None:
     """The unit that `text` spells, if a column of this role can have it."""
     text = _DEGREES.sub("", text.strip("()[] "))
     quantities = ROLE_QUANTITIES[role] if role else QUANTITIES
     plain = re.sub(r"[\s^*]", "", text).replace("²", "2").casefold()
     for quantity in quantities:
         if unit := unit_of(quantity, _OTHER_SPELLINGS.get(plain, text)):
-            return Unit(unit.name, quantity, unit.factor, unit.offset)
+            return FileUnit(unit.name, quantity, unit.factor, unit.offset)
         for name, factor in _JOULES.get(kind_of(quantity), {}).items():
             spellings = name.casefold(), name.casefold().replace("/", "").replace("2", "-2")
             if plain in spellings and text != "mWh":
-                return Unit(name, quantity, factor, is_sum=True)
+                return FileUnit(name, quantity, factor, is_sum=True)
     if (tenths := _TENTHS.fullmatch(text)) and (whole := unit_named(tenths[1] or tenths[2], role)):
         return whole._replace(name=f"0.1 {whole.name}", factor=whole.factor / 10)
     return None
 
 
-def unit_within(text: str, role: str) -> Unit | None:
+def unit_within(text: str, role: str) -> FileUnit | None:
     """The first unit of this role that a sentence names. A lone letter counts only in brackets."""
     words = re.findall(r"[^\s,;:()\[\]=]+", text[:400])
     bracketed = set(re.findall(r"[(\[]\s*(\w)\s*[)\]]", text))
@@ -90,12 +90,12 @@ def unit_within(text: str, role: str) -> Unit | None:
     return None
 
 
-def usual_unit(quantity: str) -> Unit | None:
+def usual_unit(quantity: str) -> FileUnit | None:
     """What a column that names no unit is taken to be in. Power comes in too many sizes to say."""
-    return None if kind_of(quantity) == "W" else Unit(kind_of(quantity), quantity)
+    return None if kind_of(quantity) == "W" else FileUnit(kind_of(quantity), quantity)
 
 
-def in_our_unit(values: Floats, unit: Unit) -> Floats:
+def in_our_unit(values: Floats, unit: FileUnit) -> Floats:
     """A logger's code stays as it is, so that the service knows it for one."""
     converted = unit.convert(values)
     return converted if converted is values else np.where(np.isin(values, LOGGER_CODES), values, converted)
