@@ -9,14 +9,14 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from .analytics.scoring.summary import score
     from .config.problems import TuuliError, UsageError
-    from .reports.notebook import Store, open, read
+    from .reports.python_api import Store, open, read
 
 __all__ = ["Store", "TuuliError", "UsageError", "open", "read", "score"]
 
 _HOMES = {
     "score": ".analytics.scoring.summary",
     **dict.fromkeys(("TuuliError", "UsageError"), ".config.problems"),
-    **dict.fromkeys(("Store", "open", "read"), ".reports.notebook"),
+    **dict.fromkeys(("Store", "open", "read"), ".reports.python_api"),
 }
 
 

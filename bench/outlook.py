@@ -15,9 +15,9 @@ from statistics import fmean
 
 import numpy as np
 
-from tuuli.reports.outlook import score
-from tuuli.reports.output import Record
-from tuuli.reports.selection import select
+from tuuli.reports.queries.outlook import score
+from tuuli.reports.queries.selection import select
+from tuuli.reports.render.tables import Record
 from tuuli.store.access import open_store
 from tuuli.store.reader import Reader
 

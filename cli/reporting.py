@@ -10,9 +10,9 @@ from typing import TYPE_CHECKING
 from .options import Format, settings_from, words
 
 if TYPE_CHECKING:
-    from ..reports.output import Record
-    from ..reports.report import Report
-    from ..reports.selection import Selection
+    from ..reports.queries.report import Report
+    from ..reports.queries.selection import Selection
+    from ..reports.render.tables import Record
     from ..store.reader import Reader
 
 
@@ -21,7 +21,7 @@ def opened(
     store: Path, sites: list[str] | None, start: str | None, end: str | None, config: Path | None = None
 ) -> Generator[tuple["Reader", "Selection"]]:
     """The store and the part of it that was asked for. Its time zone holds unless `config` sets one."""
-    from ..reports.selection import select
+    from ..reports.queries.selection import select
     from ..store.access import open_store
 
     settings = settings_from(config) if config else None
@@ -44,7 +44,7 @@ def show_report(report: "Report", form: Format, if_none: str = "", *, zone: tzin
 
 def show(records: "Sequence[Record]", form: Format, keys: Sequence[str] = (), *, zone: tzinfo = UTC) -> None:
     """Print rows that have no remarks of their own."""
-    from ..reports.output import render
+    from ..reports.render.tables import render
 
     sys.stdout.write(render(records, form, keys, zone))
     sys.stdout.flush()

@@ -9,7 +9,7 @@ from grafana_foundation_sdk.models import units
 from ..store.tables.forecasting import AHEAD, DAY_ENERGY
 from .frame import HAS_HOUSEHOLD
 from .panels import BLUE, PURPLE, chart, figures, look
-from .queries import FRESH, Query, select
+from .queries import FRESH, InfluxTarget, select
 
 _FUTURE = "time > now() AND time <= now() + 48h"
 _SHOWN_MINUTES = 48 * 60 + 1
@@ -42,7 +42,7 @@ def day_energies() -> list[Figures]:
             "The energy that the newest forecast expects, and the range of 8 in 10 outcomes; unknown without "
             "learning, fresh data or a forecast that reaches the day's end.",
             units.WattHour,
-            Query(select(DAY_ENERGY, columns, when=f"\"day\" = '{day}' AND {FRESH}", chosen=["site"])),
+            InfluxTarget(select(DAY_ENERGY, columns, when=f"\"day\" = '{day}' AND {FRESH}", chosen=["site"])),
         ).span(12)
         for day, title in {"today": "Wind energy to come today", "tomorrow": "Wind energy tomorrow"}.items()
     ]
@@ -52,7 +52,7 @@ def _banded(
     title: str, meaning: str, unit: str, columns: Mapping[str, str], colour: str, *only_if: str
 ) -> Panel:
     sentence = f"{meaning}, with a band for 8 in 10 outcomes; empty without learning or fresh data."
-    query = Query(
+    query = InfluxTarget(
         select(AHEAD, columns, when=" AND ".join([_FUTURE, _STILL_HOLDS, *only_if]), chosen=["site"])
     )
     return (

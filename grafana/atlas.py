@@ -12,7 +12,7 @@ from ..store.tables import SITES
 from ..store.tables.summaries import DECIDED_IN_HOUR, START_DAYS, USEFUL_AT_WH, USEFUL_IN_HOUR
 from .frame import SITE_URL, choice_of, one_of, some_of, view
 from .panels import descending, figures, filled_in, joined_by_site, link, look, organized, shares, table
-from .queries import Query, over, select
+from .queries import InfluxTarget, over, select
 
 # A day's row stands at its end, and the shortest day has 23 hours.
 _DAYS = "time > ${__from}ms AND time < ${__to}ms + 23h"
@@ -29,7 +29,7 @@ def atlas() -> Dashboard:
         "Useful fraction over the sites",
         "The share of decided starts that could run on wind alone: at the worst, mean and best site.",
         units.PercentUnit,
-        Query(over(fractions, spread)),
+        InfluxTarget(over(fractions, spread)),
     ).decimals(1)
     ranking = (
         table(
@@ -45,18 +45,23 @@ def atlas() -> Dashboard:
     by_battery = shares(
         "By battery size",
         "The useful share of all the chosen sites' decided starts, with each size of battery.",
-        Query(_sums({size: f"sum({field}) / sum(decided)" for size, field in _BATTERIES.items()})),
+        InfluxTarget(_sums({size: f"sum({field}) / sum(decided)" for size, field in _BATTERIES.items()})),
     )
     by_month = shares(
         "By month",
         "The useful share of the starts in each month, with the chosen battery.",
-        *(Query(_sums({name: _FRACTION}, where=f"month = {month}")) for month, name in enumerate(_MONTHS, 1)),
+        *(
+            InfluxTarget(_sums({name: _FRACTION}, where=f"month = {month}"))
+            for month, name in enumerate(_MONTHS, 1)
+        ),
     )
     hours = enumerate(zip(USEFUL_IN_HOUR, DECIDED_IN_HOUR, strict=True))
     by_hour = shares(
         "By hour, with each site's own battery",
         "The useful share of the starts in each hour of the day, in tuuli's time zone.",
-        Query(_sums({f"{hour:02}": f"sum({useful}) / sum({decided})" for hour, (useful, decided) in hours})),
+        InfluxTarget(
+            _sums({f"{hour:02}": f"sum({useful}) / sum({decided})" for hour, (useful, decided) in hours})
+        ),
     )
     return view(
         "atlas",
@@ -113,8 +118,8 @@ def _map(fractions: str) -> geomap.Panel:
             geomap.Panel(),
             "Map",
             "A dot for each site that has coordinates, sized and coloured by its useful fraction.",
-            Query(places, "table"),
-            Query(fractions, "table"),
+            InfluxTarget(places, "table"),
+            InfluxTarget(fractions, "table"),
         )
         .transformations([organized("Time"), joined_by_site("inner")])
         .color_scheme(dashboard.FieldColor().mode(FieldColorModeId.CONTINUOUS_YL_BL))

@@ -8,7 +8,7 @@ from ..store.tables import ALERTS, ERRORS
 from .alerts import over_time
 from .frame import one_of, some_of, view
 from .panels import MOMENT, ORANGE, chart, look, ordered, organized, table, worded
-from .queries import INTERVAL, PERIOD, Query, select
+from .queries import INTERVAL, PERIOD, InfluxTarget, select
 
 _CHOSEN = ("site", "model", "horizon", "window")
 _SHADE = {"lineWidth": 0, "fillOpacity": 18, "lineInterpolation": "stepAfter", "showPoints": "never"}
@@ -46,7 +46,7 @@ def errors() -> Dashboard:
         "The cause of the error",
         "Actual less forecast power, split at what a sound turbine would have made in the measured wind.",
         units.Watt,
-        Query(
+        InfluxTarget(
             select(
                 ERRORS,
                 parts,
@@ -101,10 +101,10 @@ def _rolling(title: str, meaning: str, field: str, unit: str) -> Panel:
             title,
             f"{meaning}; shaded while a rule on this metric and window was firing, with the rule's limit.",
             unit,
-            Query(metric, alias="$tag_model $tag_horizon"),
-            Query(over_time("firing", field, rules), alias="alert $tag_rule"),
+            InfluxTarget(metric, alias="$tag_model $tag_horizon"),
+            InfluxTarget(over_time("firing", field, rules), alias="alert $tag_rule"),
             *(
-                Query(over_time("level", field, rules, sign), alias=f"{label} of $tag_rule")
+                InfluxTarget(over_time("level", field, rules, sign), alias=f"{label} of $tag_rule")
                 for label, sign in limits.items()
             ),
         )

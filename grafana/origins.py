@@ -9,7 +9,7 @@ from grafana_foundation_sdk.models.dashboard import ValueMappingResult as Result
 from ..store.tables import BALANCE
 from .frame import HAS_HOUSEHOLD
 from .panels import BLUE, GREY, ORANGE, PURPLE, YELLOW, timeline
-from .queries import INTERVAL, PERIOD, Query, over, select
+from .queries import INTERVAL, PERIOD, InfluxTarget, over, select
 
 # A lane has one number for each interval: the sum of each origin's share of the steps times its code. The
 # codes lie so far apart that a mixture of origins never adds up to one of them.
@@ -46,7 +46,7 @@ def origins() -> Panel:
     ).height(7)
 
 
-def _lanes(lanes: dict[str, dict[str, str]], when: str) -> Query:
+def _lanes(lanes: dict[str, dict[str, str]], when: str) -> InfluxTarget:
     flags = sorted(
         {flag for lane in lanes.values() for share in lane.values() for flag in _FLAG.findall(share)}
     )
@@ -57,7 +57,7 @@ def _lanes(lanes: dict[str, dict[str, str]], when: str) -> Query:
         label: " + ".join(f"{_CODES[origin]} * ({_of_means(share)})" for origin, share in lane.items())
         for label, lane in lanes.items()
     }
-    return Query(over(by_interval, sums, where=f'"steps" > 0 AND {PERIOD}', by=[INTERVAL]))
+    return InfluxTarget(over(by_interval, sums, where=f'"steps" > 0 AND {PERIOD}', by=[INTERVAL]))
 
 
 def _of_means(share: str) -> str:

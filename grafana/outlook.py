@@ -11,7 +11,7 @@ from ..store.tables import OUTLOOK, STARTS
 from ..store.tables.advice import NEXT_STARTS, OUTLOOK_SCORES, PLANS
 from .frame import hidden, one_of, view
 from .panels import BLUE, GREY, ORANGE, PURPLE, chart, figures, look, organized, table, worded
-from .queries import FRESH, INTERVAL, PERIOD, Query, over, ratio, select
+from .queries import FRESH, INTERVAL, PERIOD, InfluxTarget, over, ratio, select
 from .remarks import remarks
 
 ADVICE = worded(("wait", ORANGE), ("go", BLUE))
@@ -42,9 +42,9 @@ def outlook() -> Dashboard:
         "Start now?",
         "The advice, the chance of a good start now, and what counts as one; unknown without fresh data.",
         units.PercentUnit,
-        Query(newest_advice("advice")),
+        InfluxTarget(newest_advice("advice")),
         # last(probability) would pass over a newest row whose probability is unknown.
-        Query(_newest({"question": "last(asks_covered)", "probability": "probability"})),
+        InfluxTarget(_newest({"question": "last(asks_covered)", "probability": "probability"})),
     ).decimals(1)
     now.override_by_name("advice", look(mappings=ADVICE)).override_by_name(
         "question", look(mappings=_QUESTIONS)
@@ -59,7 +59,7 @@ def outlook() -> Dashboard:
             "Best start within a day",
             "How long after the newest step a start adds least import or unserved energy, and its saving.",
             units.Seconds,
-            Query(_newest(planned, of=PLANS)),
+            InfluxTarget(_newest(planned, of=PLANS)),
         )
         .override_by_name("wait", look(mappings=worded(("now", BLUE))))
         .override_by_name("probability", look(unit=units.PercentUnit, decimals=1))
@@ -78,15 +78,15 @@ def outlook() -> Dashboard:
             "Next good start",
             "How long after the newest step the forecast next promises a good start, if within its reach.",
             units.Seconds,
-            Query(_newest(ahead, of=NEXT_STARTS, only_if=["'$covered' != '1'"])),
-            Query(_newest(covered_ahead, of=PLANS, only_if=["'$covered' = '1'"])),
+            InfluxTarget(_newest(ahead, of=NEXT_STARTS, only_if=["'$covered' != '1'"])),
+            InfluxTarget(_newest(covered_ahead, of=PLANS, only_if=["'$covered' = '1'"])),
         )
         .override_by_name("wait", look(noValue="none in reach", mappings=worded(("now", BLUE))))
         .override_by_name("probability", look(unit=units.PercentUnit, decimals=1, noValue="–"))
     )
 
-    def means(source: Table, columns: Mapping[str, str]) -> Query:
-        return Query(select(source, columns, when=PERIOD, chosen=_CHOSEN, by=[INTERVAL]))
+    def means(source: Table, columns: Mapping[str, str]) -> InfluxTarget:
+        return InfluxTarget(select(source, columns, when=PERIOD, chosen=_CHOSEN, by=[INTERVAL]))
 
     history = (
         chart(
@@ -147,5 +147,5 @@ def outlook() -> Dashboard:
     )
 
 
-def _ratio(label: str, expression: str, divisor: str) -> Query:
+def _ratio(label: str, expression: str, divisor: str) -> InfluxTarget:
     return ratio(label, expression, divisor, OUTLOOK_SCORES, when=PERIOD, chosen=_CHOSEN)

@@ -21,7 +21,7 @@ from grafana_foundation_sdk.models import dashboard as model
 from grafana_foundation_sdk.models import units
 from grafana_foundation_sdk.models.xychart import SeriesMapping
 
-from .queries import DATA_SOURCE, Query
+from .queries import DATA_SOURCE, InfluxTarget
 
 BLUE, ORANGE, PURPLE, YELLOW, GREY = "#3987e5", "#e0752d", "#9a6fd6", "#d9b216", "#808890"
 
@@ -45,13 +45,13 @@ Panel = TypeVar(
 )
 
 
-def filled_in(panel: Panel, title: str, sentence: str, *queries: Query) -> Panel:
+def filled_in(panel: Panel, title: str, sentence: str, *queries: InfluxTarget) -> Panel:
     for ref_id, query in zip(ascii_uppercase, queries, strict=False):
         panel.with_target(replace(query, ref_id=ref_id))
     return panel.title(title).description(sentence).datasource(DATA_SOURCE).span(24).height(8)
 
 
-def chart(title: str, sentence: str, unit: str, *queries: Query) -> timeseries.Panel:
+def chart(title: str, sentence: str, unit: str, *queries: InfluxTarget) -> timeseries.Panel:
     return (
         filled_in(timeseries.Panel(), title, sentence, *queries)
         .unit(unit)
@@ -64,7 +64,7 @@ def chart(title: str, sentence: str, unit: str, *queries: Query) -> timeseries.P
     )
 
 
-def scatter(title: str, sentence: str, query: Query) -> xychart.Panel:
+def scatter(title: str, sentence: str, query: InfluxTarget) -> xychart.Panel:
     """The query's first column is across, and each of the others a series of dots."""
     panel = filled_in(xychart.Panel(), title, sentence, replace(query, format="table")).height(12)
     # Without a version, Grafana takes the options for those of its first such panel.
@@ -72,7 +72,7 @@ def scatter(title: str, sentence: str, query: Query) -> xychart.Panel:
     return panel.mapping(SeriesMapping.AUTO).legend(_legend())
 
 
-def timeline(title: str, sentence: str, states: list[Any], *queries: Query) -> statetimeline.Panel:
+def timeline(title: str, sentence: str, states: list[Any], *queries: InfluxTarget) -> statetimeline.Panel:
     return (
         filled_in(statetimeline.Panel(), title, sentence, *queries)
         .height(5)
@@ -87,7 +87,7 @@ def timeline(title: str, sentence: str, states: list[Any], *queries: Query) -> s
     )
 
 
-def figures(title: str, sentence: str, unit: str, *queries: Query) -> stat.Panel:
+def figures(title: str, sentence: str, unit: str, *queries: InfluxTarget) -> stat.Panel:
     return (
         filled_in(stat.Panel(), title, sentence, *queries)
         .height(4)
@@ -100,7 +100,7 @@ def figures(title: str, sentence: str, unit: str, *queries: Query) -> stat.Panel
     )
 
 
-def shares(title: str, sentence: str, *queries: Query) -> bargauge.Panel:
+def shares(title: str, sentence: str, *queries: InfluxTarget) -> bargauge.Panel:
     """A bar from 0 to 100% for each column of the queries."""
     return (
         filled_in(bargauge.Panel(), title, sentence, *queries)
@@ -118,7 +118,7 @@ def shares(title: str, sentence: str, *queries: Query) -> bargauge.Panel:
 
 def table(title: str, sentence: str, *queries: str, empty: str = "No data") -> tables.Panel:
     """Return a table that shows `empty` if it has no rows, and a dash in each unknown cell."""
-    targets = (Query(text, "table") for text in queries)
+    targets = (InfluxTarget(text, "table") for text in queries)
     return (
         filled_in(tables.Panel(), title, sentence, *targets)
         .color_scheme(fixed("text"))

@@ -22,7 +22,7 @@ INTERVAL = "time($__interval)"
 
 
 @dataclass
-class Query(Dataquery, Builder[Dataquery]):
+class InfluxTarget(Dataquery, Builder[Dataquery]):
     """A panel's target. The SDK has no model of InfluxDB's."""
 
     text: str
@@ -30,7 +30,7 @@ class Query(Dataquery, Builder[Dataquery]):
     alias: str = "$col"
     ref_id: str = "A"
 
-    def build(self) -> "Query":
+    def build(self) -> "InfluxTarget":
         return self
 
     def to_json(self) -> dict[str, object]:
@@ -68,13 +68,15 @@ def over(
     return _statement(columns, f"({inner})", [where], list(by), fill)
 
 
-def ratio(label: str, expression: str, divisor: str, table: Table, **conditions: Any) -> Query:
+def ratio(label: str, expression: str, divisor: str, table: Table, **conditions: Any) -> InfluxTarget:
     """Return a query for an expression of a table's sums, whose fields are named in double quotes.
 
     It has no row where the sum of `divisor` is 0, since InfluxQL would make 0 of a division by 0.
     """
     sums = {field.name: f"sum({field.name})" for field in table.fields if f'"{field.name}"' in expression}
-    return Query(over(select(table, sums, **conditions), {label: expression}, where=f'"{divisor}" > 0'))
+    return InfluxTarget(
+        over(select(table, sums, **conditions), {label: expression}, where=f'"{divisor}" > 0')
+    )
 
 
 def tag_values(table: Table, tag: str, chosen: Iterable[str] = ()) -> str:

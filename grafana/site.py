@@ -27,7 +27,7 @@ from .panels import (
     timeline,
     worded,
 )
-from .queries import INTERVAL, PERIOD, Query, select
+from .queries import INTERVAL, PERIOD, InfluxTarget, select
 from .remarks import assumed_settings, remarks
 
 _COLOURS = {
@@ -52,7 +52,7 @@ def site() -> Dashboard:
             "Wind direction",
             "Where the wind came from at the end of each interval, in degrees from north.",
             units.Degrees,
-            Query(
+            InfluxTarget(
                 select(
                     BALANCE, {"from": "last(wind_direction_deg)"}, when=PERIOD, chosen=["site"], by=[INTERVAL]
                 )
@@ -122,8 +122,8 @@ def site() -> Dashboard:
             "Forecast against actual",
             "The measured power, and what each model forecast for it at the chosen horizon.",
             units.Watt,
-            Query(actual),
-            Query(forecast, alias="$tag_model"),
+            InfluxTarget(actual),
+            InfluxTarget(forecast, alias="$tag_model"),
         )
         .override_by_query("A", look("text"))
         .override_by_query("B", look(None, {"lineInterpolation": "stepBefore"}))
@@ -150,7 +150,7 @@ def _starts(title: str, sentence: str, field: str, words: tuple[str, str, str]) 
     means = select(STARTS, {field: f"mean({field})"}, when=_AT_HOME, chosen=["site"], by=[INTERVAL, "load"])
     between = RangeMap(DashboardRangeMapOptions(0, 1, Result(mixed, GREY, index=2)))
     states = [*worded((bad, ORANGE), (good, BLUE)), between]
-    return timeline(title, sentence, states, Query(means, alias="$tag_load"))
+    return timeline(title, sentence, states, InfluxTarget(means, alias="$tag_load"))
 
 
 def _household(title: str, sentence: str, unit: str, columns: Mapping[str, str]) -> Panel:
@@ -167,12 +167,12 @@ def _balance(
     modelled: str = "",
     when: str = PERIOD,
 ) -> Panel:
-    queries = [Query(select(BALANCE, columns, when=when, chosen=["site"], by=[INTERVAL]))]
+    queries = [InfluxTarget(select(BALANCE, columns, when=when, chosen=["site"], by=[INTERVAL]))]
     if marked:
         for label, where in (("filled", "filled = 1"), ("modelled in its place", modelled)):
             mean = {label: f"mean({marked})"}
             queries.append(
-                Query(select(BALANCE, mean, when=PERIOD, chosen=["site"], where=where, by=[INTERVAL]))
+                InfluxTarget(select(BALANCE, mean, when=PERIOD, chosen=["site"], where=where, by=[INTERVAL]))
             )
     panel = chart(title, sentence, unit, *queries)
     for label in columns:

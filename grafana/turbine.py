@@ -22,17 +22,17 @@ from .panels import (
     timeline,
     worded,
 )
-from .queries import INTERVAL, PERIOD, Query, over, ratio, select
+from .queries import INTERVAL, PERIOD, InfluxTarget, over, ratio, select
 from .remarks import remarks
 
 _LOOKS = {"running": BLUE, "stopped": ORANGE, "reduced": YELLOW, "icing": PURPLE}
 
 
 def turbine() -> Dashboard:
-    def of(columns: dict[str, str], where: str = "", by: tuple[str, ...] = ()) -> Query:
-        return Query(select(HEALTH, columns, when=PERIOD, chosen=["site"], where=where, by=by))
+    def of(columns: dict[str, str], where: str = "", by: tuple[str, ...] = ()) -> InfluxTarget:
+        return InfluxTarget(select(HEALTH, columns, when=PERIOD, chosen=["site"], where=where, by=by))
 
-    def lost(label: str, where: str = "") -> Query:
+    def lost(label: str, where: str = "") -> InfluxTarget:
         share = '"lost_w" / "expected_w"'
         return ratio(label, share, "expected_w", HEALTH, when=PERIOD, chosen=["site"], where=where)
 
@@ -44,7 +44,7 @@ def turbine() -> Dashboard:
         units.PercentUnit,
         of({"availability": "mean(available)"}),
         lost("energy lost"),
-        Query(over(judged, {"coverage": '1000.0 * "judged_s" / (${__to} - ${__from})'})),
+        InfluxTarget(over(judged, {"coverage": '1000.0 * "judged_s" / (${__to} - ${__from})'})),
     ).decimals(1)
     curves = {
         "wind": "wind_ms",

@@ -13,7 +13,7 @@ from ..config.names import site_id
 from ..config.site_config import SiteConfig
 from ..config.sites import HOUSEHOLD_PRESET
 from .batches import Observations, SiteInfo
-from .generated import STEP_S, Weather, generate
+from .generated import STEP_S, TrueWeather, generate
 from .mqtt.publisher import Publisher
 
 _PAPER = "The Paper's Case"
@@ -82,13 +82,13 @@ async def flow(publisher: Publisher, configs: Callable[[str], SiteConfig]) -> No
         reached = now
 
 
-async def _send_forecasts(publisher: Publisher, weather: Weather, start: int, end: int) -> None:
+async def _send_forecasts(publisher: Publisher, weather: TrueWeather, start: int, end: int) -> None:
     issued = np.arange(start // _ISSUE_EVERY_S + 1, end // _ISSUE_EVERY_S + 1) * _ISSUE_EVERY_S
     if len(issued):
         await publisher.send(weather.forecasts(issued))
 
 
-def _sample(weather: Weather, now: int) -> Observations:
+def _sample(weather: TrueWeather, now: int) -> Observations:
     step = weather.observations(now, now + STEP_S)
     gust = np.random.default_rng().lognormal(0, 0.15)
     values = dict(step.values) | {"wind_speed_ms": (step.values["wind_speed_ms"] * gust).round(1)}

@@ -17,7 +17,7 @@ _FORECAST_HOURS = 48
 
 
 @dataclass(frozen=True)
-class Weather:
+class TrueWeather:
     """A site's true weather at every step, from which observations and forecasts are drawn."""
 
     site: str
@@ -30,7 +30,7 @@ class Weather:
         rows = np.flatnonzero((self.time > start) & (self.time <= end) & self.observed)
         return Observations(self.site, self.time, self.values).rows(rows)
 
-    def metered(self, config: SiteConfig) -> "Weather":
+    def metered(self, config: SiteConfig) -> "TrueWeather":
         """With the meter of a turbine that gives a little less than stated, and at times stops or lags."""
         random = _random(f"{self.site} meter", int(self.time[0]))
         turbine = config.turbine.rescaled(config.rated_kw * 1000) if config.rated_kw else config.turbine
@@ -57,7 +57,7 @@ class Weather:
 
 def generate(
     site: str, start: int, end: int, mean_ms: float = 5.5, latitude: float = 61, longitude: float = 24
-) -> Weather:
+) -> TrueWeather:
     """The steps after `start` up to `end`. The same arguments give the same weather."""
     time = np.arange(start // STEP_S + 1, end // STEP_S + 1) * STEP_S
     random, size = _random(site, start), len(time)
@@ -84,7 +84,9 @@ def generate(
         observed[first : first + random.choice([1, 2, 4, 9, 15, 60])] = False
     values = {"wind_speed_ms": wind, "temperature_c": temperature, "irradiance_wm2": irradiance}
     values["wind_direction_deg"] = (225 + 65 * _wander(random, size, 150)).round() % 360
-    return Weather(site, time, {quantity: column.round(1) for quantity, column in values.items()}, observed)
+    return TrueWeather(
+        site, time, {quantity: column.round(1) for quantity, column in values.items()}, observed
+    )
 
 
 def _random(name: str, time: int) -> np.random.Generator:

@@ -8,18 +8,18 @@ from ..analytics.arrays import DAY_S
 from ..config.alerts import ERROR_METRICS, STOPPED
 from ..config.problems import UsageError, did_you_mean
 from ..config.remarks import as_lines
-from ..reports import ahead as forecasts
-from ..reports import battery_sweep, charts, outlook, overview, power_curve
-from ..reports import turbine as health
-from ..reports.alerts import alerts as firings
-from ..reports.errors import errors as error_scores
-from ..reports.marks import marks
-from ..reports.output import Record
-from ..reports.quality import quality as doubts
-from ..reports.ranking import rankings
-from ..reports.report import Report
-from ..reports.rose import wind_rose
-from ..reports.selection import Selection, select
+from ..reports.queries import ahead as forecasts
+from ..reports.queries import battery_sweep, chart_series, outlook, overview, power_curve
+from ..reports.queries import turbine as health
+from ..reports.queries.alerts import alerts as firings
+from ..reports.queries.chart_marks import marks
+from ..reports.queries.errors import errors as error_scores
+from ..reports.queries.quality import quality as doubts
+from ..reports.queries.ranking import rankings
+from ..reports.queries.report import Report
+from ..reports.queries.selection import Selection, select
+from ..reports.queries.wind_rose import wind_rose
+from ..reports.render.tables import Record
 from ..store.reader import Reader
 
 
@@ -73,14 +73,17 @@ def now(reader: Reader, site: str | None) -> Record:
 
 def history(reader: Reader, scope: Scope, model: str | None, horizon: str | None) -> Record:
     selection = scope.closed(reader)
-    scored = charts.scored(reader, selection)
+    scored = chart_series.scored(reader, selection)
     chosen = [row for row in scored if model in (None, row["model"]) and horizon in (None, row["horizon"])]
     scores, calibration = outlook.score(reader, selection)
     return (
         _period(selection)
-        | charts.balance(reader, selection)
+        | chart_series.balance(reader, selection)
         | {"marks": marks(reader, selection)}
-        | {"scored": scored, "forecast": charts.forecast(reader, selection, chosen[0]) if chosen else None}
+        | {
+            "scored": scored,
+            "forecast": chart_series.forecast(reader, selection, chosen[0]) if chosen else None,
+        }
         | {"track_record": {"scores": scores.rows, "calibration": calibration.rows}}
     )
 
@@ -132,7 +135,10 @@ def errors(reader: Reader, scope: Scope, window: str | None) -> Record:
     return (_period(drawn) | tables) | {
         "window": window,
         "windows": windows,
-        "series": [charts.rolling_errors(reader, drawn, one, window) for one in charts.scored(reader, drawn)],
+        "series": [
+            chart_series.rolling_errors(reader, drawn, one, window)
+            for one in chart_series.scored(reader, drawn)
+        ],
         "rankings": [
             {"horizon": one.horizon, "rows": one.rows, "in_words": one.in_words()}
             for one in rankings(scores.rows, common.rows)

@@ -42,7 +42,7 @@ _GOOD_WIND_MS, _FAIR_WIND_MS = 6.0, 4.5
 _STORM_FROM, _STORM_UNTIL = 0.9, 0.7  # shares of the cut-out speed: gusts trip it, and it restarts late
 
 
-class Readings(NamedTuple):
+class TurbineSteps(NamedTuple):
     """Steps with both wind and power measured, beside what the curve says of that wind."""
 
     wind_ms: Floats
@@ -74,7 +74,12 @@ class Verdicts(NamedTuple):
 
 @compiled
 def judge(
-    readings: Readings, verdicts: Verdicts, enough: int, rated_w: float, cut_out_ms: float, has_curve: bool
+    readings: TurbineSteps,
+    verdicts: Verdicts,
+    enough: int,
+    rated_w: float,
+    cut_out_ms: float,
+    has_curve: bool,
 ) -> int:
     """Fill in `verdicts` from the second row on, going on from the first.
 

@@ -41,7 +41,7 @@ def longest_gap_s(step_s: int) -> int:
     return max(HOUR_S, 3 * step_s)
 
 
-class Runs:
+class EqualRuns:
     """The runs of equal values in one sensor's steps."""
 
     def __init__(self, time: Times, values: Floats, has_own_sample: Flags, step_s: int) -> None:
@@ -98,7 +98,7 @@ class Household(NamedTuple):
         return self.level_pct < self.floor_pct + _MAY_REST_BELOW_PCT
 
 
-def power_against_wind(power: Runs, wind_ms: Floats, size_w: Floats, rated_w: Floats) -> Flags:
+def power_against_wind(power: EqualRuns, wind_ms: Floats, size_w: Floats, rated_w: Floats) -> Flags:
     """Return the steps at which the wind rules out that the turbine's power stayed the same.
 
     `size_w` is the rating or else the peak so far. `rated_w` is the rating, or NaN where it is unknown.
@@ -133,14 +133,14 @@ def is_at_rated(power_w: Floats, wind_ms: Floats, rated_w: Floats) -> Flags:
     )
 
 
-def wind_against_power(wind: Runs, power_w: Floats, size_w: Floats) -> Flags:
+def wind_against_power(wind: EqualRuns, power_w: Floats, size_w: Floats) -> Flags:
     """Return the steps by which a running turbine has changed too much for the wind to be steady."""
     power = wind.within_window(power_w)
     changed = (power.highest >= 2 * power.lowest) & (power.highest - power.lowest >= 0.25 * size_w)
     return changed & is_producing(power.lowest, size_w)
 
 
-def level_against_balance(level: Runs, house: Household) -> Flags:
+def level_against_balance(level: EqualRuns, house: Household) -> Flags:
     """Return the steps by which the battery must clearly have moved from the level that its gauge repeats."""
     clear_pct = np.where(house.is_all_measured, _CLEAR_PCT, _CLEAR_IF_MODELLED_PCT)
     # The run's first step brought the battery to this level, so that step's gain is no evidence.
@@ -169,7 +169,7 @@ def unexplained_pct(time: Times, step_s: int, house: Household) -> tuple[Floats,
     )
 
 
-def against_battery(sensor: Runs, lower_pct: Floats, higher_pct: Floats) -> Flags:
+def against_battery(sensor: EqualRuns, lower_pct: Floats, higher_pct: Floats) -> Flags:
     """Return the steps by which the battery has clearly moved otherwise than a repeated value implies."""
     # No single step decides, since a gauge that is recalibrated leaps once.
     sides = (np.minimum(side, _CLEAR_PCT / 2) for side in (lower_pct, higher_pct))

@@ -22,7 +22,7 @@ def alerts(
     store: common.StoreOption = common.DEFAULT_STORE,
 ) -> None:
     """When each rule fired and cleared."""
-    from ...reports import alerts as report
+    from ...reports.queries import alerts as report
 
     rules = common.settings_from(config).alerts if config else None
     if rules == ():

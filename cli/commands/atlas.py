@@ -40,7 +40,7 @@ def atlas(
     store: common.StoreOption = common.DEFAULT_STORE,
 ) -> None:
     """How often each load could have started on wind alone."""
-    from ...reports import atlas as report
+    from ...reports.queries import atlas as report
 
     capacities = list(dict.fromkeys(common.numbers(capacity_wh, "--capacity-wh"))) if capacity_wh else []
     loads = _loads(load or [], load_step_minutes)

@@ -31,13 +31,13 @@ def errors(
     store: common.StoreOption = common.DEFAULT_STORE,
 ) -> None:
     """How wrong each forecast has been, at each horizon."""
-    from ...reports import errors as report
+    from ...reports.queries import errors as report
 
     models, horizons = common.words(model), common.words(horizon)
     with opened(store, sites, start, end, config) as (reader, selection):
         found = report.errors(reader, selection, models, horizons, by, only_common)
         if html:
-            from ...reports.errors_html import write_errors
+            from ...reports.render.errors_page import write_errors
 
             write_errors(html, reader, selection, models, horizons, by, only_common)
     show_report(found, form)

@@ -24,8 +24,8 @@ def exclude(
 ) -> None:
     """Stop using a period's readings, also if they are sent again. They stay stored."""
     from ...analytics.readings.quantities import OBSERVED, QUANTITIES
-    from ...reports.output import period_text
-    from ...reports.selection import parse_period
+    from ...reports.queries.selection import parse_period
+    from ...reports.render.tables import period_text
     from ...stream.service.admin.requests import Exclude
 
     settings = common.settings_from(config, broker, store=store, quiet=True)

@@ -34,7 +34,7 @@ def export(
 ) -> None:
     """A table's rows."""
     from ...config.remarks import as_lines
-    from ...reports.export import EXPORTED, table_remarks, table_rows
+    from ...reports.queries.export import EXPORTED, table_remarks, table_rows
 
     if table not in EXPORTED:
         raise UsageError(f"no table {table!r}{did_you_mean(table, EXPORTED)}")
@@ -68,8 +68,8 @@ def _write_file(batches: "Iterator[pa.RecordBatch]", kind: str, path: Path) -> N
 
 
 def _write(batches: "Iterator[pa.RecordBatch]", kind: str, out: BinaryIO) -> None:
-    from ...reports import export as formats
-    from ...reports.output import render
+    from ...reports.queries import export as formats
+    from ...reports.render.tables import render
 
     if kind != common.Format.TABLE:
         {"csv": formats.write_csv, "json": formats.write_json, "parquet": formats.write_parquet}[kind](

@@ -54,11 +54,11 @@ def fetch(
 
 
 def _feeds(settings: "Settings", names: list[str], fmisids: list[int]) -> "list[Feed]":
-    from ...ingest.feeds.fmi.service import Fmi
+    from ...ingest.feeds.fmi.service import FmiFeed
     from ...ingest.feeds.poller import feeds_of
 
     if fmisids and not names:
-        return [Fmi(settings, fmisids)]
+        return [FmiFeed(settings, fmisids)]
     if names:
         settings = settings.model_copy(update={"sites": dict(map(settings.named_site, names))})
     feeds = feeds_of(settings, fmisids)

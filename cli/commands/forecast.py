@@ -22,7 +22,7 @@ def forecast(
     store: common.StoreOption = common.DEFAULT_STORE,
 ) -> None:
     """Power and battery in each hour ahead, with a band."""
-    from ...reports import ahead
+    from ...reports.queries import ahead
 
     levels = (
         [level / 100 for level in range(1, 100)]

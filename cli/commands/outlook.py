@@ -26,7 +26,7 @@ def outlook(
     store: common.StoreOption = common.DEFAULT_STORE,
 ) -> None:
     """Whether to start now, and the next good start."""
-    from ...reports import outlook as report
+    from ...reports.queries import outlook as report
 
     loads, is_table = common.words(load), form is common.Format.TABLE
     if score or calibration:

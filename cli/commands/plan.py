@@ -26,7 +26,7 @@ def plan(
     store: common.StoreOption = common.DEFAULT_STORE,
 ) -> None:
     """The start that costs least import or unserved energy."""
-    from ...reports import ahead
+    from ...reports.queries import ahead
 
     with opened(store, sites, None, end, config) as (reader, selection):
         found = ahead.plan(reader, selection, common.words(load), by, start)

@@ -13,7 +13,7 @@ def quality(
     store: common.StoreOption = common.DEFAULT_STORE,
 ) -> None:
     """The readings that are doubted, excluded or missing."""
-    from ...reports import quality as report
+    from ...reports.queries import quality as report
 
     with opened(store, sites, start, end, config) as (reader, selection):
         found = report.quality(reader, selection)

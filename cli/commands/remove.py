@@ -33,7 +33,7 @@ def remove(
 
 
 def _confirmed(store: Path, site: str, what: str) -> bool:
-    from ...reports.selection import select
+    from ...reports.queries.selection import select
     from ...store.access import open_store
 
     with open_store(store) as reader:

@@ -26,8 +26,8 @@ def turbine(
     store: common.StoreOption = common.DEFAULT_STORE,
 ) -> None:
     """What a metered turbine made and lost, its faults and its power curve."""
-    from ...reports import power_curve
-    from ...reports import turbine as report
+    from ...reports.queries import power_curve
+    from ...reports.queries import turbine as report
 
     if events + bool(curve or out) + bool(by) > 1:
         raise UsageError("give only one of --events, --curve and --by")
@@ -44,7 +44,7 @@ def turbine(
         else:
             found = report.turbine(reader, selection, by)
         if html:
-            from ...reports.turbine_html import write_turbine
+            from ...reports.render.turbine_page import write_turbine
 
             write_turbine(html, reader, selection)
     show_report(found, form, zone=selection.zone)

@@ -32,7 +32,7 @@ _ALLOWANCES = ((100, 4.0),)
 _MOST_POINTS = 200_000
 
 
-class Period(NamedTuple):
+class ProductionPeriod(NamedTuple):
     """A stretch of one kind of production at one resolution."""
 
     kind: str
@@ -41,7 +41,7 @@ class Period(NamedTuple):
     power_w: Floats
 
 
-class Entsoe(Feed):
+class EntsoeFeed(Feed):
     """A subject's key is the EIC of its area."""
 
     name, title, noun, step_s = ENTSOE, "ENTSO-E", "area", HOUR_S // 4
@@ -87,7 +87,9 @@ class Entsoe(Feed):
         rated_w = float(np.nansum(list(newest.values())))
         return {area: Answer([SiteInfo("", rated_w=rated_w)])} if 0 < rated_w < 1e13 else {}
 
-    async def _ask(self, codes: tuple[str, str], area: Subject, start: int, end: int) -> list[Period]:
+    async def _ask(
+        self, codes: tuple[str, str], area: Subject, start: int, end: int
+    ) -> list[ProductionPeriod]:
         first, last = (
             datetime.fromtimestamp(hour * HOUR_S, UTC) for hour in (start // HOUR_S, -(-end // HOUR_S))
         )
@@ -102,7 +104,7 @@ class Entsoe(Feed):
         return await self.http.get(f"document {codes[0]}/{codes[1]}", arguments, read_periods)
 
 
-def read_periods(reply: Reply) -> list[Period]:
+def read_periods(reply: Reply) -> list[ProductionPeriod]:
     """The wind production in a reply. Any acknowledgement but that of no data is a Refusal."""
     with expecting("document of ENTSO-E"):
         root = fromstring(reply.body, forbid_dtd=True)
@@ -116,7 +118,7 @@ def read_periods(reply: Reply) -> list[Period]:
         return [period for series in root.iterfind("{*}TimeSeries") for period in _periods(series)]
 
 
-def _periods(series: Element) -> Iterator[Period]:
+def _periods(series: Element) -> Iterator[ProductionPeriod]:
     kind = series.findtext("{*}MktPSRType/{*}psrType", "").strip()
     if kind not in _WIND or series.find("{*}outBiddingZone_Domain.mRID") is not None:
         return
@@ -142,7 +144,7 @@ def _periods(series: Element) -> Iterator[Period]:
         if series.findtext("{*}curveType", "").strip() == "A03":
             # An absent position repeats the one before it.
             values = values[np.maximum.accumulate(given)]
-        yield Period(kind, start, step_s, values * _WATTS[unit])
+        yield ProductionPeriod(kind, start, step_s, values * _WATTS[unit])
 
 
 def _resolution_s(text: str) -> int | None:
@@ -153,7 +155,7 @@ def _resolution_s(text: str) -> int | None:
     return int(match[1]) * (60 if match[2] == "M" else HOUR_S)
 
 
-def total(periods: list[Period]) -> Intervals:
+def total(periods: list[ProductionPeriod]) -> Intervals:
     """Onshore plus offshore. Where resolutions overlap the finer wins, and a gap in either is a gap."""
     grid_s = int(np.gcd.reduce([one.step_s for one in periods] or [HOUR_S]))
     slots: dict[str, dict[int, tuple[float, int]]] = defaultdict(dict)

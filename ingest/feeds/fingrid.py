@@ -27,7 +27,7 @@ _PAGE_ROWS, _MOST_PAGES = 10_000, 200
 Row = tuple[float, float, float]
 
 
-class Fingrid(Feed):
+class FingridFeed(Feed):
     """It has one subject: Finland."""
 
     name, title, noun, step_s, piece = FINGRID, "Fingrid", "area", HOUR_S // 4, (90 * DAY_S, "quarter")

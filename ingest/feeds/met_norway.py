@@ -28,7 +28,7 @@ _HEIGHT_M = 10
 _UNLESS_SAID_S = 30 * MINUTE_S
 
 
-class MetNorway(Feed):
+class MetNorwayFeed(Feed):
     """A subject's key is its coordinates, to the four decimals that the service allows."""
 
     name, title = MET_NORWAY, "MET Norway"

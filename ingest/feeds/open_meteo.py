@@ -32,7 +32,7 @@ _MOST_PAST_DAYS = 92  # of the forecast route
 _WORLDWIDE = "best_match"
 
 
-class OpenMeteo(Feed):
+class OpenMeteoFeed(Feed):
     """A subject's key is its coordinates and which height of wind is nearer to its hub."""
 
     name, title, piece = OPEN_METEO, "Open-Meteo", (365 * DAY_S, "year")

@@ -14,19 +14,19 @@ from ...config.remarks import Remark
 from ...config.settings import Settings
 from ..mqtt.publisher import Publisher
 from .catch_up import CatchUp
-from .entsoe import Entsoe
+from .entsoe import EntsoeFeed
 from .feed import Feed, Past
-from .fingrid import Fingrid
-from .fmi.service import Fmi
-from .met_norway import MetNorway
-from .open_meteo import OpenMeteo
+from .fingrid import FingridFeed
+from .fmi.service import FmiFeed
+from .met_norway import MetNorwayFeed
+from .open_meteo import OpenMeteoFeed
 from .pace import Backoff
 from .problems import FeedError, Refusal
-from .runs import Runs
+from .runs import RunPoller
 
 log = logging.getLogger(__name__)
 
-_NAMED_BY_SITES = (OpenMeteo, MetNorway, Entsoe, Fingrid)
+_NAMED_BY_SITES = (OpenMeteoFeed, MetNorwayFeed, EntsoeFeed, FingridFeed)
 
 
 def feeds_of(settings: Settings, fmisids: Sequence[int] = ()) -> list[Feed]:
@@ -34,7 +34,7 @@ def feeds_of(settings: Settings, fmisids: Sequence[int] = ()) -> list[Feed]:
     sites = [own for site, own in settings.sites.items() if settings.takes(site)]
     fmisids = [*fmisids, *(own.fmisid for own in sites if own.fmisid)]
     named = [kind(settings) for kind in _NAMED_BY_SITES if any(kind.name in own.feeds for own in sites)]
-    return [Fmi(settings, fmisids), *named] if fmisids else list(named)
+    return [FmiFeed(settings, fmisids), *named] if fmisids else list(named)
 
 
 async def poll_forever(feeds: Sequence[Feed], publisher: Publisher) -> None:
@@ -103,7 +103,7 @@ async def _poll(feed: Feed, publisher: Publisher) -> None:
         # Forecasts run beside a long catch-up, since they cannot wait.
         await feed.any_known.wait()
         for query in feed.newest:
-            tasks.create_task(_repeat(feed, Runs(feed, query, publisher).poll, query.interval_s))
+            tasks.create_task(_repeat(feed, RunPoller(feed, query, publisher).poll, query.interval_s))
 
 
 async def _repeat(feed: Feed, poll: Callable[[int], Awaitable[None]], interval_s: int) -> None:

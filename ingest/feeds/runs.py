@@ -19,7 +19,7 @@ from .published import Published
 _KEEP_S = 17 * DAY_S  # longer than any forecast
 
 
-class Runs:
+class RunPoller:
     """Polls one of a feed's `newest` queries, and publishes the values that are new."""
 
     def __init__(self, feed: Feed, query: Newest, publisher: Publisher) -> None:

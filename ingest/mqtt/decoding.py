@@ -25,8 +25,8 @@ from .messages import (
     QueryMessage,
     Receipt,
 )
+from .rows import MessageRows, as_number
 from .rows import RefusedError as RefusedError
-from .rows import Rows, as_number
 
 _MOST_UNKNOWN_KEYS = 200
 _NUMBERS = ("step_minutes", "height_m", "latitude", "longitude", "rated_w", "sensor_height_m")
@@ -61,7 +61,7 @@ def decode(topic: str, payload: bytes, limits: Limits, now: float) -> Decoded:
         is_live = kind == "observation" and not (
             isinstance(fields.get("time"), list) or fields.get("replayed")
         )
-        rows = Rows(limits, now, is_live)
+        rows = MessageRows(limits, now, is_live)
         message = _validate(MESSAGES[kind], fields, rows)
         decoded.replayed = message.replayed
         decoded.content = _content(decoded.site, message, rows)
@@ -122,7 +122,7 @@ def _route(topic: str) -> tuple[str, str]:
         raise RefusedError(f"site: {error}") from None
 
 
-def _validate(schema: type[Message], fields: dict[str, Any], rows: Rows) -> Message:
+def _validate(schema: type[Message], fields: dict[str, Any], rows: MessageRows) -> Message:
     longest = max((len(value) for value in fields.values() if isinstance(value, list)), default=1)
     if longest > rows.limits.rows:
         raise RefusedError(f"the batch has {longest} rows, over {rows.limits.rows} (limits.rows)")
@@ -146,7 +146,7 @@ def _validate(schema: type[Message], fields: dict[str, Any], rows: Rows) -> Mess
         raise RefusedError(f"{key}: {plain_cause(problem)}") from None
 
 
-def _drop_unknown_keys(schema: type[Message], fields: dict[str, Any], rows: Rows) -> None:
+def _drop_unknown_keys(schema: type[Message], fields: dict[str, Any], rows: MessageRows) -> None:
     """A misspelt key that says what the values mean stays, and so has the message refused."""
     known = schema.model_fields
     for key in [key for key in fields if key not in known][:_MOST_UNKNOWN_KEYS]:
@@ -156,7 +156,7 @@ def _drop_unknown_keys(schema: type[Message], fields: dict[str, Any], rows: Rows
             del fields[key]
 
 
-def _content(site: str, message: Message, rows: Rows) -> Batch | QueryMessage:
+def _content(site: str, message: Message, rows: MessageRows) -> Batch | QueryMessage:
     match message:
         case ObservationMessage():
             return _observations(site, message, rows)
@@ -169,7 +169,7 @@ def _content(site: str, message: Message, rows: Rows) -> Batch | QueryMessage:
             return message
 
 
-def _observations(site: str, message: ObservationMessage, rows: Rows) -> Observations:
+def _observations(site: str, message: ObservationMessage, rows: MessageRows) -> Observations:
     rows.count = len(message.time)
     time = rows.times("time", message.time, "future")
     values = {key: rows.values(key, given) for key in OBSERVED if (given := _given(message, key)) is not None}
@@ -189,7 +189,7 @@ def _observations(site: str, message: ObservationMessage, rows: Rows) -> Observa
     )
 
 
-def _forecasts(site: str, message: ForecastMessage, rows: Rows) -> Forecasts:
+def _forecasts(site: str, message: ForecastMessage, rows: MessageRows) -> Forecasts:
     rows.count = len(message.time)
     time = rows.times("time", message.time, "forecast_future")
     wind, power = _given(message, "wind_speed_ms"), _given(message, "power_w")
@@ -208,7 +208,7 @@ def _forecasts(site: str, message: ForecastMessage, rows: Rows) -> Forecasts:
         rows.check_length("issued", message.issued)
         issued = rows.times("issued", message.issued, "future")
     elif message.issued is not None:
-        alone = Rows(rows.limits, rows.now)
+        alone = MessageRows(rows.limits, rows.now)
         alone.count = 1
         issued = np.repeat(alone.times("issued", [message.issued], "future")[alone.good()], rows.count)
     label = message.label or ("instant" if wind else "end")

@@ -46,7 +46,7 @@ def clock_fault(time: int, now: float, limits: Limits) -> str | None:
     return None
 
 
-class Rows:
+class MessageRows:
     """Reads a message's columns, and notes which rows are bad."""
 
     def __init__(self, limits: Limits, now: float, is_live: bool = False) -> None:

@@ -6,10 +6,10 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from ...analytics.energy.turbines import Turbine
-from ..output import Record
+from ..render.tables import Record
 from .heat_match import Match, match_of_means, match_of_site
-from .history import FAIR_COVERAGE, Sites, cautions_about, each, histories
 from .result import Numbers, amount, frame, listed
+from .site_history import FAIR_COVERAGE, Sites, cautions_about, each, histories
 from .siting import Siting
 
 if TYPE_CHECKING:

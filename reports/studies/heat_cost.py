@@ -8,15 +8,15 @@ from typing import TYPE_CHECKING
 
 from ...analytics.energy.turbines import Turbine
 from ...config.problems import UsageError
-from ..output import Record
-from .history import History, Lacking, cautions_about, histories, only
+from ..render.tables import Record
 from .result import Numbers, amount, chosen, frame, listed
+from .site_history import History, Lacking, cautions_about, histories, only
 from .siting import Siting
 
 if TYPE_CHECKING:
     from pandas import DataFrame
 
-    from .cost_table import CostTable
+    from .heat_cost_table import CostTable
 
 _HOUSEHOLD_W = 100_000
 
@@ -46,7 +46,7 @@ def heat_cost_study(
     The capacity factor is given, or else taken from `site` in `store`. `demand_mwh` is priced as the
     nearest size unless `size` says otherwise. The arguments are the options of `tuuli study heat-cost`.
     """
-    from .cost_table import CONCEPTS, SCENARIOS, SIZES, cost_row, cost_table
+    from .heat_cost_table import CONCEPTS, SCENARIOS, SIZES, cost_row, cost_table
 
     table, source = cost_table(Path(costs) if costs else None)
     listed("--demand-mwh", demand_mwh, above=True)

@@ -5,10 +5,10 @@ from pathlib import Path
 
 import plotly.graph_objects as go
 
-from ..html import GREY, Plot, Table, figure, write_report
-from ..output import Record
-from ..selection import StoredSite
-from .cost_table import CONCEPTS, DIRECT, CostTable, cost_row
+from ..queries.selection import StoredSite
+from ..render.html import GREY, HtmlTable, Plot, figure, write_report
+from ..render.tables import Record
+from .heat_cost_table import CONCEPTS, DIRECT, CostTable, cost_row
 from .result import amount
 
 _UNIT = "c€/kWh"
@@ -30,11 +30,11 @@ def write_page(
     cases = [cases[size] for size in reversed(cases)]
     concepts = list(dict.fromkeys(row["concept"] for row in records))
     parts = [
-        Table("Cost of heat", records, _NAMES),
+        HtmlTable("Cost of heat", records, _NAMES),
         *(_against_wind(table, case, concepts) for case in cases),
         _ranges(table, cases, concepts),
         _against_distance(table, cases[-1], concepts),
-        Table("Prices", _prices(table, cases), f"In the {records[0]['scenario']} scenario."),
+        HtmlTable("Prices", _prices(table, cases), f"In the {records[0]['scenario']} scenario."),
     ]
     pipe, scenario = table.pipe, records[0]["scenario"]
     method = [

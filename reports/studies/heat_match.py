@@ -13,9 +13,9 @@ from ...analytics.planning.weibull import rayleigh_power_w
 from ...analytics.planning.year import MONTHS, month_hours, monthly_means, year_length_s
 from ...analytics.readings.quantities import POSSIBLE
 from ...config.problems import UsageError
-from ..output import Record
-from ..selection import StoredSite
-from .history import YEARLY, History, Lacking, Period
+from ..queries.selection import StoredSite
+from ..render.tables import Record
+from .site_history import YEARLY, History, Lacking, Period
 from .siting import Mast, Siting, described, resolved
 
 _NO_DEMAND = "it is never below 18 °C, so there is no heat demand to serve. Choose a period with a winter."

@@ -9,8 +9,8 @@ import plotly.graph_objects as go
 from ...analytics.arrays import DAY_S
 from ...analytics.planning.heat import running_balance_days
 from ...analytics.planning.year import MONTHS
-from ..html import GREY, Plot, Table, figure, write_report
-from ..output import Record
+from ..render.html import GREY, HtmlTable, Plot, figure, write_report
+from ..render.tables import Record
 from .heat_match import Match
 from .result import amount
 
@@ -53,7 +53,7 @@ def write_page(
         return figure("Yield ÷ demand", y_title, [line], yaxis_rangemode="tozero", **layout)
 
     parts = [
-        Table("Results", records, "storage_days serves all demand; unserved_share is with store_days."),
+        HtmlTable("Results", records, "storage_days serves all demand; unserved_share is with store_days."),
         Plot(f"Supply and demand at {best.name}", figure("", "kWh", monthly)),
         _running_balance(best),
         Plot("Storage against oversizing", against_size("storage_days", "Days of mean demand")),
@@ -62,7 +62,7 @@ def write_page(
             against_size("unserved_share", "Share of the demand", yaxis_tickformat=".0%"),
         ),
         _mismatches(matches),
-        Table("Month by month", months),
+        HtmlTable("Month by month", months),
     ]
     assumptions = dict.fromkeys([*(text for match in matches for text in match.assumptions), *_METHOD])
     title = f"Wind heating at {best.name if len(matches) == 1 else f'{len(matches)} sites'}"

@@ -8,11 +8,11 @@ from ...analytics.energy.loads import HOUSE, Load
 from ...analytics.energy.turbines import Turbine
 from ...analytics.planning.hybrid import Design
 from ...config.problems import UsageError
-from ..output import Record
-from .history import cautions_about, histories, only
+from ..render.tables import Record
 from .hybrid_designs import SWEEPS, Choices, best, conclusion, rows
 from .hybrid_year import Panels, year_of
 from .result import Numbers, frame, listed
+from .site_history import cautions_about, histories, only
 from .siting import Siting
 
 if TYPE_CHECKING:

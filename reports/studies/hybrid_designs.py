@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 
 from ...analytics.planning.hybrid import Design, Totals, Year, sizes_kw, smallest_battery_kwh, totals
 from ...config.problems import TuuliError, UsageError
-from ..output import Record
+from ..render.tables import Record
 from .result import amount
 
 SWEEPS = ("solar-share", "battery", "variability", "grid")

@@ -12,11 +12,11 @@ from ...analytics.arrays import Ints
 from ...analytics.local_time import month_of_year
 from ...analytics.planning.hybrid import Design, Year
 from ...analytics.planning.year import MONTHS, month_hours, monthly_means
-from ..html import INK, Plot, Table, figure, write_report
-from ..output import Record
-from .history import History, Period
+from ..render.html import INK, HtmlTable, Plot, figure, write_report
+from ..render.tables import Record
 from .hybrid_designs import IF_VARIED, MAX_UNSERVED, Choices, rows, sources_of, varies
 from .result import amount, some
+from .site_history import History, Period
 
 _MAX_ROWS = 200
 _RIGHT_AXIS = {"overlaying": "y", "side": "right", "tickformat": ".0%", "showgrid": False, "tickmode": "auto"}
@@ -39,7 +39,7 @@ def write_page(
     shown = [{key: row[key] for key in row if key not in hidden} for row in records[:_MAX_ROWS]]
     more = f" These are the first {_MAX_ROWS} of {len(records):,}." if len(records) > _MAX_ROWS else ""
     parts = [
-        Table("Designs", shown, f"Energy in a year. Grid limit: {_grids(records)}.{more}"),
+        HtmlTable("Designs", shown, f"Energy in a year. Grid limit: {_grids(records)}.{more}"),
         _months(year, month_of_year(period.time, history.selection.zone), design, fixed),
     ]
     if year.pv_pu.any() and year.wind_pu.any() and design["wind_kwh"] + design["pv_kwh"] > 0:

@@ -11,8 +11,8 @@ from ...analytics.energy.turbines import SmallTurbine
 from ...analytics.planning.hybrid import Year, can_repeat, repeated_w
 from ...config.problems import UsageError, did_you_mean
 from ...config.sites import HEATING
-from .history import YEARLY, History, Lacking, Period
 from .result import amount, listed
+from .site_history import YEARLY, History, Lacking, Period
 from .siting import Siting
 
 _WITHOUT_PANELS = "; or study wind alone, with --wind-kw N"

@@ -14,10 +14,10 @@ from numpy.typing import ArrayLike
 from ...analytics.arrays import Floats
 from ...config.problems import TuuliError, UsageError
 from ...store.reader import Reader
-from ..errors import day_ahead, pairs, scores, why_none
-from ..errors_remarks import rated_power_hint
-from ..output import Record
-from ..selection import Selection, StoredSite
+from ..queries.errors import day_ahead, pairs, scores, why_none
+from ..queries.errors_remarks import rated_power_hint
+from ..queries.selection import Selection, StoredSite
+from ..render.tables import Record
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -52,7 +52,7 @@ def peak_cut(
     if not 0 < rated_w < math.inf:
         raise UsageError(f"rated_w must be above 0, not {rated_w}")
     known = np.isfinite(actual + forecast)
-    series = _Series(actual[known], forecast[known], np.ones(known.sum()), rated_w, max_percent_error)
+    series = _Pairs(actual[known], forecast[known], np.ones(known.sum()), rated_w, max_percent_error)
     return pd.DataFrame([series.cut(level, mode) for level in levels_pu], columns=list(LEVEL_KEYS))
 
 
@@ -108,7 +108,7 @@ def study(
         if site.rated_w is None:
             continue
         rows = pairs(reader, selection, record)
-        series = _Series(
+        series = _Pairs(
             rows["actual_w"],
             rows["forecast_w"],
             rows["span_s"].astype(np.float64),
@@ -128,7 +128,7 @@ def study(
 def write_html(path: Path, result: Study) -> None:
     import plotly.graph_objects as go
 
-    from ..html import COLOURS, GREY, Plot, Table, figure, write_report
+    from ..render.html import COLOURS, GREY, HtmlTable, Plot, figure, write_report
 
     def plot(key: str, y_title: str, **layout: Any) -> go.Figure:
         few = len(result.sites) <= len(COLOURS)
@@ -149,8 +149,8 @@ def write_html(path: Path, result: Study) -> None:
     parts = [
         Plot("Energy kept", plot("energy_share", "Share of the uncut energy", yaxis_tickformat=".0%")),
         Plot("Forecast error", plot("rmse_pu", "RMSE, pu")),
-        Table("At each level", result.records),
-        Table("With nothing cut", uncut),
+        HtmlTable("At each level", result.records),
+        HtmlTable("With nothing cut", uncut),
     ]
     assumptions = [
         _METHODS[result.mode],
@@ -162,7 +162,7 @@ def write_html(path: Path, result: Study) -> None:
 
 
 @dataclass(frozen=True)
-class _Series:
+class _Pairs:
     actual_w: Floats
     forecast_w: Floats
     span_s: Floats

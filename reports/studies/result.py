@@ -6,7 +6,7 @@ from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING, TypeVar
 
 from ...config.problems import UsageError, did_you_mean
-from ..output import Record
+from ..render.tables import Record
 
 if TYPE_CHECKING:
     from pandas import DataFrame

@@ -10,8 +10,8 @@ from ...analytics.energy.wind import hub_speed_ms
 from ...config.catalogue import named_turbine
 from ...config.problems import UsageError
 from ...config.sites import SMALL
-from .history import History, Lacking
 from .result import amount, listed
+from .site_history import History, Lacking
 
 
 class Mast(NamedTuple):

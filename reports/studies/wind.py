@@ -9,10 +9,10 @@ import numpy as np
 
 from ...analytics.energy.turbines import Turbine
 from ...config.problems import TuuliError, UsageError
-from .climate import Climate, climate_of
-from .history import FAIR_COVERAGE, Sites, cautions_about, each, histories
 from .result import amount, frame
+from .site_history import FAIR_COVERAGE, Sites, cautions_about, each, histories
 from .siting import Siting
+from .wind_climate import Climate, climate_of
 
 if TYPE_CHECKING:
     from pandas import DataFrame

@@ -7,8 +7,8 @@ import numpy as np
 import plotly.graph_objects as go
 
 from ...analytics.planning.weibull import Weibull
-from ..html import COLOURS, GREY, Plot, Table, figure, write_report
-from .climate import Climate
+from ..render.html import COLOURS, GREY, HtmlTable, Plot, figure, write_report
+from .wind_climate import Climate
 
 _LIGHT_TO_DARK = "#fbe7a2", "#efc35c", "#7dbb94", "#1c8499", "#1b2a66"
 _METHOD = (
@@ -22,7 +22,7 @@ def write_page(path: Path, climates: Sequence[Climate], conclusion: str) -> None
     parts = [_distribution(best)] if len(best.speed_shares) else []
     parts += [_rose(best)] if best.rose else []
     parts += [_duration(climates)]
-    table = Table("Sites", [climate.row for climate in climates])
+    table = HtmlTable("Sites", [climate.row for climate in climates])
     assumptions = dict.fromkeys([_METHOD, *(text for climate in climates for text in climate.assumptions)])
     title = f"The wind at {best.site.name if len(climates) == 1 else f'{len(climates)} sites'}"
     parts = [table, *parts] if len(climates) <= 20 else [*parts, table]

@@ -13,7 +13,7 @@ from support.commands import quick, rows
 from support.data import shared
 from support.stores import contents, fill, from_file
 from tuuli.ingest.batches import SiteInfo
-from tuuli.reports.errors import KEYS
+from tuuli.reports.queries.errors import KEYS
 from tuuli.reports.studies.peak_cut import peak_cut
 
 ELERING = "data/wind-power/elering_wind_2019.csv"

@@ -11,7 +11,7 @@ from support.commands import quick
 from support.stores import T0, fill, wind
 from tuuli.config.problems import TuuliError
 from tuuli.ingest.batches import Forecasts, SiteInfo
-from tuuli.reports.html import Plot, Table, figure, write_report
+from tuuli.reports.render.html import HtmlTable, Plot, figure, write_report
 
 MARKUP = '</script><a href="x">R&D</a> $title'
 QUIET = ["--disable-background-networking", "--disable-component-update", "--disable-sync", "--no-first-run"]
@@ -82,7 +82,7 @@ def test_the_peak_cut_report_plots_every_level(show, store, tmp_path):
 
 def test_text_stays_text_everywhere_and_unknown_is_no_number(show, tmp_path):
     drawn = figure(MARKUP, "y", [go.Bar(x=[MARKUP], y=[1], name=MARKUP)], showlegend=True)
-    parts = [Plot(MARKUP, drawn, MARKUP), Table(MARKUP, [{MARKUP: MARKUP, "unknown": float("nan")}])]
+    parts = [Plot(MARKUP, drawn, MARKUP), HtmlTable(MARKUP, [{MARKUP: MARKUP, "unknown": float("nan")}])]
     write_report(tmp_path / "text.html", MARKUP, MARKUP, parts, [MARKUP])
     page = show(tmp_path / "text.html")
     assert page.locator("a").count() == 0

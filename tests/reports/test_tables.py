@@ -8,7 +8,7 @@ import pytest
 from support.commands import quick, rows
 from support.stores import UNCHECKED, fill, wind
 from tuuli.config.problems import UsageError
-from tuuli.reports.output import energy_text, power_text, render
+from tuuli.reports.render.tables import energy_text, power_text, render
 
 RULES = """
 [[alerts]]

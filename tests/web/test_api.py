@@ -12,9 +12,9 @@ from support.data import shared
 from support.stores import T0, UNCHECKED, fill, from_file, wind
 from tuuli.config.names import iso_time
 from tuuli.ingest.batches import SiteInfo
-from tuuli.reports.atlas import atlas
-from tuuli.reports.selection import select
-from tuuli.reports.thinning import MOST_BUCKETS
+from tuuli.reports.queries.atlas import atlas
+from tuuli.reports.queries.buckets import MOST_BUCKETS
+from tuuli.reports.queries.selection import select
 
 YEAR = {"from": "2021-01-01", "to": "2022-01-01"}
 LOW_BATTERY = '[[alerts]]\nname = "low"\nmetric = "battery_pct"\nbelow = 10'

@@ -82,7 +82,7 @@ def heat_cost(
 ) -> None:
     """What heat from wind costs, in five ways of making it."""
     from ....reports.studies import heat_cost_study
-    from ....reports.studies.cost_table import published_text
+    from ....reports.studies.heat_cost_table import published_text
 
     if print_costs:
         sys.stdout.write(published_text())

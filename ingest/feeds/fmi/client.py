@@ -7,7 +7,7 @@ from ....analytics.arrays import HOUR_S, MINUTE_S
 from ....config.fmi import Fmi
 from ....config.names import iso_time
 from ..http import Http
-from .replies import Place, Series, read_reply
+from .replies import Place, PlaceSeries, read_reply
 
 PIECE_S = 168 * HOUR_S
 """The longest period that FMI serves in one request."""
@@ -20,7 +20,7 @@ _MOST_EPOCHS = 2000
 
 
 @dataclass(frozen=True)
-class Query:
+class StoredQuery:
     """A stored query, with FMI's name for each quantity that we ask of it."""
 
     id: str
@@ -32,24 +32,26 @@ class Query:
         return min(PIECE_S, _MOST_EPOCHS * self.step_minutes * MINUTE_S // HOUR_S * HOUR_S)
 
 
-def weather_query(fmi: Fmi) -> Query:
-    return Query(fmi.weather_query, {"wind_speed_ms": "ws_10min", "temperature_c": "t2m"}, 10)
+def weather_query(fmi: Fmi) -> StoredQuery:
+    return StoredQuery(fmi.weather_query, {"wind_speed_ms": "ws_10min", "temperature_c": "t2m"}, 10)
 
 
-def radiation_query(fmi: Fmi) -> Query:
-    return Query(fmi.radiation_query, {"irradiance_wm2": "GLOB_1MIN"}, 1)
+def radiation_query(fmi: Fmi) -> StoredQuery:
+    return StoredQuery(fmi.radiation_query, {"irradiance_wm2": "GLOB_1MIN"}, 1)
 
 
-def forecast_query(query_id: str) -> Query:
+def forecast_query(query_id: str) -> StoredQuery:
     names = {
         "wind_speed_ms": "WindSpeedMS",
         "temperature_c": "Temperature",
         "irradiance_wm2": "RadiationGlobal",
     }
-    return Query(query_id, names, 60)
+    return StoredQuery(query_id, names, 60)
 
 
-async def read(http: Http, query: Query, places: Sequence[int | Place], start: int, end: int) -> list[Series]:
+async def read(
+    http: Http, query: StoredQuery, places: Sequence[int | Place], start: int, end: int
+) -> list[PlaceSeries]:
     """The period (start, end], at most the query's longest, for one group of fmisids or points."""
     step_s = query.step_minutes * MINUTE_S
     # FMI includes both ends.

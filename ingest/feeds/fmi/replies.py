@@ -39,7 +39,7 @@ class Place:
 
 
 @dataclass(frozen=True)
-class Series:
+class PlaceSeries:
     """All that a reply says of one place."""
 
     place: Place
@@ -63,7 +63,7 @@ class _Column:
     issued: int | None = None
 
 
-def read_reply(body: bytes) -> list[Series]:
+def read_reply(body: bytes) -> list[PlaceSeries]:
     """The wind, temperature and irradiance of each place in a reply. An ExceptionReport is a Refusal."""
     columns: dict[Place, list[_Column]] = defaultdict(list)
     try:
@@ -156,7 +156,7 @@ def _places(observation: Element) -> list[Place]:
     ]
 
 
-def _series(place: Place, columns: list[_Column]) -> Series:
+def _series(place: Place, columns: list[_Column]) -> PlaceSeries:
     timed = [np.abs(column.time) < _YEAR_9999_S for column in columns]
     time = np.unique(np.concatenate([column.time[rows] for column, rows in zip(columns, timed, strict=True)]))
     values = {column.quantity: np.full(len(time), np.nan) for column in columns}
@@ -165,7 +165,7 @@ def _series(place: Place, columns: list[_Column]) -> Series:
         unreadable += int(np.sum(~rows | np.isinf(column.values)))
         good = rows & np.isfinite(column.values)
         values[column.quantity][time.searchsorted(column.time[good])] = column.values[good]
-    return Series(place, time.astype(np.int64), values, columns[0].issued, unreadable)
+    return PlaceSeries(place, time.astype(np.int64), values, columns[0].issued, unreadable)
 
 
 def _table(text: str, width: int) -> Floats:

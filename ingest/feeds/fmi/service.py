@@ -17,8 +17,8 @@ from ..feed import Answer, Answers, Feed, Newest, Past, Subject, groups
 from ..http import Http
 from ..problems import FeedError, Refusal
 from . import client
-from .client import PIECE_S, PLACES_A_REQUEST, Query
-from .replies import Place, Series
+from .client import PIECE_S, PLACES_A_REQUEST, StoredQuery
+from .replies import Place, PlaceSeries
 
 log = logging.getLogger(__name__)
 
@@ -29,7 +29,7 @@ _BETWEEN_RUNS_S = 12 * HOUR_S
 _FORECAST_HEIGHT_M = 10
 
 
-class Fmi(Feed):
+class FmiFeed(Feed):
     """A station is only a number until a reply has given its name and coordinates. Its key is its Place."""
 
     name, title, noun, step_s = "fmi", "FMI", "station", 600
@@ -71,7 +71,7 @@ class Fmi(Feed):
             if self.unknown:
                 raise
 
-    async def _identify_by(self, query: Query, start: int, end: int) -> None:
+    async def _identify_by(self, query: StoredQuery, start: int, end: int) -> None:
         # The simple format names no station.
         query = replace(query, id=query.id.replace("::simple", "::multipointcoverage"))
         # The last hour is enough for most, and is a far smaller reply.
@@ -82,7 +82,7 @@ class Fmi(Feed):
                     self._add(places[fmisid])
 
     async def _places(
-        self, query: Query, fmisids: Sequence[int], start: int, end: int
+        self, query: StoredQuery, fmisids: Sequence[int], start: int, end: int
     ) -> dict[int | None, Place]:
         """Return the stations that have data in (start, end], halving a period that is too long."""
         try:
@@ -129,7 +129,7 @@ class Fmi(Feed):
         return f"{site}_{at.fmisid}" if in_use else site
 
     async def _observations(
-        self, query: Query, stations: Sequence[Subject], start: int, end: int, _now: int
+        self, query: StoredQuery, stations: Sequence[Subject], start: int, end: int, _now: int
     ) -> Answers:
         reply = await client.read(self.http, query, [one.key.fmisid for one in stations], start, end)
         answers = {}
@@ -140,7 +140,9 @@ class Fmi(Feed):
                 answer.batches.append(Observations("", series.time, values, query.step_minutes))
         return answers
 
-    async def _forecasts(self, model: str, query: Query, stations: Sequence[Subject], now: int) -> Answers:
+    async def _forecasts(
+        self, model: str, query: StoredQuery, stations: Sequence[Subject], now: int
+    ) -> Answers:
         horizons = [own for one in stations for site in one.sites for own in self._all.site(site).horizons]
         needed_s = max(map(duration_s, horizons), default=0) + _BETWEEN_RUNS_S
         length_s = min(max(needed_s, duration_s(self._all.fmi.forecast_length)), PIECE_S)
@@ -161,7 +163,7 @@ class Fmi(Feed):
         return answers
 
 
-def _remarks(query: Query, series: Series, expected: list[str]) -> Answer:
+def _remarks(query: StoredQuery, series: PlaceSeries, expected: list[str]) -> Answer:
     answer, where = Answer(), f"in the reply to {query.id}"
     if series.unreadable:
         answer.faults["unreadable"] = f"skipped {series.unreadable} unreadable value(s) {where}"
@@ -173,7 +175,7 @@ def _remarks(query: Query, series: Series, expected: list[str]) -> Answer:
     return answer
 
 
-def _match(stations: Sequence[Subject], reply: list[Series]) -> dict[Subject, Series]:
+def _match(stations: Sequence[Subject], reply: list[PlaceSeries]) -> dict[Subject, PlaceSeries]:
     """Each station's series: by its fmisid, or by coordinates where the reply has no ids."""
     by_id = {series.place.fmisid: series for series in reply}
     unnamed = [series for series in reply if series.place.fmisid is None]

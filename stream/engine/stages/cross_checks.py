@@ -6,7 +6,7 @@ import numpy as np
 
 from ....analytics.arrays import HOUR_S, Flags, Floats, Times, values_at
 from ....analytics.readings import agreement
-from ....analytics.readings.agreement import Household, Runs
+from ....analytics.readings.agreement import EqualRuns, Household
 from ....analytics.readings.checks import is_verdict_on_steps
 from ....analytics.readings.quantities import LEVEL, LOAD, POWER, PV, WIND
 from ....analytics.readings.steps import NO_STEPS, Steps
@@ -119,7 +119,7 @@ class _CrossCheck:
     def _frozen(self) -> Verdicts:
         site, values = self._site, self._values
         runs = {
-            quantity: Runs(self.time, values[quantity], self._has_own_sample[quantity], site.step_s)
+            quantity: EqualRuns(self.time, values[quantity], self._has_own_sample[quantity], site.step_s)
             for quantity in (WIND, POWER, LOAD, LEVEL)
             if quantity in self._present
         }
@@ -145,7 +145,7 @@ class _CrossCheck:
                 found[LEVEL, "contradicted"] &= ~doubted
         return found
 
-    def _against_battery(self, runs: dict[str, Runs], contradicted: dict[str, Flags]) -> Flags:
+    def _against_battery(self, runs: dict[str, EqualRuns], contradicted: dict[str, Flags]) -> Flags:
         """Add what the energy balance rules out. Return the steps at which it fails with no sensor frozen."""
         site, time, values = self._site, self.time, self._values
         is_metered, repeats = ~np.isnan(values[POWER]), np.zeros(len(time), np.bool_)

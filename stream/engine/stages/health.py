@@ -8,7 +8,7 @@ from ....analytics.arrays import DAY_S, Flags, Times, values_at
 from ....analytics.energy.air import density_kg_m3, standard_wind_ms
 from ....analytics.health.curve import measure, stated_power_w
 from ....analytics.health.events import HINDSIGHT_S, Events, find_events
-from ....analytics.health.states import HELD, RUNNING, STOPPED, STORM, Readings, State, Verdicts, judge
+from ....analytics.health.states import HELD, RUNNING, STOPPED, STORM, State, TurbineSteps, Verdicts, judge
 from ....analytics.local_time import month_of_year
 from ....analytics.readings.quantities import WIND
 from ....config.names import iso_time
@@ -106,7 +106,7 @@ def _judged(site: Site, setup: measured_curve.Setup, steps: Rows, since: int) ->
         )
         part = slice(last, last + 1 + _MOST_NEW_LESSONS)
         wind_ms = rows["wind_ms"][part]
-        readings = Readings(
+        readings = TurbineSteps(
             rows["real_wind_ms"][part],
             rows["power_w"][part],
             full[part],

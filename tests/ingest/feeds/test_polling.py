@@ -16,7 +16,7 @@ from tuuli.ingest.batches import Observations, SiteInfo
 from tuuli.ingest.feeds import pace
 from tuuli.ingest.feeds.catch_up import CatchUp
 from tuuli.ingest.feeds.poller import feed_remarks, feeds_of
-from tuuli.ingest.feeds.runs import Runs
+from tuuli.ingest.feeds.runs import RunPoller
 
 NOW = 1_771_168_200
 SITE = {"latitude": 62.012345, "longitude": -6.77, "hub_height_m": 18, "entsoe_area": "FI"}
@@ -35,7 +35,7 @@ class Polled:
         self.feed = feed
         stack.callback(lambda: self._runner.run(feed.http.close()))
         self._pollers = [CatchUp(feed, self.sent)] if feed.past else []
-        self._pollers += [Runs(feed, query, self.sent) for query in feed.newest]
+        self._pollers += [RunPoller(feed, query, self.sent) for query in feed.newest]
 
     def poll(self, now):
         """What one turn sends."""

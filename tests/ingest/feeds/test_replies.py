@@ -84,8 +84,10 @@ def test_entsoes_no_data_is_empty_and_another_document_is_refused():
 
 
 def test_where_entsoes_resolutions_overlap_the_finer_wins():
-    hourly = entsoe.Period("B19", 0, 3600, np.array([1.0, 2.0]))
-    time, length_s, power_w = entsoe.total([entsoe.Period("B19", 3600, 900, np.arange(4.0)), hourly])
+    hourly = entsoe.ProductionPeriod("B19", 0, 3600, np.array([1.0, 2.0]))
+    time, length_s, power_w = entsoe.total(
+        [entsoe.ProductionPeriod("B19", 3600, 900, np.arange(4.0)), hourly]
+    )
     assert list(zip(time, length_s, power_w, strict=True)) == [
         (3600, 3600, 1),
         *((4500 + 900 * i, 900, i) for i in range(4)),

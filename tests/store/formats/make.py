@@ -11,7 +11,7 @@ from support.household import DAY_S, HOUSEHOLD, household
 from support.stores import T0, fill
 from tuuli.ingest.batches import SiteInfo
 from tuuli.ingest.generated import generate
-from tuuli.reports.export import EXPORTED
+from tuuli.reports.queries.export import EXPORTED
 from tuuli.store.format import DATABASE_FILE, FORMAT_VERSION
 
 SETTINGS = f"""timezone = "Europe/Helsinki"

@@ -15,9 +15,9 @@ from support.homes import HOME, as_batches, at, forecast, true_readings
 from support.stores import T0, fill, settings_of, wind
 from tuuli.config.names import iso_time
 from tuuli.ingest.batches import Observations, Sample
-from tuuli.reports import ahead, charts
-from tuuli.reports.marks import marks
-from tuuli.reports.selection import select
+from tuuli.reports.queries import ahead, chart_series
+from tuuli.reports.queries.chart_marks import marks
+from tuuli.reports.queries.selection import select
 from tuuli.store.access import open_store
 from tuuli.store.database import Database
 from tuuli.stream.engine.engine import Engine
@@ -170,7 +170,7 @@ def test_a_few_samples_count_for_their_own_seconds_and_not_for_whole_steps(tmp_p
         engine.apply()
     with open_store(tmp_path) as reader:
         selection = select(reader, [], at(0), at(2))
-        assert charts.balance(reader, selection)["totals"]["wind_wh"] == pytest.approx(1840 * 75 / 3600)
+        assert chart_series.balance(reader, selection)["totals"]["wind_wh"] == pytest.approx(1840 * 75 / 3600)
         assert [marks(reader, selection)["steps"][key] for key in ("measured", "open")] == [1, 1]
 
 

@@ -6,7 +6,7 @@ import pytest
 from support.fmi_mock import WEATHER
 from support.recorder import Killed, Recorder
 from tuuli.config.loading import load_settings
-from tuuli.ingest.feeds.fmi.service import Fmi
+from tuuli.ingest.feeds.fmi.service import FmiFeed
 from tuuli.ingest.feeds.history import fetch_history
 from tuuli.ingest.feeds.problems import FeedError
 
@@ -19,7 +19,7 @@ WHOLE = list(range(START + 600, END + 1, 600))
 def fetch(fmi, sent, *fmisids, **options):
     settings = load_settings(None, {"fmi": {"url": fmi.url, "retry_pause": "0s"}})
     fmi.requests.clear()
-    fetched = asyncio.run(fetch_history(Fmi(settings, fmisids), START, END, sent, **options))
+    fetched = asyncio.run(fetch_history(FmiFeed(settings, fmisids), START, END, sent, **options))
     assert fmi.violations == []
     return fetched
 
@@ -80,7 +80,7 @@ def test_a_station_that_opens_late_is_found_and_an_unknown_one_is_named(fmi):
 def test_a_lowered_limit_halves_the_pieces_and_loses_nothing(fmi):
     sent, fmi.most_hours = Recorder(), 48
     settings = load_settings(None, {"fmi": {"url": fmi.url}})
-    fetched = asyncio.run(fetch_history(Fmi(settings, [100996]), START, END, sent))
+    fetched = asyncio.run(fetch_history(FmiFeed(settings, [100996]), START, END, sent))
     assert (sent.times("helsinki_harmaja"), fetched.denied) == (WHOLE, {})
     assert len(fmi.violations) == 2
 
@@ -98,5 +98,5 @@ def test_under_a_lowered_limit_a_station_that_has_closed_is_still_found(fmi):
     sent, fmi.most_hours = Recorder(), 48
     fmi.silent[100996] = (START + 6000, 2 * END)
     settings = load_settings(None, {"fmi": {"url": fmi.url}})
-    assert asyncio.run(fetch_history(Fmi(settings, [100996]), START, END, sent)).denied == {}
+    assert asyncio.run(fetch_history(FmiFeed(settings, [100996]), START, END, sent)).denied == {}
     assert sent.times("helsinki_harmaja") == WHOLE[:10]

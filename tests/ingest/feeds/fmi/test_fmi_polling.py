@@ -25,7 +25,7 @@ from tuuli.config.names import site_id
 from tuuli.ingest.batches import SiteInfo
 from tuuli.ingest.feeds.catch_up import CatchUp
 from tuuli.ingest.feeds.poller import feeds_of, poll_forever
-from tuuli.ingest.feeds.runs import Runs
+from tuuli.ingest.feeds.runs import RunPoller
 
 HOUR, DAY = 3600, 86_400
 NOW = 1_771_168_200  # 2026-02-15 15:10 UTC, the newest slot of the recorded reply
@@ -47,7 +47,7 @@ def start(fmi, sent):
         settings = load_settings(None, given)
         (feed,) = feeds_of(settings, [one.fmisid for one in stations])
         clients.append(feed)
-        pollers = [CatchUp(feed, sent), *(Runs(feed, query, sent) for query in feed.newest)]
+        pollers = [CatchUp(feed, sent), *(RunPoller(feed, query, sent) for query in feed.newest)]
 
         def poll(now):
             fmi.now, before = now, len(sent.batches)

@@ -1,0 +1,1 @@
+"""Questions asked of the store. Each gives rows and remarks, and none knows how they are shown."""

@@ -1,0 +1,1 @@
+"""The results of queries as sentences, tables, files and HTML pages."""

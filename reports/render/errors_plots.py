@@ -1,0 +1,229 @@
+"""The four plots of a site's forecast errors."""
+
+from dataclasses import dataclass, replace
+from datetime import tzinfo
+from typing import Any
+
+import numpy as np
+import plotly.graph_objects as go
+
+from ...analytics.arrays import DAY_S, HOUR_S, Floats
+from ...analytics.scoring.errors import rolling_errors
+from ...config.names import PERSISTENCE, duration_s
+from ...store.reader import Reader
+from ...store.schema import Rows, select
+from ..queries.errors import day_ahead, horizon_order, pairs
+from ..queries.scored_pairs import forecast_name
+from ..queries.selection import Selection, StoredSite
+from .html import COLOURS, GREY, INK, Plot, figure, plot_times
+from .tables import Record
+
+AVERAGE_S = 100 * HOUR_S
+_FIRST_VIEW_S = 14 * DAY_S
+_UNITS = ((1e6, "MW"), (1e3, "kW"), (1.0, "W"))
+
+
+@dataclass(frozen=True)
+class _Forecast:
+    name: str
+    colour: str
+    hidden: bool
+    """Persistence beside real forecasts is a click in the legend away."""
+    pairs: Rows
+    rolling: Rows
+
+    def line(self, x: Any, y: Floats, lower: bool = False) -> go.Scatter:
+        """In the upper or the lower panel; one entry in the legend switches both."""
+        return go.Scatter(
+            x=x,
+            y=y.astype(np.float32),
+            name=self.name,
+            legendgroup=self.name,
+            showlegend=not lower,
+            yaxis="y2" if lower else "y",
+            visible="legendonly" if self.hidden else True,
+            mode="lines" if len(y) > 2 else "lines+markers",
+            line={"color": self.colour, "width": 1.3},
+        )
+
+
+def site_plots(reader: Reader, selection: Selection, records: list[Record], named: bool) -> list[Plot]:
+    """For the one site in `selection`, whose rows of `errors` are `records`."""
+    [site] = selection.sites.values()
+    shown = day_ahead(records)
+    colours = {record["model"]: COLOURS[i % len(COLOURS)] for i, record in enumerate(shown)}
+    forecasts = [
+        _Forecast(
+            forecast_name(record),
+            colours[record["model"]],
+            record["model"] == PERSISTENCE and len(shown) > 1,
+            *_read(reader, selection, site, record),
+        )
+        for record in shown
+    ]
+    largest_w = np.abs(forecasts[0].pairs["actual_w"]).max()
+    absolute = next((unit for unit in _UNITS if largest_w >= 2 * unit[0]), _UNITS[-1])
+    relative = (site.rated_w, "pu") if site.rated_w else absolute
+    plots = [
+        _against_time(forecasts, selection.zone, *absolute),
+        _rolling(forecasts, selection.zone, site.config.windows[0], *relative),
+        _by_power(forecasts, site.config.max_percent_error, *relative),
+        _by_horizon(records, colours, *relative),
+    ]
+    return [replace(plot, title=f"{plot.title}: {site.name}") for plot in plots] if named else plots
+
+
+def sorted_by_power(rows: Rows, max_percent: float) -> Rows:
+    """Moving averages over 100 hours of pairs in order of actual power, as in Toom's figure 3.5.
+
+    Each has the `hours` of pairs up to its middle. With fewer pairs the average is over a quarter of them.
+    """
+    rows = select(rows, np.argsort(rows["actual_w"], kind="stable"))
+    size, span_s = len(rows["actual_w"]), float(np.median(rows["span_s"]))
+    width = max(1, min(round(AVERAGE_S / span_s), size // 4))
+    place = np.arange(size)
+    # Numbered in this order and a second long, the pairs roll just as they do in time.
+    _, rmse_w, mape_pct, mpe_pct = rolling_errors(
+        place, np.ones_like(place), rows["actual_w"], rows["forecast_w"], width, max_percent
+    )
+    averages = {
+        "hours": (place + 1 - width / 2) * span_s / HOUR_S,
+        "width_h": np.full(size, width * span_s / HOUR_S),
+        "actual_w": rows["actual_w"][np.maximum(place - width // 2, 0)],
+        "rmse_w": rmse_w,
+        "mape_pct": mape_pct,
+        "mpe_pct": mpe_pct,
+    }
+    return select(averages, slice(width - 1, None))
+
+
+def _read(reader: Reader, selection: Selection, site: StoredSite, record: Record) -> tuple[Rows, Rows]:
+    """The pairs, and the rolling errors in watts, which the store has only per unit."""
+    window_s, start = duration_s(site.config.windows[0]), selection.start
+    rows = pairs(reader, replace(selection, start=None if start is None else start - window_s), record)
+    # Copied, since the compiled loop is specialised on writable arrays and Arrow's are read-only.
+    columns = {name: column.copy() for name, column in rows.items()}
+    rolling = rolling_errors(
+        **columns, window_s=window_s, max_percent=site.config.max_percent_error
+    )._asdict()
+    period = slice(None if start is None else rows["time"].searchsorted(start, side="right"), None)
+    return select(rows, period), select(rolling, period)
+
+
+def _in_time(rows: Rows, values: Floats, zone: tzinfo) -> tuple[Any, Floats]:
+    """With a break in the line wherever intervals are missing."""
+    time = rows["time"]
+    gaps = np.flatnonzero(np.diff(time) > rows["span_s"][1:]) + 1
+    return plot_times(np.insert(time, gaps, time[gaps - 1] + 60), zone), np.insert(values, gaps, np.nan)
+
+
+def _against_time(forecasts: list[_Forecast], zone: tzinfo, unit_w: float, unit: str) -> Plot:
+    lead = forecasts[0].pairs
+    x, y = _in_time(lead, lead["actual_w"] / unit_w, zone)
+    traces = [
+        *(one.line(*_in_time(one.pairs, one.pairs["forecast_w"] / unit_w, zone)) for one in forecasts),
+        go.Scatter(
+            x=x, y=y.astype(np.float32), name="actual", line={"color": INK, "width": 1.3}, legendrank=1
+        ),
+    ]
+    drawn = figure(
+        f"Time, {zone}", f"Power, {unit}", traces, hovermode="x unified", yaxis_hoverformat=",.4~r"
+    )
+    first, last = lead["time"][[0, -1]]
+    if last - first <= 2 * _FIRST_VIEW_S:
+        return Plot("Actual against forecast", drawn)
+    drawn.update_layout(
+        height=440,
+        margin_b=40,
+        xaxis_range=plot_times(np.array([last - _FIRST_VIEW_S, last]), zone),
+        xaxis_rangeslider={"visible": True, "thickness": 0.12},
+    )
+    return Plot(
+        "Actual against forecast", drawn, "The last two weeks. The strip below moves through the rest."
+    )
+
+
+def _two_panels(x_title: str, upper_title: str, traces: list[go.Scatter]) -> go.Figure:
+    return figure(
+        x_title,
+        upper_title,
+        traces,
+        height=500,
+        hovermode="x unified",
+        showlegend=True,
+        xaxis_anchor="y2",
+        yaxis_domain=(0.53, 1),
+        yaxis_rangemode="tozero",
+        yaxis_hoverformat=",.3r",
+        yaxis2={"domain": (0, 0.47), "title": {"text": "MAPE and MPE, %"}, "hoverformat": ".1f"},
+    )
+
+
+def _error_lines(forecast: _Forecast, rmse: Any, mape: Any, mpe: Any) -> list[go.Scatter]:
+    """Each argument is the x and y of a line."""
+    return [
+        forecast.line(*rmse),
+        forecast.line(*mape, lower=True).update(name=f"{forecast.name}, MAPE"),
+        forecast.line(*mpe, lower=True).update(name=f"{forecast.name}, MPE", opacity=0.4),
+    ]
+
+
+def _rolling(forecasts: list[_Forecast], zone: tzinfo, window: str, unit_w: float, unit: str) -> Plot:
+    traces = []
+    for one in forecasts:
+        metrics = one.rolling["rmse_w"] / unit_w, one.rolling["mape_pct"], one.rolling["mpe_pct"]
+        traces += _error_lines(one, *(_in_time(one.pairs, values, zone) for values in metrics))
+    note = f"Over the {window} up to each time. The paler line is MPE."
+    return Plot("Rolling errors", _two_panels(f"Time, {zone}", f"RMSE, {unit}", traces), note)
+
+
+def _by_power(forecasts: list[_Forecast], max_percent: float, unit_w: float, unit: str) -> Plot:
+    averages = [sorted_by_power(one.pairs, max_percent) for one in forecasts]
+    # A share of the time, so that forecasts scored over different periods line up.
+    shares = [rows["hours"] / (rows["hours"][-1] + rows["width_h"][0] / 2) for rows in averages]
+    power = (averages[0]["actual_w"] / unit_w).astype(np.float32)
+    dashed = {"color": GREY, "dash": "dash"}
+    traces = [
+        go.Scatter(x=shares[0].astype(np.float32), y=power, name="actual power", line=dashed, yaxis="y3")
+    ]
+    for one, share, rows in zip(forecasts, shares, averages, strict=True):
+        metrics = rows["rmse_w"] / unit_w, rows["mape_pct"], rows["mpe_pct"]
+        traces += _error_lines(one, *((share.astype(np.float32), values) for values in metrics))
+    drawn = _two_panels("Intervals, by rising power", f"RMSE, {unit}", traces)
+    beside = {
+        "overlaying": "y",
+        "side": "right",
+        "rangemode": "tozero",
+        "showgrid": False,
+        "tickmode": "auto",
+    }
+    drawn.update_layout(xaxis_tickformat=".0%", yaxis3=beside | {"title": {"text": f"Power, {unit}"}})
+    note = (
+        f"The intervals in order of actual power, with a {averages[0]['width_h'][0]:.3g}-hour moving average "
+        "of their errors. The paler line is MPE."
+    )
+    return Plot("Errors sorted by power", drawn, note)
+
+
+def _by_horizon(records: list[Record], colours: dict[str, str], unit_w: float, unit: str) -> Plot:
+    drawn = figure(
+        "Horizon",
+        f"RMSE, {unit}",
+        showlegend=True,
+        xaxis_type="category",
+        xaxis_categoryarray=sorted({record["horizon"] for record in records}, key=horizon_order),
+        yaxis_hoverformat=",.3r",
+    )
+    for model, colour in colours.items():
+        rows = [record for record in records if record["model"] == model]
+        rmse = [record["rmse_w"] / unit_w for record in rows]
+        drawn.add_bar(
+            x=[record["horizon"] for record in rows],
+            y=rmse,
+            name=model,
+            marker_color=colour,
+            texttemplate="%{y:,.3r}",
+            textposition="outside",
+            cliponaxis=False,
+        )
+    return Plot("Error by horizon", drawn, "Lower is better. Each forecast is scored on its own intervals.")

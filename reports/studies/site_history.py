@@ -1,0 +1,241 @@
+"""A site's stored weather on its steps, and how much of a year it covers."""
+
+from collections.abc import Callable, Generator, Iterable, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
+from pathlib import Path
+from typing import NamedTuple, TypeVar
+from zoneinfo import ZoneInfo
+
+import numpy as np
+
+from ...analytics.arrays import DAY_S, HOUR_S, Flags, Floats, Times, values_at
+from ...analytics.planning.year import YEAR_S, hours_in_year, year_length_s
+from ...analytics.readings.quantities import WEATHER, WIND
+from ...config.credits import credits_for
+from ...config.names import iso_time
+from ...config.problems import TuuliError, UsageError
+from ...config.section import zone_name
+from ...store.access import open_store
+from ...store.reader import Reader
+from ...store.series import BEGINNING
+from ...store.tables import MODEL_WEATHER
+from ...stream.engine.inputs.readings import Readings
+from ...stream.engine.site import Site
+from ...stream.engine.stages import balance
+from ...stream.engine.stored_site import stored_site
+from ..queries.selection import Selection, StoredSite, select
+from .result import some
+
+Result = TypeVar("Result")
+Sites = str | Iterable[str] | None
+
+FAIR_COVERAGE = 0.9
+"""A site with less is ranked last, since a missing season can flatter it."""
+_WHOLE = 0.999
+"""Leaves room for the few hours by which a file's year and the calendar's may differ."""
+_ROLES = {
+    "wind_speed_ms": "wind_speed",
+    "temperature_c": "temperature",
+    "irradiance_wm2": "irradiance",
+    "power_w": "power",
+}
+
+
+class KnownSteps(NamedTuple):
+    """A quantity's values, by the ends of their steps."""
+
+    time: Times
+    value: Floats
+    filled: Flags
+
+
+class Lacking(TuuliError):
+    """The site's data cannot answer this study. Among many sites it is left out, with a warning."""
+
+    def __init__(self, site: str, cause: str) -> None:
+        super().__init__(f"{site}: {cause}")
+        self.cause = cause
+
+
+@dataclass(frozen=True, eq=False)
+class History:
+    reader: Reader
+    selection: Selection
+    site: StoredSite
+
+    def steps(self, quantity: str, step_s: int | None = None) -> KnownSteps:
+        """The period's known steps, checked and filled as the service does. Wind is at `wind_height_m`."""
+        site = self._view
+        site.step_s = step_s or self.site.step_s
+        readings = Readings(site, self._start, site.config.max_gap_s + DAY_S)
+        steps, model_until = (
+            readings.weather(quantity) if quantity in WEATHER else (readings.measured(quantity), 0)
+        )
+        first, last = steps.time.searchsorted([self._start, self.selection.end or -BEGINNING], side="right")
+        time, values, filled = steps.time[first:last], steps.value[first:last], steps.filled[first:last]
+        if quantity == WIND and (site.config.earlier or model_until > BEGINNING):
+            heights_m = site.setting("sensor_height_m", time)
+            if (of_model := readings.wind_height_m(time, model_until)) is not None:
+                heights_m = np.where(np.isnan(of_model), heights_m, of_model)
+            values = site.config.model_copy(update={"hub_height_m": self.wind_height_m}).hub_wind_ms(
+                values, heights_m
+            )
+        return KnownSteps(time, values, filled)
+
+    @cached_property
+    def wind_height_m(self) -> float:
+        """That of the site's sensor as it is now, or where it has none, of its weather model."""
+        site, model = self._view, self._view.find(MODEL_WEATHER)
+        heights_m = model.last_before(-BEGINNING)["height_m"] if model else np.zeros(0)
+        is_modelled = WIND not in site.facts.first_reading and (heights_m > 0).any()
+        return float(heights_m[0]) if is_modelled else site.config.sensor_height_m
+
+    @property
+    def _start(self) -> int:
+        return BEGINNING if self.selection.start is None else self.selection.start
+
+    @property
+    def _view(self) -> Site:
+        return _viewed(self)
+
+    def needed(self, quantity: str, otherwise: str = "") -> KnownSteps:
+        steps = self.steps(quantity)
+        if len(steps.time):
+            return steps
+        role, bounded = _ROLES[quantity], (self.selection.start, self.selection.end) != (None, None)
+        raise Lacking(
+            self.site.site,
+            f"no {role.replace('_', ' ')} is stored{' for this period' * bounded}. Add it with `tuuli replay "
+            f"FILE --site ID` (and `--column {role}=HEADER` if need be), or publish {quantity}{otherwise}.",
+        )
+
+    def beside(self, time: Times, quantity: str, otherwise: str = "") -> tuple[Floats, Flags]:
+        """A quantity at the wind's steps, and where it was filled."""
+        steps = self.needed(quantity, otherwise)
+        values = values_at(time, steps.time, steps.value)
+        if np.isnan(values).all():
+            raise Lacking(
+                self.site.site,
+                f"its {_ROLES[quantity]} and its wind are from different times. Replay both for one period.",
+            )
+        return values, np.isin(time, steps.time[steps.filled])
+
+    def period(self, time: Times, filled: Flags, step_s: int | None = None) -> "Period":
+        start, end, step_s = self.selection.start, self.selection.end, step_s or self.site.step_s
+        start, end = int(time[0]) - step_s if start is None else start, int(time[-1]) if end is None else end
+        return Period(time, step_s, int((~filled).sum()), start, end)
+
+
+@lru_cache(maxsize=2)
+def _viewed(history: History) -> Site:
+    """Only the last few sites are kept, since each holds all its observations."""
+    end = history.selection.end
+    until = None if end is None else end + history.site.config.max_gap_s + DAY_S
+    return stored_site(history.reader, history.site.site, until, balance.STAGE.reads)
+
+
+@dataclass(frozen=True)
+class Period:
+    """The steps that a result rests on."""
+
+    time: Times
+    step_s: int
+    measured: int
+    start: int
+    end: int
+
+    @cached_property
+    def hours(self) -> Floats:
+        """How much of a year each step stands for."""
+        return hours_in_year(self.time, self.step_s, year_length_s(self.end - self.start))
+
+    @property
+    def year_hours(self) -> float:
+        return year_length_s(self.end - self.start) / HOUR_S
+
+    @property
+    def coverage(self) -> float:
+        """The measured share of the period, or of a year if the period is shorter."""
+        return min(self.measured / self._steps, 1.0)
+
+    @property
+    def is_whole(self) -> bool:
+        return len(self.time) >= _WHOLE * self._steps
+
+    @property
+    def _steps(self) -> float:
+        return max(self.end - self.start, YEAR_S) / self.step_s
+
+    def mean(self, values: Floats) -> float:
+        return float(np.average(values, weights=self.hours))
+
+    def __str__(self) -> str:
+        whole = "the period" if self.end - self.start >= YEAR_S else "a year"
+        return (
+            f"{iso_time(self.start)} to {iso_time(self.end)} in steps of "
+            f"{self.step_s // 60} minutes, with {self.coverage:.1%} of {whole} covered"
+        )
+
+
+@contextmanager
+def histories(
+    store: Path | str, sites: Sites, start: str | None, end: str | None, timezone: str | None = None
+) -> Generator[list[History]]:
+    try:
+        zone = ZoneInfo(zone_name(timezone)) if timezone else None
+    except ValueError as error:
+        raise UsageError(f"timezone: {error}") from None
+    with open_store(store) as reader:
+        selection = select(reader, [sites] if isinstance(sites, str) else sites or (), start, end, zone)
+        if not selection.sites:
+            raise TuuliError(f"{store}: the store has no sites yet. Add one with `tuuli replay FILE`.")
+        yield [History(reader, selection, site) for site in selection.sites.values()]
+
+
+def only(found: Sequence[History], otherwise: str = "") -> History:
+    if len(found) > 1:
+        names = some([history.site.site for history in found])
+        raise UsageError(f"--site: this is a study of one site; name one of {names}{otherwise}")
+    return found[0]
+
+
+def each(found: Sequence[History], study: Callable[[History], Result]) -> tuple[list[Result], list[str]]:
+    """The result for each site that has one, and warnings about the others."""
+    results, lacking = [], dict[str, list[str]]()
+    for history in found:
+        try:
+            results.append(study(history))
+        except Lacking as error:
+            lacking.setdefault(error.cause, []).append(history.site.site)
+    reasons = [f"{some(sites)}: {cause}" for cause, sites in lacking.items()]
+    if not results:
+        raise TuuliError(" ".join(reasons))
+    return results, [f"Left out {reason}" for reason in reasons]
+
+
+def cautions_about(periods: Sequence[tuple[StoredSite, Period]], scaled: bool = True) -> list[str]:
+    partial = sorted((period.coverage, site.site) for site, period in periods if not period.is_whole)
+    cautions = ["This is generated weather, not measurements."] * any(
+        site.source == "generated" for site, _ in periods
+    )
+    if modelled := [site for site, _ in periods if site.has_model_weather]:
+        cautions.append(
+            f"At {some([site.site for site in modelled])} "
+            "a weather model stands in where there is no sensor: "
+            "those values are modelled, not measured."
+        )
+    cautions += [f"{credit}." for credit in credits_for(["open-meteo"] * bool(modelled))]
+    if partial:
+        sites = some([f"{site} (coverage {share:.1%})" for share, site in partial])
+        figures = "yearly figures are scaled up from" if scaled else "the figures rest on"
+        doubt = ", and may miss a season" * (partial[0][0] < FAIR_COVERAGE)
+        cautions.append(f"Part of a year or long gaps at {sites}: {figures} the known steps{doubt}.")
+    return cautions
+
+
+YEARLY = (
+    "Short gaps are filled linearly, and steps that stay unknown are left out. Yearly figures are means of "
+    "the known steps over a whole year; each month weighs by its length if half of every month is known."
+)
