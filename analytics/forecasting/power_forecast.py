@@ -46,7 +46,12 @@ def power_model(horizon_s: int, interval_s: int, *, weather: bool) -> Model:
 
 
 def present_features(
-    time: Times, power_w: Floats, hub_wind_ms: Floats | None, rows: Ints, rated_w: float | None
+    time: Times,
+    power_w: Floats,
+    hub_wind_ms: Floats | None,
+    rows: Ints,
+    rated_w: float | None,
+    least_unit_w: Floats | float = 0.0,
 ) -> tuple[Floats, Floats]:
     """A row for each of the steps `rows`, from that step and those before it, and the unit of power in each.
 
@@ -58,6 +63,7 @@ def present_features(
     )
     if rated_w is None:
         unit_w = np.maximum(_size_w(time, np.abs(power_w), rows), np.abs(recent_w).max(axis=0))
+        unit_w = np.fmax(unit_w, least_unit_w)
     else:
         unit_w = np.full(len(rows), max(rated_w, 1e-9))
     newest, hour, hours, day = recent_w / unit_w

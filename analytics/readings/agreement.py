@@ -23,7 +23,7 @@ _CHANGED_WIND = 1.15  # this much more wind carries half as much power again
 
 _CLEAR_PCT, _CLEAR_IF_MODELLED_PCT = 5.0, 12.0
 _LEEWAY = 1.5  # a battery may move this much faster, or half as fast, than the meters imply
-_MAY_REST_BELOW_PCT = 20.0  # above the floor: the battery's real reserve may lie here
+_MAY_REST_BELOW_PCT = 5.0  # above the floor
 _MAY_REST_ABOVE_PCT = 75.0  # a charge limit may lie here
 _JUMP_PCT = 30.0
 

@@ -177,6 +177,12 @@ class Site:
             time, lambda config, part: np.full(len(time[part]), self._given_rated_w(config) or np.nan)
         )
 
+    def stated_rating_w(self, time: Times) -> Floats:
+        """The given rating, or else that of a turbine which the settings name or imply; else NaN."""
+        config, given_w = self.config, self.given_rating_w(time)
+        is_stated = not {"turbine", "preset"}.isdisjoint(config.given or ()) and not config.measured_curve
+        return np.where(np.isnan(given_w), self.turbine.rated_w if is_stated else np.nan, given_w)
+
     def _rated_w(self, config: SiteConfig) -> float | None:
         return self._given_rated_w(config) or (None if self.metered else config.turbine.rated_w)
 

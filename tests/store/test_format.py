@@ -19,10 +19,20 @@ from support.stores import assert_same, contents, fill, wind
 from tuuli.config.problems import TuuliError
 from tuuli.store.access import open_store
 from tuuli.store.format import DATABASE_FILE, FORMAT_VERSION, stored_columns, version_of
+from tuuli.store.tables.forecasting import BATTERY_FIELDS, POWER_FIELDS
 
 FORMATS = Path(__file__).with_name("formats")
-RELEARNED = ("forecast_w", "rmse_pu", "mape_pct", "mpe_pct")
-ADVICE, READVISED = ("outlook", "next_starts", "plans"), ("probability", "go", "wait_s", "shortfall_wh")
+RELEARNED = ("forecast_w", "rmse_pu", "mape_pct", "mpe_pct", "pinball_w", "inside")
+ADVICE = ("outlook", "next_starts", "plans", "ahead")
+READVISED = (
+    "probability",
+    "go",
+    "wait_s",
+    "shortfall_wh",
+    "shortfall_now_wh",
+    *POWER_FIELDS,
+    *BATTERY_FIELDS,
+)
 DYING_UPGRADE = """
 import os, sys, duckdb
 from tuuli.store.format import upgrade
@@ -49,7 +59,7 @@ def test_a_store_of_every_released_format_opens_whole(tmp_path, version):
             dropped = RELEARNED if is_relearned else READVISED if is_readvised and table in ADVICE else ()
             return {key: row[key] for key in keys if key not in dropped}
 
-        # Format 2's covered starts at a metered site were advised wrongly. Their rows stay, with new advice.
+        # Format 2 forecast and advised a young metered site wrongly. Those rows stay, with new values.
         is_readvised = recomputed and version == 2
         for table, expected in exports.items():
             if is_readvised and table == "outlook_scores":

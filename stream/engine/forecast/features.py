@@ -10,6 +10,7 @@ from ....analytics.forecasting.known_forecasts import Weather
 from ....analytics.forecasting.network import LEVELS
 from ....analytics.forecasting.power_forecast import LARGEST
 from ....analytics.forecasting.site_model import REACH_S
+from ....analytics.readings.quantities import POWER
 from ....analytics.scoring.pairing import interval_means, persistence_interval_s
 from ....store.schema import Rows
 from ....store.series import BEGINNING
@@ -20,6 +21,7 @@ from .weather import weather_from
 
 RECENT_S = 3 * HOUR_S
 """An older step says too little of the present."""
+_LEAST_UNIT = 0.25  # of the stated rating
 
 
 class Present(NamedTuple):
@@ -83,9 +85,16 @@ def present_at(site: Site, issued: Times) -> Present:
 
 def present_features(site: Site, steps: Rows, rows: Ints) -> tuple[Floats, Floats]:
     """Return current-state features for these rows of the steps, and the unit of power in each."""
-    # At a metered site the wind has gaps of its own, which may have been filled from later on.
-    hub_wind_ms, rated_w = (None, None) if site.metered else (steps["hub_wind_ms"], site.turbine.rated_w)
-    return power_forecast.present_features(steps["time"], steps["wind_w"], hub_wind_ms, rows, rated_w)
+    time, power_w = steps["time"], steps["wind_w"]
+    if not site.metered:
+        return power_forecast.present_features(
+            time, power_w, steps["hub_wind_ms"], rows, site.turbine.rated_w
+        )
+    # A meter's own peak is the unit. But a calm first fortnight, or a long stop, shows nothing of the size.
+    age = (time[rows] - site.facts.first_reading.get(POWER, BEGINNING)) / power_forecast.SIZE_WINDOW_S
+    least_w = site.stated_rating_w(time[rows]) * np.clip(1 - age, _LEAST_UNIT, 1)
+    # The wind is left out, since it has gaps of its own, which may have been filled from later on.
+    return power_forecast.present_features(time, power_w, None, rows, None, least_w)
 
 
 def top_w(site: Site, issued: Times, unit_w: Floats) -> Floats:

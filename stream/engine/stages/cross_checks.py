@@ -192,12 +192,7 @@ class _CrossCheck:
 
     @cached_property
     def _stated_w(self) -> Floats:
-        """The rating that was given, or else that of a turbine which the settings name or imply."""
-        site = self._site
-        is_stated = (
-            not {"turbine", "preset"}.isdisjoint(site.config.given or ()) and not site.config.measured_curve
-        )
-        return np.where(np.isnan(self._rated_w), site.turbine.rated_w if is_stated else np.nan, self._rated_w)
+        return self._site.stated_rating_w(self.time)
 
     @cached_property
     def _size_w(self) -> Floats:

@@ -25,7 +25,7 @@ _TEXTS = {
 }
 _STUCK_LEVEL = (
     "The battery gauge is stuck at {value}, though by the power and the demand the level should have moved. "
-    "Check the gauge, and the settings battery_wh, demand and pv_kw."
+    "Check the gauge, and the settings battery_floor, battery_wh, demand and pv_kw."
 )
 _DRAINS = (
     "The battery is falling faster than the turbine's meter and the house's meter account for. "

@@ -291,3 +291,10 @@ def test_under_a_thousandth_of_real_power_readings_is_doubted(tmp_path, name):
     readings = store.table("observations")[POWER].count()
     doubted = store.table("quality")
     assert readings > 8000 and (doubted["quantity"] == POWER).sum() < 0.001 * readings
+
+
+def test_a_gauge_that_freezes_at_a_low_level_does_not_advise_a_start_on_an_empty_battery(tmp_path):
+    readings = true_readings(speed_ms=np.linspace(1, 2, 36), load_w=np.linspace(400, 420, 36), level_pct=29)
+    readings[LEVEL][:] = 29
+    store = fill(tmp_path, as_batches(readings), settings=HOME)
+    assert (doubts(store), advice(store, 36)["go"]) == ({(LEVEL, "stuck")}, None)

@@ -217,3 +217,16 @@ def test_a_new_owner_is_told_that_advice_follows_the_first_step(tmp_path, monkey
         engine.apply(model, forecast())
     assert "readings are arriving" in quick("outlook", "--store", tmp_path).stdout
     assert "readings are arriving" in quick("plan", "--store", tmp_path).stderr
+
+
+@pytest.mark.parametrize("settings", [HOME, '[defaults]\npreset = "household"'])
+def test_a_metered_site_that_begins_in_a_calm_believes_the_forecast_wind(tmp_path, settings):
+    readings, windy = calm(36, 14, load_w=400), forecast([1.5] * 10 + [11] * 50)
+    metered = fill(tmp_path / "metered", [windy, *as_batches(readings)], settings=settings)
+    del readings["power_w"]
+    modelled = fill(tmp_path / "modelled", [windy, *as_batches(readings)], settings=settings)
+    power_w = [
+        rows("forecast", "--store", store, "--to", at(36))[11]["power_w"] for store in (metered, modelled)
+    ]
+    assert power_w[0] == pytest.approx(power_w[1], rel=0.2) and power_w[0] > 2000
+    assert rows("plan", "--store", metered, "--to", at(36), "--load", "dishwasher")[0]["start"] > at(60)
