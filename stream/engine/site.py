@@ -56,34 +56,34 @@ class Site:
         self._take(self._stored_facts)
 
     def series(self, table: Table, *tags: str) -> Series:
-        """One of its series, by the tags that follow `site`."""
+        """Return one of the site's series, by the tags that follow `site`. It is made if it is new."""
         series = self._store.series(table, self.id, *tags)
         self.used.add(series)
         return series
 
     def find(self, table: Table, *tags: str) -> Series | None:
-        """As `series`, for one that most sites lack: None if it has never had a row."""
+        """Return a series that most sites lack, or None if it has never been made."""
         return self.series(table, *tags) if self._store.has(table, self.id, *tags) else None
 
     def all_series(self, table: Table | None = None) -> list[Series]:
-        """All of its series, or those of one table, which leaves out inputs that have been removed."""
+        """Return all the site's series, or those of one table. The latter leaves out removed inputs."""
         found = self._store.series_of(self.id, table)
         return found if table is None or table.derived else [one for one in found if not one.is_empty]
 
     def steps(self, since: int, back_s: int = 0) -> Rows:
-        """Its closed steps from `back_s` before `since` on: alerts, advice and scores wait for those."""
+        """Return the closed rows of `balance` from `back_s` before `since` on."""
         rows = self.series(BALANCE).read(since, back_s)
         is_open = rows["open"]
         return select(rows, slice(is_open.argmax())) if len(is_open) and is_open[-1] else rows
 
     @property
     def newest_step(self) -> int | None:
-        """The end of its newest closed step."""
+        """The end of the newest closed step."""
         return self.series(BALANCE).newest_without("open")
 
     @property
     def reached(self) -> int | None:
-        """The time of its newest observation, or where it has none, of its newest weather from a model."""
+        """The time of the newest observation, or if there is none, of the newest weather from a model."""
         newest = self.series(OBSERVATIONS).newest
         return model.newest if newest is None and (model := self.find(MODEL_WEATHER)) else newest
 
@@ -131,7 +131,7 @@ class Site:
 
     @property
     def rated_w(self) -> float | None:
-        """Unknown at a metered site unless someone has said."""
+        """The turbine's rating. At a metered site it is None unless it was given."""
         return self._rated_w(self.config)
 
     def config_at(self, time: int) -> SiteConfig:
@@ -149,7 +149,7 @@ class Site:
         return _rescaled(config.turbine, rated_w) if rated_w else config.turbine
 
     def hub_wind_ms(self, time: Times, speed_ms: Floats, height_m: Floats | None = None) -> Floats:
-        """At ascending times, from wind at `height_m`, or at the sensor where that is unknown."""
+        """Return the wind at the hub at ascending times, from wind at `height_m` or else at the sensor."""
         return self.config.by_era(
             time,
             lambda config, part: config.hub_wind_ms(
@@ -158,7 +158,7 @@ class Site:
         )
 
     def curve_power_w(self, time: Times, hub_wind_ms: Floats) -> Floats:
-        """What its stated turbine makes at ascending times."""
+        """Return what the stated turbine makes in this wind, at ascending times."""
         if not self.config.earlier:
             return self.turbine.power_w(hub_wind_ms)
         return self.config.by_era(
@@ -166,19 +166,19 @@ class Site:
         )
 
     def rating_w(self, time: Times) -> Floats:
-        """`rated_w` at ascending times; NaN where it is unknown."""
+        """Return `rated_w` at ascending times; NaN where it is unknown."""
         return self.config.by_era(
             time, lambda config, part: np.full(len(time[part]), self._rated_w(config) or np.nan)
         )
 
     def given_rating_w(self, time: Times) -> Floats:
-        """The rating that the settings or a source have given, at ascending times; else NaN."""
+        """Return the rating that the settings or a source gave, at ascending times; else NaN."""
         return self.config.by_era(
             time, lambda config, part: np.full(len(time[part]), self._given_rated_w(config) or np.nan)
         )
 
     def stated_rating_w(self, time: Times) -> Floats:
-        """The given rating, or else that of a turbine which the settings name or imply; else NaN."""
+        """Return the given rating, or that of a turbine which the settings name or imply; else NaN."""
         config, given_w = self.config, self.given_rating_w(time)
         is_stated = not {"turbine", "preset"}.isdisjoint(config.given or ()) and not config.measured_curve
         return np.where(np.isnan(given_w), self.turbine.rated_w if is_stated else np.nan, given_w)
@@ -199,7 +199,7 @@ class Site:
         return any(_differs(self._stored[key], column) for key, column in self._row().items())
 
     def describe(self) -> bool:
-        """Write its row of `sites`. True if all its results have to be recomputed."""
+        """Write the site's row of `sites`, and return whether all its results have to be recomputed."""
         row, before, facts = self._row(), self._stored, self._stored_facts
         basis = ["plan", "rules", "step_s", "metered", "rated_w", "household"]
         if any(config.pv_kw for config in self.config.every):
@@ -228,7 +228,7 @@ class Site:
 
 
 def _basis(facts: Facts) -> tuple[float | None, int]:
-    """What the checks depend on, beside the columns of `sites`."""
+    """Return the facts that the checks depend on, beside the columns of `sites`."""
     return facts.rated_w, max(STEP_S, 60 * facts.finest_minutes.get(WIND, 0))
 
 

@@ -46,7 +46,7 @@ class ComingStarts:
 
     @property
     def are_known(self) -> bool:
-        """False without a weather forecast, on stale data, and where a sensor is doubted."""
+        """Whether the starts can be judged. That needs a weather forecast, fresh data and sound sensors."""
         forecast = self._forecast
         is_fresh = forecast.issued[0] - self.step <= fresh_for_s(self._site.step_s)
         return bool(forecast.informed[0] and is_fresh and not np.isnan(forecast.battery.levels_wh[0, 1, 0]))

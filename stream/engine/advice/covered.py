@@ -39,7 +39,7 @@ def judge(site: Site, since: int) -> Work[None]:
 
 
 def back_s(site: Site) -> int:
-    """How far before a step its outlook reads."""
+    """Return how far before a step its outlook reads."""
     return longest_run_s(site) + demand_and_sun.LOOK_BACK_S
 
 
@@ -133,7 +133,7 @@ def _need_w(site: Site, steps: Rows, rows: Ints, run_w: Floats) -> tuple[Floats,
 
 
 def _as_wind(power_w: Floats) -> Floats:
-    """At a site with a meter, what stands for the wind. Its unit does not matter."""
+    """Return a stand-in for the wind at a site with a meter. Its unit does not matter."""
     return np.cbrt(np.maximum(power_w, 0))
 
 
@@ -198,7 +198,7 @@ class _NextStartHistory:
 
 
 def _may_be_forecast(asked: Times, sources: list[Forecast]) -> Flags:
-    """False where no forecast speaks of the next two days, as in most of a long history."""
+    """Return False where no forecast reaches the next days, as in most of a long history."""
     return np.any(
         [one.time.searchsorted(asked + 3 * 86400) > one.time.searchsorted(asked) for one in sources], axis=0
     )

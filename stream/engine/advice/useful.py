@@ -16,6 +16,7 @@ from ..forecast.checkpoints import Checkpoints
 from ..forecast.weather import weather_from
 from ..site import Site
 from ..stage import Work
+from ..stages.starts import longest_run_s
 
 
 def judge(site: Site, since: int) -> Work[None]:
@@ -23,6 +24,11 @@ def judge(site: Site, since: int) -> Work[None]:
     for load in site.config.loads:
         _Judge(site, load, since).run()
         yield
+
+
+def back_s(site: Site) -> int:
+    """Return how far before a step its outlook reads."""
+    return longest_run_s(site) + max(outlook.LOOK_BACK_S, next_start.PRESENT_FADES_S)
 
 
 class _Judge:
@@ -68,7 +74,7 @@ class _Judge:
         self._checkpoints.save()
 
     def _now(self, rows: Ints) -> Floats:
-        """The probability for the start after each of these steps, using a forecast that covers the run."""
+        """Return the probability for a start after each row, using the forecast where there is one."""
         load, step_s = self._load, self._site.step_s
         features = outlook.history_features(self._time, self._margin, step_s)
         past = np.flatnonzero(self._measured & self._is_case(outlook.stride_s(load, step_s)))
@@ -110,7 +116,7 @@ class _Judge:
         return next_start.next_starts(self._forecasts, time, margin, weights, load, step_s, confidence)
 
     def _is_case(self, every_s: int) -> Flags:
-        """The steps, so far apart, after which a run begins that has not been learned from yet."""
+        """Return the steps, `every_s` apart, after which a run begins that has not been learned from."""
         return (self._time > self._checkpoints.after - self._run_s) & (self._time % every_s == 0)
 
     def _outcomes(self, begin: Times) -> Floats:

@@ -41,19 +41,20 @@ class Checkpoints:
         self._stops: Times = np.empty(0, np.int64)
 
     def go_through(self, time: Times) -> None:
-        """Say at which ascending times there is data. Those up to `after` are passed over."""
+        """Place the new checkpoints, given the ascending times that have data. Call this before learning."""
         time = time[time.searchsorted(self.after, side="right") :]
         often = interval_ends(time, _EVERY_S) - _EVERY_S
         seldom = often // _ONE_KEPT_S * _ONE_KEPT_S
         self._stops = np.union1d(often, seldom[seldom >= self.after])
 
     def answer(self, name: str, model: Model, cases: Cases, questions: Questions) -> Floats:
+        """Learn from the cases in order of time, and answer each question by the cases known before it."""
         found = learn(model, self._belief(name, model), self.after, cases, questions, self._stops)
         answers, self._learned[name], self.expected[name] = found[0], (model, found[1]), found[2]
         return answers
 
     def widths(self, name: str, bands: Bands, issued: Times) -> Floats:
-        """How wide a kind of band is at each time, by the cases known then."""
+        """Learn from the bands, and return that kind's width at each time, by the cases known then."""
         new = Bands._make(column[bands.known.searchsorted(self.after, side="right") :] for column in bands)
         states = track_width(self._width(name), new)
         self._widths[name] = states[new.known.searchsorted(self._stops, side="right")]
@@ -64,13 +65,13 @@ class Checkpoints:
         return not len(time) or self.after == (time[0] - 1) // _EVERY_S * _EVERY_S >= time[-1] - _EVERY_S
 
     def weights_before(self, name: str, model: Model, time: Times) -> Floats:
-        """For each time, the weights that a model had at the start of its six hours."""
+        """Return, for each time, the weights that a model had at the start of its six hours."""
         if name not in self._learned:
             return np.tile(self._belief(name, model)[0], (len(time), 1))
         return self._learned[name][1][self._stops.searchsorted(time) - 1, 0]
 
     def width_before(self, name: str, time: Times) -> Floats:
-        """The same for the width of a kind of band."""
+        """Return, for each time, the width that a kind of band had at the start of its six hours."""
         if name not in self._widths:
             return np.exp(np.full(len(time), self._width(name)[0]))
         return np.exp(self._widths[name][self._stops.searchsorted(time) - 1, 0])
@@ -99,7 +100,7 @@ class Checkpoints:
         self._series.replace(self.after - _ALL_KEPT_S, joined(old, rows))
 
     def _state(self, stop: int) -> str:
-        """A model that has not been run stays as it was, and one that has learned nothing takes no room."""
+        """Return a checkpoint as JSON. A model that has learned nothing takes no room in it."""
         learned = {
             name: _packed(checkpoints[stop])
             for name, (model, checkpoints) in self._learned.items()
@@ -110,7 +111,7 @@ class Checkpoints:
 
 
 def _packed(belief: Floats) -> str:
-    """The weights and the upper half of their covariance, to the bit."""
+    """Return the weights and the upper half of their covariance as text, exact to the bit."""
     return base64.b64encode(belief[_half(belief.shape[1])].astype("<f8").tobytes()).decode()
 
 

@@ -47,7 +47,7 @@ def is_from_sensor(steps: Rows, name: str) -> Flags:
 def expected_w(
     site: Site, steps: Rows, rows: Ints, count: int, issued: Times | None = None
 ) -> tuple[Floats, Floats]:
-    """The demand and the panels' power in the `count` steps after each of these, a row for each.
+    """Return the demand and the panels' power in the `count` steps after each of the `rows`.
 
     A modelled demand is known. The rest comes from the forecasts issued by `asked`, where that is given
     and they speak of it; and else goes from its newest value over to that of the last days at that time.

@@ -13,7 +13,7 @@ from ..site import Site
 
 
 def weather_from(site: Site, since: int, back_s: int) -> Weather:
-    """What is needed to read the forecasts for any moment from `back_s` before `since` on.
+    """Return the forecasts that bear on any moment from `back_s` before `since` on.
 
     One with no issue time is left out: nothing shows that it was known beforehand.
     """
@@ -21,18 +21,18 @@ def weather_from(site: Site, since: int, back_s: int) -> Weather:
 
 
 def weather_between(site: Site, first: int, last: int) -> Weather:
-    """The same for the moments of a past period, which is not kept in memory."""
+    """Return the forecasts that bear on a past period, without keeping them in memory."""
     return _weather(site, lambda series: series.between(first - WIDEST_GAP_S, last + WIDEST_GAP_S))
 
 
 def forecasts_of(site: Site, quantity: str, since: int) -> list[Forecast]:
-    """Each model's values of a quantity beside the wind, for any moment from `since` on."""
+    """Return each model's forecast of a quantity other than wind and power, from `since` on."""
     every = (series.read(since, WIDEST_GAP_S) for series in _models(site))
     return [found for rows in every if (found := _forecast(rows, rows[quantity]))]
 
 
 def newest_issue(site: Site) -> int:
-    """When the newest of the forecasts that reach beyond the site's newest step was issued."""
+    """Return the newest issue time among the forecasts that reach beyond the site's newest step."""
     since = site.newest_step
     newest = BEGINNING
     for series in _models(site):

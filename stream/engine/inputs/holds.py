@@ -15,24 +15,24 @@ from ..site import Site
 
 
 def reach_s(site: Site, since: int) -> int:
-    """How far from its own time a sample can count, of those that matter from `since` on."""
+    """Return the longest hold of the samples that bear on steps from `since` on."""
     holds = (holds_from(series, since, 2 * LONGEST_HOLD_S) for series in site.all_series(HOLDS))
     return max((int(rows["hold_s"].max(initial=0)) for rows in holds), default=0)
 
 
 def holds_from(series: Series, since: int, back_s: int = 0) -> Rows:
-    """The rows of `holds` that are in force from `back_s` before `since` on."""
+    """Return the rows of `holds` that are in force from `back_s` before `since` on."""
     rows = series.read(since, back_s)
     return joined(series.last_before(since - back_s), rows)
 
 
 def hold_at(holds: Rows, time: Times) -> Ints:
-    """For how long a sample of each of these times stands."""
+    """Return for how long a sample of each of these times stands."""
     return np.append(USUAL_HOLD_S, holds["hold_s"])[holds["time"].searchsorted(time, side="right")]
 
 
 def note_hold(site: Site, quantity: str, time: Times) -> None:
-    """Have samples of these times stand for as long as the quantity's input says."""
+    """Store the input's `hold` for samples of these times, unless it is already in force."""
     if (hold_s := site.holds_s.get(quantity)) is None:
         return
     series, first = site.series(HOLDS, quantity), int(time.min())
@@ -41,7 +41,7 @@ def note_hold(site: Site, quantity: str, time: Times) -> None:
 
 
 def end_holds(site: Site, quantity: str, time: Times) -> None:
-    """Have the quantity's held value stop at these times."""
+    """Store that the quantity's held value stops standing at these times."""
     _add(site, site.series(HOLDS, quantity), time, "ends")
 
 
@@ -107,7 +107,7 @@ def step_means(site: Site, quantity: str, time: Times, values: Floats) -> Sample
 
 
 def _counted_s(site: Site, quantity: str, time: Times) -> Ints:
-    """For each sample that comes from a counter, the seconds before it that it covers; else 0."""
+    """Return the seconds that each counter's sample covers before its time; 0 for other samples."""
     span_s = np.zeros(len(time), np.int64)
     for series in site.all_series(COUNTERS):
         if series.tags[1] == quantity and len((rows := series.read(int(time[0])))["time"]):

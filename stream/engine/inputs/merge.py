@@ -63,7 +63,7 @@ def _merge_observations(site: Site, batch: Observations) -> None:
 
 
 def _ask_for_survey(site: Site, quantities: list[str], coarsened: set[str], since: int, minutes: int) -> None:
-    """Where these readings may be a sensor's first or finest, or have replaced its finest."""
+    """Mark the quantities whose first or finest reading may have changed, for `describe_sensors`."""
     facts, unsurveyed = site.facts, site.changes.unsurveyed
     for quantity in quantities:
         if quantity in coarsened:
@@ -73,7 +73,7 @@ def _ask_for_survey(site: Site, quantities: list[str], coarsened: set[str], sinc
 
 
 def _with_times(table: Table, stored: Rows, times: Times, written: list[str]) -> Rows:
-    """A copy of the stored rows, with an empty row for each time that they lack.
+    """Return a copy of the stored rows, with an empty row for each time that they lack.
 
     It has the columns that hold anything, and those that are to be `written`.
     """
@@ -115,7 +115,7 @@ def _merge_forecasts(site: Site, batch: Forecasts) -> None:
 
 
 def last_said(rows: Rows) -> Rows:
-    """Forecasts in order of time and issue, each with the last value that any of its rows has given."""
+    """Return one row for each time and issue, in order, with the last value given for each column."""
     issued = np.nan_to_num(rows["issued"], nan=BEGINNING)
     order = np.lexsort((issued, rows["time"]))
     is_last = np.append((np.diff(rows["time"][order]) != 0) | (np.diff(issued[order]) != 0), True)

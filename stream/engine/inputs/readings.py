@@ -43,7 +43,7 @@ class Readings:
         """How far the samples have come. A step that ends later is open."""
 
     def measured(self, quantity: str, filled: bool = True) -> Steps:
-        """What its own sensor gives, with or without short gaps filled."""
+        """Return the steps that the site's own sensor gives, with or without short gaps filled."""
         if is_blank(self._rows[quantity]) or quantity not in self._site.facts.first_reading:
             return NO_STEPS
         site, time, spans = self._site, self._rows["time"], span_s(self._rows, quantity)
@@ -66,18 +66,18 @@ class Readings:
         return fill(quantity, steps, site.step_s, site.config.max_gap_s) if filled else steps
 
     def is_held(self, quantity: str, time: Times) -> Flags | None:
-        """Which of these steps of `measured` only stood from an earlier message; None if no step did."""
+        """Return which steps only stood from an earlier message, or None. Call `measured` first."""
         if (sampled := self._sampled.get(quantity)) is None or not sampled.held.any():
             return None
         return np.isin(time, np.setdiff1d(sampled.time[sampled.held], self._contradicted.get(quantity, ())))
 
     def is_doubted(self, quantity: str, time: Times) -> Flags | None:
-        """At which of these steps the other sensors cast doubt on the reading; None if they never do."""
+        """Return at which steps other sensors cast doubt on the reading, or None. Call `measured` first."""
         doubted = self._contradicted.get(quantity)
         return None if doubted is None else np.isin(time, doubted)
 
     def known_s(self, quantity: str, time: Times) -> Floats | None:
-        """For how long an input's samples stood in each of these steps; None if there is no input."""
+        """Return for how long an input's samples stood in each step, or None. Call `measured` first."""
         sampled = self._sampled.get(quantity)
         return None if sampled is None else values_at(time, sampled.time, sampled.known_s)
 
@@ -100,7 +100,7 @@ class Readings:
         return steps
 
     def weather(self, quantity: str) -> tuple[Steps, int]:
-        """What its sensor gives, and before that a weather model; and the end of the model's last step."""
+        """Return the sensor's steps, preceded by a weather model's; and the end of the model's last step."""
         site, measured, rows = self._site, self.measured(quantity), self._model
         if rows is None or is_blank(rows[quantity]):
             return measured, BEGINNING
@@ -115,7 +115,7 @@ class Readings:
         return preferring(measured, model), int(model.time[-1]) if len(model.time) else BEGINNING
 
     def wind_height_m(self, time: Times, model_until: int) -> Floats | None:
-        """The height of a weather model's wind at these steps; unknown at the sensor's own."""
+        """Return the height of a weather model's wind at these steps; NaN where the sensor gives the wind."""
         if self._model is None or model_until == BEGINNING:
             return None
         has = is_possible(WIND, self._model[WIND])
@@ -144,12 +144,12 @@ class Readings:
 
 
 def span_s(rows: Rows, quantity: str) -> Ints:
-    """The length of each reading's interval; 0 for an input's sample."""
+    """Return the length of each reading's interval; 0 for an input's sample."""
     return np.multiply(rows[f"{quantity}_minutes"], 60, dtype=np.int64)
 
 
 def is_admitted(site: Site, quantity: str, rows: Rows) -> Flags:
-    """Which of these observations have a reading that is neither impossible nor excluded."""
+    """Return which observations have a reading that is neither impossible nor excluded."""
     if is_blank(rows[quantity]):
         return np.zeros(len(rows["time"]), np.bool_)
     possible, excluded = is_possible_at(site, quantity, rows), is_excluded(site, quantity, rows["time"])
@@ -157,7 +157,7 @@ def is_admitted(site: Site, quantity: str, rows: Rows) -> Flags:
 
 
 def is_possible_at(site: Site, quantity: str, rows: Rows) -> Flags:
-    """As `is_possible`, with power also held against the site's rating where that is known."""
+    """Return which readings are possible. Power must also fit the site's rating, if that is given."""
     values = rows[quantity]
     possible = is_possible(quantity, values)
     if quantity == POWER:
@@ -166,7 +166,7 @@ def is_possible_at(site: Site, quantity: str, rows: Rows) -> Flags:
 
 
 def is_excluded(site: Site, quantity: str, time: Times) -> Flags | None:
-    """Which of the ascending times the user has excluded; None if that is none of them."""
+    """Return which of the ascending times the user has excluded; None if there is no exclusion."""
     series = site.find(EXCLUSIONS, quantity)
     if series is None or not len(time) or not len((periods := series.read(int(time[0])))["time"]):
         return None

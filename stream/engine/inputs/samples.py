@@ -16,7 +16,7 @@ from .merge import merge
 
 
 def merge_samples(site: Site, samples: list[Sample]) -> None:
-    """Of two samples of one second, the later wins."""
+    """Add samples to the site's inputs. Of two samples of one second, the later wins."""
     means: dict[float, dict[int, dict[str, float]]] = defaultdict(lambda: defaultdict(dict))
     counted: dict[str, dict[int, float]] = defaultdict(dict)
     missing: dict[str, list[int]] = defaultdict(list)

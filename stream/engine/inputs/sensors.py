@@ -8,7 +8,7 @@ from .readings import is_admitted
 
 
 def describe_sensors(site: Site) -> bool:
-    """Bring the site's facts and its row of `sites` up to date. True if all its results are out of date."""
+    """Bring the site's facts and its row of `sites` up to date. Return True if its results are stale."""
     survey_sensors(site, site.changes.unsurveyed)
     site.changes.unsurveyed = {}
     if not (site.changes.facts and site.describe()):
@@ -20,7 +20,7 @@ def describe_sensors(site: Site) -> bool:
 
 
 def survey_model(site: Site) -> None:
-    """Find the finest step of its weather model anew."""
+    """Find the finest step of the site's weather model anew."""
     rows = site.series(MODEL_WEATHER).read(BEGINNING)
     minutes = rows[f"{WIND}_minutes"][is_possible(WIND, rows[WIND])]
     site.learn_facts(model_minutes=int(minutes.min()) if len(minutes) else None)

@@ -34,7 +34,7 @@ class Setup(NamedTuple):
 
 
 def setups(site: Site, time: Times) -> Iterator[tuple[Setup, slice]]:
-    """Each setup that holds for some of the ascending `time`, with its part of them."""
+    """Yield each setup that holds for some of the ascending `time`, with its part of the times."""
     after, ends = BEGINNING, [*site.config.earlier, (-BEGINNING, site.config)]
     for _, alike in itertools.groupby(ends, lambda end: [getattr(end[1], key) for key in _SHAPES_CURVE]):
         *_, (until, config) = alike
@@ -50,7 +50,7 @@ def setups(site: Site, time: Times) -> Iterator[tuple[Setup, slice]]:
 
 
 def fit_before(site: Site, setup: Setup, time: int) -> str | None:
-    """The setup's newest fit before `time`, as it is stored."""
+    """Return the setup's newest fit before `time`, as it is stored."""
     row = site.series(POWER_CURVES).last_before(time)
     return row["bins"][0] if len(row["time"]) and row["time"][0] > setup.after else None
 

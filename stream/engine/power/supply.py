@@ -71,7 +71,7 @@ class Supply:
             self.rows["known_s"] = np.where(is_partial & (known_s < site.step_s), known_s, np.nan)
 
     def _choose_steps(self, wind: Steps, model_until: int, since: int) -> Rows:
-        """The steps whose power is known, with their wind and their marks."""
+        """Return the steps whose power is known, with their wind and their flags."""
         steps, rows = wind, {WIND: wind.value, "wind_hindsight": wind.hindsight}
         if self._site.metered:
             meter = self._readings.measured(POWER)
@@ -90,7 +90,7 @@ class Supply:
         return select(rows, slice(steps.time.searchsorted(since), None))
 
     def _is_modelled(self, time: Times, metered: Times, model_until: int) -> tuple[Flags, Flags]:
-        """At a site with a meter, which steps with wind are modelled, and at which the meter is silent."""
+        """Return which steps of a metered site are modelled, and at which its meter is silent."""
         site, automatic = self._site, self._has_mode(time, "auto")
         is_free = automatic & ~np.isin(time, metered)
         silent = is_free & (time > site.facts.first_reading.get(POWER, -BEGINNING))
@@ -126,7 +126,7 @@ class Supply:
             rows["wind_w"] = np.where(rows["metered"], rows["wind_w"], modelled_w(site, rows))
 
     def _add(self, name: str, model: Callable[[Flags], Floats]) -> None:
-        """The load or the panels' power: measured, and else modelled."""
+        """Add the column of the load or the panels: measured where it can be, and else modelled."""
         rows, measured = self.rows, self._readings.measured(f"{name}_w", filled=False)
         if not len(measured.time):
             rows[f"{name}_w"] = model(np.ones(len(rows["time"]), np.bool_))
@@ -182,7 +182,7 @@ class Supply:
         )
 
     def _weather(self, quantity: str, used: Flags, needed: bool = False) -> Floats:
-        """A quantity at the steps. Those whose balance has `used` it are marked with where it came from."""
+        """Return a weather quantity at the steps, and flag its origin at the steps that have `used` it."""
         time, (steps, model_until) = self.rows["time"], self._readings.weather(quantity)
         values = values_at(time, steps.time, steps.value)
         if used.any():

@@ -11,7 +11,7 @@ from .measured_curve import measured_power_w
 
 
 def modelled_w(site: Site, steps: Rows) -> Floats:
-    """From `hub_wind_ms` at the ascending `time`; with `air_density`, also from temperature and pressure."""
+    """Return the power that the steps' `hub_wind_ms` gives, in their air if `air_density` is set."""
     time, wind_ms = steps["time"], steps["hub_wind_ms"]
     if any(config.air_density for config in site.config.every):
         wind_ms = np.array(wind_ms)
@@ -23,7 +23,7 @@ def modelled_w(site: Site, steps: Rows) -> Floats:
 
 
 def forecast_w(site: Site, rows: Rows, known_at: Times) -> Floats:
-    """The power of these rows of `forecasts`: as given, or from their wind by the curve that was known."""
+    """Return the power of rows of `forecasts`: as given, or from their wind by the curve known then."""
     time, unknown = rows["time"], np.full(len(rows["time"]), np.nan)
     real_wind_ms = site.hub_wind_ms(time, rows["wind_speed_ms"], rows["height_m"])
     wind_ms = np.array(real_wind_ms)
@@ -44,7 +44,7 @@ def _in_standard_air(config: SiteConfig, wind_ms: Floats, density: Floats) -> Fl
 def turbine_w(
     site: Site, time: Times, wind_ms: Floats, known_at: Times, real_wind_ms: Floats | None = None
 ) -> Floats:
-    """Return power at ascending times, by the measured curve if one was known at `known_at`, else the stated.
+    """Return the power at ascending times: by the measured curve if one was known, else the stated one.
 
     Where `wind_ms` has been scaled to standard air, a measured curve cuts out by `real_wind_ms`.
     """

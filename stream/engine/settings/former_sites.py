@@ -12,7 +12,7 @@ RENAMED = "renamed/"
 
 
 def listed(notes: Mapping[str, str], prefix: str) -> dict[str, list[str]]:
-    """The notes of one kind, by site."""
+    """Return the notes that have this prefix, by site."""
     return {
         key.removeprefix(prefix): json.loads(text) for key, text in notes.items() if key.startswith(prefix)
     }

@@ -122,7 +122,7 @@ class SiteConfigs:
 
 
 def load_key(given: LoadFile) -> str:
-    """What a load from a file is known by in `SiteConfigs.files`."""
+    """Return the key of a load's file in `SiteConfigs.files`."""
     return f"{given.file.as_posix()} as {given.name} by {given.step_minutes}"
 
 

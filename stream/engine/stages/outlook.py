@@ -4,24 +4,18 @@ An outlook is made at each step in which a sample ends, never at one known only 
 every earlier gap has been filled or given up, so all that it reads was known at its own time.
 """
 
-from ....analytics.forecasting import next_start, outlook
 from ....store.tables import BALANCE, FORECASTS, OUTLOOK, STARTS
 from ....store.tables.advice import NEXT_STARTS
 from ....store.tables.forecasting import BELIEFS, FITS
 from ..advice import covered, useful
-from ..site import Site
-from ..stage import Stage, Work, from_earliest_change
-from .starts import longest_run_s
+from ..stage import Stage, from_earliest_change
 
-
-def update(site: Site, since: int) -> Work[None]:
-    return (covered if site.config.advice == "covered" else useful).judge(site, since)
-
+_BY_QUESTION = {"covered": covered, "useful": useful}
 
 STAGE = Stage(
-    from_earliest_change(update),
+    from_earliest_change(lambda site, since: _BY_QUESTION[site.config.advice].judge(site, since)),
     reads=(BALANCE, STARTS, FORECASTS, FITS),
     writes=(OUTLOOK, NEXT_STARTS, BELIEFS),
-    back_s=lambda site: longest_run_s(site) + max(outlook.LOOK_BACK_S, next_start.PRESENT_FADES_S),
+    back_s=lambda site: _BY_QUESTION[site.config.advice].back_s(site),
     is_on=lambda site: site.config.learn,
 )
