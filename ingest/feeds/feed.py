@@ -119,10 +119,19 @@ class Feed:
         """Return the longest period to ask for: the query's own, unless the service has refused that."""
         return self._shortened_s.get(query, query.longest_s)
 
-    async def read(self, query: Past, group: Sequence[Subject], start: int, end: int, now: int) -> Answers:
+    async def read(
+        self,
+        query: Past,
+        group: Sequence[Subject],
+        start: int,
+        end: int,
+        now: int,
+        on_refusal: Callable[[Refusal, tuple[int, int]], None] | None = None,
+    ) -> Answers:
         """Return the answers for (start, end], from as many requests as the service needs.
 
         A period that is refused as too long is halved, and later requests keep to the shorter length.
+        Any other refusal is raised, unless `on_refusal` takes it. Only the refused request is then left out.
         """
         answers: Answers = {}
         while start < end:
@@ -130,10 +139,15 @@ class Feed:
             try:
                 found = await query.read(group, start, until, now)
             except Refusal as refusal:
-                if not refusal.too_long or until - start <= HOUR_S:
+                if refusal.too_long and until - start > HOUR_S:
+                    self._shortened_s[query] = math.ceil((until - start) / 2 / HOUR_S) * HOUR_S
+                    continue
+                if on_refusal is None:
                     raise
-                self._shortened_s[query] = math.ceil((until - start) / 2 / HOUR_S) * HOUR_S
-                continue
+                if refusal.served_from and refusal.served_from > start:
+                    until = min(refusal.served_from, end)
+                on_refusal(refusal, (start, until))
+                found = {}
             for subject, answer in found.items():
                 before = answers.get(subject, Answer())
                 answers[subject] = Answer(

@@ -113,7 +113,9 @@ class _Job:
             wanting = [one for one in self._feed.subjects if piece in self._wanted[query, one]]
             for group in groups(wanting, query.group):
                 for part in pieces(*piece, query.longest_s):
-                    await self._publish(query, await self._read(query, group, part))
+                    await self._publish(
+                        query, await self._feed.read(query, group, *part, self._now, self.note)
+                    )
 
     async def _held(self, query: Past, subject: Subject) -> set[Piece]:
         """The pieces that need not be read again.
@@ -158,18 +160,6 @@ class _Job:
                 for first, last in self.period
                 if any(first - _PROBE_EVERY_S < at < last + _PROBE_EVERY_S for at in times)
             }
-
-    async def _read(self, query: Past, group: Sequence[Subject], part: Piece) -> Answers:
-        """Return the answers for a part, less what is refused."""
-        start, end = part
-        while start < end:
-            try:
-                return await self._feed.read(query, group, start, end, self._now)
-            except Refusal as refusal:
-                resume = refusal.served_from if start < (refusal.served_from or start) < end else None
-                self.note(refusal, (start, resume or end))
-                start = resume or end
-        return {}
 
     async def _publish(self, query: object, answers: Answers) -> None:
         for subject, answer in answers.items():

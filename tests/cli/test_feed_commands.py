@@ -1,7 +1,7 @@
 """From coordinates, or an area's code, to answers."""
 
 import time
-from datetime import UTC
+from datetime import UTC, timedelta
 
 import httpx
 import pytest
@@ -106,6 +106,16 @@ def test_fetch_passes_february_and_goes_on_after_a_refused_piece(tmp_path):
         tuuli("fetch", *period)
         assert mock.refused == []
     assert len(rows("export", "observations")) == 90 * 96
+
+
+def test_a_refusal_within_a_halved_piece_costs_only_its_own_request(tmp_path):
+    with Entsoe() as mock:
+        given = {"entsoe": mock.settings, "sites": {"finland": {"feeds": ["entsoe"], "entsoe_area": "FI"}}}
+        (tmp_path / "tuuli.toml").write_text(tomlkit.dumps(given))
+        mock.longest, mock.refused_at = timedelta(days=10), parse_time("2025-01-10T00:00Z", UTC)
+        said = tuuli("fetch", "--from", "2025-01-01", "--to", "2025-01-28", status=1).stderr
+    assert "left out: 2025-01-07T18:00:00Z to 2025-01-14T12:00:00Z" in " ".join(said.split())
+    assert len(rows("export", "observations")) == 27 * 96 * 3 // 4
 
 
 def test_a_plan_without_the_archive_passes_the_check_and_fetches_the_last_days(tmp_path):
