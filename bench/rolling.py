@@ -14,7 +14,7 @@ from tuuli.analytics.scoring.errors import rolling_errors
 from tuuli.config.settings import Settings
 from tuuli.ingest.batches import Forecasts, Observations
 from tuuli.store.database import Database
-from tuuli.stream.engine.engine import Engine
+from tuuli.stream.engine.engine import Engine, Transaction
 from tuuli.stream.engine.stages import balance, errors
 
 WINDOWS = ("24h", "30d")
@@ -52,18 +52,19 @@ def live_s(times: Times, actual_w: Floats, forecast_w: Floats) -> list[float]:
     taken: dict[str, list[float]] = {window: [] for window in WINDOWS}
     with tempfile.TemporaryDirectory() as folder, Database(Path(folder)) as store:
         engine = Engine(Settings.model_validate({"sites": sites}), store)
+        transaction = Transaction(engine)
         observed = {id: Observations(id, times, {"power_w": actual_w}) for id in sites}
         for id in sites:
             forecast = Forecasts(id, "published", times, "power_w", forecast_w, step_minutes=STEP_S / 60)
             engine.apply(forecast.rows(slice(HISTORY + LIVE)), observed[id].rows(slice(HISTORY)))
         for step in range(HISTORY, HISTORY + LIVE):
             for id, site in engine.sites.items():
-                engine.accept(observed[id].rows(slice(step, step + 1)))
+                transaction.accept(observed[id].rows(slice(step, step + 1)))
                 balance.update(site, int(times[step]))
                 began = time.perf_counter()
                 errors.update(site, site.changes.since)
                 taken[id].append(time.perf_counter() - began)
-            engine.commit()
+            transaction.commit()
     return [statistics.median(taken[window]) for window in WINDOWS]
 
 

@@ -1,7 +1,7 @@
-"""Reading a store that a running service holds.
+"""How a command reaches the service that holds a store: for queries, a backup's pause and admin requests.
 
-DuckDB lets only one process open the file, so the service answers queries on a loopback port. Its
-card in the store's folder has the port and a secret: whoever may read the folder may ask.
+DuckDB lets only one process open the file, so the service listens on a loopback port. The address file in
+the store's folder has the port and a secret: whoever may read the folder may ask.
 
 A request is a line of JSON. The reply is a line of JSON, the rows as an Arrow stream, and another
 line of JSON, without which the reply was cut short.
@@ -14,7 +14,7 @@ import secrets
 import socket
 import socketserver
 import threading
-from collections.abc import Generator, Iterator, Sequence
+from collections.abc import Callable, Generator, Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager, suppress
 from dataclasses import asdict, dataclass
 from io import BufferedIOBase
@@ -27,7 +27,7 @@ import pyarrow as pa
 from ..config.problems import TuuliError
 from .reader import Reader
 
-CARD_FILE = "service.json"
+ADDRESS_FILE = "service.json"
 _LONGEST_REQUEST = 8_000_000
 _LONGEST_PAUSE_S = 3600
 
@@ -42,8 +42,8 @@ class ServiceAddress:
 
 
 class ServiceReader(Reader):
-    def __init__(self, card: ServiceAddress) -> None:
-        self.card = card
+    def __init__(self, address: ServiceAddress) -> None:
+        self.address = address
 
     def batches(self, sql: str, parameters: Sequence[Any] = ()) -> Iterator[pa.RecordBatch]:
         with self._request({"sql": sql, "parameters": list(parameters)}) as reply:
@@ -59,14 +59,19 @@ class ServiceReader(Reader):
             reply.flush()
             _expect_success(reply)
 
+    def submit_admin_request(self, text: str) -> None:
+        """Block until the service has dealt with the request. The answer is then in the store's notes."""
+        with self._request({"admin": text}):
+            pass
+
     @contextmanager
     def _request(self, request: dict[str, Any], timeout_s: float | None = None) -> Generator[BufferedIOBase]:
         try:
             with (
-                socket.create_connection(("127.0.0.1", self.card.port), timeout_s) as link,
+                socket.create_connection(("127.0.0.1", self.address.port), timeout_s) as link,
                 link.makefile("rwb") as stream,
             ):
-                stream.write(json.dumps({"secret": self.card.secret} | request).encode() + b"\n")
+                stream.write(json.dumps({"secret": self.address.secret} | request).encode() + b"\n")
                 stream.flush()
                 _expect_success(stream)
                 yield stream
@@ -75,31 +80,35 @@ class ServiceReader(Reader):
                 f"the service that holds the store stopped answering ({error}); try again"
             ) from None
 
-    def answers(self) -> bool:
+    def is_running(self) -> bool:
         with suppress(TuuliError, ValueError), self._request({}, timeout_s=10):
             return True
         return False
 
 
 def running_service(folder: Path) -> ServiceReader | None:
-    """The service on this store. A card that a killed one left behind does not count."""
-    card = card_in(folder)
-    return reader if card and (reader := ServiceReader(card)).answers() else None
+    """Return a reader for the service on this store, or None. A killed service leaves its address behind."""
+    address = _read_address(folder)
+    return reader if address and (reader := ServiceReader(address)).is_running() else None
 
 
-def card_in(folder: Path) -> ServiceAddress | None:
-    """The card of the service that last ran on this store, if it can be read."""
+def _read_address(folder: Path) -> ServiceAddress | None:
+    """Return the address of the service that last ran on this store, if it can be read."""
     try:
-        return ServiceAddress(**json.loads((folder / CARD_FILE).read_text()))
+        return ServiceAddress(**json.loads((folder / ADDRESS_FILE).read_text()))
     except (OSError, ValueError, TypeError):
         return None
 
 
 @contextmanager
 def shared(
-    folder: Path, reader: Reader, commits: AbstractContextManager[Any], broker: str
+    folder: Path,
+    reader: Reader,
+    commits: AbstractContextManager[Any],
+    broker: str,
+    on_admin_request: Callable[[str], None] = lambda text: None,
 ) -> Generator[None]:
-    """Answer other processes' queries for the duration."""
+    """Answer other processes until the context ends. A backup holds `commits` while it copies."""
     secret = secrets.token_hex(24)
 
     class Handler(socketserver.StreamRequestHandler):
@@ -119,24 +128,26 @@ def shared(
                         self.rfile.readline()
                         _send_status(self.wfile)
                 else:
+                    if "admin" in request:
+                        on_admin_request(str(request["admin"]))
                     _send_status(self.wfile)
 
     with socketserver.ThreadingTCPServer(("127.0.0.1", 0), Handler) as server:
         server.daemon_threads = True
         threading.Thread(target=server.serve_forever, args=(0.05,), daemon=True).start()
         try:
-            _write_card(folder / CARD_FILE, ServiceAddress(server.server_address[1], secret, broker))
+            _write_address(folder / ADDRESS_FILE, ServiceAddress(server.server_address[1], secret, broker))
             yield
         finally:
-            (folder / CARD_FILE).unlink(missing_ok=True)
+            (folder / ADDRESS_FILE).unlink(missing_ok=True)
             server.shutdown()
 
 
-def _write_card(path: Path, card: ServiceAddress) -> None:
+def _write_address(path: Path, address: ServiceAddress) -> None:
     try:
         path.unlink(missing_ok=True)
         with os.fdopen(os.open(path, os.O_WRONLY | os.O_CREAT | os.O_EXCL, 0o640), "w") as file:
-            json.dump(asdict(card), file)
+            json.dump(asdict(address), file)
     except OSError as error:
         raise TuuliError(f"{path}: cannot write: {error.strerror}") from None
 

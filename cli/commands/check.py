@@ -100,7 +100,7 @@ def _inputs(settings: "Settings", store: Path) -> list[tuple[str, Callable[[], s
     from ...ingest.equipment.status import NOTE, Status
     from ...store.access import open_store
     from ...stream.service.input_trial import try_inputs
-    from ...stream.service.reaching import main_broker
+    from ...stream.service.main_broker import main_broker
     from ..running import run_async
 
     async def listen() -> dict[int, Status]:

@@ -7,7 +7,7 @@ from typer import Option
 from ...config.names import iso_time
 from ...config.problems import UsageError, did_you_mean
 from .. import options as common
-from ..mending import carry_out, id_of
+from ..admin import carry_out, id_of
 
 
 def exclude(

@@ -102,7 +102,7 @@ async def _find(settings: "Settings", store: Path, seconds: float) -> "list[Sugg
     from ...config.kinds import topic_matches
     from ...ingest.equipment.finding import suggestions
     from ...ingest.equipment.watching import overhear
-    from ...stream.service.reaching import main_broker
+    from ...stream.service.main_broker import main_broker
 
     prefix = settings.homeassistant.prefix
     async with main_broker(settings.mqtt, store) as broker:

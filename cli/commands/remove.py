@@ -8,7 +8,7 @@ from typer import Option
 
 from ...config.problems import TuuliError
 from .. import options as common
-from ..mending import carry_out, id_of, warn_if_still_fed
+from ..admin import carry_out, id_of, warn_if_still_fed
 
 
 def remove(

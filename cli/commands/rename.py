@@ -5,7 +5,7 @@ from typing import Annotated
 from typer import Argument
 
 from .. import options as common
-from ..mending import carry_out, id_of, warn_if_still_fed
+from ..admin import carry_out, id_of, warn_if_still_fed
 
 
 def rename(

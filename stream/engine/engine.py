@@ -1,8 +1,8 @@
-"""The sites of one store: take batches in, recompute, commit."""
+"""The sites of one store, and the transactions that change them: accept batches, recompute, commit."""
 
 import itertools
 import time
-from collections.abc import Callable, Container, Iterable
+from collections.abc import Iterable
 
 from ...analytics.arrays import HOUR_S
 from ...config.names import duration_s
@@ -18,28 +18,25 @@ from .pipeline import look_back_s, recompute_sites
 from .settings.resolve import SiteConfigs
 from .settings.saved import take_settings
 from .site import Site
+from .stage import Work, finished
 
 _LATE_S = 6 * HOUR_S  # an observation this late is still handled from memory
 _SITES_A_QUERY = 500
 
 
 class Engine:
-    """Keeps the results of a store's sites up to date with their inputs.
-
-    Call `accept` for each batch, then `recompute`, then `commit`, all from one thread.
-    """
+    """Holds the sites of a store. Change them through a `Transaction`, and only from one thread."""
 
     def __init__(self, settings: Settings, store: Database, configs: SiteConfigs | None = None) -> None:
         self.store = store
         self.settings, self.configs = take_settings(settings, configs or SiteConfigs(settings), store)
-        self.meanwhile: Callable[[Container[str | None]], None] | None = None
-        """Called during long work, with the sites that it concerns. It may take others to a commit."""
         described = [series for series in store.all_series() if series.table is SITES and series.stored_span]
         store.load_recent(dict.fromkeys(described, 0))
-        self.sites = {id: self._site(id) for id in sorted(series.tags[0] for series in described)}
+        self.sites: dict[str, Site] = {}
+        for id in sorted(series.tags[0] for series in described):
+            self.make_site(id)
         self.outdated = [site for site in self.sites.values() if site.outdated]
-        """Sites whose results come from other settings. `touch` them to have them recomputed."""
-        self._touched: dict[str, Site] = {}
+        """Sites whose results come from other settings. Add them to a transaction to recompute them."""
         self._unread = set(self.sites)
 
     def read_ahead(self, ids: Iterable[str | None]) -> None:
@@ -49,86 +46,98 @@ class Engine:
             self.store.load_recent({one: s for id in some for one, s in look_back_s(self.sites[id]).items()})
             self._unread.difference_update(some)
 
+    def make_site(self, id: str) -> Site:
+        """Return a new `Site` under the present settings. It replaces any earlier one of that id."""
+        site = self.sites[id] = Site(id, self.store, self.settings, self.configs[id])
+        return site
+
+    def apply(self, *batches: Batch) -> None:
+        """Commit batches of history, with their results, as one transaction."""
+        Transaction(self).apply(*batches)
+
+    def recompute_outdated(self) -> None:
+        """Recompute and commit the outdated sites, one at a time to spare memory."""
+        while self.outdated:
+            transaction = Transaction(self)
+            transaction.add(self.outdated[0])
+            transaction.apply()
+
+
+class Transaction:
+    """The sites that one commit will write. Call `accept` for each batch, then `recompute`, then `commit`.
+
+    Wherever `recompute` yields, another transaction may run, provided that it has none of these sites.
+    The store's notes belong to no site, so whichever transaction commits first writes them.
+    """
+
+    def __init__(self, engine: Engine) -> None:
+        self._engine = engine
+        self.sites: dict[str, Site] = {}
+
+    def add(self, site: Site) -> None:
+        self.sites[site.id] = site
+
     def accept(self, batch: Batch, replayed: bool = False) -> None:
         """Merge a batch into its site's inputs, or raise RefusedError before anything has changed."""
-        site = self.sites.get(batch.site) or self._new_site(batch.site)
+        site = self._site(batch.site)
         if isinstance(batch, Forecasts):
-            models, limit = (
-                {series.tags[1] for series in site.all_series(FORECASTS)},
-                self.settings.limits.models,
-            )
+            models = {series.tags[1] for series in site.all_series(FORECASTS)}
+            limit = self._engine.settings.limits.models
             if batch.model not in models and len(models) >= limit:
                 raise RefusedError(f"the site has {limit} forecast models already (limits.models)")
         merge(site, batch)
         site.changes.live |= not replayed
-        self.touch(site)
+        self.add(site)
 
     def accept_samples(self, id: str, samples: list[Sample]) -> None:
-        """The same for what the inputs of one site have read."""
-        if id in self.sites or any(sample.value == sample.value for sample in samples):
-            site = self.sites.get(id) or self._new_site(id)
+        """Merge what the inputs of one site have read. Samples without a value create no site."""
+        if id in self._engine.sites or any(sample.value == sample.value for sample in samples):
+            site = self._site(id)
             merge_samples(site, samples)
             site.changes.live = True
-            self.touch(site)
-
-    def touch(self, site: Site) -> None:
-        self._touched[site.id] = site
-
-    def renew(self, id: str) -> Site:
-        """Make a site, or make it anew under the settings as they now are."""
-        site = self.sites[id] = self._site(id)
-        return site
+            self.add(site)
 
     def drop(self, site: Site) -> None:
-        """Delete all that is stored of a site, with the next commit."""
+        """Delete all that is stored of a site."""
         for series in site.all_series():
             series.clear()
-        self.touch(self.sites.pop(site.id))
+        self.add(self._engine.sites.pop(site.id))
 
-    def recompute(self) -> list[Site]:
-        """Bring the touched sites' results up to date. Returns those sites."""
-        oldest_live = time.time() - duration_s(self.settings.limits.live)
-        sites = [site for site in self._touched.values() if site.id in self.sites]
-        for _ in recompute_sites(sites):
-            self._pause()
+    def recompute(self) -> Work[list[Site]]:
+        """Bring the sites' results up to date, and return the sites, without those that were dropped."""
+        oldest_live = time.time() - duration_s(self._engine.settings.limits.live)
+        sites = [site for site in self.sites.values() if site.id in self._engine.sites]
+        yield from recompute_sites(sites)
         for site in sites:
             site.live = site.changes.live and (site.reached or 0) >= oldest_live
         return sites
 
     def commit(self, save_backlog: bool = False) -> None:
-        self.store.commit(list(self._touched), save_backlog)
-        for site in self._touched.values():
+        """Write the sites and the notes to the store. The transaction is then empty again."""
+        engine = self._engine
+        engine.store.commit(list(self.sites), save_backlog)
+        for site in self.sites.values():
             site.changes = Changes()
-            self._release(site)
-        if self.outdated:
-            self.outdated = [site for site in self.outdated if site.id not in self._touched]
-        self._touched = {}
-
-    def _release(self, site: Site) -> None:
-        """Let go of the committed rows that the site's next observation will not need."""
-        present = min(site.reached or 2**40, int(time.time()))
-        for series in site.all_series():
-            series.forget_before(present - _LATE_S - site.config.max_gap_s)
+            _forget_old_rows(site)
+        engine.outdated = [site for site in engine.outdated if site.id not in self.sites]
+        self.sites = {}
 
     def apply(self, *batches: Batch) -> None:
-        """All three steps at once, for history."""
+        """Accept any batches as history, recompute without a pause, and commit."""
         for batch in batches:
             self.accept(batch, replayed=True)
-        self.recompute()
+        finished(self.recompute())
         self.commit()
 
-    def _new_site(self, id: str) -> Site:
-        if len(self.sites) >= self.settings.limits.sites:
-            raise RefusedError(f"the store has {len(self.sites)} sites already (limits.sites)")
-        return self.renew(id)
-
     def _site(self, id: str) -> Site:
-        return Site(id, self.store, self.settings, self.configs[id])
+        sites = self._engine.sites
+        if id not in sites and len(sites) >= self._engine.settings.limits.sites:
+            raise RefusedError(f"the store has {len(sites)} sites already (limits.sites)")
+        return sites.get(id) or self._engine.make_site(id)
 
-    def _pause(self) -> None:
-        if (attend := self.meanwhile) is not None:
-            busy, self._touched, self.meanwhile = self._touched, {}, None
-            try:
-                attend(busy.keys())
-            finally:
-                self._touched, self.meanwhile = busy, attend
+
+def _forget_old_rows(site: Site) -> None:
+    """Free the committed rows that the site's next observation will not need."""
+    present = min(site.reached or 2**40, int(time.time()))
+    for series in site.all_series():
+        series.forget_before(present - _LATE_S - site.config.max_gap_s)

@@ -45,7 +45,7 @@ async def delivery(settings: Settings, store: Path) -> AsyncGenerator[Publisher]
 @contextlib.asynccontextmanager
 async def _service(settings: Settings, store: Path) -> AsyncGenerator[Mqtt]:
     if running := running_service(store):
-        yield settings.mqtt.model_copy(update={"url": settings.mqtt.url or running.card.broker})
+        yield settings.mqtt.model_copy(update={"url": settings.mqtt.url or running.address.broker})
         return
     if settings.mqtt.url and await service_is_online(settings.mqtt):
         log.info("Sending to the service that is running on %s, into its store.", settings.mqtt.url)

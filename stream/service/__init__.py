@@ -1,1 +1,1 @@
-"""Consumes messages from the broker, commits them with their results, and then acknowledges them."""
+"""The running service. Start reading at `scheduler.py`, which decides what `worker.py` does next."""

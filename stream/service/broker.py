@@ -73,7 +73,7 @@ class _Peeked(StreamReaderAdapter):
 
 
 async def _up_to_version(reader: asyncio.StreamReader) -> bytes:
-    """The start of a CONNECT: its type, its length of up to four bytes, the protocol's name and level."""
+    """Return the start of a CONNECT: its type, its length (1 to 4 bytes), the protocol's name and level."""
     head = await reader.readexactly(2)
     while head[-1] & 0x80 and len(head) < 5:
         head += await reader.readexactly(1)
@@ -82,7 +82,7 @@ async def _up_to_version(reader: asyncio.StreamReader) -> bytes:
 
 @contextlib.asynccontextmanager
 async def embedded_broker(settings: Mqtt) -> AsyncGenerator[str]:
-    """Run the broker, and give the URL at which this machine reaches it."""
+    """Run the broker, and yield the URL at which this machine reaches it."""
     for name in ("amqtt", "transitions"):
         logging.getLogger(name).setLevel(logging.CRITICAL)
     listener = listen(settings.host, settings.port, DEFAULT_PORT, "the embedded broker", "mqtt.port")

@@ -20,9 +20,7 @@ from .arrival import Arrival
 log = logging.getLogger(__name__)
 
 _GROUP_BYTES = 7_000_000
-_HANDLING_BYTES = (
-    200  # what a message costs beside its payload, so that a group of small ones has a limit too
-)
+_HANDLING_BYTES = 200  # added for each message, so that a group of small ones has a limit too
 _QUEUE_BYTES = 256_000_000
 _WORKING_S = 10
 _FLOOD_MESSAGES, _FLOOD_S = 20, 0.02
@@ -40,11 +38,11 @@ class Consumer:
         on_connect: Callable[[], None],
     ) -> None:
         """`session` is None on the embedded broker, which keeps none."""
-        self._keeper, self._has_subscribed = Reconnector(self._connect), False
+        self._reconnector, self._has_subscribed = Reconnector(self._connect), False
         self.watched: dict[str, Callable[[bytes], None]] = {}
         """Other topics to follow, with what to do about their messages."""
         self.worked_at = -math.inf
-        """When a long computation last showed that it is getting on. Senders who ask are told so."""
+        """When the worker last made progress. A sender that pings soon after is told to keep waiting."""
         self._settings, self._session, self._status_topic = settings, session, status_topic
         self._limits, self._on_connect = limits, on_connect
         self._link: Link | None = None
@@ -58,8 +56,8 @@ class Consumer:
 
     @property
     def problem(self) -> str | None:
-        if self._keeper.problem:
-            return str(self._keeper.problem)
+        if self._reconnector.problem:
+            return str(self._reconnector.problem)
         return None if self._has_subscribed else f"not yet subscribed at {self._settings.url}"
 
     @property
@@ -71,7 +69,7 @@ class Consumer:
         return not self._queue
 
     async def next_group(self, wait_s: float) -> list[Arrival]:
-        """The messages that are waiting, which stay in the queue until `done`."""
+        """Return the first messages of the queue. They stay there until they are acknowledged."""
         if not self._queue and wait_s:
             self._arrived.clear()
             with contextlib.suppress(TimeoutError):
@@ -94,32 +92,35 @@ class Consumer:
             size += len(arrival.message.payload) + _HANDLING_BYTES
         return group
 
-    def waiting_behind(self, busy: Container[str | None] = ()) -> list[Arrival]:
-        """The live observations that need wait neither for the history before them nor for the busy sites."""
+    def live_observations(self, busy: Container[str | None]) -> list[Arrival]:
+        """Return the live observations that wait neither for a busy site nor for their own history."""
         found, held = [], set[str | None]()
-        for arrival in (arrival for _, arrival in self._queue if not arrival.handled):
+        for arrival in (arrival for _, arrival in self._queue if not arrival.is_committed):
             site = site_of(arrival.message.topic)
-            if not arrival.is_light or site in busy:
+            if not arrival.is_live_observation or site in busy:
                 held.add(site)
             elif site not in held:
                 found.append(arrival)
         return found
 
-    def done(self, count: int, replies: list[Outgoing], retained: list[Outgoing]) -> None:
-        """The first `count` messages are committed: reply, and only now acknowledge them."""
+    def publish(self, replies: list[Outgoing], retained: list[Outgoing]) -> None:
+        """Send the replies at once, and the retained messages as fast as the broker takes them."""
         if self._link:
             for reply in replies:
                 self._link.post(reply)
-        for _ in range(count):
-            link, arrival = self._queue.popleft()
-            self._queued_bytes -= arrival.size
-            link.acknowledge(arrival.message)
         if retained:
             self._retained.update((message.topic, message) for message in retained)
             self._to_retain.set()
 
+    def acknowledge(self, count: int) -> None:
+        """Acknowledge the first messages of the queue, which must be committed, and remove them."""
+        for _ in range(count):
+            link, arrival = self._queue.popleft()
+            self._queued_bytes -= arrival.size
+            link.acknowledge(arrival.message)
+
     async def run(self) -> None:
-        await self._keeper.run(self._use)
+        await self._reconnector.run(self._use_link)
 
     @contextlib.asynccontextmanager
     async def _connect(self) -> AsyncGenerator[Link]:
@@ -129,15 +130,18 @@ class Consumer:
         async with connect(self._settings, self._session, will, version_5=bool(self._session)) as link:
             yield link
 
-    async def say_goodbye(self) -> None:
+    async def publish_offline(self) -> None:
         if self._link:
             with contextlib.suppress(Exception):
                 last = [*self._retained.values(), Outgoing(self._status_topic, b"offline", retain=True)]
                 await asyncio.wait_for(self._link.publish(*last[-500:]), 1)
 
-    async def _use(self, link: Link) -> None:
+    async def _use_link(self, link: Link) -> None:
         self._held_alerts = {}
-        tasks = [asyncio.create_task(self._receive(link)), asyncio.create_task(self._speak(link))]
+        tasks = [
+            asyncio.create_task(self._receive(link)),
+            asyncio.create_task(self._subscribe_and_publish(link)),
+        ]
         try:
             ended, _ = await asyncio.wait(tasks, return_when=asyncio.FIRST_COMPLETED)
             for task in ended:
@@ -168,16 +172,16 @@ class Consumer:
             elif message.retained and "/alert/" in message.topic:
                 self._held_alerts[message.topic] = message.payload
 
-    async def _speak(self, link: Link) -> None:
+    async def _subscribe_and_publish(self, link: Link) -> None:
         self._link, self._subscribed_at = link, time.monotonic()
         await link.subscribe(topics.INPUTS, retained_once=True)
         for topic in (topics.ALERTS, *self.watched):
             with contextlib.suppress(BrokerError):
                 await link.subscribe(topic, qos=0)
         await link.publish(Outgoing(self._status_topic, b"online", retain=True))
-        if self._keeper.problem and self._keeper.drops <= 1:
+        if self._reconnector.problem and self._reconnector.drops <= 1:
             log.info("Subscribed at %s.", link.url)
-        self._keeper.problem, self._has_subscribed = None, True
+        self._reconnector.problem, self._has_subscribed = None, True
         self._on_connect()
         while True:
             await self._to_retain.wait()

@@ -25,7 +25,7 @@ _LONGEST_GAP_S = 3 * 3600
 
 
 def holdings(site: Site, reader: Reader, query: QueryMessage) -> dict[str, Any]:
-    """The answer to a question on `tuuli/in/SITE/query`."""
+    """Return the answer to a query on `tuuli/in/SITE/query`."""
     # Both names are plain, and so mean nothing in SQL.
     rows = f"FROM {_ROWS[query.of]} AND site = '{site.id}'"
     rows += f" AND model = '{query.model}'" if query.model and "forecasts" in _ROWS[query.of] else ""

@@ -1,4 +1,4 @@
-"""Taking a port."""
+"""Opening a port to listen on."""
 
 import errno
 import ipaddress
@@ -30,7 +30,7 @@ def listen(host: str, port: int | None, default: int, what: str, setting: str) -
 
 
 def own_address(listener: socket.socket) -> str:
-    """The `host:port` at which this machine reaches a listener."""
+    """Return the `host:port` at which this machine reaches a listener."""
     host, port = listener.getsockname()[:2]
     address = ipaddress.ip_address(host)
     if address.is_unspecified:

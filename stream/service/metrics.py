@@ -8,6 +8,8 @@ from prometheus_client import CollectorRegistry, Counter, Histogram, ProcessColl
 from prometheus_client.core import GaugeMetricFamily
 from prometheus_client.registry import Collector
 
+from .commit_result import CommitResult
+
 
 class Metrics(Collector):
     def __init__(
@@ -28,6 +30,16 @@ class Metrics(Collector):
         self._backlog_rows, self._healthy, self._inputs = backlog_rows, healthy, inputs
         ProcessCollector(registry=registry)
         registry.register(self)
+
+    def count(self, result: CommitResult) -> None:
+        for site in result.gone:
+            self.newest.pop(site, None)
+        self.newest.update(result.newest)
+        if result.messages or result.rows:
+            self.messages.inc(result.messages)
+            self.rows.inc(result.rows)
+            self.refusals.inc(len(result.refusals))
+            self.commit_seconds.observe(result.seconds)
 
     def collect(self) -> Iterator[GaugeMetricFamily]:
         yield GaugeMetricFamily("tuuli_healthy", "1 while subscribed and able to commit.", self._healthy())

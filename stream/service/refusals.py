@@ -12,7 +12,7 @@ class RefusalLog:
     def __init__(self) -> None:
         self._since, self._count = 0.0, 0
 
-    def tell(self, refusals: list[tuple[str, str]]) -> None:
+    def log(self, refusals: list[tuple[str, str]]) -> None:
         """Log the first of these topics and reasons, and once a minute how many were left out."""
         if time.monotonic() - self._since > 60:
             if self._count > _A_MINUTE:

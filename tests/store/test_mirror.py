@@ -35,7 +35,7 @@ def mirrored(folder, url, more="", resend=False):
 
         yield mirror, send
         mirror.stop(10)
-        engine.commit(save_backlog=True)
+        store.commit([], save_backlog=True)
 
 
 @pytest.fixture

@@ -5,7 +5,7 @@ import pytest
 from support.stores import fill, wind
 from tuuli.config.problems import TuuliError
 from tuuli.store.database import Database
-from tuuli.store.sharing import CARD_FILE, ServiceReader, running_service, shared
+from tuuli.store.sharing import ADDRESS_FILE, ServiceReader, running_service, shared
 
 
 @pytest.fixture
@@ -21,9 +21,9 @@ def test_queries_are_answered_only_with_the_secret_which_others_cannot_read(serv
     sql = "SELECT wind_speed_ms FROM observations WHERE site = ? ORDER BY time"
     assert service.columns(sql, ["roof"])["wind_speed_ms"].tolist() == [5, 6]
     assert service.columns(sql, ["barn"])["wind_speed_ms"].tolist() == []
-    assert (tmp_path / CARD_FILE).stat().st_mode & 0o007 == 0
+    assert (tmp_path / ADDRESS_FILE).stat().st_mode & 0o007 == 0
     with pytest.raises(TuuliError, match="wrong secret"):
-        ServiceReader(replace(service.card, secret="guess")).records("SELECT 1")
+        ServiceReader(replace(service.address, secret="guess")).records("SELECT 1")
 
 
 @pytest.mark.parametrize(

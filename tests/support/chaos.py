@@ -24,7 +24,7 @@ from tuuli.store.access import open_store
 from tuuli.store.database import Database
 from tuuli.store.format import DATABASE_FILE
 from tuuli.store.tables import TABLES
-from tuuli.stream.engine.engine import Engine
+from tuuli.stream.engine.engine import Engine, Transaction
 
 from .clients import Client
 from .commands import TUULI, Serve
@@ -152,8 +152,9 @@ class _World:
     def compare(self):
         with Database(fill(self.folder / "expected", self.batches, settings=self.settings)) as store:
             engine = Engine(settings_of(self.settings), store)
-            engine.accept_samples("roof", self.samples)
-            engine.apply()
+            transaction = Transaction(engine)
+            transaction.accept_samples("roof", self.samples)
+            transaction.apply()
         # `holds` is the record of when the link was down.
         tables = [name for name in TABLES if name != "holds"]
         assert_same(contents(self.service.store, tables), contents(self.folder / "expected", tables))
@@ -180,7 +181,7 @@ class _World:
         self._publish([_message(replace(batch, site="passing"))], None, 0)
         self._wait_for(replace(batch, site="passing"))
         command = self._command(*arguments)
-        while command.poll() is None and not any(self.service.store.glob("mend-*")):
+        while command.poll() is None and not any(self.service.store.glob("admin-*.proof")):
             time.sleep(0.005)
         self._strike(fault, 0.3)
         if command.wait(200):

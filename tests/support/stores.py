@@ -36,8 +36,7 @@ def fill(folder, *groups, settings=""):
     """Commit each group (a batch, or a list of them) in turn, as a service started on `folder` would."""
     with Database(folder) as store:
         engine = Engine(settings_of(settings), store)
-        for site in engine.outdated:
-            engine.touch(site)
+        engine.recompute_outdated()
         engine.apply()
         for group in groups:
             batches = group if isinstance(group, list) else [group]

@@ -1,4 +1,4 @@
-"""Mending what is stored: excluding a period, removing a site or a forecast, and renaming a site.
+"""Admin requests: excluding a period, removing a site or a forecast, and renaming a site.
 
-Each is one transaction. What lies outside the store follows from notes that commit with it.
+Each request is one transaction. What has to change outside the store follows from notes that it commits.
 """

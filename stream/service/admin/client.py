@@ -12,73 +12,72 @@ from ....ingest.mqtt.link import BrokerError, Outgoing, connect
 from ....store.access import open_store
 from ....store.database import Database, StoreBusyError
 from ....store.sharing import ServiceReader, running_service
-from ...engine.engine import Engine
+from ...engine.engine import Engine, Transaction
 from ...engine.settings.saved import say_what_is_outdated
+from ...engine.stage import finished
 from ...outputs.state import site_messages
-from . import request_files
+from . import cleanup, write_proof
 from .handler import AdminHandler
-from .requests import Request
+from .requests import ANSWERS, Request, answers, to_json
 
 _INFLUXDB_PATIENCE_S = 600
 _BUSY_PATIENCE_S = 30
 
 
-async def mend(settings: Settings, folder: Path, request: Request) -> list[str]:
-    """Carry out a request. Returns what has to wait for the service's next start, in words."""
+async def carry_out(settings: Settings, folder: Path, request: Request) -> list[str]:
+    """Carry out a request. Return why InfluxDB or the broker could not be updated, if so."""
     with open_store(folder):
-        pass  # Mending must not make a store where there is none.
+        pass  # A request must not create a store where there is none.
     id, deadline = secrets.token_hex(8), time.monotonic() + _BUSY_PATIENCE_S
     while True:
-        if (service := running_service(folder)) and await _through(service, folder, id, request):
+        if (service := running_service(folder)) and await _ask_service(service, folder, id, request):
             return []
         # If the service died on the way, the same id finds out whether it had committed the work.
         try:
-            return await _here(settings, folder, id, request)
+            return await _carry_out_here(settings, folder, id, request)
         except StoreBusyError:
             if time.monotonic() > deadline:
                 raise
 
 
-async def _through(service: ServiceReader, folder: Path, id: str, request: Request) -> bool:
-    """False if the service stopped before it answered."""
-    path = request_files.put(folder, service.card, id, request)
-    try:
-        while service.answers():
-            taken, answers = not path.exists(), None
-            with contextlib.suppress(TuuliError):
-                answers = request_files.answers(service.note(request_files.ANSWERS))
-            if answers and id in answers:
-                _raise_if_refused(answers[id])
-                return True
-            if taken and answers is not None:
-                raise TuuliError("the service could not do it, and changed nothing; its log says why")
-            await asyncio.sleep(0.1)
-    finally:
-        path.unlink(missing_ok=True)
+async def _ask_service(service: ServiceReader, folder: Path, id: str, request: Request) -> bool:
+    """Return True once the service has committed the request, or False if it stopped before answering."""
+    text = to_json(id, request)
+    with write_proof.given(folder, text), contextlib.suppress(TuuliError):
+        await asyncio.to_thread(service.submit_admin_request, text)
+    while service.is_running():
+        try:
+            note = service.note(ANSWERS)
+        except TuuliError:
+            await asyncio.sleep(0.1)  # After a failure the service opens its store again.
+        else:
+            _check_answer(note, id)
+            return True
     return False
 
 
-async def _here(settings: Settings, folder: Path, id: str, request: Request) -> list[str]:
+async def _carry_out_here(settings: Settings, folder: Path, id: str, request: Request) -> list[str]:
     with Database(folder) as store:
         engine = Engine(settings, store)
         say_what_is_outdated(engine.outdated)
-        while engine.outdated:
-            engine.touch(engine.outdated[0])
-            engine.apply()
-        desk = AdminHandler(engine)
-        mended = desk.carry_out(id, request)
-        _raise_if_refused(request_files.answers(store.notes[request_files.ANSWERS])[id])
-        messages = [one for site in mended.sites for one in site_messages(engine.settings, site)]
-        waiting = [_tell_influxdb(settings, store), await _tell_broker(settings, desk.cleared() + messages)]
-    return [words for words in waiting if words]
+        engine.recompute_outdated()
+        sites = finished(AdminHandler(engine).carry_out(Transaction(engine), id, request))
+        _check_answer(store.notes[ANSWERS], id)
+        messages = cleanup.clearing_messages(engine)
+        messages += [message for site in sites for message in site_messages(engine.settings, site)]
+        problems = [_update_influxdb(settings, store), await _update_broker(settings, messages)]
+    return [problem for problem in problems if problem]
 
 
-def _raise_if_refused(refusal: str | None) -> None:
-    if refusal:
+def _check_answer(note: str | None, id: str) -> None:
+    """Raise unless the note says that the request was carried out."""
+    if id not in answers(note):
+        raise TuuliError("the service could not do it, and changed nothing; its log says why")
+    if refusal := answers(note)[id]:
         raise UsageError(refusal)
 
 
-def _tell_influxdb(settings: Settings, store: Database) -> str | None:
+def _update_influxdb(settings: Settings, store: Database) -> str | None:
     if not settings.influxdb:
         return "InfluxDB is not in these settings" if "influxdb" in store.notes else None
     from ....store.mirror import Mirror
@@ -88,7 +87,7 @@ def _tell_influxdb(settings: Settings, store: Database) -> str | None:
     return problem
 
 
-async def _tell_broker(settings: Settings, messages: list[Outgoing]) -> str | None:
+async def _update_broker(settings: Settings, messages: list[Outgoing]) -> str | None:
     # The embedded broker has kept nothing.
     if settings.mqtt.url and messages:
         try:

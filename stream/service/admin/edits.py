@@ -1,4 +1,4 @@
-"""The changes that mending makes to a site's inputs. Its results then follow as from any other input."""
+"""What admin requests change in a site's inputs. The results then follow as from any other input."""
 
 from dataclasses import replace
 
@@ -79,7 +79,7 @@ def _periods(rows: Rows) -> list[tuple[int, int]]:
 
 
 def _exclusions(periods: list[tuple[int, int]]) -> Rows:
-    """The periods that are not empty, with those that touch or overlap made one."""
+    """Return the periods that are not empty, with those that touch or overlap made one."""
     apart: list[list[int]] = []
     for first, last in sorted(period for period in periods if period[0] < period[1]):
         if apart and first <= apart[-1][1]:

@@ -1,97 +1,57 @@
-"""Carrying out requests to mend, for whoever holds the store."""
+"""Carrying out admin requests, in whichever process holds the store."""
 
 import json
 import logging
-import time
-from dataclasses import dataclass, field
 
 from ....config.problems import did_you_mean
 from ....ingest.batches import Batch, Forecasts, Sample
-from ....ingest.mqtt.link import Outgoing
-from ....store.database import CommitError
 from ....store.tables import FORECASTS
-from ...engine.engine import Engine
+from ...engine.engine import Engine, Transaction
 from ...engine.settings.former_sites import MENDED, REMOVED_MODELS, RENAMED
 from ...engine.settings.saved import take_settings
 from ...engine.site import Site
-from . import edits, request_files, traces
-from .requests import Exclude, Remove, Rename, Request
+from ...engine.stage import Work
+from . import cleanup, edits
+from .requests import ANSWERS, Exclude, Remove, Rename, Request, answers, with_answer
 
 log = logging.getLogger(__name__)
 
-_LOOK_EVERY_S = 0.2
-
-
-@dataclass
-class Mended:
-    """What is to be told once a request is committed."""
-
-    sites: list[Site] = field(default_factory=list)
-    """Those whose results were recomputed."""
-    gone: list[str] = field(default_factory=list)
-    """The ids that have no state any more."""
-    cleared: list[Outgoing] = field(default_factory=list)
-
 
 class AdminHandler:
-    """Mends an engine's store. Use it from the engine's thread, while nothing is uncommitted."""
+    """Carries out requests on an engine's store. Use it from the engine's thread."""
 
     def __init__(self, engine: Engine) -> None:
         self._engine, self._store = engine, engine.store
-        self._looked_at = 0.0
-        traces.withdraw_alerts(engine)
+        cleanup.withdraw_alerts(engine)
 
-    def serve(self) -> Mended | None:
-        """Carry out a request that a command has left for this service, if there is one."""
-        if time.monotonic() - self._looked_at < _LOOK_EVERY_S:
-            return None
-        self._looked_at = time.monotonic()
-        for path, id, request in request_files.waiting(self._store.folder):
-            try:
-                return self.carry_out(id, request)
-            except CommitError:
-                raise
-            except Exception as error:
-                log.exception("A bug in tuuli: failed on %s.", request)
-                raise CommitError(f"mending failed: {error!r}") from None
-            finally:
-                # Also after a failure: tried again and again, it would hold up the inputs.
-                path.unlink(missing_ok=True)
-        return None
-
-    def carry_out(self, id: str, request: Request) -> Mended:
-        """Do the work and commit it with its answer, unless the request has been answered before."""
-        engine, mended, note = self._engine, Mended(), self._store.notes.get(request_files.ANSWERS)
-        if id in request_files.answers(note):
-            return mended
+    def carry_out(self, transaction: Transaction, id: str, request: Request) -> Work[list[Site]]:
+        """Commit a request with its answer, unless it has an answer already. Return the recomputed sites."""
+        engine, sites, note = self._engine, [], self._store.notes.get(ANSWERS)
+        if id in answers(note):
+            return sites
         refusal = self._refusal(request)
         if refusal is None:
-            traces.note_topics(engine, engine.sites[request.site])
-            self._change(request)
-            mended.sites = engine.recompute()
-            traces.withdraw_alerts(engine)
-        self._store.set_note(request_files.ANSWERS, request_files.with_answer(note, id, refusal))
-        engine.commit(save_backlog=True)
+            cleanup.note_topics(engine, engine.sites[request.site])
+            self._change(transaction, request)
+            sites = yield from transaction.recompute()
+            cleanup.withdraw_alerts(engine)
+        self._store.set_note(ANSWERS, with_answer(note, id, refusal))
+        transaction.commit(save_backlog=True)
         if refusal is None:
             log.info("Mended: %s.", request)
-            mended.cleared = traces.cleared(engine, request.site)
-            mended.gone = [] if traces.has_state(engine, request.site) else [request.site]
-        return mended
-
-    def cleared(self) -> list[Outgoing]:
-        """Empty messages for the retained topics that mending has outdated. The broker may lack any."""
-        return traces.cleared(self._engine)
+        return sites
 
     def was_removed(self, batch: Batch | Sample) -> bool:
-        """Whether a batch would bring back a site or a model that was removed."""
+        """Return whether a batch would bring back a site or a model that was removed."""
         site = self._engine.sites.get(batch.site)
         if site is None:
             return MENDED + batch.site in self._store.notes
-        if isinstance(batch, Forecasts) and batch.model in self._list(REMOVED_MODELS, site.id):
+        if isinstance(batch, Forecasts) and batch.model in self._noted_list(REMOVED_MODELS, site.id):
             return batch.model not in _models(site)
         return False
 
     def _refusal(self, request: Request) -> str | None:
+        """Return why the request cannot be carried out, or None."""
         sites = self._engine.sites
         if request.site not in sites:
             return f"the store has no site {request.site!r}{did_you_mean(request.site, sites)}"
@@ -103,39 +63,39 @@ class AdminHandler:
             return f"{request.site} has no forecast {request.model!r}; {has}"
         return None
 
-    def _change(self, request: Request) -> None:
+    def _change(self, transaction: Transaction, request: Request) -> None:
         engine, site = self._engine, self._engine.sites[request.site]
         match request:
             case Exclude(_, quantities, start, end, undo):
                 edits.exclude(site, quantities, start, end, undo)
-                engine.touch(site)
+                transaction.add(site)
             case Remove(_, str(model)):
                 edits.remove_model(site, model)
-                self._extend(REMOVED_MODELS, site.id, [model])
-                engine.touch(site)
+                self._prepend_to_note(REMOVED_MODELS, site.id, [model])
+                transaction.add(site)
             case Remove():
-                self._drop(site, None)
+                self._drop(transaction, site, None)
             case Rename(_, new):
-                self._extend(RENAMED, new, [site.id, *self._list(RENAMED, site.id)])
-                self._extend(REMOVED_MODELS, new, self._list(REMOVED_MODELS, site.id))
+                self._prepend_to_note(RENAMED, new, [site.id, *self._noted_list(RENAMED, site.id)])
+                self._prepend_to_note(REMOVED_MODELS, new, self._noted_list(REMOVED_MODELS, site.id))
                 engine.settings, engine.configs = take_settings(engine.settings, engine.configs, self._store)
-                engine.touch(heir := engine.renew(new))
-                edits.move(site, heir)
-                self._drop(site, new)
+                transaction.add(new_site := engine.make_site(new))
+                edits.move(site, new_site)
+                self._drop(transaction, site, new)
 
-    def _drop(self, site: Site, heir: str | None) -> None:
-        self._engine.drop(site)
-        traces.hand_over_silence(self._store, site.id, heir)
+    def _drop(self, transaction: Transaction, site: Site, new_id: str | None) -> None:
+        transaction.drop(site)
+        cleanup.move_last_heard(self._store, site.id, new_id)
         for prefix in (RENAMED, REMOVED_MODELS):
             self._store.set_note(prefix + site.id, None)
 
-    def _list(self, prefix: str, site: str) -> list[str]:
+    def _noted_list(self, prefix: str, site: str) -> list[str]:
         return json.loads(self._store.notes.get(prefix + site, "[]"))
 
-    def _extend(self, prefix: str, site: str, first: list[str]) -> None:
+    def _prepend_to_note(self, prefix: str, site: str, first: list[str]) -> None:
         if first:
             self._store.set_note(
-                prefix + site, json.dumps([*dict.fromkeys(first + self._list(prefix, site))])
+                prefix + site, json.dumps([*dict.fromkeys(first + self._noted_list(prefix, site))])
             )
 
 

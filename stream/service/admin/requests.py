@@ -1,7 +1,11 @@
-"""What can be asked for."""
+"""The kinds of admin request, and the record of their answers."""
 
 import json
 from dataclasses import asdict, dataclass
+
+ANSWERS = "answers"
+"""The note with the latest answers. An answer commits with its work, so no request is carried out twice."""
+_KEPT_ANSWERS = 50
 
 
 @dataclass(frozen=True)
@@ -35,10 +39,20 @@ Request = Exclude | Remove | Rename
 _KINDS = {kind.__name__: kind for kind in (Exclude, Remove, Rename)}
 
 
-def to_json(request: Request) -> str:
-    return json.dumps([type(request).__name__, asdict(request)])
+def to_json(id: str, request: Request) -> str:
+    return json.dumps([id, type(request).__name__, asdict(request)])
 
 
-def from_json(text: str) -> Request:
-    kind, keys = json.loads(text)
-    return _KINDS[kind](**keys)
+def from_json(text: str) -> tuple[str, Request]:
+    id, kind, keys = json.loads(text)
+    return id, _KINDS[kind](**keys)
+
+
+def answers(note: str | None) -> dict[str, str | None]:
+    """Return, by request id, why the request was refused, or None if it was carried out."""
+    return json.loads(note or "{}")
+
+
+def with_answer(note: str | None, id: str, refusal: str | None) -> str:
+    """Return the note with one more answer."""
+    return json.dumps(dict([*answers(note).items(), (id, refusal)][-_KEPT_ANSWERS:]))

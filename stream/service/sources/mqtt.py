@@ -68,10 +68,10 @@ class MqttSource:
         return any(one.broker is self._main and one not in self._is_up for one in self._subscriptions)
 
     async def run(self) -> None:
-        keepers = (
+        reconnectors = (
             Reconnector(partial(self._open, one)).run(partial(self._use, one)) for one in self._subscriptions
         )
-        await asyncio.gather(*keepers, asyncio.Event().wait())
+        await asyncio.gather(*reconnectors, asyncio.Event().wait())
 
     async def run_once(self) -> None:
         """As `run`, but a connection that fails is not made again, and nothing is logged."""

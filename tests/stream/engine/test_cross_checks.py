@@ -17,7 +17,8 @@ from support.homes import HOME, STEPS, as_batches, at, forecast, true_readings
 from support.stores import T0, assert_same, contents, fill, from_file, settings_of, wind
 from tuuli.ingest.batches import Observations, Sample
 from tuuli.store.database import Database
-from tuuli.stream.engine.engine import Engine
+from tuuli.stream.engine.engine import Engine, Transaction
+from tuuli.stream.engine.stage import finished
 from tuuli.stream.outputs.state import site_state
 
 WIND, POWER, LOAD, LEVEL = "wind_speed_ms", "power_w", "load_w", "battery_pct"
@@ -39,13 +40,14 @@ def live_advice(folder, readings):
     found = []
     with Database(folder) as store:
         engine = Engine(settings_of(HOME), store)
+        transaction = Transaction(engine)
         engine.apply(forecast(), *as_batches(readings, 0, BREAKS))
         for step in range(BREAKS, BREAKS + 15):
             for batch in as_batches(readings, step, step + 1):
-                engine.accept(batch)
-            [site] = engine.recompute()
+                transaction.accept(batch)
+            [site] = finished(transaction.recompute())
             found.append(site_state(site)["outlook"]["dishwasher"])
-        engine.commit()
+        transaction.commit()
     assert advice(folder, BREAKS + 15).items() >= found[-1].items()
     return found
 
@@ -135,9 +137,9 @@ def test_a_level_that_a_long_hold_keeps_is_held_and_then_doubted(tmp_path):
     del readings[LEVEL]
     readings[LOAD] *= 0.25
     with Database(tmp_path) as store:
-        engine = Engine(settings_of(toml), store)
-        engine.accept_samples("roof", [Sample("roof", LEVEL, T0 + 5, 99.0)])
-        engine.apply(*as_batches(readings, 0, 3))
+        transaction = Transaction(Engine(settings_of(toml), store))
+        transaction.accept_samples("roof", [Sample("roof", LEVEL, T0 + 5, 99.0)])
+        transaction.apply(*as_batches(readings, 0, 3))
     assert [(step(n)["battery_measured"], step(n)["battery_held"]) for n in (1, 3)] == [(1, 0), (0, 1)]
     fill(tmp_path, as_batches(readings, 3, 33), settings=toml)
     assert (LEVEL, "stuck") in doubts(tmp_path)

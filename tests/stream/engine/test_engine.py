@@ -9,7 +9,8 @@ from tuuli.ingest.batches import Forecasts, Observations, SiteInfo
 from tuuli.ingest.mqtt.decoding import RefusedError
 from tuuli.store.database import Database
 from tuuli.store.tables import summaries as summary_tables
-from tuuli.stream.engine.engine import Engine
+from tuuli.stream.engine.engine import Engine, Transaction
+from tuuli.stream.engine.stage import finished
 from tuuli.stream.outputs.state import site_state
 
 
@@ -46,12 +47,14 @@ def test_an_observation_from_1970_fills_no_decades(tmp_path):
 def test_an_observation_dated_ahead_does_not_freeze_the_state(tmp_path):
     now = int(time.time()) // 600 * 600
     with Database(tmp_path) as store:
-        engine = Engine(settings_of("[defaults]\nhub_height_m = 10"), store)
+        transaction = Transaction(Engine(settings_of("[defaults]\nhub_height_m = 10"), store))
         for at, speed in ((now - 600, 4), (now + 20 * 3600, 20), (now, 6)):
-            engine.accept(Observations("roof", np.array([at]), {"wind_speed_ms": np.array([speed], float)}))
-            [site] = engine.recompute()
+            transaction.accept(
+                Observations("roof", np.array([at]), {"wind_speed_ms": np.array([speed], float)})
+            )
+            [site] = finished(transaction.recompute())
             assert site_state(site)["hub_wind_ms"] == speed
-            engine.commit()
+            transaction.commit()
 
 
 def test_a_site_whose_data_is_hourly_has_hourly_steps(tmp_path):
@@ -91,12 +94,12 @@ def test_only_the_sites_that_changed_settings_touch_are_outdated(tmp_path):
 def test_sites_and_models_past_their_limits_are_refused(tmp_path):
     forecast = Forecasts("roof", "a", np.array([T0]), "power_w", np.ones(1))
     with Database(tmp_path) as store:
-        engine = Engine(settings_of("[limits]\nsites = 1\nmodels = 1"), store)
-        engine.apply(forecast, forecast)
+        transaction = Transaction(Engine(settings_of("[limits]\nsites = 1\nmodels = 1"), store))
+        transaction.apply(forecast, forecast)
         with pytest.raises(RefusedError, match=r"limits\.sites"):
-            engine.accept(wind([1], site="barn"))
+            transaction.accept(wind([1], site="barn"))
         with pytest.raises(RefusedError, match=r"limits\.models"):
-            engine.accept(replace(forecast, model="b"))
+            transaction.accept(replace(forecast, model="b"))
 
 
 def test_after_a_restart_sites_read_ahead_need_no_query_of_their_own(tmp_path, monkeypatch):
@@ -119,18 +122,19 @@ def test_neither_an_observation_in_order_nor_a_repeat_reads_or_rewrites_history(
     speeds = np.random.default_rng(0).uniform(0, 12, 5000)
     with Database(tmp_path) as store:
         engine = Engine(settings_of(), store)
+        transaction = Transaction(engine)
         engine.apply(wind(speeds[:4900]))
         monkeypatch.setattr(store, "rows_between", lambda *_: pytest.fail("read the store"))
         for step in range(4900, 5000):
-            engine.accept(wind(speeds[step - 3 : step + 1], step - 2))
-            engine.recompute()
+            transaction.accept(wind(speeds[step - 3 : step + 1], step - 2))
+            finished(transaction.recompute())
             # The running day's summary is the one row that is meant to be rewritten.
             changed = [
                 s for s in store.series_of("roof") if s.changed and s.table not in summary_tables.TABLES
             ]
             assert changed
             assert [s.table.name for s in changed if s.changed[0] <= s.stored_span[1]] == []
-            engine.commit()
-        engine.accept(wind(speeds[-18:], 4983))
-        engine.recompute()
+            transaction.commit()
+        transaction.accept(wind(speeds[-18:], 4983))
+        finished(transaction.recompute())
         assert not any(series.changed for series in store.series_of("roof"))

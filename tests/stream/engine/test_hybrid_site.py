@@ -9,7 +9,7 @@ from support.weather_years import PLACE
 from tuuli.analytics.energy.solar import pv_power_w
 from tuuli.ingest.batches import Observations, SiteInfo
 from tuuli.store.database import Database
-from tuuli.stream.engine.engine import Engine
+from tuuli.stream.engine.engine import Engine, Transaction
 
 MIDSUMMER = T0 + 171 * 86400
 SYSTEM = """
@@ -67,10 +67,10 @@ def test_panels_follow_the_sites_settings_once_its_place_is_known(tmp_path, capl
 
 def test_a_missing_temperature_leaves_the_demand_unknown_and_is_named_once(tmp_path, caplog):
     with Database(tmp_path) as store:
-        engine = Engine(settings_of(f"[defaults]{SYSTEM}"), store)
+        transaction = Transaction(Engine(settings_of(f"[defaults]{SYSTEM}"), store))
         for step in range(1, 10):
-            engine.accept(wind([12], step, "unheated"))
-            engine.apply()
+            transaction.accept(wind([12], step, "unheated"))
+            transaction.apply()
     found = contents(tmp_path, ["balance"])["balance"]
     assert np.isnan([found["load_w"], found["unserved_w"]]).all()
     assert set(found["battery_wh"]) == {400}

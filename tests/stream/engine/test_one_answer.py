@@ -20,7 +20,7 @@ from tuuli.reports.queries.chart_marks import marks
 from tuuli.reports.queries.selection import select
 from tuuli.store.access import open_store
 from tuuli.store.database import Database
-from tuuli.stream.engine.engine import Engine
+from tuuli.stream.engine.engine import Engine, Transaction
 from tuuli.stream.outputs.state import site_state
 
 
@@ -163,11 +163,11 @@ def test_today_and_tomorrow_each_have_their_energy_with_a_band(tmp_path):
 
 def test_a_few_samples_count_for_their_own_seconds_and_not_for_whole_steps(tmp_path):
     with Database(tmp_path) as store:
-        engine = Engine(settings_of(HOME), store)
-        engine.accept_samples(
+        transaction = Transaction(Engine(settings_of(HOME), store))
+        transaction.accept_samples(
             "roof", [Sample("roof", "power_w", T0 + 560 + s, 1840.0) for s in range(0, 76, 5)]
         )
-        engine.apply()
+        transaction.apply()
     with open_store(tmp_path) as reader:
         selection = select(reader, [], at(0), at(2))
         assert chart_series.balance(reader, selection)["totals"]["wind_wh"] == pytest.approx(1840 * 75 / 3600)
@@ -210,11 +210,11 @@ def test_a_new_owner_is_told_that_advice_follows_the_first_step(tmp_path, monkey
         "roof", T0 + 3600 * np.arange(2), {"wind_speed_ms": np.array([4.0, 5])}, 60, True, 10
     )
     with Database(tmp_path) as store:
-        engine = Engine(settings_of(HOME), store)
-        engine.accept_samples(
+        transaction = Transaction(Engine(settings_of(HOME), store))
+        transaction.accept_samples(
             "roof", [Sample("roof", "power_w", T0 + 7300 + s, 500.0 + s) for s in range(30)]
         )
-        engine.apply(model, forecast())
+        transaction.apply(model, forecast())
     assert "readings are arriving" in quick("outlook", "--store", tmp_path).stdout
     assert "readings are arriving" in quick("plan", "--store", tmp_path).stderr
 

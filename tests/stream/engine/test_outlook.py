@@ -16,11 +16,12 @@ from tuuli.store.tables.advice import NEXT_STARTS, OUTLOOK_SCORES
 from tuuli.store.tables.forecasting import BELIEFS, LEARNED_POWER
 from tuuli.stream.engine.advice.present import advice_at
 from tuuli.stream.engine.changes import Changes
-from tuuli.stream.engine.engine import Engine
+from tuuli.stream.engine.engine import Engine, Transaction
 from tuuli.stream.engine.inputs.merge import merge
 from tuuli.stream.engine.pipeline import recompute
 from tuuli.stream.engine.settings.resolve import SiteConfigs
 from tuuli.stream.engine.site import Site
+from tuuli.stream.engine.stage import finished
 
 HOUR, DAY = 3600, 86400
 LEARN = "[defaults]\nlearn = true\nchecks = false\n"
@@ -152,16 +153,17 @@ def test_an_observation_in_order_reads_nothing_from_disk(tmp_path, monkeypatch):
     observations, forecasts = weather(20)
     with Database(tmp_path / "store") as store:
         engine = Engine(settings_of(LEARN), store)
+        transaction = Transaction(engine)
         engine.apply(observations.rows(slice(-200)), forecasts)
         engine.apply(observations.rows(slice(-200, -160)))
         monkeypatch.setattr(
             store, "rows_between", lambda series, *_: pytest.fail(f"read {series.table.name}")
         )
         for row in range(-160, -10):
-            engine.accept(observations.rows(slice(row, row + 1)))
-            [site] = engine.recompute()
+            transaction.accept(observations.rows(slice(row, row + 1)))
+            [site] = finished(transaction.recompute())
             if row % 50 == 0:
-                engine.commit()
+                transaction.commit()
         assert site.series(OUTLOOK, "house").newest == observations.time[-11]
 
 

@@ -12,7 +12,7 @@ from support.stores import T0, assert_same, contents, settings_of
 from tuuli.ingest.batches import Sample
 from tuuli.store.database import Database
 from tuuli.store.tables import TABLES
-from tuuli.stream.engine.engine import Engine
+from tuuli.stream.engine.engine import Engine, Transaction
 
 SITE = "[defaults]\nturbine = 'small'\nrated_kw = 2.5\nhub_height_m = 10\nbattery_wh = 5000\n"
 
@@ -25,9 +25,9 @@ def fill(folder, *groups, hold="10m"):
     toml = SITE + entry("roof", "a", f"power_w = {{ unit = 'W' }}\nhold = '{hold}'")
     for group in groups:
         with Database(folder) as store:
-            engine = Engine(settings_of(toml), store)
-            engine.accept_samples("roof", group)
-            engine.apply()
+            transaction = Transaction(Engine(settings_of(toml), store))
+            transaction.accept_samples("roof", group)
+            transaction.apply()
     return folder
 
 

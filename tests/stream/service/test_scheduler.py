@@ -18,6 +18,7 @@ from tuuli.stream.engine import pipeline
 from tuuli.stream.engine.stage import Stage, from_earliest_change
 from tuuli.stream.service.admin import client as admin
 from tuuli.stream.service.admin.requests import Exclude
+from tuuli.stream.service.scheduler import Scheduler
 from tuuli.stream.service.service import Service
 
 
@@ -97,8 +98,10 @@ def serve(fit, mosquitto, tmp_path, monkeypatch):
             try:
                 eventually(lambda: is_ready.is_set() or (ended.done() and ended.result()))
                 yield running
-            finally:
+            except BaseException:
                 fit.may_end.set()
+                raise
+            finally:
                 must_stop.set()
             ended.result()
 
@@ -175,7 +178,9 @@ def test_other_sites_are_committed_while_an_exclusion_is_recomputed(serve, fit, 
     fit.may_end.clear()
     with ThreadPoolExecutor(1) as pool, serve() as running:
         request = Exclude("slow", ["wind_speed_ms"], T0, T0 + 600)
-        excluding = pool.submit(run_async, admin.mend(running.service.settings, tmp_path / "store", request))
+        excluding = pool.submit(
+            run_async, admin.carry_out(running.service.settings, tmp_path / "store", request)
+        )
         assert fit.has_begun.wait(60)
         running.send("roof", 1)
         eventually(lambda: ("roof", 1) in running.stored())
@@ -184,3 +189,12 @@ def test_other_sites_are_committed_while_an_exclusion_is_recomputed(serve, fit, 
         fit.may_end.set()
         assert excluding.result() == []
         assert len(running.service.reader.records("FROM exclusions")) == 1
+
+
+def test_a_fit_that_is_running_when_the_service_stops_is_still_committed(serve, fit, tmp_path, monkeypatch):
+    close = Scheduler.close
+    monkeypatch.setattr(Scheduler, "close", lambda self: (fit.may_end.set(), close(self)))
+    with serve() as running:
+        running.begin_fit(fit)
+    assert running.acknowledged == []
+    assert_undisturbed(tmp_path, running.sent)

@@ -17,6 +17,8 @@ from support.stores import T0, assert_same, contents, fill, wind
 from support.webhook import Webhook
 from tuuli.config.problems import UsageError
 from tuuli.ingest.batches import Forecasts
+from tuuli.store.sharing import running_service
+from tuuli.stream.service.admin import requests, write_proof
 
 MIDDLE = "--site", "roof", "--from", "2021-01-02", "--to", "2021-01-03"
 SETTINGS = f"[defaults]{HOUSEHOLD}"
@@ -141,3 +143,15 @@ def test_mending_is_not_offered_to_whoever_can_only_ask_the_service(tmp_path):
         client.wait_for("tuuli/rejected")
         assert httpx.delete(f"{service.url}/api/sites?site=roof").status_code in (404, 405)
         assert len(service.export("balance")) == 20
+
+
+def test_whoever_can_only_read_the_folder_cannot_have_a_request_carried_out(tmp_path):
+    fill(tmp_path / "store", wind(np.linspace(3, 9, 20)))
+    removal, other = (requests.to_json("id", requests.Remove(site)) for site in ("roof", "barn"))
+    with Serve(tmp_path) as service:
+        with write_proof.given(service.store, other):
+            running_service(service.store).submit_admin_request(removal)
+        assert len(service.export("balance")) == 20
+        with write_proof.given(service.store, removal):
+            running_service(service.store).submit_admin_request(removal)
+        assert running_service(service.store).records("FROM balance") == []

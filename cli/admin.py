@@ -1,4 +1,4 @@
-"""What the commands that mend a store share."""
+"""What `exclude`, `remove` and `rename` share."""
 
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -13,7 +13,7 @@ if TYPE_CHECKING:
 
 
 def id_of(name: str, place: str) -> str:
-    """The id of a site that was named on the command line."""
+    """Return the id of a site that was named on the command line."""
     try:
         return site_id(name)
     except ValueError as error:
@@ -21,12 +21,12 @@ def id_of(name: str, place: str) -> str:
 
 
 def carry_out(settings: "Settings", store: Path, request: "Request") -> None:
-    """Mend the store, and say what could not be reached just now."""
-    from ..stream.service.admin.client import mend
+    """Carry out the request, and warn if InfluxDB or the broker could not be updated."""
+    from ..stream.service.admin import client
     from .running import run_until_stopped
 
     async def work() -> None:
-        for problem in await mend(settings, store, request):
+        for problem in await client.carry_out(settings, store, request):
             warn(f"{problem}. `tuuli serve` brings it up to date when it next can.")
 
     if not run_until_stopped(work(), stopped_status=1):
@@ -34,7 +34,7 @@ def carry_out(settings: "Settings", store: Path, request: "Request") -> None:
 
 
 def warn_if_still_fed(settings: "Settings", site: str) -> None:
-    """A site that has gone comes back with the next new data."""
+    """Warn if the settings would bring a removed or renamed site back with its next data."""
     own = settings.sites.get(site)
     if (own and (own.feeds or own.fmisid)) or any(one.site == site for one in settings.inputs):
         warn(f"The settings still give {site} a feed or an input. Change that, or new data brings it back.")

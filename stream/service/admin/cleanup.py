@@ -1,4 +1,4 @@
-"""What a mended site leaves outside the store: retained messages, and alerts that people were told of."""
+"""What an admin request outdates outside the store: retained messages, and alerts that were sent."""
 
 import json
 
@@ -21,25 +21,25 @@ def note_topics(engine: Engine, site: Site) -> None:
     engine.store.set_note(MENDED + site.id, json.dumps(topics))
 
 
-def cleared(engine: Engine, only: str | None = None) -> list[Outgoing]:
-    """An empty message for each noted topic that has nothing to say any more."""
+def clearing_messages(engine: Engine, only: str | None = None) -> list[Outgoing]:
+    """Return an empty retained message for each noted topic that is no longer in use."""
     return [
         Outgoing(topic, b"", retain=True)
         for id, topics in listed(engine.store.notes, MENDED).items()
         if only in (None, id)
-        for topic in sorted(set(topics) - _in_use(engine, id))
+        for topic in sorted(set(topics) - _topics_in_use(engine, id))
     ]
 
 
 def has_state(engine: Engine, id: str) -> bool:
-    """Whether the site exists and has a step."""
+    """Return whether the site exists and has a step."""
     return id in engine.sites and engine.sites[id].series(BALANCE).newest is not None
 
 
 def withdraw_alerts(engine: Engine) -> None:
-    """Tell of the end of each alert that mending has ended.
+    """Notify people of each alert that an admin request has ended.
 
-    One whose rule has no address now waits for settings that have it.
+    An alert whose rule has no address at present waits for settings that give one.
     """
     store, rules = engine.store, {rule.name: rule for rule in engine.settings.alerts if rule.notify}
     for key in [key for key in store.notes if key.startswith(TOLD)]:
@@ -55,7 +55,7 @@ def withdraw_alerts(engine: Engine) -> None:
             notify(store, engine.sites[id], [rule for rule in engine.sites[id].rules if rule.name == name])
 
 
-def hand_over_silence(store: Database, old: str, new: str | None) -> None:
+def move_last_heard(store: Database, old: str, new: str | None) -> None:
     """A renamed site was last heard when either of its ids was. A removed one is not waited for."""
     heard = [float(store.notes[key]) for id in (old, new) if (key := f"{HEARD}{id}") in store.notes]
     store.set_note(HEARD + old, None)
@@ -63,7 +63,7 @@ def hand_over_silence(store: Database, old: str, new: str | None) -> None:
         store.set_note(HEARD + new, str(max(heard)))
 
 
-def _in_use(engine: Engine, id: str) -> set[str]:
+def _topics_in_use(engine: Engine, id: str) -> set[str]:
     if (site := engine.sites.get(id)) is None:
         return set()
     alerts = {alert_topic(*series.tags): series for series in site.all_series(ALERTS)}

@@ -10,11 +10,11 @@ from ...store.sharing import running_service
 
 @contextlib.asynccontextmanager
 async def main_broker(settings: Mqtt, store: Path) -> AsyncGenerator[Mqtt]:
-    """The one in the settings, else the running service's embedded one, else one that lasts meanwhile."""
+    """Yield the broker in the settings, else the running service's embedded one, else a temporary one."""
     if settings.url:
         yield settings
     elif running := running_service(store):
-        yield settings.model_copy(update={"url": running.card.broker})
+        yield settings.model_copy(update={"url": running.address.broker})
     else:
         from .broker import embedded_broker
 

@@ -25,7 +25,7 @@ _NOTE_EVERY_S = 60
 _LOGGED_ELSEWHERE = ("link", "failing")
 
 
-class Equipment:
+class SampleCollector:
     """Runs on the event loop. `take` the samples, commit them, and then call `buffer.done`."""
 
     def __init__(self, settings: Settings, main: Mqtt, session: str, note: str | None) -> None:
@@ -60,7 +60,7 @@ class Equipment:
         return records
 
     async def run(self) -> None:
-        """Returns only by raising."""
+        """Keep the sources connected, until cancelled."""
         await asyncio.gather(self._tick(), *(source.run() for source in self._sources))
 
     def take(self) -> SampleBatch | None:
@@ -72,7 +72,7 @@ class Equipment:
         return self.buffer.taken
 
     def take_unless(self, busy: Container[str | None]) -> SampleBatch | None:
-        """As `take`, in the middle of another turn. Returns None if the site of an input is busy."""
+        """Return the batch that is due, or None if one is being committed or an input's site is busy."""
         is_blocked = self.buffer.taken or any(one.site in busy for one in self._live.inputs.values())
         return None if is_blocked else self.take()
 

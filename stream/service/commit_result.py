@@ -1,0 +1,29 @@
+"""What the worker hands to the event loop after a commit."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+from ...config.remarks import Remark
+from ...ingest.mqtt.link import Outgoing
+
+
+@dataclass
+class CommitResult:
+    """What may be published, shown and counted once a transaction is committed."""
+
+    replies: list[Outgoing] = field(default_factory=list)
+    retained: list[Outgoing] = field(default_factory=list)
+    refusals: list[tuple[str, str]] = field(default_factory=list)
+    """The topic and the reason of each refusal."""
+    states: dict[str, dict[str, Any]] = field(default_factory=dict)
+    newest: dict[str, int] = field(default_factory=dict)
+    """By site, the time of its newest observation."""
+    warnings: dict[str, list[Remark]] = field(default_factory=dict)
+    """By site, what the engine finds wrong with its sensors."""
+    gone: list[str] = field(default_factory=list)
+    """The sites that have no state any more."""
+    changed: bool = False
+    """Whether a reader of the store would see a difference."""
+    rows: int = 0
+    messages: int = 0
+    seconds: float = 0.0
