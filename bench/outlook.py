@@ -16,8 +16,8 @@ from statistics import fmean
 import numpy as np
 
 from tuuli.reports.queries.outlook import score
+from tuuli.reports.queries.report import Record
 from tuuli.reports.queries.selection import select
-from tuuli.reports.render.tables import Record
 from tuuli.store.access import open_store
 from tuuli.store.reader import Reader
 

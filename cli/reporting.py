@@ -10,9 +10,8 @@ from typing import TYPE_CHECKING
 from .options import Format, settings_from, words
 
 if TYPE_CHECKING:
-    from ..reports.queries.report import Report
+    from ..reports.queries.report import Record, Report
     from ..reports.queries.selection import Selection
-    from ..reports.render.tables import Record
     from ..store.reader import Reader
 
 

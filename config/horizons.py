@@ -8,7 +8,7 @@ from functools import lru_cache
 import numpy as np
 
 from ..analytics.arrays import DAY_S, Floats, Ints, Times
-from ..analytics.scoring.pairing import newest_issued
+from ..analytics.scoring.issue_times import newest_issued
 from .names import AS_GIVEN, duration_s
 
 

@@ -9,7 +9,7 @@ from typing import Annotated
 from fastapi import APIRouter, Query, Request, Response
 
 from ..config.connections import Web
-from ..reports.render.tables import Record
+from ..reports.queries.report import Record
 from ..store.reader import Reader
 from . import land, questions
 from .answers import Answers, json_reply

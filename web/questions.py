@@ -16,10 +16,10 @@ from ..reports.queries.chart_marks import marks
 from ..reports.queries.errors import errors as error_scores
 from ..reports.queries.quality import quality as doubts
 from ..reports.queries.ranking import rankings
-from ..reports.queries.report import Report
+from ..reports.queries.report import Record, Report
 from ..reports.queries.selection import Selection, select
 from ..reports.queries.wind_rose import wind_rose
-from ..reports.render.tables import Record
+from ..reports.render.sentences import ranking_in_words
 from ..store.reader import Reader
 
 
@@ -116,7 +116,7 @@ def turbine(reader: Reader, scope: Scope) -> Record:
     )
     return (_period(drawn) | tables) | {
         "totals": next(iter(totals.rows), None),
-        "curve_in_words": curves[0].in_words() if curves else None,
+        "curve_in_words": curves[0].yearly_energy.text if curves else None,
         "points": health.points(reader, asked),
         "unjudged": health.unjudged(reader, drawn),
         "remarks": totals.lines,
@@ -140,7 +140,7 @@ def errors(reader: Reader, scope: Scope, window: str | None) -> Record:
             for one in chart_series.scored(reader, drawn)
         ],
         "rankings": [
-            {"horizon": one.horizon, "rows": one.rows, "in_words": one.in_words()}
+            {"horizon": one.horizon, "rows": one.rows, "in_words": ranking_in_words(one)}
             for one in rankings(scores.rows, common.rows)
         ],
         "remarks": as_lines([*scores.remarks, *(one for one in fired.remarks if one.kind == "cannot_fire")]),

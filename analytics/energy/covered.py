@@ -19,6 +19,14 @@ QUESTIONS = {
     "covered": "Will it run from the battery as it is, beside the rest of the house?",
 }
 """What each kind of `advice` answers, as an owner is told."""
+QUESTION_PARTS = {
+    "useful": {"runs": "run on wind alone", "given": "from an empty battery, with no other demand"},
+    "covered": {
+        "runs": "run with no import or shortfall",
+        "given": "from the battery as it is, beside the rest of the house",
+    },
+}
+"""The same questions as parts of an answer: a start is likely to {runs}, {given}."""
 
 _BLOCK = 256  # starts worked on together
 _NEWTON_ROUNDS = 30

@@ -1,14 +1,18 @@
-"""Forecast errors (Toom 2012). An error is actual minus forecast: negative when the forecast was too high."""
+"""Forecast errors over a rolling window."""
 
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
 from ..arrays import Floats, Ints, Times
 from ..compiled import compiled
+from .metrics import METRICS, Pairs
 
 
 class Rolling(NamedTuple):
+    """The metrics that are kept for each window, by their names in `METRICS`."""
+
     n: Ints
     rmse_w: Floats
     mape_pct: Floats
@@ -18,50 +22,63 @@ class Rolling(NamedTuple):
 def rolling_errors(
     time: Times, span_s: Ints, actual_w: Floats, forecast_w: Floats, window_s: int, max_percent: float = 300.0
 ) -> Rolling:
-    """The errors over (t − window, t] at each scored time t.
+    """Return the errors over (t − window, t] at each scored time t.
 
     Each pair stands for `span_s` of the window, and the metrics are unknown until half is covered.
     """
-    return Rolling(*_rolling(time, span_s, actual_w, forecast_w, window_s, float(max_percent)))
+    block, oldest = _windows(time, window_s)
+    pairs = _WindowPairs(actual_w, actual_w - forecast_w, max_percent, block=block, oldest=oldest)
+    covered_s, n = _window_sums(span_s.astype(np.float64), block, oldest)
+    with np.errstate(all="ignore"):
+        measures = [METRICS[name](pairs) for name in Rolling._fields[1:]]
+    is_short = 2 * covered_s < window_s
+    for values in measures:
+        values[is_short] = np.nan
+    return Rolling(n, *measures)
 
 
-_SPAN, _SQUARE, _PERCENTS, _ABSOLUTE, _SIGNED = range(5)
+@dataclass(kw_only=True)
+class _WindowPairs(Pairs):
+    """Pairs in order of time. A mean or a count is an array, with a value for each pair's window."""
+
+    block: Ints
+    oldest: Ints
+
+    def mean(self, values: Floats) -> Floats:
+        sums, counts = _window_sums(np.asarray(values, np.float64), self.block, self.oldest)
+        return np.divide(sums, counts, out=sums)
+
+    def count(self, values: Floats) -> Ints:
+        return _window_sums(np.asarray(values, np.float64), self.block, self.oldest)[1]
 
 
 @compiled
-def _rolling(
-    time: Times, span_s: Ints, actual_w: Floats, forecast_w: Floats, window_s: int, max_percent: float
-) -> tuple[Ints, Floats, Floats, Floats]:
-    # Time is cut into blocks one window long, so a window is the tail of one block and the head of
-    # the next. The cost is the same for any window, and as nothing is subtracted no rounding lingers.
-    size = len(time)
-    terms = np.zeros((size, 5))
-    for i in range(size):
-        error_w = actual_w[i] - forecast_w[i]
-        terms[i, _SPAN], terms[i, _SQUARE] = span_s[i], error_w * error_w
-        percent = 100 * error_w / actual_w[i]
-        if actual_w[i] > 0 and abs(percent) <= max_percent:
-            terms[i, _PERCENTS], terms[i, _ABSOLUTE], terms[i, _SIGNED] = 1.0, abs(percent), percent
-    block = time // window_s
-    tails = terms.copy()
-    for i in range(size - 2, -1, -1):
-        if block[i] == block[i + 1]:
-            for term in range(5):
-                tails[i, term] += tails[i + 1, term]
+def _windows(time: Times, window_s: int) -> tuple[Ints, Ints]:
+    """Return each time's block, where a block is one window long, and the oldest row in its window."""
+    oldest, row = np.empty(len(time), np.int64), 0
+    for i in range(len(time)):
+        while time[row] <= time[i] - window_s:
+            row += 1
+        oldest[i] = row
+    return time // window_s, oldest
 
-    n = np.empty(size, np.int64)
-    rmse_w, mape_pct, mpe_pct = np.full(size, np.nan), np.full(size, np.nan), np.full(size, np.nan)
-    head, sums = np.zeros(5), np.zeros(5)
-    oldest = 0
+
+@compiled
+def _window_sums(values: Floats, block: Ints, oldest: Ints) -> tuple[Floats, Ints]:
+    """Return the sum and the count of the known values in each row's window."""
+    # A window is the tail of one block and the head of the next. So the cost is the same for any
+    # window, and as no sum is subtracted from another, no rounding error lingers.
+    size = len(values)
+    tails, tail = np.empty(size), 0.0
+    for i in range(size - 1, -1, -1):
+        value = 0.0 if np.isnan(values[i]) else values[i]
+        tails[i] = tail = value + (tail if i + 1 < size and block[i] == block[i + 1] else 0.0)
+    sums, counts, known_before = np.empty(size), np.empty(size, np.int64), np.zeros(size + 1, np.int64)
+    head = 0.0
     for i in range(size):
-        while time[oldest] <= time[i] - window_s:
-            oldest += 1
-        for term in range(5):
-            head[term] = terms[i, term] + (head[term] if i > 0 and block[i - 1] == block[i] else 0.0)
-            sums[term] = head[term] + (tails[oldest, term] if block[oldest] < block[i] else 0.0)
-        n[i] = i - oldest + 1
-        if 2 * sums[_SPAN] >= window_s:
-            rmse_w[i] = np.sqrt(sums[_SQUARE] / n[i])
-            if sums[_PERCENTS] > 0:
-                mape_pct[i], mpe_pct[i] = sums[_ABSOLUTE] / sums[_PERCENTS], sums[_SIGNED] / sums[_PERCENTS]
-    return n, rmse_w, mape_pct, mpe_pct
+        is_known = not np.isnan(values[i])
+        head = (values[i] if is_known else 0.0) + (head if i > 0 and block[i - 1] == block[i] else 0.0)
+        sums[i] = head + (tails[oldest[i]] if block[oldest[i]] < block[i] else 0.0)
+        known_before[i + 1] = known_before[i] + is_known
+        counts[i] = known_before[i + 1] - known_before[oldest[i]]
+    return sums, counts

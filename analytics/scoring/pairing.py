@@ -55,14 +55,3 @@ def spacing_s(time: Times) -> Ints:
     gaps_s = np.full(len(time) + 1, WIDEST_SPACING_S + 1)
     gaps_s[2:] = time[1:] - time[:-1]
     return np.where(gaps_s[1:] <= WIDEST_SPACING_S, np.minimum(gaps_s[1:], gaps_s[:-1]), HOUR_S)
-
-
-def newest_issued(time: Times, issued: Floats, horizon_s: int) -> Ints:
-    """For each time, the row of the newest forecast issued at least `horizon_s` before it.
-
-    Rows are in order of time, then of issue. One with no issue time is never chosen.
-    """
-    rows = np.flatnonzero(issued <= time - horizon_s)
-    if len(rows) == 0:
-        return rows
-    return rows[np.concatenate((time[rows[1:]] != time[rows[:-1]], [True]))]

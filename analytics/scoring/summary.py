@@ -6,7 +6,8 @@ import warnings
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..arrays import Flags, Floats
+from ..arrays import Floats
+from .metrics import ArrayPairs
 from .quantiles import is_inside, pinball_w, with_band
 
 
@@ -33,35 +34,23 @@ def score(
     actual, forecast, reference, low, high = _paired(
         actual_w=actual_w, forecast_w=forecast_w, reference_w=reference_w, p10_w=p10_w, p90_w=p90_w
     )
-    error, unit_w = actual - forecast, rated_w or math.nan
-    percent = 100 * error[actual > 0] / actual[actual > 0]
-    percent = percent[np.abs(percent) <= max_percent_error]
-    compared, banded = np.isfinite(reference), np.isfinite(low + high)
     if crossed := int((low > high).sum()):
         warnings.warn(f"p10_w lies above p90_w at {crossed} places; the two were swapped there", stacklevel=2)
-    band = with_band(low[banded], forecast[banded], high[banded])
-    measures = {
-        "n": len(error),
-        "n_percent": len(percent),
-        "rmse_w": _rms(error),
-        "rmse_pu": _rms(error) / unit_w,
-        "mae_w": _mean(np.abs(error)),
-        "bias_w": _mean(error),
-        "mape_pct": _mean(np.abs(percent)),
-        "mpe_pct": _mean(percent),
-        "over_share": _mean(error > 0),
-        "under_share": _mean(error < 0),
-        "exact_share": _mean(error == 0),
-        "skill": 1 - _rms(error[compared]) / (_rms((actual - reference)[compared]) or math.nan),
-        "capacity_factor": _mean(actual) / unit_w,
-        "pinball_pu": _mean(pinball_w(actual[banded], band)) / unit_w,
-        "inside_share": _mean(is_inside(actual[banded], band)),
-    }
-    return {key: None if math.isnan(value) else value for key, value in measures.items()}
+    band, has_band = with_band(low, forecast, high), ~np.isnan(low + high)
+    pairs = ArrayPairs(
+        actual,
+        actual - forecast,
+        max_percent_error,
+        rated_w or math.nan,
+        reference_error_w=actual - reference,
+        pinball_w=pinball_w(actual, band),
+        inside=np.where(has_band, is_inside(actual, band), np.nan),
+    )
+    return {key: None if math.isnan(value) else value for key, value in pairs.scores().items()}
 
 
 def _paired(**series: ArrayLike | None) -> list[Floats]:
-    """The series as floats, where the first two are both known. One that was not given is all unknown."""
+    """Return the series where the first two are both known. One that was not given is all NaN."""
     given = {name: np.asarray(values, float) for name, values in series.items() if values is not None}
     actual = given["actual_w"]
     for name, values in given.items():
@@ -69,13 +58,6 @@ def _paired(**series: ArrayLike | None) -> list[Floats]:
             raise ValueError(f"{name} must be one series of numbers")
         if len(values) != len(actual):
             raise ValueError(f"{name} has {len(values)} values, but actual_w has {len(actual)}")
+    given = {name: np.where(np.isfinite(values), values, np.nan) for name, values in given.items()}
     known = np.isfinite(actual) & np.isfinite(given["forecast_w"])
     return [given.get(name, np.full(len(actual), np.nan))[known] for name in series]
-
-
-def _mean(values: Floats | Flags) -> float:
-    return float(values.mean()) if len(values) else math.nan
-
-
-def _rms(values: Floats) -> float:
-    return math.sqrt(_mean(values * values))

@@ -68,17 +68,15 @@ def _write_file(batches: "Iterator[pa.RecordBatch]", kind: str, path: Path) -> N
 
 
 def _write(batches: "Iterator[pa.RecordBatch]", kind: str, out: BinaryIO) -> None:
-    from ...reports.queries import export as formats
+    from ...reports.render import files
     from ...reports.render.tables import render
 
     if kind != common.Format.TABLE:
-        {"csv": formats.write_csv, "json": formats.write_json, "parquet": formats.write_parquet}[kind](
-            batches, out
-        )
+        {"csv": files.write_csv, "json": files.write_json, "parquet": files.write_parquet}[kind](batches, out)
         return
     records = []
     for batch in batches:
-        records += formats.with_iso_times(batch).to_pylist()
+        records += files.with_iso_times(batch).to_pylist()
         if len(records) > _MOST_ALIGNED_ROWS:
             raise UsageError(
                 f"over {_MOST_ALIGNED_ROWS:,} rows are too many to align: use --format csv, or fewer"

@@ -27,6 +27,7 @@ def outlook(
 ) -> None:
     """Whether to start now, and the next good start."""
     from ...reports.queries import outlook as report
+    from ...reports.render.sentences import advice_by_site, questions_in_words
 
     loads, is_table = common.words(load), form is common.Format.TABLE
     if score or calibration:
@@ -44,8 +45,8 @@ def outlook(
     with opened(store, sites, start, end, config) as (reader, selection):
         found = report.outlook(reader, selection, loads)
     if is_table:
-        questions = map(Remark, report.questions(found.rows))
+        questions = map(Remark, questions_in_words(found.rows))
         found = replace(
-            found, rows=report.by_site(found.rows, selection.zone), remarks=[*questions, *found.remarks]
+            found, rows=advice_by_site(found.rows, selection.zone), remarks=[*questions, *found.remarks]
         )
     show_report(found, form)

@@ -27,10 +27,11 @@ def plan(
 ) -> None:
     """The start that costs least import or unserved energy."""
     from ...reports.queries import ahead
+    from ...reports.render.sentences import plan_in_words
 
     with opened(store, sites, None, end, config) as (reader, selection):
         found = ahead.plan(reader, selection, common.words(load), by, start)
     show_report(found, form, zone=selection.zone)
     for row in found.rows if form is common.Format.TABLE else ():
         if row["start"]:
-            warn(ahead.in_words(row, selection.zone))
+            warn(plan_in_words(row, selection.zone))

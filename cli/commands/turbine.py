@@ -28,6 +28,7 @@ def turbine(
     """What a metered turbine made and lost, its faults and its power curve."""
     from ...reports.queries import power_curve
     from ...reports.queries import turbine as report
+    from ...reports.render.files import write_curve
 
     if events + bool(curve or out) + bool(by) > 1:
         raise UsageError("give only one of --events, --curve and --by")
@@ -40,7 +41,7 @@ def turbine(
             if out and len(curves) != 1:
                 raise UsageError(f"--out: {'choose one site with --site' if curves else found.remarks[0]}")
             if out:
-                power_curve.write_curve(out, curves[0])
+                write_curve(out, curves[0].points())
         else:
             found = report.turbine(reader, selection, by)
         if html:

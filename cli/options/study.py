@@ -79,7 +79,7 @@ def present(
     if_varied: Collection[str] = (),
     never: Collection[str] = (),
 ) -> None:
-    """Print the rows, the conclusion and the warnings. CSV and JSON stand alone on standard output.
+    """Print the rows, the conclusion and the remarks. CSV and JSON stand alone on standard output.
 
     To stay short, a table shows the keys of `if_varied` only where they tell its rows apart, and
     those of `never` not at all.
@@ -97,12 +97,11 @@ def present(
         print(f"\n{conclusion}", flush=True)
     else:
         warn(conclusion)
-    for warning in caught:
-        if warning.category is StudyWarning:
-            is_credit = str(warning.message).startswith("Data: ")
-            warn(f"{'' if is_credit else 'Warning: '}{warning.message}")
-        else:
-            warnings.warn_explicit(warning.message, warning.category, warning.filename, warning.lineno)
+    cautions = {str(warning.message) for warning in caught if warning.category is StudyWarning}
+    for line in table.attrs["remarks"]:
+        warn(f"Warning: {line}" if line in cautions else line)
+    for other in (warning for warning in caught if warning.category is not StudyWarning):
+        warnings.warn_explicit(other.message, other.category, other.filename, other.lineno)
 
 
 def _turbine(name: str) -> "Turbine | str":

@@ -16,8 +16,8 @@ from ...config.remarks import Remark
 from ...store.reader import Reader
 from ...store.schema import Rows, select
 from ...store.series import BEGINNING
-from ..render.tables import Record
-from .report import Report, assumptions
+from .remarks import assumptions
+from .report import Record, Report
 from .selection import Selection, StoredSite
 
 KEYS = ("rule", "site", "fired", "cleared", "peak", *TERM_KEYS, "cause")
@@ -65,7 +65,7 @@ def alerts(
                 remarks.append(
                     Remark(f"The rule {rule.name} cannot fire: {reason}.", site.site, "cannot_fire")
                 )
-        remarks += assumptions(selection.only(site.site), _settings_behind(own))
+        remarks += assumptions([site], _settings_behind(own))
     remarks += [
         Remark(f"{rule.name} follows the wall clock, so it is shown as it was recorded, not tried anew.")
         for rule in rules or ()
@@ -129,11 +129,9 @@ def _firings(
 
 
 def _values(reader: Reader, site: StoredSite, rule: AlertRule, since: int) -> tuple[Times, Floats]:
-    from ...stream.engine.stage import finished
-    from ...stream.engine.stages.alert_metrics import metric_values
-    from ...stream.engine.stored_site import stored_site
+    from ...stream.engine.stored_site import rule_values
 
-    return finished(metric_values(stored_site(reader, site.site), rule, since))
+    return rule_values(reader, site.site, rule, since)
 
 
 def _crossings(rule: AlertRule, time: Times, value: Floats) -> Iterator[_Firing]:

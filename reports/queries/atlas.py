@@ -10,8 +10,7 @@ import numpy as np
 from ...analytics.arrays import Ints
 from ...analytics.energy.loads import Load
 from ...store.reader import Reader
-from ..render.tables import Record
-from .report import Report
+from .report import Record, Report
 from .selection import Selection
 from .start_counts import StartCounter
 

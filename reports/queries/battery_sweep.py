@@ -8,7 +8,7 @@ from ...analytics.arrays import HOUR_S, Ints
 from ...analytics.energy.loads import BUILT_IN_LOADS, Load
 from ...config.remarks import as_lines
 from ...store.reader import Reader
-from ..render.tables import Record
+from .report import Record
 from .selection import Selection
 from .start_counts import ROUNDING_WH, StartCounter
 
@@ -21,7 +21,7 @@ _LADDER_WH = (
 
 
 def capacities_wh(load: Load, also: Iterable[float] = ()) -> list[float]:
-    """Round sizes that reach the load's whole energy, past which a battery adds nothing."""
+    """Return round battery sizes up to the load's whole energy, past which a battery adds nothing."""
     energy_wh = sum(load.power_w) * load.step_s / HOUR_S
     enough = int(np.searchsorted(_LADDER_WH, max(energy_wh, _LEAST_REACH_WH)))
     return sorted({*map(float, _LADDER_WH[: enough + 1]), *also})

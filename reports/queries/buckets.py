@@ -28,7 +28,7 @@ class Buckets:
 
     @staticmethod
     def of(selection: Selection, step_s: int) -> "Buckets":
-        """One a step where that is few enough, else round local times: 3 hours, a day, 2 days."""
+        """Return one bucket a step if those are few enough, else buckets of a round local length."""
         start, end = selection.start, selection.end
         assert start is not None and end is not None, "the period must be closed"
         least_s = (end - start) / MOST_BUCKETS
@@ -54,7 +54,7 @@ class Buckets:
         condition: str = "true",
         parameters: Sequence[Any] = (),
     ) -> Rows:
-        """Each SQL aggregate in every bucket, NaN where the bucket has no row."""
+        """Return each SQL aggregate for every bucket, with NaN where a bucket has no row."""
         terms = ", ".join(f'({sql})::DOUBLE AS "{name}"' for name, sql in aggregates.items())
         found = reader.columns(
             f"""SELECT (time - 1 - ({self.origin})) // {self.length_s} AS bucket, {terms}
@@ -77,7 +77,7 @@ def longest_gaps(known: Times, selection: Selection, step_s: int) -> list[list[i
 
 
 def with_extremes(*fields: str) -> dict[str, str]:
-    """Aggregates for the mean of each field, and its least and greatest value, so that peaks survive."""
+    """Return SQL aggregates for each field's mean, minimum and maximum, so that peaks are not lost."""
     return {
         f"{field}{suffix}": f"{function}({field})"
         for field in fields

@@ -3,8 +3,8 @@
 import numpy as np
 
 from ...store.reader import Reader
-from ..render.tables import Record
 from .buckets import Buckets
+from .report import Record
 from .selection import Selection, StoredSite
 
 _ORIGINS = ("measured", "held", "filled", "estimated", "open", "weather_model")
@@ -13,7 +13,7 @@ _STEADY = 0.3
 
 
 def modelled_sql(site: StoredSite) -> dict[str, str]:
-    """For each field of `balance`, SQL for whether a row's value is modelled, and not a sensor's."""
+    """Return, by field of `balance`, the SQL condition that a value is modelled and not measured."""
     return {
         "hub_wind_ms": "weather_model = 1",
         # Rows of format 1 have no mark of their own: a site was metered at all its steps or at none.
@@ -25,7 +25,7 @@ def modelled_sql(site: StoredSite) -> dict[str, str]:
 
 
 def marks(reader: Reader, selection: Selection) -> Record:
-    """Columns that go with one site's thinned `balance`.
+    """Return the columns that go with one site's `chart_series.balance`, in the same buckets.
 
     `modelled` is the share of each field's known steps that are modelled, and `steps` counts the
     period's steps by where they came from.
@@ -63,7 +63,7 @@ def marks(reader: Reader, selection: Selection) -> Record:
 
 
 def _unused(reader: Reader, buckets: Buckets) -> Record:
-    """By quantity, the reading farthest from zero that was left out of each bucket, as it was received."""
+    """Return, by quantity, each bucket's unused reading that is farthest from zero."""
     found = reader.records(
         f"SELECT DISTINCT quantity FROM quality WHERE {buckets.selection.where} AND used = 0"
     )

@@ -6,9 +6,9 @@ from ...analytics.arrays import HOUR_S
 from ...config.alerts import ERROR_METRICS
 from ...config.names import LEARNED, PERSISTENCE
 from ...store.reader import Reader
-from ..render.tables import Record
 from .buckets import Buckets, longest_gaps, with_extremes
 from .errors import horizon_order
+from .report import Record
 from .selection import Selection, StoredSite
 
 _FLOWS = ("wind_w", "pv_w", "load_w", "import_w", "surplus_w", "unserved_w")
@@ -16,7 +16,7 @@ _ONE_SERIES = 'model = ? AND horizon = ? AND "window" = ?'
 
 
 def balance(reader: Reader, selection: Selection) -> Record:
-    """Wind, power, battery, starts and outlook by bucket, with the gaps and the period's totals."""
+    """Return wind, power, battery, starts and outlook by bucket, with the gaps and the period's totals."""
     site = _the_site(selection)
     buckets = Buckets.of(selection, site.step_s)
     counts = {"steps": "count(*)", "filled": "sum(filled)"}
@@ -49,7 +49,7 @@ def balance(reader: Reader, selection: Selection) -> Record:
 
 
 def scored(reader: Reader, selection: Selection) -> list[Record]:
-    """The forecasts ever scored at the site: outside ones first, then by horizon, the longest first."""
+    """Return the models and horizons ever scored at the site: outside ones first, the longest lead first."""
     found = reader.records(f"""
         SELECT model, horizon, mode(span_s) AS span_s FROM errors
         WHERE {replace(selection, start=None, end=None).where} GROUP BY ALL
@@ -62,7 +62,7 @@ def scored(reader: Reader, selection: Selection) -> list[Record]:
 
 
 def forecast(reader: Reader, selection: Selection, series: Record) -> Record:
-    """Forecast against actual power, for one of `scored`."""
+    """Return forecast against actual power, for one of `scored`."""
     buckets = Buckets.of(selection, series["span_s"])
     tags = [series["model"], series["horizon"], _the_site(selection).config.windows[0]]
     columns = buckets.gather(reader, "errors", with_extremes("actual_w", "forecast_w"), _ONE_SERIES, tags)
@@ -70,7 +70,7 @@ def forecast(reader: Reader, selection: Selection, series: Record) -> Record:
 
 
 def rolling_errors(reader: Reader, selection: Selection, series: Record, window: str) -> Record:
-    """Each bucket's worst value of each metric, for one of `scored`."""
+    """Return each bucket's worst value of each metric, for one of `scored`."""
     buckets = Buckets.of(selection, series["span_s"])
     worst = {metric: f"arg_max({metric}, abs({metric}))" for metric in ERROR_METRICS}
     columns = buckets.gather(

@@ -1,33 +1,29 @@
 """Forecast errors over a period (Toom 2012). An error is actual minus forecast."""
 
-import math
 from collections.abc import Iterable, Sequence
 
+from ...analytics.arrays import DAY_S
 from ...analytics.readings.quantities import POWER, WIND
+from ...analytics.scoring.metrics import METRICS
 from ...config.assumptions import POWER_KEYS
-from ...config.names import AS_GIVEN, LEARNED, PERSISTENCE, duration_s
+from ...config.horizons import parse_horizon
+from ...config.names import AS_GIVEN, LEARNED, PERSISTENCE
 from ...config.problems import UsageError, did_you_mean
 from ...config.remarks import Remark
 from ...store.reader import Reader
-from ...store.schema import Rows
-from ..render.tables import Record
 from .errors_remarks import forecast_remarks, without_common_intervals
-from .report import Report, site_remarks
+from .metrics_sql import metrics_sql
+from .remarks import site_remarks
+from .report import Record, Report
 from .scored_pairs import common_pairs, own_pairs
 from .selection import Selection
 
-KEYS = (
-    *("site", "model", "horizon", "n", "n_percent", "rmse_w", "rmse_pu", "mae_w", "bias_w"),
-    *("mape_pct", "mpe_pct", "over_share", "under_share", "exact_share", "skill", "capacity_factor"),
-    *("pinball_pu", "inside_share"),
-)
+KEYS = ("site", "model", "horizon", *METRICS)
 GROUPS = ("month", "hour", "power", "cause")
 
-_DAY_AHEAD_S = 86400
-_WHOLE = """actual_w - forecast_w AS error_w, actual_w - reference_w AS reference_error_w,
-    pinball_w AS loss_w, inside AS held"""
+_WHOLE = "actual_w - forecast_w AS error_w, actual_w - reference_w AS reference_error_w, pinball_w, inside"
 _PARTS = """if(cause = 'plant', actual_w - expected_w, expected_w - forecast_w) AS error_w,
-    NULL::DOUBLE AS reference_error_w, NULL::DOUBLE AS loss_w, NULL::DOUBLE AS held"""
+    NULL::DOUBLE AS reference_error_w, NULL::DOUBLE AS pinball_w, NULL::DOUBLE AS inside"""
 _CAUSES = "CROSS JOIN (VALUES ('plant'), ('weather')) AS causes (cause)"
 
 
@@ -48,7 +44,7 @@ def errors(
     With `common`, the models that compete are scored only on the intervals that all of them cover.
     """
     rows, keys = scores(reader, selection, models, horizons, by, common), _keys(by)
-    remarks = list(forecast_remarks(reader, selection, rows, models, by))
+    remarks = list(forecast_remarks(reader, selection, rows, models))
     if common:
         remarks += without_common_intervals(rows, scores(reader, selection, models, horizons, by), models)
     if not rows:
@@ -67,7 +63,7 @@ def scores(
     by: str | None = None,
     common: bool = False,
 ) -> list[Record]:
-    """Return the rows of `errors`, without its remarks. Each also has a digest of its `intervals`."""
+    """Return the rows of `errors` without remarks, each with its `part` and a digest of its `intervals`."""
     if by not in (None, *GROUPS):
         raise UsageError(f"--by: {by!r} is not one of {', '.join(GROUPS)}")
     if not selection.sites:
@@ -76,46 +72,27 @@ def scores(
     if common:
         source = common_pairs(reader, source, models)
     sites = [(site.site, site.rated_w, site.config.max_percent_error) for site in selection.sites.values()]
-    records = reader.records(
-        f"""
+    pairs_sql = f"""
         WITH known (site, rated_w, max_percent) AS (
             VALUES {", ".join(["(?, ?::DOUBLE, ?::DOUBLE)"] * len(sites))}
-        ), pairs AS (
-            SELECT site, model, horizon, time, {_group_sql(reader, selection, by)} AS part,
-                rated_w, span_s, actual_w, {_PARTS if by == "cause" else _WHOLE},
-                CASE WHEN actual_w > 0 AND abs(100 * error_w / actual_w) <= max_percent
-                    THEN 100 * error_w / actual_w END AS error_pct
-            FROM ({source.sql}) JOIN known USING (site) {_CAUSES if by == "cause" else ""}
-            WHERE error_w IS NOT NULL
         )
-        SELECT site, model, horizon, {f'part AS "{by}",' if by else ""}
-            count(*) AS n,
-            count(error_pct) AS n_percent,
-            sqrt(avg(error_w * error_w)) AS rmse_w,
-            rmse_w / rated_w AS rmse_pu,
-            avg(abs(error_w)) AS mae_w,
-            avg(error_w) AS bias_w,
-            avg(abs(error_pct)) AS mape_pct,
-            avg(error_pct) AS mpe_pct,
-            avg((error_w > 0)::DOUBLE) AS over_share,
-            avg((error_w < 0)::DOUBLE) AS under_share,
-            avg((error_w = 0)::DOUBLE) AS exact_share,
-            CASE WHEN model = '{PERSISTENCE}' AND rmse_w > 0 AND {by != "cause"} THEN 0 ELSE 1 - sqrt(
-                sum(CASE WHEN reference_error_w IS NOT NULL THEN error_w * error_w END)
-                / nullif(sum(reference_error_w * reference_error_w), 0)
-            ) END AS skill,
-            sum(actual_w * span_s) / sum(span_s::DOUBLE) / rated_w AS capacity_factor,
-            avg(loss_w) / rated_w AS pinball_pu,
-            avg(held) AS inside_share,
-            bit_xor(hash(time, span_s)) AS intervals
-        FROM pairs GROUP BY site, model, horizon, part, rated_w
-        """,
+        SELECT site, model, horizon, time, {_group_sql(reader, selection, by)} AS part,
+            rated_w, max_percent, span_s, actual_w, {_PARTS if by == "cause" else _WHOLE}
+        FROM ({source.sql}) JOIN known USING (site) {_CAUSES if by == "cause" else ""}
+        WHERE error_w IS NOT NULL"""
+    records = reader.records(
+        metrics_sql(pairs_sql, "site, model, horizon, part", "bit_xor(hash(time, span_s)) AS intervals"),
         [*(value for site in sites for value in site), *source.parameters],
     )
+    for record in records:
+        record[by or "part"] = record["part"]
+        # Persistence is the reference itself.
+        if record["model"] == PERSISTENCE and record["rmse_w"] > 0 and by != "cause":
+            record["skill"] = 0.0
     _check_models(reader, selection, set(models) - {record["model"] for record in records})
     return sorted(
         records,
-        key=lambda row: (row["site"], horizon_order(row["horizon"]), row.get(by or "") or 0, row["model"]),
+        key=lambda row: (row["site"], horizon_order(row["horizon"]), row["part"] or 0, row["model"]),
     )
 
 
@@ -123,19 +100,8 @@ def _keys(by: str | None) -> tuple[str, ...]:
     return (*KEYS[:3], by, *KEYS[3:]) if by else KEYS
 
 
-def pairs(reader: Reader, selection: Selection, record: Record) -> Rows:
-    """The scored intervals behind a row of `errors`, in order of time."""
-    site = selection.sites[record["site"]]
-    return reader.columns(
-        f"""SELECT time, span_s, actual_w, forecast_w FROM errors
-            WHERE {selection.only(site.site).where} AND model = ? AND horizon = ? AND "window" = ?
-            ORDER BY time""",
-        [record["model"], record["horizon"], site.config.windows[0]],
-    )
-
-
 def day_ahead(records: Iterable[Record]) -> list[Record]:
-    """Of one site's rows, each model's at the horizon nearest to a day, which is what markets settle on.
+    """Return, of one site's rows, each model's at the horizon nearest to a day, as markets use that.
 
     The forecasts that were sent in come first, the one with most pairs leading; persistence is last.
     """
@@ -149,15 +115,15 @@ def day_ahead(records: Iterable[Record]) -> list[Record]:
 
 def distance_from_a_day_s(horizon: str) -> int:
     """Return how far a horizon is from a day ahead. One with no issue time usually is for the next day."""
-    return 0 if horizon == AS_GIVEN else abs(duration_s(horizon) - _DAY_AHEAD_S)
+    return abs((parse_horizon(horizon).lead_s or DAY_S) - DAY_S)
 
 
 def horizon_order(horizon: str) -> float:
-    return math.inf if horizon == AS_GIVEN else duration_s(horizon)
+    return parse_horizon(horizon).order
 
 
 def why_none(reader: Reader, selection: Selection, by: str | None = None) -> str:
-    """What to tell someone who got no rows."""
+    """Return the sentence that explains why `errors` has no rows."""
     if by == "cause" and not reader.records(f"FROM health WHERE {selection.where} LIMIT 1"):
         return "An error can be split by cause only at a site that measures both wind and power."
     scored = reader.records(f"SELECT DISTINCT model, horizon FROM errors WHERE {selection.where}")
@@ -186,7 +152,7 @@ def _group_sql(reader: Reader, selection: Selection, by: str | None) -> str:
 
 
 def _spellings(horizons: Sequence[str], selection: Selection) -> list[str]:
-    """The horizons as the sites' settings spell them: 1d finds 24h."""
+    """Return the horizons as the sites' settings spell them: 1d finds 24h."""
     known = sorted(
         {AS_GIVEN, *(horizon for site in selection.sites.values() for horizon in site.config.horizons)},
         key=horizon_order,
@@ -194,7 +160,7 @@ def _spellings(horizons: Sequence[str], selection: Selection) -> list[str]:
     found = []
     for horizon in horizons:
         try:
-            same = [name for name in known if horizon_order(name) == horizon_order(horizon)]
+            same = [name for name in known if parse_horizon(name).lead_s == parse_horizon(horizon).lead_s]
         except ValueError as error:
             raise UsageError(f"--horizon: {error}, or {AS_GIVEN}") from None
         if not same:
@@ -207,7 +173,7 @@ def _spellings(horizons: Sequence[str], selection: Selection) -> list[str]:
 
 
 def _check_models(reader: Reader, selection: Selection, unscored: set[str]) -> None:
-    """A model that is only waiting for measurements, or has none in the period, is no mistake."""
+    """Refuse a model that the sites have never had. One that has no scores in the period is no mistake."""
     if not unscored:
         return
     where = Selection(selection.sites, selection.zone).where

@@ -3,29 +3,29 @@
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 
-from ...config.names import AS_GIVEN
 from ...config.remarks import Remark
 from ...store.reader import Reader
-from ..render.tables import Record
-from .scored_pairs import forecast_name, rivals
+from ..wording import some
+from .report import Record
+from .scored_pairs import forecast_name, has_lead, rivals
 from .selection import Selection, StoredSite
 
 
 def forecast_remarks(
-    reader: Reader, selection: Selection, rows: list[Record], models: Sequence[str], by: str | None
+    reader: Reader, selection: Selection, rows: list[Record], models: Sequence[str]
 ) -> Iterator[Remark]:
     """Yield what stands in the way of comparing the rows, and what is wrong with the forecasts."""
     for group in rivals(rows, models):
         site, digests = group[0]["site"], defaultdict(set)
         for row in group:
-            digests[row.get(by or "")].add(row["intervals"])
+            digests[row["part"]].add(row["intervals"])
         if any(len(of_part) > 1 for of_part in digests.values()):
             text = (
                 "Rival forecasts cover different intervals, so their own scores cannot rank them. "
                 "`tuuli errors --common` scores them on the intervals that they share."
             )
             yield Remark(text, site, "different_intervals")
-        undated = sorted({row["model"] for row in group if row["horizon"] == AS_GIVEN})
+        undated = sorted({row["model"] for row in group if not has_lead(row["horizon"])})
         if undated and len({row["model"] for row in group}) > 1:
             text = (
                 f"No issue times are known for {', '.join(undated)}, "
@@ -88,12 +88,11 @@ def without_common_intervals(common: list[Record], own: list[Record], models: Se
 
 
 def rated_power_hint(sites: Sequence[StoredSite]) -> str:
-    """How to give the rated power that these sites lack; nothing if none does."""
+    """Return the sentence on how to give the rated power that these sites lack, or "" if none does."""
     unrated = [site.site for site in sites if site.rated_w is None]
     if not unrated:
         return ""
-    names = ", ".join(unrated[:3]) + (f" and {len(unrated) - 3} more" if len(unrated) > 3 else "")
     return (
-        f"The rated power of {names} is not known, so per-unit values are unknown. Give it with "
+        f"The rated power of {some(unrated)} is not known, so per-unit values are unknown. Give it with "
         f"`tuuli replay FILE --rated-mw N`, or as rated_kw under [sites.{unrated[0]}] in the settings."
     )

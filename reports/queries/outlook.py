@@ -3,12 +3,10 @@
 import time
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
-from datetime import datetime, tzinfo
 
 import numpy as np
 
 from ...analytics.arrays import Floats, values_at
-from ...analytics.energy.covered import QUESTIONS
 from ...analytics.forecasting.advice import advise, why_no_newer_step
 from ...analytics.forecasting.margins import least_power_w
 from ...analytics.scoring.outlook_scores import TENTHS, sums_by_tenth
@@ -17,10 +15,10 @@ from ...config.problems import UsageError, did_you_mean
 from ...config.remarks import Remark
 from ...store.reader import Reader
 from ...store.schema import Table
-from ...store.tables import FORECASTS, OUTLOOK
+from ...store.tables import OUTLOOK
 from ...store.tables.advice import NEXT_STARTS, PLANS
-from ..render.tables import Record
-from .report import Report, present_remarks, present_warnings, site_remarks
+from .remarks import present_remarks, present_warnings, site_remarks
+from .report import Record, Report
 from .selection import Selection, StoredSite
 
 KEYS = (
@@ -62,7 +60,7 @@ Sums = dict[str, Floats]
 
 
 def outlook(reader: Reader, selection: Selection, loads: Sequence[str] = ()) -> Report:
-    """The newest outlook for each load of the sites that learn.
+    """Return the newest outlook for each load of the sites that learn.
 
     `stale` says that it is too old to speak of the present, or of the period's end if there is one.
     """
@@ -70,11 +68,16 @@ def outlook(reader: Reader, selection: Selection, loads: Sequence[str] = ()) -> 
 
     subjects = _subjects(selection, loads)
     selection = selection.only(*dict.fromkeys(site.site for site, _ in subjects))
-    found = (
-        _stored_advice(reader, selection, now)
-        if selection.end is None
-        else _advice_then(reader, selection, now)
-    )
+    if selection.end is None:
+        found = _stored_advice(reader, selection, now)
+    else:
+        from ...stream.engine.stored_site import advice_then
+
+        found = {
+            (id, load): advice
+            for id in selection.sites
+            for load, advice in advice_then(reader, id, now).items()
+        }
     records = [
         dict.fromkeys(KEYS)
         | {"site": site.site, "load": load, "question": site.config.advice}
@@ -117,64 +120,8 @@ def _stored_advice(reader: Reader, selection: Selection, now: float) -> dict[tup
     return found
 
 
-def _advice_then(reader: Reader, selection: Selection, now: float) -> dict[tuple[str, str], Record]:
-    """Return the advice as it stood at a past time. Only the present plans are stored, so they are remade."""
-    from ...stream.engine.advice.present import advice_at
-    from ...stream.engine.stages import ahead
-    from ...stream.engine.stored_site import stored_site
-
-    found = {}
-    for id in selection.sites:
-        site = stored_site(reader, id, int(now))
-        if site.all_series(FORECASTS):
-            ahead.update(site)
-        found |= {(id, load): advice for load, advice in advice_at(site, now).items()}
-    return found
-
-
-def by_site(records: Sequence[Record], zone: tzinfo) -> list[Record]:
-    """The rows of `outlook` as one for each site, with a column of advice for each load."""
-    headings = {record["load"]: f"start {record['load']}?" for record in records}
-    rows: dict[str, Record] = {}
-    for record in records:
-        row = rows.setdefault(record["site"], {"site": record["site"]} | dict.fromkeys(headings.values()))
-        row[headings[record["load"]]] = in_words(record, zone)
-    return list(rows.values())
-
-
-def questions(records: Sequence[Record]) -> list[str]:
-    """What these rows of `outlook` answer, in an owner's words."""
-    sites = {name: sorted({row["site"] for row in records if row["question"] == name}) for name in QUESTIONS}
-    if not all(sites.values()):
-        return [f"The question: {QUESTIONS[name]}" for name in QUESTIONS if sites[name]]
-    few, most = sorted(QUESTIONS, key=lambda name: len(sites[name]))
-    return [f"The question at {', '.join(sites[few])}: {QUESTIONS[few]}", f"Elsewhere: {QUESTIONS[most]}"]
-
-
-def in_words(record: Record, zone: tzinfo) -> str:
-    """A row of `outlook` as advice."""
-
-    def clock(key: str, form: str = "%a %H:%M") -> str:
-        return datetime.fromisoformat(record[key]).astimezone(zone).strftime(form)
-
-    if record["time"] is None:
-        return f"unknown, {record['unknown_because'] or 'no observations'}"
-    if record["probability"] is None:
-        return f"unknown, {record['unknown_because']}"
-    now = as_percent(record["probability"])
-    if record["stale"]:
-        return f"unknown, no data since {clock('time', '%Y-%m-%d %H:%M')} (then {now})"
-    if record["go"]:
-        return f"start now ({now})"
-    if record["next_start"]:
-        return f"wait ({now}), start {clock('next_start')} ({as_percent(record['next_probability'])})"
-    if record["forecast_until"]:
-        return f"wait ({now}), no good start by {clock('forecast_until', '%a %d %b %H:%M')}"
-    return f"wait ({now}), no forecast"
-
-
 def score(reader: Reader, selection: Selection, loads: Sequence[str] = ()) -> tuple[Report, Report]:
-    """The track record of each site and load, and each load's calibration over all those sites.
+    """Return the track record of each site and load, and each load's calibration over all those sites.
 
     It covers the outlooks made in the period whose starts have been decided.
     """
@@ -203,11 +150,6 @@ def _subjects(selection: Selection, loads: Sequence[str]) -> list[tuple[StoredSi
         if found and name not in names:
             raise UsageError(f"--load: none of these sites judges {name!r}{did_you_mean(name, names)}")
     return [(site, name) for site, name in found if not loads or name in loads]
-
-
-def as_percent(probability: float) -> str:
-    """Rounded down, so that what falls short of the confidence never reads as reaching it."""
-    return f"{round(probability * 1000) // 10}%"
 
 
 def _sums(reader: Reader, selection: Selection, loads: Sequence[str]) -> Iterator[tuple[str, str, Sums]]:

@@ -8,14 +8,15 @@ import numpy as np
 import pyarrow as pa
 
 from ...analytics.arrays import DAY_S, HOUR_S
+from ...analytics.energy.covered import QUESTION_PARTS
 from ...analytics.forecasting.outlook import fresh_for_s
 from ...analytics.readings.origins import origins
 from ...config.credits import credits_for
 from ...store.reader import Reader
 from ...store.tables import BALANCE
-from ..render.tables import Record
 from .alerts import rule_terms, stored_rules
-from .report import present_warnings
+from .remarks import present_warnings
+from .report import Record
 from .selection import Selection, StoredSite
 
 Spans = dict[str, tuple[int, int]]
@@ -23,7 +24,7 @@ Spans = dict[str, tuple[int, int]]
 
 
 def spans(reader: Reader, selection: Selection, now: int) -> Spans:
-    """A step dated in the future must not pass for the present, so it counts only where there is no other."""
+    """Return the sites' `Spans`. A step dated in the future counts only at a site that has no other."""
     found = reader.records(f"""
         SELECT site, min(time) AS first, max(time) AS last FROM balance WHERE {selection.where} GROUP BY site
     """)
@@ -39,7 +40,7 @@ def spans(reader: Reader, selection: Selection, now: int) -> Spans:
 
 
 def catalogue(reader: Reader, selection: Selection, held: Spans) -> list[Record]:
-    """Each site's facts, the period that it holds, and whom its data is to be credited to."""
+    """Return each site's facts, the period that it holds, and whom its data is to be credited to."""
     models = defaultdict(list)
     for row in reader.records("SELECT DISTINCT site, model FROM forecasts"):
         models[row["site"]].append(row["model"])
@@ -68,7 +69,7 @@ def catalogue(reader: Reader, selection: Selection, held: Spans) -> list[Record]
 
 
 def newest(reader: Reader, selection: Selection, held: Spans) -> list[Record]:
-    """Each site's newest step, its newest decided start of each load, and its last day's hourly power."""
+    """Return each site's newest step, newest decided start of each load, and last day's hourly power."""
     held = {site: span for site, span in held.items() if site in selection.sites}
     if not held:
         return []
@@ -107,7 +108,7 @@ def _sources(site: StoredSite, step: Record) -> Record:
 
 
 def firing(reader: Reader, selection: Selection) -> list[Record]:
-    """The alerts that have not cleared, the newest first, each with its rule."""
+    """Return the alerts that have not cleared, the newest first, each with its rule."""
     found = reader.records(f"""
         SELECT site, rule, max(time) AS fired, arg_max_null(value, time) AS value,
             arg_max_null(cause, time) AS cause
@@ -147,12 +148,13 @@ def _facts(site: StoredSite, span: tuple[int | None, int | None]) -> Record:
         "loads": [load.name for load in config.loads],
         "learn": config.learn,
         "advice": config.advice,
+        "question": QUESTION_PARTS[config.advice],
         "confidence": config.confidence,
     }
 
 
 def _recent(table: str, held: Spans, back_s: int) -> str:
-    """SQL for the rows less than `back_s` older than their site's newest step, with that age."""
+    """Return SQL for the rows less than `back_s` older than their site's newest step, with that age."""
     lasts = ", ".join(f"('{site}', {last})" for site, (_, last) in held.items())
     oldest = min(last for _, last in held.values()) - back_s
     return f"""(

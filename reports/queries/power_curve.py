@@ -1,20 +1,18 @@
 """A turbine's measured power curve over a period."""
 
 from collections.abc import Sequence
-from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
 from ...analytics.arrays import Floats
 from ...analytics.health.curve import BINS_MS, Bins, Curve, completed, measure, stated_power_w
-from ...config.problems import TuuliError
 from ...config.remarks import Remark
 from ...store.reader import Reader
 from ...store.schema import select
-from ..render.tables import Record, energy_text
+from ..wording import energy_text
 from . import turbine
-from .report import Report
+from .report import Record, Report
 from .selection import Selection
 
 KEYS = ("site", "wind_ms", "power_w", "n", "stated_w")
@@ -38,15 +36,23 @@ class Measured(NamedTuple):
         rows = zip(*(column[known].tolist() for column in columns), strict=True)
         return [dict(zip(KEYS, (self.site, *row), strict=True)) for row in rows]
 
-    def in_words(self) -> str:
+    def points(self) -> list[tuple[float, float]]:
+        """Return wind and power up to the cut-out, since a curve file means no power past its end."""
+        known = ~np.isnan(self.whole.power_w) & (self.whole.cut_out_ms >= BINS_MS)
+        return list(zip(BINS_MS[known], self.whole.power_w[known], strict=True))
+
+    @property
+    def yearly_energy(self) -> Remark:
+        """The remark that compares the two curves by their yearly energy."""
         text = f"In a year of this wind the measured curve gives {energy_text(self.yearly_kwh)}"
-        if not self.stated_yearly_kwh > 0:
-            return f"{text}. Name the site's turbine in the settings to compare it with the stated one."
-        change = self.yearly_kwh / self.stated_yearly_kwh - 1
-        side = "more" if change > 0 else "less"
-        return (
-            f"{text}: {abs(change):.1%} {side} than the stated curve's {energy_text(self.stated_yearly_kwh)}."
-        )
+        if self.stated_yearly_kwh > 0:
+            change, stated = self.yearly_kwh / self.stated_yearly_kwh - 1, energy_text(self.stated_yearly_kwh)
+            text += (
+                f": {abs(change):.1%} {'more' if change > 0 else 'less'} than the stated curve's {stated}."
+            )
+        else:
+            text += ". Name the site's turbine in the settings to compare it with the stated one."
+        return Remark(text, self.site, "yearly_energy")
 
 
 def curve_report(reader: Reader, selection: Selection, measured: Sequence[Measured] | None = None) -> Report:
@@ -55,7 +61,7 @@ def curve_report(reader: Reader, selection: Selection, measured: Sequence[Measur
     `measured` is the result of `curves`, for a caller that has it already.
     """
     measured = curves(reader, selection) if measured is None else measured
-    remarks = [Remark(one.in_words(), one.site, "yearly_energy") for one in measured]
+    remarks = [one.yearly_energy for one in measured]
     remarks += turbine.remarks(reader, selection)
     if not measured and all(remark.kind != "empty" for remark in remarks):
         remarks.insert(0, Remark("Too few steps are known for a curve.", kind="empty"))
@@ -64,8 +70,7 @@ def curve_report(reader: Reader, selection: Selection, measured: Sequence[Measur
 
 def curves(reader: Reader, selection: Selection) -> list[Measured]:
     """Return the median power by wind, over the steps of normal running, for each site that has enough."""
-    from ...stream.engine.power.measured_curve import setups
-    from ...stream.engine.stored_site import stored_site
+    from ...stream.engine.stored_site import turbine_setups
 
     found = []
     for id in (id for id, site in selection.sites.items() if site.metered):
@@ -73,7 +78,7 @@ def curves(reader: Reader, selection: Selection) -> list[Measured]:
             SELECT time, wind_ms, coalesce(real_wind_ms, wind_ms) AS real_wind_ms, power_w, teaches
             FROM health WHERE {selection.only(id).where} ORDER BY time
         """)
-        for setup, part in list(setups(stored_site(reader, id, tables=()), steps["time"]))[-1:]:
+        for setup, part in turbine_setups(reader, id, steps["time"])[-1:]:
             own = select(steps, part)
             taught = own["teaches"] == 1
             bins = measure(own["wind_ms"][taught], own["power_w"][taught], setup.rated_w)
@@ -89,13 +94,3 @@ def curves(reader: Reader, selection: Selection) -> list[Measured]:
             yearly_kwh = (8.76 * float(power_w.mean()) for power_w in (made_w, promised_w))
             found.append(Measured(id, bins, whole, stated_w, *yearly_kwh))
     return found
-
-
-def write_curve(path: Path, measured: Measured) -> None:
-    """Write a curve file that `turbine` can name. It goes to the cut-out, since curve files end in zero."""
-    known = ~np.isnan(measured.whole.power_w) & (measured.whole.cut_out_ms >= BINS_MS)
-    rows = zip(BINS_MS[known], measured.whole.power_w[known], strict=True)
-    try:
-        path.write_text("wind_speed_ms,power_w\n" + "".join(f"{ms:g},{w:.1f}\n" for ms, w in rows))
-    except OSError as error:
-        raise TuuliError(f"--out: cannot write {path}: {error.strerror}") from None

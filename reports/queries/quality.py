@@ -6,8 +6,8 @@ from ...config.assumptions import WIND_SPEED_UNIT
 from ...config.names import iso_time
 from ...config.remarks import Remark
 from ...store.reader import Reader
-from ..render.tables import Record
-from .report import Report, assumptions
+from .remarks import assumptions
+from .report import Record, Report
 from .selection import Selection
 
 KEYS = ("site", "quantity", "reason", "from", "to", "steps", "used")
@@ -27,11 +27,11 @@ def quality(reader: Reader, selection: Selection) -> Report:
     remarks = (
         [] if records else [Remark("No reading of these sites is doubted in this period.", kind="empty")]
     )
-    return Report(records, KEYS, [*remarks, *assumptions(selection, [WIND_SPEED_UNIT])])
+    return Report(records, KEYS, [*remarks, *assumptions(selection.sites.values(), [WIND_SPEED_UNIT])])
 
 
 def _doubted(reader: Reader, selection: Selection, site: str, quantity: str, reason: str) -> list[Record]:
-    """A sound reading between two doubted ones parts them. A short gap in the data does not."""
+    """Return a row for each run of doubted readings. A sound reading ends a run; a short gap does not."""
     step_s, own = selection.sites[site].step_s, f"{selection.where} AND quantity = $1 AND reason = $2"
     step = f"ceil(time / {step_s})::BIGINT * {step_s}"
     readings = f"""SELECT {step if is_verdict_on_steps(quantity, reason) else "time"} AS time

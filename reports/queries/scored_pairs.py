@@ -5,9 +5,10 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from ...config.names import AS_GIVEN, PERSISTENCE
+from ...config.horizons import parse_horizon
+from ...config.names import PERSISTENCE
 from ...store.reader import Reader
-from ..render.tables import Record
+from .report import Record
 from .selection import Selection
 
 
@@ -32,10 +33,15 @@ def own_pairs(selection: Selection, models: Sequence[str], horizons: Sequence[st
     )
 
 
+def has_lead(horizon: str) -> bool:
+    """Return whether it is known how far ahead the forecasts at a horizon were made."""
+    return parse_horizon(horizon).lead_s is not None
+
+
 def forecast_name(record: Record) -> str:
     """Return the name of a row's forecast for a sentence, such as "vendor at 24h"."""
     horizon = record["horizon"]
-    return record["model"] if horizon == AS_GIVEN else f"{record['model']} at {horizon}"
+    return f"{record['model']} at {horizon}" if has_lead(horizon) else record["model"]
 
 
 def rivals(rows: Iterable[Record], named_models: Sequence[str]) -> list[list[Record]]:

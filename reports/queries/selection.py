@@ -77,7 +77,7 @@ class Selection:
         return Selection({site: self.sites[site] for site in sites}, self.zone, self.start, self.end)
 
     def group_sql(self, by: str, first: int, last: int) -> str:
-        """SQL for the local `hour` (0 to 23), `month` (1 to 12) or `year-month` between two times."""
+        """Return SQL for the local `hour` (0 to 23), `month` (1 to 12) or `year-month` between two times."""
         offsets = utc_offsets(self.zone, first - 1, last)
         cases = [
             f"WHEN time <= {since} THEN {before}"
@@ -99,7 +99,10 @@ def select(
     end: str | None = None,
     zone: tzinfo | None = None,
 ) -> Selection:
-    """Sites by id or name (all if none is given), and times in ISO 8601, bare ones in the store's zone."""
+    """Return the selection of these sites, by id or name (all if none), and of this period.
+
+    The times are in ISO 8601. One with no offset is in `zone`, or else in the store's zone.
+    """
     zone = zone or ZoneInfo(reader.note("timezone") or "UTC")
     stored = stored_sites(reader)
     chosen = {site: stored[site] for site in sorted({_known_site(name, stored) for name in sites})}

@@ -15,7 +15,7 @@ from ...config.assumptions import POWER_KEYS
 from ...config.problems import UsageError, did_you_mean
 from ...config.remarks import Remark
 from ...store.reader import Reader
-from .report import site_remarks
+from .remarks import site_remarks
 from .selection import Selection, StoredSite, site_periods
 
 ROUNDING_WH = 1e-9

@@ -14,9 +14,10 @@ from ...config.names import iso_time
 from ...config.problems import UsageError
 from ...config.remarks import Remark
 from ...store.reader import Reader
-from ..render.tables import Record, energy_text
+from ..wording import share_text
 from .buckets import longest_gaps
-from .report import Report, site_remarks
+from .remarks import site_remarks
+from .report import Record, Report
 from .selection import Selection, StoredSite, site_periods
 
 FAULTS = ("stopped", "reduced", "icing")
@@ -108,18 +109,6 @@ def points(reader: Reader, selection: Selection) -> dict[str, dict[str, Floats]]
     }
 
 
-def conclusion(record: Record, name: str) -> str:
-    """Return a row of `turbine` as sentences."""
-    text = f"{name} made {energy_text(record['produced_kwh'])}"
-    if record["availability"] is None:
-        return f"{text}. Too little is known of its curve, or there was too little wind, to judge it."
-    return (
-        f"{text} and lost {energy_text(record['lost_kwh'])} to faults. "
-        f"In the {_percent(record['coverage'])} of the period that was judged, "
-        f"it ran in {_percent(record['availability'])} of the steps with usable wind."
-    )
-
-
 def _totals(reader: Reader, selection: Selection) -> list[Record]:
     periods = site_periods(reader, selection)
     return [
@@ -207,7 +196,7 @@ def _coverage_doubts(row: Record, site: StoredSite, in_detail: bool) -> Iterator
     }
     if any(reasons.values()) and in_detail:
         why = ", and ".join(f"{count:,} {reason}" for reason, count in reasons.items() if count)
-        yield f"{_percent(row['coverage'])} of the period was judged. Of its {row['steps']:,} steps, {why}."
+        yield f"{share_text(row['coverage'])} of the period was judged. Of its {row['steps']:,} steps, {why}."
     elif any(reasons.values()):
         yield "Some steps could not be judged. `coverage` is the share that was."
     if row["uncosted"]:
@@ -228,7 +217,7 @@ def _doubts(row: Record, site: StoredSite, in_detail: bool) -> Iterator[tuple[st
             "and thin warm air can pass for reduced running.",
         )
     elif row["with_temperature"] < 0.9 * row["measured"]:
-        share = _percent(row["with_temperature"] / row["measured"])
+        share = share_text(row["with_temperature"] / row["measured"])
         yield (
             "no_temperature",
             f"The temperature is known at only {share} of the steps. Icing cannot be told at the others.",
@@ -239,8 +228,3 @@ def _doubts(row: Record, site: StoredSite, in_detail: bool) -> Iterator[tuple[st
         yield "assumed", "The wind is taken to be the hub's own, since `hub_height_m` is not given."
     if site.rated_w is None and not site.config.names_curve:
         yield "assumed", "The rated power is not given, so the top of the measured curve stands in for it."
-
-
-def _percent(share: float) -> str:
-    """Return a share as a percentage that is never rounded up to the whole."""
-    return "over 99.9%" if 0.9995 <= share < 1 else f"{share:.1%}"

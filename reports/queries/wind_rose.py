@@ -4,7 +4,7 @@ from collections import defaultdict
 from itertools import pairwise
 
 from ...store.reader import Reader
-from ..render.tables import Record
+from .report import Record
 from .selection import Selection
 
 SECTORS = 16
@@ -14,7 +14,7 @@ _CALM = -1
 
 
 def wind_rose(reader: Reader, selection: Selection) -> list[Record]:
-    """A row for each site, sector and class of hub wind; none for a site without wind direction.
+    """Return a row for each site, sector and class of hub wind; none for a site without wind direction.
 
     `share` is of the steps that have both a speed and a direction. Calms are in no sector, so they
     are what the shares lack of 1. `modelled` is the share of those steps that a weather model gave.

@@ -8,10 +8,11 @@ from pathlib import Path
 from ...store.reader import Reader
 from ..queries.errors import errors
 from ..queries.ranking import Ranking, rankings
+from ..queries.report import Record
 from ..queries.selection import Selection, StoredSite
 from .errors_plots import site_plots
 from .html import HtmlTable, Plot, write_report
-from .tables import Record
+from .sentences import ranking_in_words
 
 MOST_PLOTTED = 4
 """Each site's plots add one or two megabytes a year."""
@@ -83,7 +84,7 @@ def _conclusion(ranked: list[Ranking]) -> str:
     if not ranked:
         return "No forecast has been scored for these sites and this period."
     if len(ranked) == 1:
-        return ranked[0].in_words()
+        return ranking_in_words(ranked[0])
     winners = [one.best for one in ranked if one.best]
     sentences = []
     if winners:

@@ -7,18 +7,17 @@ from typing import Any
 import numpy as np
 import plotly.graph_objects as go
 
-from ...analytics.arrays import DAY_S, HOUR_S, Floats
-from ...analytics.scoring.errors import rolling_errors
-from ...config.names import PERSISTENCE, duration_s
+from ...analytics.arrays import DAY_S, Floats
+from ...config.names import PERSISTENCE
 from ...store.reader import Reader
-from ...store.schema import Rows, select
-from ..queries.errors import day_ahead, horizon_order, pairs
+from ...store.schema import Rows
+from ..queries.error_series import pairs_and_rolling, sorted_by_power
+from ..queries.errors import day_ahead, horizon_order
+from ..queries.report import Record
 from ..queries.scored_pairs import forecast_name
-from ..queries.selection import Selection, StoredSite
+from ..queries.selection import Selection
 from .html import COLOURS, GREY, INK, Plot, figure, plot_times
-from .tables import Record
 
-AVERAGE_S = 100 * HOUR_S
 _FIRST_VIEW_S = 14 * DAY_S
 _UNITS = ((1e6, "MW"), (1e3, "kW"), (1.0, "W"))
 
@@ -33,7 +32,7 @@ class _Forecast:
     rolling: Rows
 
     def line(self, x: Any, y: Floats, lower: bool = False) -> go.Scatter:
-        """In the upper or the lower panel; one entry in the legend switches both."""
+        """Return a line for the upper or the lower panel. One entry in the legend switches both."""
         return go.Scatter(
             x=x,
             y=y.astype(np.float32),
@@ -48,7 +47,7 @@ class _Forecast:
 
 
 def site_plots(reader: Reader, selection: Selection, records: list[Record], named: bool) -> list[Plot]:
-    """For the one site in `selection`, whose rows of `errors` are `records`."""
+    """Return the plots of the one site in `selection`, whose rows of `errors` are `records`."""
     [site] = selection.sites.values()
     shown = day_ahead(records)
     colours = {record["model"]: COLOURS[i % len(COLOURS)] for i, record in enumerate(shown)}
@@ -57,7 +56,7 @@ def site_plots(reader: Reader, selection: Selection, records: list[Record], name
             forecast_name(record),
             colours[record["model"]],
             record["model"] == PERSISTENCE and len(shown) > 1,
-            *_read(reader, selection, site, record),
+            *pairs_and_rolling(reader, selection, record),
         )
         for record in shown
     ]
@@ -73,45 +72,8 @@ def site_plots(reader: Reader, selection: Selection, records: list[Record], name
     return [replace(plot, title=f"{plot.title}: {site.name}") for plot in plots] if named else plots
 
 
-def sorted_by_power(rows: Rows, max_percent: float) -> Rows:
-    """Moving averages over 100 hours of pairs in order of actual power, as in Toom's figure 3.5.
-
-    Each has the `hours` of pairs up to its middle. With fewer pairs the average is over a quarter of them.
-    """
-    rows = select(rows, np.argsort(rows["actual_w"], kind="stable"))
-    size, span_s = len(rows["actual_w"]), float(np.median(rows["span_s"]))
-    width = max(1, min(round(AVERAGE_S / span_s), size // 4))
-    place = np.arange(size)
-    # Numbered in this order and a second long, the pairs roll just as they do in time.
-    _, rmse_w, mape_pct, mpe_pct = rolling_errors(
-        place, np.ones_like(place), rows["actual_w"], rows["forecast_w"], width, max_percent
-    )
-    averages = {
-        "hours": (place + 1 - width / 2) * span_s / HOUR_S,
-        "width_h": np.full(size, width * span_s / HOUR_S),
-        "actual_w": rows["actual_w"][np.maximum(place - width // 2, 0)],
-        "rmse_w": rmse_w,
-        "mape_pct": mape_pct,
-        "mpe_pct": mpe_pct,
-    }
-    return select(averages, slice(width - 1, None))
-
-
-def _read(reader: Reader, selection: Selection, site: StoredSite, record: Record) -> tuple[Rows, Rows]:
-    """The pairs, and the rolling errors in watts, which the store has only per unit."""
-    window_s, start = duration_s(site.config.windows[0]), selection.start
-    rows = pairs(reader, replace(selection, start=None if start is None else start - window_s), record)
-    # Copied, since the compiled loop is specialised on writable arrays and Arrow's are read-only.
-    columns = {name: column.copy() for name, column in rows.items()}
-    rolling = rolling_errors(
-        **columns, window_s=window_s, max_percent=site.config.max_percent_error
-    )._asdict()
-    period = slice(None if start is None else rows["time"].searchsorted(start, side="right"), None)
-    return select(rows, period), select(rolling, period)
-
-
 def _in_time(rows: Rows, values: Floats, zone: tzinfo) -> tuple[Any, Floats]:
-    """With a break in the line wherever intervals are missing."""
+    """Return a line's x and y, with a break wherever intervals are missing."""
     time = rows["time"]
     gaps = np.flatnonzero(np.diff(time) > rows["span_s"][1:]) + 1
     return plot_times(np.insert(time, gaps, time[gaps - 1] + 60), zone), np.insert(values, gaps, np.nan)
@@ -160,7 +122,7 @@ def _two_panels(x_title: str, upper_title: str, traces: list[go.Scatter]) -> go.
 
 
 def _error_lines(forecast: _Forecast, rmse: Any, mape: Any, mpe: Any) -> list[go.Scatter]:
-    """Each argument is the x and y of a line."""
+    """Return a forecast's three lines. Each metric is given as its x and y."""
     return [
         forecast.line(*rmse),
         forecast.line(*mape, lower=True).update(name=f"{forecast.name}, MAPE"),

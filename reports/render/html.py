@@ -19,14 +19,15 @@ from ...analytics.local_time import local_seconds
 from ...config.credits import Credit, credits_for
 from ...config.problems import TuuliError
 from ...config.remarks import Remark, as_lines
+from ..queries.remarks import GENERATED
+from ..queries.report import Record
 from ..queries.selection import StoredSite
-from .tables import Record, readable_columns, zone_note
+from .tables import readable_columns, zone_note
 
 COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000")
 """Okabe and Ito's palette, which stays distinct under colour blindness. Traces take them in turn."""
 INK, GREY = "#1f2933", "#8793a0"
 
-_GENERATED = "This is generated weather, not measurements."
 _AXIS = {
     "gridcolor": "#e7ebef",
     "zerolinecolor": GREY,
@@ -65,7 +66,7 @@ class Plot:
 
 
 def figure(x_title: str, y_title: str, traces: Iterable[Any] = (), **layout: Any) -> go.Figure:
-    """A figure in the reports' style. `layout` is plotly's, such as `yaxis_tickformat=".0%"`."""
+    """Return a figure in the reports' style. `layout` is plotly's, such as `yaxis_tickformat=".0%"`."""
     styled = go.Figure(list(traces), {"template": _STYLE})
     return styled.update_layout(xaxis_title_text=x_title, yaxis_title_text=y_title, **layout)
 
@@ -93,15 +94,15 @@ def write_report(
     sections = [_section(part.title, part.note, _body(part, zone)) for part in parts]
     if assumptions:
         sections.append(_section("Assumptions", "", f"<ul>{_items(assumptions)}</ul>"))
-    # Generated weather has a warning of its own, above the conclusion.
-    doubts = as_lines(remark for remark in remarks if remark.kind != "generated")
+    # Generated weather has a warning above the conclusion, and the credits stand at the foot.
+    doubts = as_lines(remark for remark in remarks if remark.kind not in ("generated", "credit"))
     page = Template(_asset("report.html")).substitute(
         title=escape(title),
-        warning=f'<p class="warning">{_GENERATED}</p>' if "generated" in sources else "",
+        warning=f'<p class="warning">{GENERATED.text}</p>' if "generated" in sources else "",
         conclusion=escape(conclusion),
         remarks=f'<ul class="remarks">{_items(doubts)}</ul>' if doubts else "",
         sections="\n".join(sections),
-        credits=" ".join([*map(_credit, credits_for(sources)), *[_GENERATED] * ("generated" in sources)]),
+        credits=" ".join([*map(_credit, credits_for(sources)), *[GENERATED.text] * ("generated" in sources)]),
         style=_asset("report.css"),
         plotly=get_plotlyjs() if any(isinstance(part, Plot) for part in parts) else "",
     )
@@ -144,7 +145,7 @@ def _body(part: Plot | HtmlTable, zone: tzinfo) -> str:
 
 
 def _literal(value: Any) -> Any:
-    """plotly reads tags, links among them, in any label."""
+    """Return a figure's data with its texts escaped, since plotly reads tags and links in any label."""
     if isinstance(value, dict):
         return {key: item if key == "hovertemplate" else _literal(item) for key, item in value.items()}
     if isinstance(value, list):

@@ -9,8 +9,7 @@ from collections.abc import Sequence
 from datetime import UTC, datetime, tzinfo
 from typing import Any, NamedTuple
 
-Record = dict[str, Any]
-"""A flat row. Unknown is None or NaN, and a time is ISO 8601 text."""
+from ..queries.report import Record
 
 FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 WIDTH = 100
@@ -62,26 +61,10 @@ def zone_note(columns: Sequence[Column], zone: tzinfo) -> str:
     return f"Times are in {zone}." if any(column.is_local_time for column in columns) else ""
 
 
-def power_text(power_w: float) -> str:
-    """Return a power for a sentence, such as "464.2 MW"."""
-    return _prefixed(power_w, "W")
-
-
-def energy_text(energy_kwh: float) -> str:
-    """Return an energy for a sentence, such as "2.514 GWh"."""
-    return _prefixed(1000 * energy_kwh, "Wh")
-
-
 def period_text(start: str, end: str, zone: tzinfo) -> str:
     """Return two times in UTC for a sentence, as "from … to …" on the clocks of `zone`, which it names."""
     column = _column("", [start, end], zone)
     return f"from {' to '.join(column.cells)}" + (f" ({zone})" if column.is_local_time else "")
-
-
-def _prefixed(value: float, unit: str) -> str:
-    rounded = float(f"{value:.4g}")
-    steps = sum(abs(rounded) >= 1000**power for power in range(1, 5))
-    return f"{round(rounded / 1000**steps, 3):g} {('', 'k', 'M', 'G', 'T')[steps]}{unit}"
 
 
 def _plain_rows(records: Sequence[Record]) -> list[Record]:
@@ -94,12 +77,12 @@ def _plain(value: Any) -> Any:
 
 
 def _inert(value: Any) -> Any:
-    """Text that a spreadsheet would run as a formula gets a leading apostrophe."""
+    """Return the value, with a leading apostrophe if a spreadsheet would run it as a formula."""
     return f"'{value}" if isinstance(value, str) and value.startswith(FORMULA_STARTS) else value
 
 
 def _in_readable_units(rows: list[Record]) -> list[Record]:
-    """Columns of large powers and energies get one larger unit, which their names then say."""
+    """Return the rows with large powers and energies in one larger unit, which their keys then name."""
     changed: dict[str, tuple[str, float]] = {}
     for unit, larger in _LARGER_UNITS.items():
         keys = [key for key in rows[0] if key.endswith(f"_{unit}")]
@@ -137,7 +120,7 @@ def _local_time(utc_time: str, zone: tzinfo) -> str:
 
 
 def _aligned(columns: Sequence[Column]) -> str:
-    """Each part of a wide table repeats the first columns, which say what a row is about."""
+    """Return the table as text. A wide one is cut into parts, which each repeat the first columns."""
     heads: list[list[str]] = []
     parts: list[list[list[str]]] = [[]]
     for key, values, is_text, _ in columns:
@@ -160,7 +143,7 @@ def _width(columns: list[list[str]]) -> int:
 
 
 def _cells(values: list[Any]) -> list[str]:
-    """One number of decimals for a column: about four significant digits of its largest value."""
+    """Return a column's cells with the same decimals: about four digits of its largest value."""
     floats = [value for value in values if isinstance(value, float)]
     largest = max(map(abs, floats), default=0)
     decimals = 0 if all(value.is_integer() for value in floats) else sum(largest < 10**p for p in range(4))

@@ -9,9 +9,10 @@ import plotly.graph_objects as go
 from ...config.names import parse_time
 from ...store.reader import Reader
 from ..queries import power_curve, turbine
+from ..queries.report import Record
 from ..queries.selection import Selection
 from .html import COLOURS, GREY, INK, HtmlTable, Plot, figure, plot_times, write_report
-from .tables import Record
+from .sentences import turbine_in_words
 
 _MOST_PLOTTED = 4
 _INKS = {
@@ -43,7 +44,7 @@ def write_turbine(path: Path, reader: Reader, selection: Selection) -> None:
         parts.append(_curves(reader, own, at))
         parts += [_time_line(events, at, selection.zone), _losses(months, at)] if events else []
         parts += [HtmlTable(f"By month{at}", months), HtmlTable(f"Events{at}", events)]
-    said = [turbine.conclusion(row, site.name) for row, site in zip(totals, sites, strict=True)]
+    said = [turbine_in_words(row, site.name) for row, site in zip(totals, sites, strict=True)]
     title = f"The turbine at {sites[0].name}" if len(sites) == 1 else "Turbines"
     conclusion, remarks = (" ".join(said[:_MOST_PLOTTED]), found.remarks) if said else (turbine.NO_METER, ())
     write_report(path, title, conclusion, parts, _ASSUMPTIONS, sites, remarks, selection.zone)
@@ -63,7 +64,7 @@ def _curves(reader: Reader, selection: Selection, at: str) -> Plot:
     ]
     note = "The dots are a sample of the steps."
     for measured in power_curve.curves(reader, selection):
-        rows, note = measured.records(), f"{note} {measured.in_words()}"
+        rows, note = measured.records(), f"{note} {measured.yearly_energy.text}"
         lines = {
             "power_w": ("Measured curve", COLOURS[0], "solid"),
             "stated_w": ("Stated curve", INK, "dash"),

@@ -6,10 +6,12 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from ...analytics.energy.turbines import Turbine
-from ..render.tables import Record
+from ...config.remarks import Remark
+from ..queries.report import Record
+from ..wording import amount
 from .heat_match import Match, match_of_means, match_of_site
-from .result import Numbers, amount, frame, listed
-from .site_history import FAIR_COVERAGE, Sites, cautions_about, each, histories
+from .result import Numbers, caution, frame, listed
+from .site_history import FAIR_COVERAGE, Sites, each, histories, remarks_about
 from .siting import Siting
 
 if TYPE_CHECKING:
@@ -32,7 +34,7 @@ def heat_study(
     timezone: str | None = None,
     html: Path | str | None = None,
 ) -> "DataFrame":
-    """A row for each site and `oversize`, the best match first; with `monthly`, for each site and month.
+    """Return a row for each site and `oversize`, the best match first, or with `monthly` for each month.
 
     `storage_days` is the store for which `unserved_share` is given. The arguments are the options of
     `tuuli study heat`.
@@ -40,10 +42,10 @@ def heat_study(
     sizes = _sizes(oversize, storage_days)
     siting = Siting(turbine, hub_height_m, roughness_m, sensor_height_m)
     with histories(store, site, start, end, timezone) as found:
-        matches, cautions = each(found, lambda history: match_of_site(history, siting))
+        matches, remarks = each(found, lambda history: match_of_site(history, siting))
     matches.sort(key=_rank)
-    cautions += cautions_about([match.basis for match in matches if match.basis])
-    return frame(*_results(matches, *sizes, monthly, cautions, html), cautions)
+    remarks += remarks_about([match.basis for match in matches if match.basis], siting.power_settings)
+    return frame(*_results(matches, *sizes, monthly, remarks, html), remarks)
 
 
 def heat_study_from_means(
@@ -61,18 +63,17 @@ def heat_study_from_means(
     sensor_height_m: float = 10,
     html: Path | str | None = None,
 ) -> "DataFrame":
-    """The same from twelve monthly means, January first, with Rayleigh-distributed wind in each month."""
+    """Return the rows of `heat_study` from twelve monthly means, January first, with Rayleigh winds."""
     sizes = _sizes(oversize, storage_days)
     siting = Siting(turbine, hub_height_m, roughness_m, sensor_height_m)
     match = match_of_means(name, wind_speed_ms, temperature_c, degree_days, siting)
-    cautions = ["Monthly means hide calm spells: the true storage and unserved share are larger."]
-    return frame(*_results([match], *sizes, monthly, cautions, html), cautions)
+    remarks = [caution("Monthly means hide calm spells: the true storage and unserved share are larger.")]
+    return frame(*_results([match], *sizes, monthly, remarks, html), remarks)
 
 
 def _sizes(oversize: Numbers, storage_days: Numbers) -> tuple[list[float], list[float]]:
-    return listed("--oversize", oversize, above=True) or [1.0], listed("--storage-days", storage_days) or [
-        1.0
-    ]
+    oversizes, stores = listed("--oversize", oversize, above=True), listed("--storage-days", storage_days)
+    return oversizes or [1.0], stores or [1.0]
 
 
 def _rank(match: Match) -> tuple[bool, bool, float]:
@@ -84,7 +85,7 @@ def _results(
     oversizes: Sequence[float],
     stores: Sequence[float],
     monthly: bool,
-    cautions: Sequence[str],
+    remarks: Sequence[Remark],
     html: Path | str | None,
 ) -> tuple[list[Record], str]:
     records = [match.row(oversize, store) for match in matches for oversize in oversizes for store in stores]
@@ -92,7 +93,7 @@ def _results(
     if html:
         from .heat_page import write_page
 
-        write_page(Path(html), matches, records, stores[0], " ".join([verdict, *cautions]))
+        write_page(Path(html), matches, records, stores[0], verdict, remarks)
     return [row for match in matches for row in match.months()] if monthly else records, verdict
 
 

@@ -8,9 +8,11 @@ from typing import TYPE_CHECKING
 
 from ...analytics.energy.turbines import Turbine
 from ...config.problems import UsageError
-from ..render.tables import Record
-from .result import Numbers, amount, chosen, frame, listed
-from .site_history import History, Lacking, cautions_about, histories, only
+from ...config.remarks import Remark
+from ..queries.report import Record
+from ..wording import amount
+from .result import Numbers, caution, chosen, frame, listed
+from .site_history import History, Lacking, histories, only, remarks_about
 from .siting import Siting
 
 if TYPE_CHECKING:
@@ -41,7 +43,7 @@ def heat_cost_study(
     timezone: str | None = None,
     html: Path | str | None = None,
 ) -> "DataFrame":
-    """A row for each size, concept, scenario, capacity factor and distance.
+    """Return a row for each size, concept, scenario, capacity factor and distance.
 
     The capacity factor is given, or else taken from `site` in `store`. `demand_mwh` is priced as the
     nearest size unless `size` says otherwise. The arguments are the options of `tuuli study heat-cost`.
@@ -60,7 +62,7 @@ def heat_cost_study(
     factors = listed("--capacity-factor", capacity_factor, high=1, above=True)
     siting = Siting(turbine, hub_height_m, roughness_m, sensor_height_m)
 
-    about, origin, assumptions, cautions, sites = {}, "", [], [], []
+    about, origin, assumptions, remarks, sites = {}, "", [], [], []
     if factors and (site or siting != Siting()):
         raise UsageError("--capacity-factor takes the place of --site and its turbine: give one or the other")
     if not factors:
@@ -68,7 +70,7 @@ def heat_cost_study(
             raise UsageError("give --capacity-factor, such as 0.2, or a --site of a store to take it from")
         with histories(store, site, start, end, timezone) as found:
             history = only(found, ", or give --capacity-factor")
-            factor, about, origin, assumptions, cautions = _at_site(history, siting, "small" in sizes)
+            factor, about, origin, assumptions, remarks = _at_site(history, siting, "small" in sizes)
         factors, sites = [factor], [history.site]
 
     cases = itertools.product(sizes, scenarios, factors, distances, concepts)
@@ -80,32 +82,33 @@ def heat_cost_study(
     if html:
         from .heat_cost_page import write_page
 
-        write_page(Path(html), table, records, " ".join([verdict, *cautions]), [source, *assumptions], sites)
-    return frame([row | {"source": source} for row in records], verdict, cautions)
+        write_page(Path(html), table, records, verdict, remarks, [source, *assumptions], sites)
+    return frame([row | {"source": source} for row in records], verdict, remarks)
 
 
 def _at_site(
     history: History, siting: Siting, for_a_house: bool
-) -> tuple[float, Record, str, list[str], list[str]]:
-    """The capacity factor, keys for each row, words for the conclusion, assumptions and warnings."""
+) -> tuple[float, Record, str, list[str], list[Remark]]:
+    """Return the capacity factor, keys for each row, words for the conclusion, assumptions and remarks."""
     site, wind = history.site, siting.power(history)
     period = history.period(wind.time, wind.filled)
     factor = period.mean(wind.power_w) / wind.require_rated_w(site.site)
     if not 1e-9 < factor <= 1:
         cause = f"its capacity factor is {factor:.2g}, at which heat has no cost to give"
         raise Lacking(site.site, f"{cause}. Choose another site or period, or give --capacity-factor.")
-    cautions = cautions_about([(site, period)])
+    remarks = remarks_about([(site, period)], siting.power_settings)
     if for_a_house and wind.rated_w > _HOUSEHOLD_W:
-        cautions.append(
+        text = (
             f"The capacity factor is that of {wind.origin}, and flatters a house's turbine. "
             "For that, give --size small --turbine small --hub-height-m 30."
         )
+        remarks.append(caution(text))
     about = {"site": site.site, "coverage": period.coverage}
-    return factor, about, f" ({wind.origin}, {site.name})", [f"Data: {period}.", wind.assumption], cautions
+    return factor, about, f" ({wind.origin}, {site.name})", [f"Data: {period}.", wind.assumption], remarks
 
 
 def _conclusion(table: "CostTable", records: Sequence[Record], origin: str) -> str:
-    """About the first scenario, capacity factor and distance."""
+    """Return the sentence on the cheapest concepts in the first scenario, capacity factor and distance."""
     first, findings = records[0], []
     alike = [row for row in records if all(row[key] == first[key] for key in _CASE)]
     for size, rows in itertools.groupby(alike, lambda row: row["size"]):

@@ -5,11 +5,12 @@ from pathlib import Path
 
 import plotly.graph_objects as go
 
+from ...config.remarks import Remark
+from ..queries.report import Record
 from ..queries.selection import StoredSite
 from ..render.html import GREY, HtmlTable, Plot, figure, write_report
-from ..render.tables import Record
+from ..wording import amount
 from .heat_cost_table import CONCEPTS, DIRECT, CostTable, cost_row
-from .result import amount
 
 _UNIT = "c€/kWh"
 _NAMES = (
@@ -23,6 +24,7 @@ def write_page(
     table: CostTable,
     records: Sequence[Record],
     conclusion: str,
+    remarks: Sequence[Remark],
     assumptions: Sequence[str],
     sites: Sequence[StoredSite],
 ) -> None:
@@ -55,7 +57,9 @@ def write_page(
         f"AHP also pays for a retarder. A small mHP costs "
         f"{getattr(table.concepts.mHP.small_rebate_eur, scenario):,.0f} € less, for the motor that it lacks.",
     ]
-    write_report(path, "The cost of heat from wind", conclusion, parts, [*assumptions, *method], sites)
+    write_report(
+        path, "The cost of heat from wind", conclusion, parts, [*assumptions, *method], sites, remarks
+    )
 
 
 def _cents(table: CostTable, case: Record, **changes: object) -> float:
@@ -67,7 +71,7 @@ def _cents(table: CostTable, case: Record, **changes: object) -> float:
 def _curves(
     table: CostTable, case: Record, concepts: Sequence[str], key: str, values: Sequence[float]
 ) -> list[go.Scatter]:
-    """Each concept's cost as `key` takes these values."""
+    """Return each concept's cost as `key` takes these values."""
     cents = {
         name: [_cents(table, case | {key: value}, concept=name) for value in values] for name in concepts
     }

@@ -12,7 +12,7 @@ from ...analytics.planning.heat_cost import Cost, Machine, cents_per_kwh, pipe_l
 from ...config.loading import plain_cause
 from ...config.problems import TuuliError
 from ...config.section import Section
-from ..render.tables import Record
+from ..queries.report import Record
 
 SIZES = ("small", "medium", "large")
 CONCEPTS = ("mHP", "eHP", "AHP", "RET", "EB")
@@ -104,7 +104,7 @@ class CostTable(Section):
         return getattr(getattr(self.concepts, concept).efficiency, size)
 
     def heat_mwh(self, concept: str, demand_mwh: float, distance_km: float) -> float:
-        """What has to be made, the pipe's loss included."""
+        """Return the heat that has to be made in a year, the pipe's loss included."""
         return demand_mwh + (pipe_loss_mwh(distance_km, self.pipe.loss_w_per_m) if concept in DIRECT else 0)
 
     def costs(
@@ -116,7 +116,7 @@ class CostTable(Section):
         capacity_factor: float,
         distance_km: float,
     ) -> list[Cost]:
-        """Of each part of a system."""
+        """Return the cost of each part of a system."""
         system, converter = self.size(size), getattr(self.concepts, concept)
         heat_mwh = self.heat_mwh(concept, demand_mwh, distance_km)
         turbine = (system.direct if concept in DIRECT else system.electric).priced(scenario)
@@ -141,7 +141,7 @@ def published_text() -> str:
 
 
 def cost_table(path: Path | None = None) -> tuple[CostTable, str]:
-    """The table, and a sentence on where its prices come from."""
+    """Return the paper's prices with the file's changes, and a sentence on where they come from."""
     published = tomllib.loads(published_text())
     paper = CostTable.model_validate(published)
     if path is None:
@@ -182,7 +182,7 @@ def _over(base: Any, given: Any) -> Any:
 
 
 def _cause(error: ValidationError, given: Any) -> str:
-    """Names the key as the file has it: one number may stand for every scenario."""
+    """Return the error with its key as the file has it, where one number may serve all scenarios."""
     first, keys = error.errors()[0], []
     for key in (*first["loc"], first.get("ctx", {}).get("key")):
         if isinstance(given, dict) and key in given:

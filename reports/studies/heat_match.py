@@ -13,8 +13,8 @@ from ...analytics.planning.weibull import rayleigh_power_w
 from ...analytics.planning.year import MONTHS, month_hours, monthly_means, year_length_s
 from ...analytics.readings.quantities import POSSIBLE
 from ...config.problems import UsageError
+from ..queries.report import Record
 from ..queries.selection import StoredSite
-from ..render.tables import Record
 from .site_history import YEARLY, History, Lacking, Period
 from .siting import Mast, Siting, described, resolved
 
@@ -24,6 +24,8 @@ _NO_SUPPLY = "the turbine gives nothing in this wind. Try a higher --hub-height-
 
 @dataclass(frozen=True)
 class Match:
+    """A site's supply of wind power and its demand for heat, by step and by month."""
+
     site: str
     name: str
     supply: Floats
@@ -67,7 +69,7 @@ class Match:
         }
 
     def months(self) -> list[Record]:
-        """The demand is that of buildings which use in a year what the turbine yields."""
+        """Return a row a month. The demand is that of buildings that use the turbine's yearly yield."""
         demand_kwh = self.monthly_degree_days * (self.yield_kwh / self.degree_days)
         columns = {
             "month": range(1, 13),

@@ -9,10 +9,11 @@ import plotly.graph_objects as go
 from ...analytics.arrays import DAY_S
 from ...analytics.planning.heat import running_balance_days
 from ...analytics.planning.year import MONTHS
+from ...config.remarks import Remark
+from ..queries.report import Record
 from ..render.html import GREY, HtmlTable, Plot, figure, write_report
-from ..render.tables import Record
+from ..wording import amount
 from .heat_match import Match
-from .result import amount
 
 _POINTS = 1500
 _OVERSIZES = (1, 1.1, 1.2, 1.35, 1.5, 1.75, 2, 2.5, 3, 3.5, 4, 5)
@@ -38,9 +39,14 @@ _METHOD = (
 
 
 def write_page(
-    path: Path, matches: Sequence[Match], records: Sequence[Record], store_days: float, conclusion: str
+    path: Path,
+    matches: Sequence[Match],
+    records: Sequence[Record],
+    store_days: float,
+    conclusion: str,
+    remarks: Sequence[Remark],
 ) -> None:
-    """The plots of one site are those of the first, which is the best."""
+    """Write the report. A plot of a single site shows the first site, which matches best."""
     best = matches[0]
     months, sizes = best.months(), [best.row(oversize, store_days) for oversize in _OVERSIZES]
     monthly = [
@@ -67,7 +73,7 @@ def write_page(
     assumptions = dict.fromkeys([*(text for match in matches for text in match.assumptions), *_METHOD])
     title = f"Wind heating at {best.name if len(matches) == 1 else f'{len(matches)} sites'}"
     sites = [match.basis[0] for match in matches if match.basis]
-    write_report(path, title, conclusion, parts, list(assumptions), sites)
+    write_report(path, title, conclusion, parts, list(assumptions), sites, remarks)
 
 
 def _running_balance(match: Match) -> Plot:

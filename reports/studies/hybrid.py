@@ -5,14 +5,14 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Literal
 
 from ...analytics.energy.loads import HOUSE, Load
-from ...analytics.energy.turbines import Turbine
+from ...analytics.energy.turbines import SmallTurbine, Turbine
 from ...analytics.planning.hybrid import Design
 from ...config.problems import UsageError
-from ..render.tables import Record
+from ..queries.report import Record
 from .hybrid_designs import SWEEPS, Choices, best, conclusion, rows
 from .hybrid_year import Panels, year_of
-from .result import Numbers, frame, listed
-from .site_history import cautions_about, histories, only
+from .result import Numbers, caution, frame, listed
+from .site_history import histories, only, remarks_about
 from .siting import Siting
 
 if TYPE_CHECKING:
@@ -52,7 +52,7 @@ def hybrid_study(
     timezone: str | None = None,
     html: Path | str | None = None,
 ) -> "DataFrame":
-    """The yearly energy balance of every combination of the sizes given, a row for each.
+    """Return the yearly energy balance of every combination of the sizes given, a row for each.
 
     Without `wind_kw` and `pv_kw` the two are sized for a yield of 1.14 times the load, in the mix that
     imports least. With `max_unserved` each design gets the smallest battery that meets it. The
@@ -87,18 +87,20 @@ def hybrid_study(
     records: list[Record] = [
         about | row | {"coverage": period.coverage} for row in rows(year, system, choices)
     ]
-    verdict, cautions = conclusion(records, choices.max_unserved), cautions_about([(history.site, period)])
+    verdict = conclusion(records, choices.max_unserved)
+    remarks = remarks_about(
+        [(history.site, period)], lambda site: siting.power_settings(site, SmallTurbine())
+    )
     if grid_first and any(row["battery_kwh"] > 0 and row["grid_kw"] == math.inf for row in records):
-        cautions.append(
-            "With grid-first and an unlimited grid the battery is never drawn on: give --grid-kw."
+        remarks.append(
+            caution("With grid-first and an unlimited grid the battery is never drawn on: give --grid-kw.")
         )
     if html:
         from .hybrid_page import write_page
 
         design = best(records, choices.max_unserved)
-        text = " ".join([verdict, *cautions])
-        write_page(Path(html), history, year, period, system, records, design, text, assumptions)
-    return frame(records, verdict, cautions)
+        write_page(Path(html), history, year, period, system, records, design, verdict, remarks, assumptions)
+    return frame(records, verdict, remarks)
 
 
 def _check(choices: Choices, system: Design, sweep: str | None, load_kw: float | None) -> None:

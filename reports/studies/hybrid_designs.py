@@ -7,8 +7,8 @@ from dataclasses import dataclass, replace
 
 from ...analytics.planning.hybrid import Design, Totals, Year, sizes_kw, smallest_battery_kwh, totals
 from ...config.problems import TuuliError, UsageError
-from ..render.tables import Record
-from .result import amount
+from ..queries.report import Record
+from ..wording import amount
 
 SWEEPS = ("solar-share", "battery", "variability", "grid")
 MAX_UNSERVED = 0.01
@@ -42,7 +42,7 @@ class Choices:
     """If given, each design gets the smallest battery that meets it."""
 
     def swept(self, sweep: str | None, year: Year) -> "Choices":
-        """With the thesis's range for what `sweep` varies, unless one was given."""
+        """Return the choices with the thesis's range for what `sweep` varies, unless one was given."""
         if sweep == "solar-share":
             return replace(self, solar_share=self.solar_share or _SOLAR_SHARES)
         if sweep == "battery":
@@ -60,7 +60,7 @@ class Choices:
 
 
 def rows(year: Year, system: Design, choices: Choices) -> list[Record]:
-    """A row for each design; `system` gives the losses and the dispatch that they share."""
+    """Return a row for each design; `system` gives the losses and the dispatch that they share."""
     target = choices.max_unserved
     sizes = _sizes(year, system, choices)
     grids = choices.grid_kw or ([math.inf] if target is None else _scaled(_GRIDS_KW, year))
@@ -82,7 +82,7 @@ def rows(year: Year, system: Design, choices: Choices) -> list[Record]:
 
 
 def best(records: Sequence[Record], max_unserved: float | None) -> Record:
-    """The design that a conclusion names. Of equals, the smallest."""
+    """Return the row of the design that the conclusion names. Of equal designs, the smallest wins."""
     if max_unserved is not None:
         return min(
             records, key=lambda row: (math.isnan(row["battery_kwh"]), row["grid_kw"], row["battery_kwh"])

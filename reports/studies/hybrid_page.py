@@ -12,10 +12,11 @@ from ...analytics.arrays import Ints
 from ...analytics.local_time import month_of_year
 from ...analytics.planning.hybrid import Design, Year
 from ...analytics.planning.year import MONTHS, month_hours, monthly_means
+from ...config.remarks import Remark
+from ..queries.report import Record
 from ..render.html import INK, HtmlTable, Plot, figure, write_report
-from ..render.tables import Record
+from ..wording import amount, some
 from .hybrid_designs import IF_VARIED, MAX_UNSERVED, Choices, rows, sources_of, varies
-from .result import amount, some
 from .site_history import History, Period
 
 _MAX_ROWS = 200
@@ -31,6 +32,7 @@ def write_page(
     records: Sequence[Record],
     design: Record,
     conclusion: str,
+    remarks: Sequence[Remark],
     assumptions: Sequence[str],
 ) -> None:
     sources = Choices([design["wind_kw"]], [design["pv_kw"]])
@@ -64,7 +66,7 @@ def write_page(
         "Method: Toom, “Possibilities for balancing wind generators’ output power” (2012).",
     ]
     title = f"Wind and sun at {history.site.name}"
-    write_report(path, title, conclusion, parts, [*assumptions, *balance], [history.site])
+    write_report(path, title, conclusion, parts, [*assumptions, *balance], [history.site], remarks)
 
 
 def _line(records: Sequence[Record], x: str, y: str, name: str, **style: object) -> go.Scatter:

@@ -11,7 +11,8 @@ from ...analytics.energy.turbines import SmallTurbine
 from ...analytics.planning.hybrid import Year, can_repeat, repeated_w
 from ...config.problems import UsageError, did_you_mean
 from ...config.sites import HEATING
-from .result import amount, listed
+from ..wording import amount
+from .result import listed
 from .site_history import YEARLY, History, Lacking, Period
 from .siting import Siting
 
@@ -36,6 +37,7 @@ class Panels:
         listed("--pv-derate", self.derate, high=1, above=True)
 
     def per_unit(self, history: History, time: Times) -> tuple[Floats, Flags, str]:
+        """Return the power as a share of the rating, the filled steps, and the assumptions."""
         from ...analytics.energy.solar import ALBEDO, facing_equator_deg, pv_power_w, winter_tilt_deg
 
         site = history.site
@@ -69,7 +71,7 @@ class Panels:
 def year_of(
     history: History, siting: Siting, panels: Panels | None, load: Load | str | None, load_kw: float | None
 ) -> tuple[Year, Period, list[str]]:
-    """The steps on which everything needed is known, and the assumptions behind them."""
+    """Return the steps at which all inputs are known, their period, and the assumptions behind them."""
     site, wind = history.site, siting.power(history, SmallTurbine())
     wind_pu = wind.power_w / wind.require_rated_w(site.site)
     time, filled, assumptions = wind.time, wind.filled, [wind.assumption]

@@ -5,19 +5,23 @@ import statistics
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import groupby
-from pathlib import Path
-from typing import TYPE_CHECKING, Any, Literal
+from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ...analytics.arrays import Floats
+from ...analytics.scoring.metrics import ArrayPairs
+from ...config.assumptions import POWER_KEYS
 from ...config.problems import TuuliError, UsageError
+from ...config.remarks import Remark
 from ...store.reader import Reader
-from ..queries.errors import day_ahead, pairs, scores, why_none
+from ..queries.error_series import pairs
+from ..queries.errors import day_ahead, scores, why_none
 from ..queries.errors_remarks import rated_power_hint
+from ..queries.remarks import assumptions
+from ..queries.report import Record
 from ..queries.selection import Selection, StoredSite
-from ..render.tables import Record
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -28,7 +32,7 @@ LEVEL_KEYS = ("level_pu", "n", "mean_pu", "energy_share", "rmse_pu", "mape_pct",
 KEYS = ("site", "model", "horizon", *LEVEL_KEYS)
 
 _HIGHEST_PU = 2
-_METHODS = {
+METHODS = {
     "clip": "Actual and forecast power are both limited to the level, as if the plant were held to it.",
     "exclude": "Intervals whose actual power is above the level are dropped whole, as in Toom's table 4.1.",
 }
@@ -42,7 +46,7 @@ def peak_cut(
     mode: Mode = "clip",
     max_percent_error: float = 300.0,
 ) -> "pd.DataFrame":
-    """A row for each level, from the powers of equally long intervals. Pairs with a NaN are left out."""
+    """Return a row for each level, from powers of equally long intervals. Pairs with a NaN are left out."""
     import pandas as pd
 
     _check(levels_pu, mode)
@@ -63,7 +67,7 @@ class Study:
     uncut: list[Record]
     """A row for each site, with nothing cut."""
     sites: list[StoredSite]
-    warning: str
+    remarks: list[Remark]
 
     @property
     def conclusion(self) -> str:
@@ -96,7 +100,7 @@ def study(
     model: str | None = None,
     horizon: str | None = None,
 ) -> Study:
-    """Cut each site's production at each level. Its forecast is the day-ahead one unless another is named."""
+    """Return each site's results at each level, for its day-ahead forecast unless another is named."""
     _check(levels_pu, mode)
     scored = scores(reader, selection, [model] if model else [], [horizon] if horizon else [])
     if not scored:
@@ -122,43 +126,8 @@ def study(
     hint = rated_power_hint([selection.sites[record["site"]] for record in chosen])
     if not sites:
         raise UsageError(f"the levels are shares of rated power. {hint}")
-    return Study(mode, records, uncut, sites, hint and f"Left out: {hint}")
-
-
-def write_html(path: Path, result: Study) -> None:
-    import plotly.graph_objects as go
-
-    from ..render.html import COLOURS, GREY, HtmlTable, Plot, figure, write_report
-
-    def plot(key: str, y_title: str, **layout: Any) -> go.Figure:
-        few = len(result.sites) <= len(COLOURS)
-        drawn = figure("Level, share of rated power", y_title, yaxis_rangemode="tozero", **layout)
-        for site in result.sites:
-            rows = [record for record in result.records if record["site"] == site.site]
-            rows.sort(key=lambda record: record["level_pu"])
-            drawn.add_scatter(
-                x=[record["level_pu"] for record in rows],
-                y=[record[key] for record in rows],
-                name=site.name,
-                mode="lines+markers" if few or len(rows) == 1 else "lines",
-                line={} if few else {"color": GREY, "width": 0.7},
-            )
-        return drawn.update_layout(showlegend=few and len(result.sites) > 1)
-
-    uncut = [{key: value for key, value in row.items() if key != "level_pu"} for row in result.uncut]
-    parts = [
-        Plot("Energy kept", plot("energy_share", "Share of the uncut energy", yaxis_tickformat=".0%")),
-        Plot("Forecast error", plot("rmse_pu", "RMSE, pu")),
-        HtmlTable("At each level", result.records),
-        HtmlTable("With nothing cut", uncut),
-    ]
-    assumptions = [
-        _METHODS[result.mode],
-        "pu is a share of the site's whole rated power, also after a cut.",
-        "Only intervals with both a forecast and a measurement count, for energy as well as for errors.",
-        *filter(None, [result.warning]),
-    ]
-    write_report(path, "Peak cutting", result.conclusion, parts, assumptions, result.sites)
+    remarks = [Remark(f"Left out: {hint}", kind="no_rating")] * bool(hint)
+    return Study(mode, records, uncut, sites, remarks + assumptions(sites, POWER_KEYS))
 
 
 @dataclass(frozen=True)
@@ -175,27 +144,19 @@ class _Pairs:
         actual_w, forecast_w, span_s = self.actual_w[kept], self.forecast_w[kept], self.span_s[kept]
         if mode == "clip":
             actual_w, forecast_w = np.minimum(actual_w, limit_w), np.minimum(forecast_w, limit_w)
-        error_w = actual_w - forecast_w
-        percent = 100 * error_w[actual_w > 0] / actual_w[actual_w > 0]
-        percent = percent[np.abs(percent) <= self.max_percent]
-        energy_ws = np.sum(actual_w * span_s)
-        return {
+        scores = ArrayPairs(actual_w, actual_w - forecast_w, self.max_percent, self.rated_w, span_s).scores()
+        uncut_ws = float(np.sum(self.actual_w * self.span_s))
+        kept_share = float(np.sum(actual_w * span_s)) / uncut_ws if uncut_ws > 0 else math.nan
+        row = scores | {
             "level_pu": level_pu,
-            "n": len(error_w),
-            "mean_pu": _ratio(energy_ws, span_s.sum()) / self.rated_w,
-            "energy_share": _ratio(energy_ws, np.sum(self.actual_w * self.span_s)),
-            "rmse_pu": math.sqrt(_ratio(np.sum(error_w**2), len(error_w))) / self.rated_w,
-            "mape_pct": _ratio(np.abs(percent).sum(), len(percent)),
-            "mpe_pct": _ratio(percent.sum(), len(percent)),
+            "mean_pu": scores["capacity_factor"],
+            "energy_share": kept_share,
         }
-
-
-def _ratio(part: float, whole: float) -> float:
-    return float(part / whole) if whole > 0 else math.nan
+        return {key: row[key] for key in LEVEL_KEYS}
 
 
 def _check(levels_pu: Sequence[float], mode: str) -> None:
-    if mode not in _METHODS:
+    if mode not in METHODS:
         raise UsageError(f"--mode: {mode!r} is neither clip nor exclude")
     for level in levels_pu:
         if not 0 < level <= _HIGHEST_PU:

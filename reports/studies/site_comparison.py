@@ -6,17 +6,15 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ...analytics.arrays import DAY_S, Floats, Times
+from ...analytics.arrays import Floats
 from ...config.problems import TuuliError, UsageError
-from ..render.tables import Record
+from ..queries.report import Record
 from .result import frame
-from .site_history import History, Period, cautions_about, histories, only
+from .site_history import histories, longer_means, only, remarks_about
 from .siting import Siting
 
 if TYPE_CHECKING:
     from pandas import DataFrame
-
-_MAX_POINTS = 4000
 
 
 def wind_comparison(
@@ -29,7 +27,7 @@ def wind_comparison(
     timezone: str | None = None,
     html: Path | str | None = None,
 ) -> "DataFrame":
-    """One row, with the bias (`site` less `other`), RMSE and correlation of their measured wind speeds.
+    """Return one row: the bias (`site` less `other`), RMSE and correlation of their measured winds.
 
     They meet on the coarser of their steps, and at the height of the sensor of `site`, which may be
     None if the store has no third site.
@@ -42,7 +40,7 @@ def wind_comparison(
         station = only(found)
         step_s = math.lcm(station.site.step_s, model.site.step_s)
         sides = [
-            _means(steps.time[~steps.filled], steps.value[~steps.filled], history.site.step_s, step_s)
+            longer_means(steps.time[~steps.filled], steps.value[~steps.filled], history.site.step_s, step_s)
             for history, steps in ((station, station.needed("wind_speed_ms")), (model, model_ms))
         ]
     time, ours, theirs = np.intersect1d(sides[0][0], sides[1][0], assume_unique=True, return_indices=True)
@@ -51,7 +49,8 @@ def wind_comparison(
             f"{station.site.site} and {model.site.site} have no measured wind at the same time. "
             "Replay both for one period."
         )
-    mast = Siting(hub_height_m=station.wind_height_m).mast(model)
+    scaling = Siting(hub_height_m=station.wind_height_m)
+    mast = scaling.mast(model)
     station_ms, other_ms = sides[0][1][ours], mast.hub_ms(sides[1][1][theirs])
     period = station.period(time, np.zeros(len(time), np.bool_), step_s)
     row = {"site": station.site.site, "other": model.site.site, "step_minutes": step_s // 60}
@@ -63,21 +62,17 @@ def wind_comparison(
         f"{'weaker' if row['bias_ms'] < 0 else 'stronger'} than at {model.site.name}; the RMSE is "
         f"{row['rmse_ms']:.2f} m/s{correlation}."
     )
-    cautions = cautions_about([(station.site, period), (model.site, period)], scaled=False)
+    periods = [(station.site, period), (model.site, period)]
+    remarks = remarks_about(periods, lambda _: scaling.wind_settings(), scaled=False)
     if html:
+        from .site_comparison_page import write_page
+
         heights = (
             f"{model.site.name} is scaled from {mast.sensor_m:g} m to {mast.hub_m:g} m by its own profile."
         )
         series = {station: station_ms, model: other_ms}
-        _write_page(Path(html), series, period, row, " ".join([verdict, *cautions]), heights)
-    return frame([row], verdict, cautions)
-
-
-def _means(time: Times, values: Floats, step_s: int, longer_s: int) -> tuple[Times, Floats]:
-    """Over each longer step of which two thirds are there."""
-    ends, index, counts = np.unique(-(-time // longer_s) * longer_s, return_inverse=True, return_counts=True)
-    enough = 3 * counts * step_s >= 2 * longer_s
-    return ends[enough], (np.bincount(index, values) / counts)[enough]
+        write_page(Path(html), series, period, row, verdict, remarks, heights)
+    return frame([row], verdict, remarks)
 
 
 def _scores(station_ms: Floats, other_ms: Floats) -> Record:
@@ -90,45 +85,3 @@ def _scores(station_ms: Floats, other_ms: Floats) -> Record:
         "rmse_ms": math.sqrt(np.mean((station_ms - other_ms) ** 2)),
         "correlation": float(np.corrcoef(station_ms, other_ms)[0, 1]) if both_vary else math.nan,
     }
-
-
-def _write_page(
-    path: Path, series: dict[History, Floats], period: Period, row: Record, conclusion: str, heights: str
-) -> None:
-    import plotly.graph_objects as go
-
-    from ..render.html import GREY, HtmlTable, Plot, figure, write_report
-
-    (station, station_ms), (model, other_ms) = series.items()
-    lines = []
-    for history, speed_ms in series.items():
-        days, means = _means(period.time, speed_ms, period.step_s, DAY_S)
-        # A point without a value after each run of days breaks the line at a gap.
-        breaks = np.flatnonzero(np.diff(days) > DAY_S) + 1
-        days, means = np.insert(days, breaks, days[breaks - 1] + DAY_S), np.insert(means, breaks, np.nan)
-        dates = (days - DAY_S).astype("datetime64[s]").astype(str).tolist()
-        lines.append(go.Scatter(x=dates, y=means.tolist(), name=history.site.name, line_width=1.2))
-    shown, top = slice(0, None, len(station_ms) // _MAX_POINTS + 1), max(station_ms.max(), other_ms.max())
-    points = [
-        go.Scatter(
-            x=station_ms[shown].tolist(),
-            y=other_ms[shown].tolist(),
-            mode="markers",
-            marker={"size": 4, "opacity": 0.3},
-        ),
-        go.Scatter(x=[0, top], y=[0, top], mode="lines", line={"color": GREY, "dash": "dot"}),
-    ]
-    names = station.site.name, model.site.name
-    parts = [
-        HtmlTable("Comparison", [row]),
-        Plot("Daily means", figure("", "m/s", lines)),
-        Plot("Step by step", figure(f"{names[0]}, m/s", f"{names[1]}, m/s", points, showlegend=False)),
-    ]
-    assumptions = [
-        f"Data: {period}.",
-        "Only measured steps count. The finer series is averaged over the steps of the coarser one, where "
-        "two thirds of it are there.",
-        heights,
-        f"The bias is {names[0]} less {names[1]}.",
-    ]
-    write_report(path, " against ".join(names), conclusion, parts, assumptions, [station.site, model.site])

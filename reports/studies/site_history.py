@@ -1,8 +1,8 @@
 """A site's stored weather on its steps, and how much of a year it covers."""
 
-from collections.abc import Callable, Generator, Iterable, Sequence
+from collections.abc import Callable, Collection, Generator, Iterable, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 from pathlib import Path
 from typing import NamedTuple, TypeVar
@@ -10,23 +10,20 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 
-from ...analytics.arrays import DAY_S, HOUR_S, Flags, Floats, Times, values_at
+from ...analytics.arrays import HOUR_S, Flags, Floats, Times, values_at
 from ...analytics.planning.year import YEAR_S, hours_in_year, year_length_s
-from ...analytics.readings.quantities import WEATHER, WIND
-from ...config.credits import credits_for
+from ...config.credits import CREDITS
 from ...config.names import iso_time
 from ...config.problems import TuuliError, UsageError
+from ...config.remarks import Remark
 from ...config.section import zone_name
 from ...store.access import open_store
 from ...store.reader import Reader
-from ...store.series import BEGINNING
-from ...store.tables import MODEL_WEATHER
-from ...stream.engine.inputs.readings import Readings
-from ...stream.engine.site import Site
-from ...stream.engine.stages import balance
-from ...stream.engine.stored_site import stored_site
+from ...stream.engine.stored_site import StoredReadings
+from ..queries.remarks import GENERATED, assumptions
 from ..queries.selection import Selection, StoredSite, select
-from .result import some
+from ..wording import some
+from .result import caution
 
 Result = TypeVar("Result")
 Sites = str | Iterable[str] | None
@@ -61,46 +58,22 @@ class Lacking(TuuliError):
 
 @dataclass(frozen=True, eq=False)
 class History:
+    """One site's stored readings in the period of a study."""
+
     reader: Reader
     selection: Selection
     site: StoredSite
 
-    def steps(self, quantity: str, step_s: int | None = None) -> KnownSteps:
-        """The period's known steps, checked and filled as the service does. Wind is at `wind_height_m`."""
-        site = self._view
-        site.step_s = step_s or self.site.step_s
-        readings = Readings(site, self._start, site.config.max_gap_s + DAY_S)
-        steps, model_until = (
-            readings.weather(quantity) if quantity in WEATHER else (readings.measured(quantity), 0)
-        )
-        first, last = steps.time.searchsorted([self._start, self.selection.end or -BEGINNING], side="right")
-        time, values, filled = steps.time[first:last], steps.value[first:last], steps.filled[first:last]
-        if quantity == WIND and (site.config.earlier or model_until > BEGINNING):
-            heights_m = site.setting("sensor_height_m", time)
-            if (of_model := readings.wind_height_m(time, model_until)) is not None:
-                heights_m = np.where(np.isnan(of_model), heights_m, of_model)
-            values = site.config.model_copy(update={"hub_height_m": self.wind_height_m}).hub_wind_ms(
-                values, heights_m
-            )
-        return KnownSteps(time, values, filled)
+    def steps(self, quantity: str) -> KnownSteps:
+        """Return a quantity's known steps in the period, which may be none. Wind is at `wind_height_m`."""
+        return KnownSteps(*_readings(self).steps(quantity))
 
     @cached_property
     def wind_height_m(self) -> float:
-        """That of the site's sensor as it is now, or where it has none, of its weather model."""
-        site, model = self._view, self._view.find(MODEL_WEATHER)
-        heights_m = model.last_before(-BEGINNING)["height_m"] if model else np.zeros(0)
-        is_modelled = WIND not in site.facts.first_reading and (heights_m > 0).any()
-        return float(heights_m[0]) if is_modelled else site.config.sensor_height_m
-
-    @property
-    def _start(self) -> int:
-        return BEGINNING if self.selection.start is None else self.selection.start
-
-    @property
-    def _view(self) -> Site:
-        return _viewed(self)
+        return _readings(self).wind_height_m
 
     def needed(self, quantity: str, otherwise: str = "") -> KnownSteps:
+        """Return a quantity's steps, or raise `Lacking` with advice that ends in `otherwise`."""
         steps = self.steps(quantity)
         if len(steps.time):
             return steps
@@ -112,7 +85,7 @@ class History:
         )
 
     def beside(self, time: Times, quantity: str, otherwise: str = "") -> tuple[Floats, Flags]:
-        """A quantity at the wind's steps, and where it was filled."""
+        """Return a quantity at the wind's steps, and which of those steps were filled."""
         steps = self.needed(quantity, otherwise)
         values = values_at(time, steps.time, steps.value)
         if np.isnan(values).all():
@@ -129,11 +102,10 @@ class History:
 
 
 @lru_cache(maxsize=2)
-def _viewed(history: History) -> Site:
-    """Only the last few sites are kept, since each holds all its observations."""
-    end = history.selection.end
-    until = None if end is None else end + history.site.config.max_gap_s + DAY_S
-    return stored_site(history.reader, history.site.site, until, balance.STAGE.reads)
+def _readings(history: History) -> StoredReadings:
+    """Return a site's readings. Only the last few sites are kept, since each holds all its observations."""
+    site, period = history.site, history.selection
+    return StoredReadings(history.reader, site.site, site.config, period.start, period.end)
 
 
 @dataclass(frozen=True)
@@ -183,6 +155,7 @@ class Period:
 def histories(
     store: Path | str, sites: Sites, start: str | None, end: str | None, timezone: str | None = None
 ) -> Generator[list[History]]:
+    """Open the store, and give the history of each chosen site."""
     try:
         zone = ZoneInfo(zone_name(timezone)) if timezone else None
     except ValueError as error:
@@ -201,8 +174,8 @@ def only(found: Sequence[History], otherwise: str = "") -> History:
     return found[0]
 
 
-def each(found: Sequence[History], study: Callable[[History], Result]) -> tuple[list[Result], list[str]]:
-    """The result for each site that has one, and warnings about the others."""
+def each(found: Sequence[History], study: Callable[[History], Result]) -> tuple[list[Result], list[Remark]]:
+    """Return the result for each site that has one, and warnings about the other sites."""
     results, lacking = [], dict[str, list[str]]()
     for history in found:
         try:
@@ -212,30 +185,41 @@ def each(found: Sequence[History], study: Callable[[History], Result]) -> tuple[
     reasons = [f"{some(sites)}: {cause}" for cause, sites in lacking.items()]
     if not results:
         raise TuuliError(" ".join(reasons))
-    return results, [f"Left out {reason}" for reason in reasons]
+    return results, [caution(f"Left out {reason}") for reason in reasons]
 
 
-def cautions_about(periods: Sequence[tuple[StoredSite, Period]], scaled: bool = True) -> list[str]:
-    partial = sorted((period.coverage, site.site) for site, period in periods if not period.is_whole)
-    cautions = ["This is generated weather, not measurements."] * any(
-        site.source == "generated" for site, _ in periods
-    )
-    if modelled := [site for site, _ in periods if site.has_model_weather]:
-        cautions.append(
-            f"At {some([site.site for site in modelled])} "
-            "a weather model stands in where there is no sensor: "
-            "those values are modelled, not measured."
-        )
-    cautions += [f"{credit}." for credit in credits_for(["open-meteo"] * bool(modelled))]
-    if partial:
+def remarks_about(
+    periods: Sequence[tuple[StoredSite, Period]],
+    settings_of: Callable[[StoredSite], Collection[str]],
+    scaled: bool = True,
+) -> list[Remark]:
+    """Return the doubts about a study's data, the assumed settings, and the credit for modelled weather.
+
+    `settings_of` gives the site's settings that the study uses. `scaled` says that it gives yearly figures.
+    """
+    assumed = [remark for site, _ in periods for remark in assumptions([site], settings_of(site))]
+    remarks = [replace(GENERATED, warns=True)] * (GENERATED in assumed)
+    remarks += [remark for remark in assumed if remark != GENERATED]
+    if modelled := [site.site for site, _ in periods if site.has_model_weather]:
+        stands_in = "a weather model stands in where there is no sensor"
+        remarks.append(caution(f"At {some(modelled)} {stands_in}: those values are modelled, not measured."))
+        remarks.append(Remark(f"{CREDITS['open-meteo']}.", kind="credit"))
+    if partial := sorted((period.coverage, site.site) for site, period in periods if not period.is_whole):
         sites = some([f"{site} (coverage {share:.1%})" for share, site in partial])
         figures = "yearly figures are scaled up from" if scaled else "the figures rest on"
         doubt = ", and may miss a season" * (partial[0][0] < FAIR_COVERAGE)
-        cautions.append(f"Part of a year or long gaps at {sites}: {figures} the known steps{doubt}.")
-    return cautions
+        remarks.append(caution(f"Part of a year or long gaps at {sites}: {figures} the known steps{doubt}."))
+    return remarks
 
 
 YEARLY = (
     "Short gaps are filled linearly, and steps that stay unknown are left out. Yearly figures are means of "
     "the known steps over a whole year; each month weighs by its length if half of every month is known."
 )
+
+
+def longer_means(time: Times, values: Floats, step_s: int, longer_s: int) -> tuple[Times, Floats]:
+    """Return the ends and the means of the longer steps of which two thirds are known."""
+    ends, index, counts = np.unique(-(-time // longer_s) * longer_s, return_inverse=True, return_counts=True)
+    enough = 3 * counts * step_s >= 2 * longer_s
+    return ends[enough], (np.bincount(index, values) / counts)[enough]

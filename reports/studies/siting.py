@@ -7,14 +7,19 @@ from typing import NamedTuple
 from ...analytics.arrays import Flags, Floats, Times
 from ...analytics.energy.turbines import SmallTurbine, Turbine
 from ...analytics.energy.wind import hub_speed_ms
+from ...config.assumptions import WIND_KEYS
 from ...config.catalogue import named_turbine
 from ...config.problems import UsageError
 from ...config.sites import SMALL
-from .result import amount, listed
+from ..queries.selection import StoredSite
+from ..wording import amount
+from .result import listed
 from .site_history import History, Lacking
 
 
 class Mast(NamedTuple):
+    """The heights and the wind profile that take a sensor's wind to the hub."""
+
     sensor_m: float
     hub_m: float
     exponent: float
@@ -76,8 +81,23 @@ class Siting:
             self.roughness_m or config.roughness_m,
         )
 
+    def wind_settings(self) -> list[str]:
+        """Return the keys of the site's settings that `mast` uses, which are those not given here."""
+        given = {
+            "sensor_height_m": self.sensor_height_m,
+            "hub_height_m": self.hub_height_m,
+            "shear_exponent": self.roughness_m,
+        }
+        return [key for key in WIND_KEYS if given.get(key) is None]
+
+    def power_settings(self, site: StoredSite, usual: Turbine | None = None) -> list[str]:
+        """Return the keys of the site's settings that `power` uses."""
+        if site.metered and self.turbine is None:
+            return []
+        return self.wind_settings() + ([] if self.turbine or usual else ["turbine", "rated_kw"])
+
     def power(self, history: History, usual: Turbine | None = None) -> Power:
-        """Metered power where there is some, unless a turbine was named. `usual` replaces the site's."""
+        """Return the metered power, or else the wind's through a curve. `usual` replaces the site's."""
         site = history.site
         if site.metered and self.turbine is None:
             assumption = "Wind power is the site's metered power; name a turbine to model it from the wind."

@@ -9,8 +9,10 @@ import numpy as np
 
 from ...analytics.energy.turbines import Turbine
 from ...config.problems import TuuliError, UsageError
-from .result import amount, frame
-from .site_history import FAIR_COVERAGE, Sites, cautions_about, each, histories
+from ..queries.wind_rose import wind_rose
+from ..wording import amount
+from .result import frame
+from .site_history import FAIR_COVERAGE, Sites, each, histories, remarks_about
 from .siting import Siting
 from .wind_climate import Climate, climate_of
 
@@ -33,7 +35,7 @@ def wind_study(
     timezone: str | None = None,
     html: Path | str | None = None,
 ) -> "DataFrame":
-    """A row for each site, the highest capacity factor first; or its `duration` curve, or its wind `rose`.
+    """Return a row for each site, the highest capacity factor first, or the `duration` curves or `rose`s.
 
     The arguments are the options of `tuuli study wind`, and the defaults are each site's settings.
     """
@@ -41,23 +43,30 @@ def wind_study(
         raise UsageError("give only one of --duration and --rose")
     siting = Siting(turbine, hub_height_m, roughness_m, sensor_height_m)
     with histories(store, site, start, end, timezone) as found:
-        climates, cautions = each(found, lambda history: climate_of(history, siting))
-    climates.sort(
-        key=lambda one: (one.period.coverage < FAIR_COVERAGE, -np.nan_to_num(one.row["capacity_factor"]))
+        climates, remarks = each(found, lambda history: climate_of(history, siting))
+        climates.sort(
+            key=lambda one: (one.period.coverage < FAIR_COVERAGE, -np.nan_to_num(one.row["capacity_factor"]))
+        )
+        # The page draws the rose of the best site alone.
+        with_rose = climates if rose else climates[:1] if html else []
+        reader, selection = found[0].reader, found[0].selection
+        roses = [wind_rose(reader, selection.only(climate.site.site)) for climate in with_rose]
+    remarks += remarks_about(
+        [(climate.site, climate.period) for climate in climates],
+        lambda site: siting.wind_settings() + siting.power_settings(site),
     )
-    cautions += cautions_about([(climate.site, climate.period) for climate in climates])
     verdict = _conclusion(climates)
     if html:
         from .wind_page import write_page
 
-        write_page(Path(html), climates, " ".join([verdict, *cautions]))
+        write_page(Path(html), climates, roses[0], verdict, remarks)
     if rose:
-        if not any(climate.rose for climate in climates):
+        if not any(roses):
             raise TuuliError("a wind rose needs the wind's direction, and none of these sites has it")
-        return frame([row for climate in climates for row in climate.rose], verdict, cautions)
+        return frame([row for rows in roses for row in rows], verdict, remarks)
     if duration:
-        return frame([row for climate in climates for row in climate.duration[::5]], verdict, cautions)
-    return frame([climate.row for climate in climates], verdict, cautions)
+        return frame([row for climate in climates for row in climate.duration[::5]], verdict, remarks)
+    return frame([climate.row for climate in climates], verdict, remarks)
 
 
 def _conclusion(climates: Sequence[Climate]) -> str:

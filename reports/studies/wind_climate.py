@@ -7,9 +7,8 @@ import numpy as np
 
 from ...analytics.arrays import Floats
 from ...analytics.planning import weibull
+from ..queries.report import Record
 from ..queries.selection import StoredSite
-from ..queries.wind_rose import wind_rose
-from ..render.tables import Record
 from .site_history import YEARLY, History, Period
 from .siting import Siting
 
@@ -27,7 +26,6 @@ class Climate:
     origin: str
     assumptions: list[str]
     period: Period
-    rose: list[Record]
 
 
 def climate_of(history: History, siting: Siting) -> Climate:
@@ -66,8 +64,7 @@ def climate_of(history: History, siting: Siting) -> Climate:
     ]
     speed_shares = np.bincount((measured_ms // _BIN_MS).astype(np.int64)) / max(len(measured_ms), 1)
     assumptions = [f"Data of {site.name}: {period}.", YEARLY, wind.assumption]
-    rose = wind_rose(history.reader, history.selection.only(site.site))
-    return Climate(site, row, duration, speed_shares, wind.origin, assumptions, period, rose)
+    return Climate(site, row, duration, speed_shares, wind.origin, assumptions, period)
 
 
 def _exceeded(values: Floats, period: Period, shares: Floats) -> Floats:

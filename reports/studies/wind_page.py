@@ -7,6 +7,8 @@ import numpy as np
 import plotly.graph_objects as go
 
 from ...analytics.planning.weibull import Weibull
+from ...config.remarks import Remark
+from ..queries.report import Record
 from ..render.html import COLOURS, GREY, HtmlTable, Plot, figure, write_report
 from .wind_climate import Climate
 
@@ -17,16 +19,24 @@ _METHOD = (
 )
 
 
-def write_page(path: Path, climates: Sequence[Climate], conclusion: str) -> None:
+def write_page(
+    path: Path,
+    climates: Sequence[Climate],
+    rose: Sequence[Record],
+    conclusion: str,
+    remarks: Sequence[Remark],
+) -> None:
     best = climates[0]
     parts = [_distribution(best)] if len(best.speed_shares) else []
-    parts += [_rose(best)] if best.rose else []
+    parts += [_rose(rose, best.site.name)] if rose else []
     parts += [_duration(climates)]
     table = HtmlTable("Sites", [climate.row for climate in climates])
     assumptions = dict.fromkeys([_METHOD, *(text for climate in climates for text in climate.assumptions)])
     title = f"The wind at {best.site.name if len(climates) == 1 else f'{len(climates)} sites'}"
     parts = [table, *parts] if len(climates) <= 20 else [*parts, table]
-    write_report(path, title, conclusion, parts, list(assumptions), [climate.site for climate in climates])
+    write_report(
+        path, title, conclusion, parts, list(assumptions), [climate.site for climate in climates], remarks
+    )
 
 
 def _distribution(climate: Climate) -> Plot:
@@ -43,12 +53,12 @@ def _distribution(climate: Climate) -> Plot:
     return Plot(f"Wind speeds at {climate.site.name}", plot)
 
 
-def _rose(climate: Climate) -> Plot:
-    classes = dict.fromkeys((row["from_ms"], row["to_ms"]) for row in climate.rose)
+def _rose(rose: Sequence[Record], name: str) -> Plot:
+    classes = dict.fromkeys((row["from_ms"], row["to_ms"]) for row in rose)
     traces = [
         go.Barpolar(
-            theta=[row["direction_deg"] for row in climate.rose if row["from_ms"] == low],
-            r=[row["share"] for row in climate.rose if row["from_ms"] == low],
+            theta=[row["direction_deg"] for row in rose if row["from_ms"] == low],
+            r=[row["share"] for row in rose if row["from_ms"] == low],
             name=f"{low:g} to {high:g} m/s" if high else f"over {low:g} m/s",
             marker_color=colour,
         )
@@ -61,7 +71,7 @@ def _rose(climate: Climate) -> Plot:
     }
     note = "Where the wind comes from, by its speed at the site's own hub. Calms are left out."
     plot = figure("", "", traces, polar=polar, legend={"orientation": "v", "x": 1, "y": 0}, margin={"t": 30})
-    return Plot(f"Wind rose of {climate.site.name}", plot, note)
+    return Plot(f"Wind rose of {name}", plot, note)
 
 
 def _duration(climates: Sequence[Climate]) -> Plot:

@@ -10,7 +10,7 @@ from support.commands import quick, rows
 from support.stores import T0, fill
 from tuuli.config.problems import TuuliError, UsageError
 from tuuli.ingest.batches import Forecasts, Observations, SiteInfo
-from tuuli.reports.render.errors_plots import sorted_by_power
+from tuuli.reports.queries.error_series import sorted_by_power
 from tuuli.reports.studies.peak_cut import peak_cut
 
 SETTINGS = """

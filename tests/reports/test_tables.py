@@ -8,7 +8,8 @@ import pytest
 from support.commands import quick, rows
 from support.stores import UNCHECKED, fill, wind
 from tuuli.config.problems import UsageError
-from tuuli.reports.render.tables import energy_text, power_text, render
+from tuuli.reports.render.tables import render
+from tuuli.reports.wording import energy_text, power_text
 
 RULES = """
 [[alerts]]

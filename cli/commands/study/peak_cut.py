@@ -4,6 +4,7 @@ from typing import Annotated, Literal
 
 from typer import Option
 
+from ....config.remarks import as_lines
 from ... import options as common
 from ...reporting import opened, show, warn
 
@@ -35,10 +36,12 @@ def peak_cut(
     with opened(store, sites, start, end, config) as (reader, selection):
         result = study.study(reader, selection, levels_pu, mode, model, horizon)
     if html:
-        study.write_html(html, result)
+        from ....reports.studies.peak_cut_page import write_page
+
+        write_page(html, result)
     show(result.records, form, study.KEYS)
-    if result.warning:
-        warn(result.warning)
+    for line in as_lines(result.remarks):
+        warn(line)
     if form == common.Format.TABLE:
         print(f"\n{result.conclusion}")
     else:

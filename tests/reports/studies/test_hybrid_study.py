@@ -114,7 +114,9 @@ def test_part_of_a_year_gives_a_whole_years_totals_with_its_coverage_and_a_warni
 
 
 def test_a_whole_year_gives_no_warning(store):
-    assert quick("study", "hybrid", "--site", "roof", "--store", store).stderr == ""
+    # With the sensor's height given, the study assumes nothing about the site.
+    options = "--site", "roof", "--sensor-height-m", "10", "--store", store
+    assert quick("study", "hybrid", *options).stderr == ""
 
 
 def test_nights_within_a_long_gap_of_irradiance_do_not_pass_for_known(store):

@@ -31,12 +31,6 @@ export function roughly(step, name) {
   return word && word !== "measured" && h("span.roughly", { title: word, role: "img", "aria-label": word });
 }
 
-/** The question that a site's advice answers, in an owner's words. */
-export const QUESTIONS = {
-  useful: { runs: "run on wind alone", title: "from an empty battery, with no other demand" },
-  covered: { runs: "run with no import or shortfall", title: "from the battery as it is, beside the rest of the house" },
-};
-
 /** The advice on a load as {kind, word, chance, next}. Old data gives no advice. */
 export function advice(site, outlook, now) {
   const present = presentAt(site, now);
@@ -66,9 +60,9 @@ export const pill = (kind, ...words) => [
   h("span.pill.unknown.while-lost", "Unknown"),
 ];
 
-export function startFlag({ advice: good }, start, present) {
+export function startFlag({ advice: good, question }, start, present) {
   if (start?.[good] == null) return h("span.flag", "none decided");
-  const title = `The newest start that is decided: whether it would have ${QUESTIONS[good].runs}`;
+  const title = `The newest start that is decided: whether it would have ${question.runs}`;
   return h(
     `span.flag.${start[good] ? "useful" : "failed"}`,
     { title },

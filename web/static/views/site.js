@@ -26,7 +26,7 @@ import { period, usualSpan } from "../period.js";
 import { aheadCards, dayEnergyStats, planInWords } from "./ahead.js";
 import { roseCard } from "./direction.js";
 import { inputsCard } from "./inputs.js";
-import { advice, chosenSite, isFresh, origin, pill, presentAt, QUESTIONS, startFlag } from "./present.js";
+import { advice, chosenSite, isFresh, origin, pill, presentAt, startFlag } from "./present.js";
 import { qualityCard } from "./quality.js";
 import { ruleTerms } from "./rules.js";
 import { flows, stepAge } from "./site-card.js";
@@ -148,7 +148,7 @@ function outlookCard(site, load, newest, ahead, now) {
     newest.outlooks.find((outlook) => outlook.load === load),
     now,
   );
-  const { runs, title } = QUESTIONS[site.advice];
+  const { runs, given } = site.question;
   const best = planInWords(
     ahead.plans.find((plan) => plan.load === load),
     ahead.now,
@@ -156,7 +156,7 @@ function outlookCard(site, load, newest, ahead, now) {
   );
   const lines = [
     h("p.sentence", adviceSentence(said)),
-    said.chance && h("p", "A start now is ", h("b", said.chance), ` likely to ${runs}, ${title}.`),
+    said.chance && h("p", "A start now is ", h("b", said.chance), ` likely to ${runs}, ${given}.`),
     best && said.kind !== "unknown" && h("p", best),
   ];
   return h(
