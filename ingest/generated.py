@@ -40,9 +40,9 @@ class TrueWeather:
             share[first : first + random.integers(6, 150)] *= random.choice([0, 0, 0.5])
         return replace(self, values=self.values | {"power_w": (stated_w * share).round()})
 
-    def forecasts(self, issued: Times, model: str = "weather") -> Forecasts:
-        """Hourly wind for two days from each issue: a little too strong, and worse with distance."""
-        lead_h = np.arange(1, _FORECAST_HOURS + 1)
+    def forecasts(self, issued: Times, model: str = "weather", hours: int = _FORECAST_HOURS) -> Forecasts:
+        """Return hourly wind for `hours` from each issue: a little too strong, and worse with distance."""
+        lead_h = np.arange(1, hours + 1)
         time = (issued[:, None] // HOUR_S + lead_h) * HOUR_S
         noise = np.array(
             [_wander(_random(self.site, int(at)), 4 * len(lead_h), 6)[: len(lead_h)] for at in issued]

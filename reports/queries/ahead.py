@@ -26,7 +26,7 @@ from .selection import Selection, StoredSite
 QUANTILES = (0.1, 0.5, 0.9)
 _NO_WEATHER = (
     "A plan needs a weather forecast, and this site has none for the coming hours. "
-    "One comes from a weather feed in its `feeds`, or over MQTT."
+    "One comes from a weather feed in its `feeds`, or over MQTT with an `issued` time."
 )
 PLAN_KEYS = ("site", "load", "start", "probability", "shortfall_wh", "shortfall_now_wh")
 
@@ -51,7 +51,7 @@ def forecast(
     if hours < 1:
         raise UsageError(f"--hours: {hours} is not 1 or more")
     records, remarks, levels = [], [], sorted(set(quantiles))
-    for site, ahead, issued, _ in _forecasts(reader, selection, remarks):
+    for site, ahead, issued, _ in _forecasts(reader, selection, remarks, "There is no forecast yet"):
         rows, quantiles_w = ahead.hours(hours, np.array(levels))
         if not len(rows["time"]):
             remarks.append(Remark(_stale(issued, selection.zone), site.site, "empty"))
@@ -76,7 +76,7 @@ def plan(
     It lies no earlier than `start`, and its run ends by `by`, or else within a day.
     """
     records, remarks, zone = [], [], selection.zone
-    for site, ahead, present, until in _forecasts(reader, selection, remarks):
+    for site, ahead, present, until in _forecasts(reader, selection, remarks, "No start is planned"):
         earliest = None if start is None else _next_time(start, "--from", until, zone)
         first = max(present, earliest or present)
         deadline = (
@@ -117,11 +117,11 @@ def _local(time: int, zone: tzinfo) -> str:
 
 
 def _forecasts(
-    reader: Reader, selection: Selection, remarks: list[Remark]
+    reader: Reader, selection: Selection, remarks: list[Remark], refusal: str
 ) -> Iterator[tuple[StoredSite, StoredForecast, int, int]]:
     """Yield each site that has a forecast, the forecast, its issue time, and the time that is asked about.
 
-    Why other sites have none is added to `remarks`.
+    Why other sites have none is added to `remarks`. A known failure follows the words of `refusal`.
     """
     asked = int(time.time()) if selection.end is None else selection.end
     if not any(site.config.learn for site in selection.sites.values()):
@@ -130,7 +130,8 @@ def _forecasts(
         # A sender's clock may be a little ahead of ours.
         ahead = StoredForecast(reader, site.site, asked, asked + (60 if selection.end is None else 0))
         if ahead.issued is None:
-            text = f"It has no data from before {_local(asked, selection.zone)}."
+            no_data = f"It has no data from before {_local(asked, selection.zone)}."
+            text = f"{refusal}: {ahead.why_stale}." if ahead.why_stale else no_data
             remarks.append(Remark(text, site.site, "empty"))
         else:
             yield site, ahead, ahead.issued, asked

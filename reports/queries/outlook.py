@@ -66,7 +66,7 @@ def outlook(reader: Reader, selection: Selection, loads: Sequence[str] = ()) -> 
     """
     now = time.time() if selection.end is None else min(selection.end, time.time())
 
-    subjects = _subjects(selection, loads)
+    subjects, why_none = _subjects(selection, loads), [NONE_LEARN] if selection.sites else []
     selection = selection.only(*dict.fromkeys(site.site for site, _ in subjects))
     if selection.end is None:
         found = _stored_advice(reader, selection, now)
@@ -84,7 +84,7 @@ def outlook(reader: Reader, selection: Selection, loads: Sequence[str] = ()) -> 
         | found.get((site.site, load), {})
         for site, load in subjects
     ]
-    return Report(records, KEYS, present_remarks(reader, selection) if records else [NONE_LEARN])
+    return Report(records, KEYS, present_remarks(reader, selection) if records else why_none)
 
 
 def _stored_advice(reader: Reader, selection: Selection, now: float) -> dict[tuple[str, str], Record]:

@@ -51,7 +51,7 @@ class Measured(NamedTuple):
                 f": {abs(change):.1%} {'more' if change > 0 else 'less'} than the stated curve's {stated}."
             )
         else:
-            text += ". Name the site's turbine in the settings to compare it with the stated one."
+            text += ". Give the site's `turbine` in the settings to compare it with the stated one."
         return Remark(text, self.site, "yearly_energy")
 
 

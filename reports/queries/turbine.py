@@ -55,11 +55,12 @@ def events(reader: Reader, selection: Selection) -> Report:
     """Return the times when the turbine was stopped, reduced or iced, with the energy that each lost.
 
     An event that reaches past the period is `cut`: its times, hours and loss are those within the period.
+    Its loss is None unless 95% of its steps were judged.
     """
     inside = f"FILTER ({selection.where_time})"
     found = reader.records(f"""
         SELECT site, state, min(time - step_s) {inside} AS first, max(time) {inside} AS last,
-            if(bool_and({_JUDGED}) {inside}, sum(lost_w * kilohours) {inside}, NULL) AS lost_kwh,
+            if(avg(({_JUDGED})::INT) {inside} >= 0.95, sum(lost_w * kilohours) {inside}, NULL) AS lost_kwh,
             count(*) > count(*) {inside} AS cut
         FROM {_steps(selection.where_site)} WHERE state >= {STOPPED}
         GROUP BY site, state, began HAVING last IS NOT NULL ORDER BY site, first
@@ -179,7 +180,13 @@ def _remarks(reader: Reader, selection: Selection, totals: Sequence[Record]) -> 
     if not totals:
         return [Remark(NO_METER, kind="empty")]
     judged = selection.only(*(row["site"] for row in totals))
+    no_wind = "Left out, since no step in this period has both measured wind and measured power."
     return [
+        *(
+            Remark(no_wind, id, "no_wind")
+            for id, site in selection.sites.items()
+            if site.metered and id not in judged.sites
+        ),
         *(
             Remark(text, row["site"], kind)
             for row in totals
@@ -214,7 +221,8 @@ def _doubts(row: Record, site: StoredSite, in_detail: bool) -> Iterator[tuple[st
         yield (
             "no_temperature",
             "No temperature is known, so icing cannot be told from other faults, "
-            "and thin warm air can pass for reduced running.",
+            "and thin warm air can pass for reduced running. "
+            "A file's column can be named with `--column temperature=HEADER`.",
         )
     elif row["with_temperature"] < 0.9 * row["measured"]:
         share = share_text(row["with_temperature"] / row["measured"])

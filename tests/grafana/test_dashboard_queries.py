@@ -61,7 +61,7 @@ def test_the_hours_ahead_equal_the_command_and_are_not_shown_once_stale(replayed
         [found] = replayed.view("site", start, end, site=site).results("Power ahead")
         return {row["time"]: (row["P10"], row["expected"], row["P90"]) for row in found}
 
-    hours = replayed.report("forecast", "--site", "live", "--to", iso(NOW))
+    hours = replayed.report("forecast", "--site", "live", "--to", iso(NOW), "--hours", "49")
     expected = {seconds(row["time"]): (row["p10_w"], row["power_w"], row["p90_w"]) for row in hours}
     # The range is the dashboard's, or the panel's own.
     # Grafana reads the clock once for each end of the panel's own.

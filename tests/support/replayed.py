@@ -131,7 +131,8 @@ def replayed_sites(folder):
         harmaja,
         [*until(haapasaari, SPRING[1]), forecast_of(haapasaari, SPRING[1])],
         until(roomassaare, local("2024-03-01")),
-        household("live", NOW, days=366, forecast_days=20),
+        # Today and tomorrow last 49 hours when the clocks go back.
+        household("live", NOW, days=366, forecast_days=20, forecast_hours=49),
         household(FARM, NOW, days=6, forecast_days=1),
         with_stale_gauge(household(STALE_GAUGE, NOW, days=12, forecast_days=2)),
         settings=SETTINGS,
