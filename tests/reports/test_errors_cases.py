@@ -8,10 +8,15 @@ import pytest
 
 from support.commands import quick, rows
 from support.stores import T0, fill
+from tuuli import score
+from tuuli.analytics.scoring.metrics import METRICS
 from tuuli.config.problems import TuuliError, UsageError
 from tuuli.ingest.batches import Forecasts, Observations, SiteInfo
 from tuuli.reports.queries.error_series import sorted_by_power
+from tuuli.reports.queries.errors import scores
+from tuuli.reports.queries.selection import select
 from tuuli.reports.studies.peak_cut import peak_cut
+from tuuli.store.access import open_store
 
 SETTINGS = """
 [defaults]
@@ -182,3 +187,14 @@ def test_a_report_on_several_sites_counts_where_each_forecast_is_best(store, tmp
     # In the calm, persistence makes no error at all. It has no forecast for any site's first hour.
     assert "was near at 2 sites, persistence at 1 site. Its RMSE is 0.000 to 0.183 pu where rated" in page
     assert page.count('<div class="plot"') == 3 * 4
+
+
+def test_a_new_metric_is_one_function(tmp_path, monkeypatch):
+    def near_share(pairs):
+        return pairs.mean(abs(pairs.error_w) / pairs.rated_w <= 0.1)
+
+    monkeypatch.setitem(METRICS, "near_share", near_share)
+    actual_w, forecast_w = [100, 200, 300, 400], [150, 0, 390, 400]
+    with open_store(fill(tmp_path, hourly("farm", actual_w, 1000, vendor=forecast_w))) as reader:
+        [in_sql] = scores(reader, select(reader), ["vendor"], ["24h"])
+    assert in_sql["near_share"] == score(actual_w, forecast_w, 1000)["near_share"] == 0.75

@@ -15,8 +15,9 @@ from support.commands import Serve, quick, rows
 from support.household import DAY_S, HOUSEHOLD, household
 from support.stores import T0, contents, fill, wind
 from tuuli.analytics.energy.loads import BUILT_IN_LOADS
+from tuuli.analytics.forecasting.advice import STEP_IS_OPEN
 from tuuli.config.names import iso_time
-from tuuli.ingest.batches import Forecasts
+from tuuli.ingest.batches import Forecasts, Observations
 
 HOME = f"[defaults]{HOUSEHOLD}"
 NOW = T0 + 45 * DAY_S
@@ -182,3 +183,10 @@ def test_the_forecast_is_retained_while_it_is_fresh_and_never_for_history(mosqui
         assert len(said["hours"]) >= 47 and said["hours"][0]["time"] > iso_time(now)
         client.wait_for("tuuli/out/archive/state")
         assert client.received("tuuli/out/archive/ahead") == []
+
+
+def test_before_its_first_step_has_ended_a_site_says_why_it_has_no_plan(tmp_path):
+    sample = Observations("roof", np.array([T0 + 60]), {"wind_speed_ms": np.array([6.0])}, 0)
+    store, end = tuuli.open(fill(tmp_path, [sample], settings=HOME)), iso_time(T0 + 120)
+    assert f"roof: No start is planned: {STEP_IS_OPEN}." in store.plan(end=end).attrs["remarks"]
+    assert f"roof: There is no forecast yet: {STEP_IS_OPEN}." in store.forecast(end=end).attrs["remarks"]

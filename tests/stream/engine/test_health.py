@@ -275,3 +275,13 @@ def test_an_errors_cause_is_the_turbine_when_it_stands_and_the_rule_can_be_tried
         assert {key: row[key] for key in terms} == terms
     (tmp_path / "try.toml").write_text('[[alerts]]\nname = "stands"\nmetric = "stopped_minutes"\nabove = 60')
     assert [row["fired"] for row in rows("alerts", "--config", "try.toml")] == ["2021-01-01T01:10:00Z"]
+
+
+def test_a_metered_site_without_wind_is_named_as_left_out(tmp_path):
+    both = [wind([6] * 12), wind([500] * 12, quantity="power_w")]
+    store = fill(tmp_path, both, [wind([500] * 12, site="meter", quantity="power_w")], settings=SMALL)
+    found = tuuli.open(store).turbine()
+    assert found.site.tolist() == ["roof"]
+    assert [line for line in found.attrs["remarks"] if "Left out" in line] == [
+        "meter: Left out, since no step in this period has both measured wind and measured power."
+    ]
