@@ -45,6 +45,8 @@ class Curve(NamedTuple):
     rated_w: float
     """The turbine's rating or, where nobody has given one, the top of the curve."""
     cut_out_ms: float
+    known_up_to_ms: float = math.inf
+    """In stronger wind the curve would still rise, so `power_w` is only the least that is expected there."""
 
     def at(self, wind_ms: Floats) -> Floats:
         """Power at any speed, cut-out aside."""
@@ -109,9 +111,18 @@ def completed(bins: Bins, stated: Turbine | None, rated_w: float | None) -> Curv
     elif len(known) and power_w[known[-1]] <= STANDING_PU * (rated_w or 0.0):
         # A curve learned in a calm says nothing of the power in any stronger wind.
         power_w[known[-1] + 1 :] = np.nan
+    known_up_to_ms = math.inf
+    if len(known) and not stated and not _has_levelled(power_w, int(known[-1]), rated_w):
+        known_up_to_ms = float(BINS_MS[known[-1]]) + BIN_MS
     top_w = float(np.fmax.reduce(power_w))
     rated_w = rated_w or (stated.rated_w if stated else top_w if top_w > 0 else math.nan)
-    return Curve(power_w, bins.spread_w, rated_w, cut_out_ms(stated))
+    return Curve(power_w, bins.spread_w, rated_w, cut_out_ms(stated), known_up_to_ms)
+
+
+def _has_levelled(power_w: Floats, last: int, rated_w: float | None) -> bool:
+    """Whether the curve has reached rated power at its last known bin, or has stopped rising there."""
+    is_at_rated = rated_w is not None and power_w[last] >= 0.95 * rated_w
+    return is_at_rated or (last >= 2 and 0 < power_w[last] <= 1.05 * power_w[last - 2])
 
 
 def stated_power_w(stated: Turbine | None, wind_ms: Floats) -> Floats:

@@ -117,7 +117,9 @@ def _judged(site: Site, setup: measured_curve.Setup, steps: Rows, since: int) ->
         count = judge(
             readings, verdicts, enough, float(curve.rated_w), float(curve.cut_out_ms), curve.shows_power
         )
-        rows["expected_w"][last + 1 : last + count + 1] = readings.expected_w[1 : count + 1]
+        # Beyond the known curve a stop can be told, but not what it costs.
+        expected_w = np.where(wind_ms > curve.known_up_to_ms, np.nan, readings.expected_w)
+        rows["expected_w"][last + 1 : last + count + 1] = expected_w[1 : count + 1]
         last += count
         if rows["lessons"][last] >= enough:
             fit = _refit(site, setup, fit, select(rows, slice(1, last + 1)), since)

@@ -285,3 +285,14 @@ def test_a_metered_site_without_wind_is_named_as_left_out(tmp_path):
     assert [line for line in found.attrs["remarks"] if "Left out" in line] == [
         "meter: Left out, since no step in this period has both measured wind and measured power."
     ]
+
+
+def test_wind_stronger_than_the_curve_has_seen_is_not_judged_but_a_stop_in_it_is_found(tmp_path):
+    speed_ms = np.append(5.5 + 2 * np.sin(np.arange(720) / 7), 12 + np.sin(np.arange(144) / 7))
+    power_w = 3e6 * np.minimum(speed_ms / 12, 1) ** 3
+    power_w[-72:] = 0
+    fill(tmp_path, [wind(speed_ms), wind(power_w, quantity="power_w")])
+    asked = "--store", tmp_path, "--from", "2021-01-06"
+    [total], [stop] = rows("turbine", *asked), rows("turbine", "--events", *asked)
+    assert (total["coverage"], total["expected_kwh"], total["lost_kwh"]) == (0, None, None)
+    assert (stop["kind"], stop["hours"], stop["lost_kwh"]) == ("stopped", 12, None)
