@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from ...store.series import BEGINNING, Series
 from ...store.tables import TABLES
-from .inputs.sensors import describe_sensors
+from .inputs.sensors import update_facts
 from .site import Site
 from .stage import Changed, Stage, Work, finished
 from .stages import (
@@ -54,7 +54,7 @@ def recompute(site: Site) -> None:
 
 def recompute_sites(sites: Sequence[Site]) -> Work[None]:
     """Run each stage in turn, for all those of the sites at which a table that it reads has changed."""
-    afresh = [site for site in sites if describe_sensors(site) or site.changes.afresh]
+    afresh = [site for site in sites if update_facts(site) or site.changes.afresh]
     for site in afresh:
         site.changes.since = dict.fromkeys(TABLES.values(), BEGINNING)
         site.used.clear()

@@ -198,7 +198,7 @@ class Site:
         """Whether its stored row, and so perhaps its results, come from other settings."""
         return any(_differs(self._stored[key], column) for key, column in self._row().items())
 
-    def describe(self) -> bool:
+    def update_row(self) -> bool:
         """Write the site's row of `sites`, and return whether all its results have to be recomputed."""
         row, before, facts = self._row(), self._stored, self._stored_facts
         basis = ["plan", "rules", "step_s", "metered", "rated_w", "household"]

@@ -11,7 +11,6 @@ import numpy as np
 from ....analytics.arrays import HOUR_S, Floats, Ints
 from ....analytics.energy.loads import Load
 from ....analytics.forecasting import next_start, paths
-from ....analytics.forecasting.outlook import fresh_for_s
 from ....store.tables import OUTLOOK
 from ..forecast.site_forecast import BLIND_HOURS, SiteForecast
 from ..site import Site
@@ -46,10 +45,8 @@ class ComingStarts:
 
     @property
     def are_known(self) -> bool:
-        """Whether the starts can be judged. That needs a weather forecast, fresh data and sound sensors."""
-        forecast = self._forecast
-        is_fresh = forecast.issued[0] - self.step <= fresh_for_s(self._site.step_s)
-        return bool(forecast.informed[0] and is_fresh and not np.isnan(forecast.battery.levels_wh[0, 1, 0]))
+        """Whether the starts can be judged. That needs a weather forecast, a step and sound sensors."""
+        return bool(self._forecast.informed[0] and not np.isnan(self._forecast.battery.levels_wh[0, 1, 0]))
 
     def probabilities(self, starts: Ints) -> Floats:
         """Return the probability that each of these starts is covered; NaN beyond the forecast."""

@@ -61,7 +61,7 @@ class Checkpoints:
         return np.exp(states[new.known.searchsorted(issued, side="right"), 0])
 
     def is_at_hand(self, time: Times) -> bool:
-        """Whether the six hours of all these ascending times begin with the checkpoint itself."""
+        """Whether all these ascending times lie within the six hours after this checkpoint."""
         return not len(time) or self.after == (time[0] - 1) // _EVERY_S * _EVERY_S >= time[-1] - _EVERY_S
 
     def weights_before(self, name: str, model: Model, time: Times) -> Floats:

@@ -115,7 +115,10 @@ def _merge_forecasts(site: Site, batch: Forecasts) -> None:
 
 
 def last_said(rows: Rows) -> Rows:
-    """Return one row for each time and issue, in order, with the last value given for each column."""
+    """Return one row for each time and issue, in order, with the last value given for each column.
+
+    Wind and power replace each other, together with the wind's height and the interval.
+    """
     issued = np.nan_to_num(rows["issued"], nan=BEGINNING)
     order = np.lexsort((issued, rows["time"]))
     is_last = np.append((np.diff(rows["time"][order]) != 0) | (np.diff(issued[order]) != 0), True)

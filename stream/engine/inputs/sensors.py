@@ -7,15 +7,15 @@ from ..site import Site
 from .readings import is_admitted
 
 
-def describe_sensors(site: Site) -> bool:
+def update_facts(site: Site) -> bool:
     """Bring the site's facts and its row of `sites` up to date. Return True if its results are stale."""
     survey_sensors(site, site.changes.unsurveyed)
     site.changes.unsurveyed = {}
-    if not (site.changes.facts and site.describe()):
+    if not (site.changes.facts and site.update_row()):
         return False
     # Another rating makes other readings impossible.
     survey_sensors(site, dict.fromkeys(OBSERVED, BEGINNING))
-    site.describe()
+    site.update_row()
     return True
 
 

@@ -56,6 +56,7 @@ def ahead_rows(site: Site, forecast: SiteForecast) -> Rows:
     rows = {"time": forecast.end[0]} | dict(zip(POWER_FIELDS, power_w, strict=True))
     if site.config.battery_wh and site.has_household and not _has_lost_supply(site):
         rows |= dict(zip(BATTERY_FIELDS, forecast.battery.quantiles_wh(SCORED_LEVELS)[0].T, strict=True))
+    # `issued` is the site's own present, and not the issue time of the weather forecast.
     issued, is_informed = np.full(len(rows["time"]), forecast.issued[0]), bool(forecast.informed[0])
     rows |= {"issued": issued, "expires": issued + _LASTS_S[is_informed]}
     rows["has_weather_forecast"] = np.full(len(issued), is_informed)

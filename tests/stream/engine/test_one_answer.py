@@ -230,3 +230,9 @@ def test_a_metered_site_that_begins_in_a_calm_believes_the_forecast_wind(tmp_pat
     ]
     assert power_w[0] == pytest.approx(power_w[1], rel=0.2) and power_w[0] > 2000
     assert rows("plan", "--store", metered, "--to", at(36), "--load", "dishwasher")[0]["start"] > at(60)
+
+
+def test_a_forecast_that_is_stamped_an_hour_ahead_does_not_remove_the_best_start(tmp_path):
+    early = replace(forecast(), issued=np.full(60, T0 + 5400))
+    fill(tmp_path, [early, *as_batches(calm(3, 95))], settings=HOME)
+    assert rows("export", "plans", "--store", tmp_path)[0]["probability"] > 0.9
