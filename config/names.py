@@ -20,22 +20,34 @@ _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 def site_id(name: str) -> str:
     """Fold a name to lowercase ASCII letters, digits and `_`: Hammarland Märket is hammarland_market.
 
-    A name with no Latin letter or digit is transliterated: Маяк is mayak. In any other name the letters of
-    other scripts are dropped, since stored sites have such ids.
+    Other scripts are transliterated: Маяк 1 is mayak_1.
     """
-    letters = unicodedata.normalize("NFKD", name.casefold().translate(_LETTERS))
-    folded = _folded("".join(letter for letter in letters if not unicodedata.combining(letter)))
-    if not folded and any(letter.isalnum() for letter in name):
+    folded = latin = latin_id(name)
+    if not latin or any(map(_is_of_another_script, unicodedata.normalize("NFKD", name))):
         from anyascii import anyascii
 
-        folded = _folded(anyascii(unicodedata.normalize("NFC", name).casefold()).lower().replace("'", ""))
+        spelt = anyascii(unicodedata.normalize("NFC", name).casefold().translate(_LETTERS))
+        folded = _folded(spelt.lower().replace("'", "")) if any(map(str.isalnum, name)) else ""
     if not folded:
         raise ValueError(
             f"the name {name[:40]!r} has no Latin letter or digit, nor any other letter, for an id"
         )
-    if len(folded) > MAX_NAME:
+    # A name must not become too long by letters that its id once lacked.
+    if len(latin or folded) > MAX_NAME:
         raise ValueError(f"the name {name[:40]!r}… is longer than {MAX_NAME} characters")
-    return folded
+    return folded[:MAX_NAME].rstrip("_")
+
+
+@lru_cache(maxsize=16384)
+def latin_id(name: str) -> str:
+    """The id that a name had in stores of formats 1 and 2: of its Latin letters and digits, if any."""
+    letters = unicodedata.normalize("NFKD", name.casefold().translate(_LETTERS))
+    return _folded("".join(letter for letter in letters if not unicodedata.combining(letter)))
+
+
+def _is_of_another_script(letter: str) -> bool:
+    is_latin = letter.isascii() or unicodedata.name(letter, "").startswith(("LATIN", "MODIFIER"))
+    return letter.isalnum() and not is_latin
 
 
 def _folded(text: str) -> str:

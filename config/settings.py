@@ -3,18 +3,19 @@
 import contextlib
 import fnmatch
 from functools import cached_property
-from typing import Any
+from typing import Any, Self
 from zoneinfo import ZoneInfo
 
-from pydantic import Field, ValidationInfo, field_validator, model_validator
+from pydantic import Field, ModelWrapValidatorHandler, ValidationInfo, field_validator, model_validator
 
 from .alerts import AlertRule
 from .connections import InfluxDB, Mqtt, Web
 from .feeds import Entsoe, Fingrid, MetNorway, OpenMeteo
 from .fmi import Fmi
 from .inputs import Input
+from .kept_ids import KeptIds
 from .limits import Limits
-from .names import site_id
+from .names import latin_id, site_id
 from .parts import check_sums
 from .problems import UsageError, did_you_mean
 from .section import PlainName, Section, ZoneName
@@ -57,6 +58,8 @@ class Settings(Section):
     sites: dict[str, SiteSettings] = Field(default_factory=dict)
     inputs: tuple[Input, ...] = ()
     alerts: tuple[AlertRule, ...] = ()
+    _spellings: tuple[str, ...] = ()
+    """Those of the sites' names, as they were written, that may have another id in an older store."""
 
     @model_validator(mode="before")
     @classmethod
@@ -68,6 +71,19 @@ class Settings(Section):
             return given
         merged = {site: defaults | own if isinstance(own, dict) else own for site, own in sites.items()}
         return given | {"sites": merged}
+
+    @model_validator(mode="wrap")
+    @classmethod
+    def _note_spellings(cls, given: Any, validate: ModelWrapValidatorHandler[Self]) -> Self:
+        settings = validate(given)
+        if isinstance(given, dict):
+            inputs, rules = (
+                [one for one in given.get(key, ()) if isinstance(one, dict)] for key in ("inputs", "alerts")
+            )
+            names = [*given.get("sites", ()), *(one["site"] for one in inputs)]
+            names += [name for rule in rules for name in rule.get("sites", ())]
+            settings._spellings = tuple(name for name in names if not name.isascii() and latin_id(name))
+        return settings
 
     @field_validator("sites")
     @classmethod
@@ -107,6 +123,18 @@ class Settings(Section):
     def site(self, site: str) -> SiteSettings:
         """A site's settings; an unknown site gets the defaults."""
         return self.sites.get(site) or self._unknown_site
+
+    def with_ids(self, kept: KeptIds) -> Self:
+        """The settings with each site under the id that it has in a store."""
+        if not (ids := kept.learn(self._spellings)):
+            return self
+        sites = {ids.get(site, site): own for site, own in self.sites.items()}
+        inputs = tuple(one.model_copy(update={"site": ids.get(one.site, one.site)}) for one in self.inputs)
+        alerts = tuple(
+            rule.model_copy(update={"sites": tuple(ids.get(site, site) for site in rule.sites)})
+            for rule in self.alerts
+        )
+        return self.model_copy(update={"sites": sites, "inputs": inputs, "alerts": alerts})
 
     def named_site(self, name: str) -> tuple[str, SiteSettings]:
         """The id and settings of a site that a command was given, which must be among them."""

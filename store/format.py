@@ -21,6 +21,8 @@ FORMAT_VERSION = 3
 DATABASE_FILE = "tuuli.duckdb"
 NOTES_FILE = "notes.parquet"
 """Marks a folder that `tuuli batch` wrote."""
+OLDER_SITES_NOTE = "sites_before_format_3"
+"""Lists the sites that a store had when it was upgraded, as those keep their ids."""
 
 
 def create(path: Path) -> None:
@@ -65,6 +67,10 @@ def upgrade(connection: duckdb.DuckDBPyConnection, folder: Path) -> None:
     connection.begin()
     for table in TABLES.values():
         connection.execute(_views(table, stored[table.name]) if table.name in stored else _definition(table))
+    connection.execute(f"""
+        INSERT INTO notes FROM sites SELECT '{OLDER_SITES_NOTE}', string_agg(site, ' ')
+        WHERE (SELECT value::INTEGER < 3 FROM notes WHERE key = 'format') HAVING count(*) > 0
+    """)
     connection.execute(f"UPDATE notes SET value = '{FORMAT_VERSION}' WHERE key = 'format'")
     connection.commit()
 

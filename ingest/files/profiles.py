@@ -12,7 +12,7 @@ from ...analytics.arrays import DAY_S, HOUR_S, MINUTE_S, Floats
 from ...analytics.energy.loads import Load
 from ...analytics.energy.turbines import CurveTurbine
 from ...config.limits import Limits
-from ...config.names import site_id
+from ...config.names import latin_id, site_id
 from ...config.problems import UsageError
 from .batching.spacing import step_text
 from .faults import Unreadable, naming, quoted
@@ -46,7 +46,8 @@ def read_load(path: Path, step_minutes: float | None = None, name: str | None = 
                 f'or {{ file = "{path.name}", step_minutes = N }} in the settings'
             )
         try:
-            return Load(name or site_id(bare_name(path)), tuple(power_w), step_s)
+            # Results are stored under a load's name, so its other letters count only if it has no Latin ones.
+            return Load(name or site_id(latin_id(bare_name(path)) or bare_name(path)), tuple(power_w), step_s)
         except ValueError as error:
             raise Unreadable(f"{error}: rename the file") from None
 

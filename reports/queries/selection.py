@@ -11,6 +11,7 @@ from ...analytics.local_time import utc_offsets
 from ...config.names import iso_time, parse_time, site_id
 from ...config.problems import UsageError, did_you_mean
 from ...config.site_config import SiteConfig
+from ...store.older_sites import kept_ids
 from ...store.reader import Reader
 
 _YEARS = "1800", "2200"
@@ -105,7 +106,7 @@ def select(
     """
     zone = zone or ZoneInfo(reader.note("timezone") or "UTC")
     stored = stored_sites(reader)
-    chosen = {site: stored[site] for site in sorted({_known_site(name, stored) for name in sites})}
+    chosen = {site: stored[site] for site in sorted({_known_site(reader, name, stored) for name in sites})}
     return Selection(chosen or stored, zone, *parse_period(start, end, zone))
 
 
@@ -149,9 +150,9 @@ def stored_sites(reader: Reader) -> dict[str, StoredSite]:
     return {record["site"]: StoredSite(**record) for record in records}
 
 
-def _known_site(name: str, stored: dict[str, StoredSite]) -> str:
+def _known_site(reader: Reader, name: str, stored: dict[str, StoredSite]) -> str:
     try:
-        site = site_id(name)
+        site = name if name in stored else kept_ids(reader).of(name)
     except ValueError as error:
         raise UsageError(f"--site: {error}") from None
     if site not in stored:

@@ -52,7 +52,7 @@ class Names:
 
 
 def _other_letters(name: str) -> str:
-    """The letters of scripts other than Latin, which an id may lack or spell alike."""
+    """The letters of scripts other than Latin, which an id may spell alike."""
     return "".join(letter for letter in fold(name) if letter > "\u036f")
 
 
