@@ -26,7 +26,7 @@ class Batcher:
         self, reader: RowReader, summary: Summary, left_out: set[tuple[int, int]], as_steps: bool
     ) -> None:
         """`as_steps` says that the rows are no longer the file's, but steps made from its states."""
-        self.reader, self.summary, self._left_out = reader, summary, left_out
+        self.reader, self.summary, self.left_out = reader, summary, left_out
         self.options, self.columns, self.measures = reader.options, reader.columns, reader.columns.measures
         columns, times = self.columns, list(reader.columns.time.values())
         by_name = min((role for part in times for role in part.roles & {"start", "end"}), default=None)
@@ -43,8 +43,17 @@ class Batcher:
         self._steps_s: dict[tuple[int, int], int] = {}
         self._newest: dict[tuple[int, int], int] = {}
 
+    @property
+    def stored_measures(self) -> dict[int, Measure]:
+        """By their places, the measures that are not left out at every site."""
+        return {
+            place: measure
+            for place, measure in enumerate(self.measures)
+            if any((place, site) not in self.left_out for site in self.sites)
+        }
+
     def batches(self, rows: FileRows) -> Iterator[Batch]:
-        for place, site in self._left_out:
+        for place, site in self.left_out:
             rows.values[place, rows.site == site] = np.nan
         groups = list(_grouped(rows, rows.site * len(self.reader.models.ids) + rows.model))
         for group in groups:
@@ -156,9 +165,9 @@ class Batcher:
             possible, known = is_possible(measure.unit.quantity, values), ~np.isnan(values)
             any_value |= known
             self.has_values[place] |= possible.any()
-            summary.missing += int(
-                np.count_nonzero(known & ~possible if self.columns.element_keys else ~possible)
-            )
+            if (place, int(rows.site[0])) not in self.left_out:
+                is_missing = known & ~possible if self.columns.element_keys else ~possible
+                summary.missing += int(np.count_nonzero(is_missing))
             measured.append((measure, values))
         if any_value.any():
             summary.cover(time if any_value.all() else time[any_value], step_s)

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from ....analytics.arrays import HOUR_S, MINUTE_S, Flags, Floats, Times
+from ....analytics.arrays import DAY_S, HOUR_S, MINUTE_S, Flags, Floats, Times
 from ....analytics.readings.quantities import LOGGER_CODES, POSSIBLE
 from ..faults import Unreadable, quoted
 from ..layout.measures import Measure
@@ -17,7 +17,7 @@ _USUAL = {WIND: (0, 40), TEMPERATURE: (-70, 52), IRRADIANCE: (-50, 1600)}
 """Possible values beyond these are so rare that many of them speak against a unit that is only assumed."""
 _WINDIEST_MEAN_MS, _LEAST_ROWS = 17, 48
 _WARM_BESIDE_MPH = 30  # where wind is in mph, a temperature above this may well be in °F
-_LEAST_RISES = 12
+_LEAST_RISES, _SURE_RISES = 12, 20
 _LEAST_KINDS = 5  # of odd values: a dead sensor's code is no evidence
 
 
@@ -91,14 +91,17 @@ def doubted(reader: RowReader, chunks: Iterable[FileRows]) -> tuple[set[tuple[in
 def is_counter(chunks: Iterable[FileRows], place: int, surely: bool = False) -> bool:
     """Whether a measure's first values all but never fall, as those of a meter that counts energy.
 
-    Real values can rise for hours too. With `surely`, the rises must also be small beside the first value.
+    Real values can rise for hours too. With `surely`, the rises must also be small beside the first value,
+    or be many, with no more falls than a counter has that is reset once a day.
     """
     values, time = _first_series(chunks, place)
     values = values[time.argsort(kind="stable")]
     changes = np.diff(values)
-    rises = changes[changes > 0]
-    if len(rises) <= max(6 * np.count_nonzero(changes < 0), 1):
+    rises, falls = changes[changes > 0], np.count_nonzero(changes < 0)
+    if len(rises) <= max(6 * falls, 1):
         return False
+    if len(rises) >= _SURE_RISES and falls <= np.ptp(time) // DAY_S + 1:
+        return True
     steps_counted = values[0] / np.median(rises)
     return bool(steps_counted > 1000 or (len(rises) >= _LEAST_RISES and (steps_counted > 200 or not surely)))
 
@@ -125,8 +128,14 @@ def _energy_problem(reader: RowReader, place: int, chunks: Iterable[FileRows]) -
     """Why a column of energy, or one that is read as such, would give the wrong power."""
     measure = reader.columns.measures[place]
     is_confirmed = measure.role in reader.options.units
-    if measure.unit.is_sum and (reader.columns.layout.holds or is_counter(chunks, place, surely=True)):
-        return "is a meter's running total, not the energy of each interval: give power, or the differences"
+    is_energy, is_state = measure.unit.is_sum or measure.header.is_energy, reader.columns.layout.holds
+    if (measure.unit.is_sum and is_state) or (is_energy and is_counter(chunks, place, surely=True)):
+        fix = (
+            f"name a column of power, or of the differences between rows, with --column {measure.role}=HEADER"
+        )
+        if is_confirmed and len(reader.columns.measures) > 1:
+            fix += f"; or store the other columns, with --column {measure.role}= in place of --unit"
+        return f"is a meter's running total, not the energy of each interval: {fix}"
     if measure.unit.is_sum and not is_confirmed and is_counter(chunks, place):
         return (
             "hardly ever falls, like a meter's running total: "

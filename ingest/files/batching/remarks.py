@@ -1,7 +1,5 @@
 """Saying how a file was read, and what about that reading is doubtful."""
 
-import numpy as np
-
 from ....analytics.arrays import DAY_S
 from ....config.names import iso_time
 from ..faults import quoted
@@ -39,7 +37,7 @@ def _describe_method(summary: Summary, reader: RowReader, batcher: Batcher) -> N
     summary.columns = {
         "issued" if reader.leads and reader.leads.from_issue else "time": " + ".join(h.title for h in times)
     }
-    for measure in columns.measures:
+    for measure in batcher.stored_measures.values():
         role = measure.role + " forecast" * (measure.is_forecast and measure.role != "forecast")
         summary.columns[role] = measure.title
         summary.units[role] = measure.unit.name + " (assumed)" * measure.is_assumed
@@ -49,7 +47,9 @@ def _describe_method(summary: Summary, reader: RowReader, batcher: Batcher) -> N
         role: h.title for role, h in columns.others.items() if role in ("model", "issued", "lead")
     }
     summary.timezone = " and ".join(sorted(reader.time.zones_used))
-    mains = [one for one in columns.measures if one.role in ("wind_speed", "power", "forecast")]
+    mains = [
+        one for one in batcher.stored_measures.values() if one.role in ("wind_speed", "power", "forecast")
+    ]
     is_instant = mains and all(one.is_forecast and one.unit.quantity == WIND for one in mains)
     usual = "instants" if is_instant else "interval ends" + " (assumed)" * (not columns.is_ours)
     summary.label = f"interval {batcher.stated_label}s" if batcher.stated_label else usual
@@ -60,19 +60,19 @@ def _describe_method(summary: Summary, reader: RowReader, batcher: Batcher) -> N
 
 
 def _remark_on_values(summary: Summary, reader: RowReader, batcher: Batcher, repeats: Repeats) -> None:
-    measures = reader.columns.measures
+    measures = batcher.stored_measures
     summary.warnings += [
         f"{quoted(one.title)} names no unit, so {one.unit.name} is assumed; "
         f"if not, give --unit {one.role}=UNIT"
-        for one, has in zip(measures, batcher.has_values, strict=True)
-        if one.is_assumed and has and one.role in MAIN_ROLES
+        for place, one in measures.items()
+        if one.is_assumed and batcher.has_values[place] and one.role in MAIN_ROLES
     ]
     if batcher.uneven_rows:
         summary.warnings.append(
             f"{batcher.uneven_rows:,} row(s) are not one step after the row before; "
             "each is still read as the energy of one step"
         )
-    empty = [measures[i].title for i in np.flatnonzero(~batcher.has_values)]
+    empty = [one.title for place, one in measures.items() if not batcher.has_values[place]]
     if empty and not reader.marks:
         summary.notes.append(f"no row has a possible value for {', '.join(empty)}")
     if days := {day for (_, day), hour in reader.time.repeated_hours.items() if not hour.has_winter}:

@@ -14,10 +14,6 @@ from ..layout.headers import Header
 from ..layout.table import FileTable
 from .rows import FileRows
 
-_SITE = re.compile(
-    "(wind)?(station|stn|site|turbine|wtg|turb|plant|farm|park|zone|location|region|area|city|device|asset|unit"
-    "|mast|tower|source|sensor|meter)(id|name|no|nr|n|code|number)?|id|name"
-)
 _MODEL = re.compile("(model|member|provider|vendor|nwp|source)(id|name)?")
 _MOST_CANDIDATES = 40
 
@@ -98,9 +94,7 @@ def telling_columns(
     codes = {header: np.concatenate(own) for header, own in cells.items()}
     counts = {header: len(np.unique(own)) for header, own in codes.items()}
     few = [header for header in unused if counts[header] <= len(every) / 2]
-    few.sort(
-        key=lambda header: (not (_SITE.fullmatch(header.key) or _MODEL.fullmatch(header.key)), counts[header])
-    )
+    few.sort(key=lambda header: (not (header.is_site_like or _MODEL.fullmatch(header.key)), counts[header]))
     # A measured value can tell rows apart too, but names no series.
     few = [
         h
@@ -113,5 +107,5 @@ def telling_columns(
             is_forecast = any(one.is_forecast for one in columns.measures)
             if is_forecast and len(headers) == 1 and _MODEL.fullmatch(headers[0].key):
                 return headers, "model"
-            return headers, "site" if all(_SITE.fullmatch(header.key) for header in headers) else None
+            return headers, "site" if all(header.is_site_like for header in headers) else None
     return (), None

@@ -62,7 +62,11 @@ class TimeReader:
         """The year into which the months of a typical year were moved."""
 
     def text(self, chunk: Chunk, row: int) -> str:
-        return quoted(" ".join(chunk.cells[h.number].text(row) for h in self.parts.values()).strip())
+        """A row's time as the file shows it, in quotes."""
+        cells = {part: chunk.cells[header.number].text(row) for part, header in self.parts.items()}
+        if "date" in cells:  # A workbook keeps a date as its midnight.
+            cells["date"] = cells["date"].removesuffix("T00:00:00")
+        return quoted(" ".join(cells.values()).strip())
 
     def read(self, chunk: Chunk, series: Series | None, skip: Flags | None = None) -> Times:
         """Rejects the rows without a readable time, but for those to `skip`, whose time is 0."""

@@ -92,13 +92,14 @@ class Choice:
         """A column's cells in the top rows."""
         return [row[header.number] for row in self.table.sample]
 
-    def lacking(self, lack: str, role: str) -> str:
+    def lacking(self, what: str, role: str) -> str:
         """What to say where no column has a role."""
         if self.line is None:
             return "there is no header: give columns by number, as --column time=N --column ROLE=N"
-        shown = sorted(self.headers, key=lambda header: not (header.is_likely or header.element))[:12]
-        names = ", ".join(quoted(h.text) for h in shown) + ", …" * (len(self.headers) > 12)
-        return f"{lack} among the columns {names}: name one with --column {role}=HEADER"
+        elements = [header for header in self.headers if header.element and role != "time"]
+        shown = sorted(elements or self.headers, key=lambda header: not header.is_likely)
+        names = ", ".join(quoted(h.text) for h in shown[:12]) + ", …" * (len(shown) > 12)
+        return f"no name among {names} is known for certain as {what}: name one with --column {role}=HEADER"
 
     def time(self, issued: Header | None = None) -> tuple[TimeColumns, Header | None]:
         """The columns of each row's time, and of its start if the time is its end. Failing any, `issued`."""
@@ -137,7 +138,7 @@ class Choice:
             or self._unnamed()
         )
         if not forms:
-            raise NoData(self.lacking("no date and time", "time"), self.line)
+            raise NoData(self.lacking("a date and time", "time"), self.line)
         # A time in a stated zone is safe from clock changes, and one column from a mix-up of several.
         forms = (
             [form for form in forms if any(header.zone for header in form)]

@@ -14,7 +14,7 @@ from .long_tables import elements
 from .measures import Measure, Measures
 from .statements import Statements
 from .table import FileTable
-from .units import ROLE_QUANTITIES
+from .units import MAIN_ROLES, ROLE_QUANTITIES
 
 
 @dataclass(frozen=True)
@@ -73,8 +73,11 @@ def choose_columns(table: FileTable, options: FileOptions, questions: FileQuesti
     """How to read a table. What the table leaves open is added to `questions`."""
     shape = table.shape
     layout, headers = read_headers(shape.names, shape.below, "\n".join(shape.above), table.first_row)
-    statements = Statements([*shape.above, *table.footer], shape.separator, layout)
     keys, headers = _with_elements(table, options, layout, headers, questions)
+    # The end of a large file costs a second reading, which only a unit that is not stated is worth.
+    has_units = all(h.unit for h in headers if h.roles & set(MAIN_ROLES)) and not options.columns
+    footer = table.footer() if table.is_small or not has_units else []
+    statements = Statements([*shape.above, *footer], shape.separator, layout)
     choice = Choice(table, options, headers, questions)
     others = {role: header for role in ("issued", "lead") if (header := choice.one(role))}
     time, start = choice.time(others.get("issued") if "lead" in others else None)
@@ -98,7 +101,7 @@ def choose_columns(table: FileTable, options: FileOptions, questions: FileQuesti
         if not is_forecast or one.unit.quantity in FORECAST
     ]
     if is_forecast and not chosen.found.keys() & {"wind_speed", "power"} and not is_ours:
-        cause = choice.lacking("no wind speed or power to go with the model or issue time", "forecast")
+        cause = choice.lacking("wind speed or power to go with the model or issue time", "forecast")
         raise Unreadable(cause, choice.line)
     minutes = {
         name: h for h in headers if (name := h.text.removesuffix("_minutes")) != h.text and name in QUANTITIES
@@ -128,6 +131,8 @@ def choose_columns(table: FileTable, options: FileOptions, questions: FileQuesti
         is_open,
     )
     _name_left_out(columns, choice, [*columns.used, *minutes.values(), *chosen.unit_columns])
+    if not (sites or options.site or "site" in options.columns):
+        _name_tags(columns, choice)
     return columns
 
 
@@ -171,10 +176,25 @@ def _name_left_out(columns: Columns, choice: Choice, used: list[Header]) -> None
         empty = [number for number in empty if has_numbers(whole[number])]
     left = [h for h in left if h.element or h.number in empty or has_numbers(choice.cells(h))]
     declined = {role for role, headers in choice.given.items() if not headers}
-    likely = [header for header in left if header.is_likely and not header.roles & declined]
+    has_power = any(measure.role == "power" for measure in columns.measures)
+    likely = [h for h in left if h.is_likely and not (h.roles & declined or (has_power and h.is_energy))]
     if likely:
         names = ", ".join(quoted(header.title) for header in likely)
         fix = "to read one, give --column ROLE=HEADER"
         columns.warnings.append(f"left out, though they may be wind or power: {names}; {fix}")
     if rest := [header for header in left if header not in likely]:
         columns.notes.append(f"left out: {', '.join(quoted(header.title) for header in rest)}")
+
+
+def _name_tags(columns: Columns, choice: Choice) -> None:
+    """Name the unread columns of text that may tell where the values are from, as InfluxDB's tags do."""
+    is_influx = {"_time", "_measurement"} <= {header.text for header in columns.headers}
+    tags = []
+    for header in columns.headers:
+        is_tag = is_influx and header.text not in ("", "result") and not header.text.startswith("_")
+        if (is_tag or header.is_site_like) and not header.element and header not in columns.used:
+            cells = [cell for cell in choice.cells(header) if not is_missing(cell)]
+            if cells and not has_numbers(cells):
+                tags.append(f"{quoted(header.title)}, which begins {quoted(cells[0])}")
+    if tags:
+        columns.notes.append(f"left out: {'; '.join(tags)}; if that is the site, give --column site=HEADER")

@@ -14,10 +14,10 @@ from .units import DIRECTION, POWER, ROLE_QUANTITIES, WIND, FileUnit, kind_of, u
 from .zones import is_zone, offset_s
 
 _MEASURES = {
-    "wind_speed": r"wind|winds?speed|windspd|windvelocity|ws|wspd|wnds?pd|spd\d+m[nsewab]{0,2}|ch\d+anem.*avg"
-    "|(keski)?tuulennopeus|vindhastig?het|vindhastighed|tuulekiirus|windgeschwindigkeit|windsnelheid"
+    "wind_speed": r"wind|(nacelle)?winds?speed|windspd|windvelocity|ws|wspd|wnds?pd|spd\d+m[nsewab]{0,2}"
+    r"|ch\d+anem.*avg|(keski)?tuulennopeus|vindhastig?het|vindhastighed|tuulekiirus|windgeschwindigkeit|windsnelheid"
     "|vitesse(du)?vent|velocidad(del?)?viento",
-    "temperature": "(air|ambient|outdoor|outside|out|drybulb)?temp(eratur|erature|eratuur|eratura)?"
+    "temperature": "(air|(nacelle)?ambient|outdoor|outside|out|drybulb)?temp(eratur|erature|eratuur|eratura)?"
     "(out|outdoor|outside|aussen)?|airt|t2m|drybulb|tdry|"
     "(ilman)?lampotilan?|(luft|aussen)temperatur|ohutemperatuur",
     "irradiance": "(global|solar|shortwave)?(hori[sz]ontal|solar)?(irradiance|radiation)|solarrad|ghi"
@@ -82,7 +82,12 @@ _COMPONENT = re.compile(
     r"(?:wind)?(?:([uv])(?:component(?:of)?|grd)?|(east|north)ward)(?:wind)?(?:\d{1,3}m?)?"
 )
 _LIKELY = re.compile(
-    r"wind|vind|tuul|anem|^ws|spd|speed|power|produc|generat|energy|forecast|^wp\d|^p(avg|mean)?$|^[pq]\d\d$"
+    r"wind|vind|tuul|anem|^ws|spd|speed|power|produc|generat|energy|forecast|^wp\d|^[pq]\d\d$"
+    r"|output|watt|yield|leistung|effekt|teho|^p(avg|mean|ac|dc|el|out|gen|grid|net|tot|total|act|active)?\d?$"
+)
+_SITE_LIKE = re.compile(
+    "(wind)?(station|stn|site|turbine|wtg|turb|plant|farm|park|zone|location|region|area|city|device|asset|unit"
+    "|mast|tower|source|sensor|meter)(id|name|no|nr|n|code|number)?|id|name"
 )
 _UNLIKELY = re.compile(
     "dir|richtung|suunta|gust|max|min(?!avg|mean)|hi|peak|std|sd$|chill|run|samp|tx|source|uncert|flag|qual"
@@ -127,8 +132,13 @@ class Header:
         """Whether it may well hold mean wind or power, and so must not be left out without a word."""
         if self.roles:
             return bool(self.roles & {"wind_speed", "power", "forecast"})
-        has_sign = _LIKELY.search(self.key) or (self.unit and self.unit.quantity == WIND)
+        has_sign = _LIKELY.search(self.key) or (self.unit and self.unit.quantity in (WIND, POWER))
         return bool(has_sign) and not _UNLIKELY.search(self.key.replace("wind", ""))
+
+    @property
+    def is_site_like(self) -> bool:
+        """Whether it is named like a column that tells stations or turbines apart."""
+        return _SITE_LIKE.fullmatch(self.key) is not None
 
     @property
     def is_energy(self) -> bool:
@@ -138,8 +148,8 @@ class Header:
 
     @property
     def is_second_choice(self) -> bool:
-        """Whether it gives way to a column that is plainly the power, as energy or a bare "kW" does."""
-        return self.is_energy or _is_power_by_unit(self.key)
+        """Whether it gives way to a plainer column, as energy, a bare "kW" or a nacelle's sensor does."""
+        return "nacelle" in self.key or self.is_energy or _is_power_by_unit(self.key)
 
     def other_kind(self, role: str) -> str | None:
         """What the header says that the column holds, if a column of this role cannot hold that."""

@@ -23,6 +23,7 @@ from .units import (
     unit_named,
     unit_names,
     unit_within,
+    units_mentioned,
     usual_unit,
 )
 
@@ -100,8 +101,10 @@ class Measures:
             if len(pairs) > 1:
                 choice.ask(role, pairs)
             return pairs[0] if pairs else ()
+        plain = [header for header in headers if not header.is_second_choice]
+        if role in ("wind_speed", "temperature"):
+            headers = plain or headers
         if role == "power":
-            plain = [header for header in headers if not header.is_second_choice]
             # Several columns of energy need not stop a file that has wind. A warning names them.
             headers = plain or ([] if wind and len(headers) > 1 else headers)
         if role == "wind_direction":  # Degrees tell more than the points of the compass.
@@ -217,18 +220,26 @@ class Measures:
 
     def _against(self, header: Header, usual: FileUnit) -> str | None:
         """What in the file speaks against taking a column with no unit to be in ours."""
-        used = {
-            h.unit.name: f"{quoted(h.title)} is in" for h in self._choice.headers if h.unit and h != header
-        }
-        if usual.name in used:
-            return None
-        used |= dict.fromkeys(sorted(self._statements.units_used - {usual.name}), "the text around it uses")
-        suspects = [*unit_names(QUANTITIES[usual.quantity].role), *_AMERICAN.get(usual.quantity, ())]
-        return next((f"{where} {name}" for name, where in used.items() if name in suspects), None)
+        given = self._choice.given
+        # Commands that name these two columns of Home Assistant's history have always been read as m/s.
+        if self._layout.holds and usual.quantity == WIND and (header.element or "time" not in given):
+            return f"{self._layout.name} often shows wind in km/h"
+        others = {h.unit.name: h for h in self._choice.headers if h.unit and h != header}
+        in_text = units_mentioned("\n".join(self._statements.lines))
+        american = _AMERICAN.get(usual.quantity, ())
+        # A column in our unit shows the file to be metric, and explains away the other columns.
+        is_metric = others.pop(usual.name, None) is not None
+        for name, other in () if is_metric else others.items():
+            if name in american or name in unit_names(QUANTITIES[usual.quantity].role):
+                return f"{quoted(other.title)} is in {name}"
+        for name in sorted(in_text.keys() - others.keys() - {usual.name}):
+            if in_text[name] == usual.kind or (name in american and not is_metric):
+                return f"the text around it uses {name}"
+        return None
 
     def _ask_for_a_column(self) -> None:
         choice = self._choice
-        cause = choice.lacking("no wind speed, temperature, irradiance, power or forecast", "ROLE")
+        cause = choice.lacking("wind speed, temperature, irradiance, power or forecast", "ROLE")
         if not any(h.element or (h.is_likely and has_numbers(choice.cells(h))) for h in choice.headers):
             raise NoData(cause, choice.line)
         choice.questions.ask(cause, "--column <ROLE=HEADER>", line=choice.line)

@@ -87,13 +87,6 @@ class Statements:
         return units.pop() if len(units) == 1 else None
 
     @cached_property
-    def units_used(self) -> set[str]:
-        """The names of the units that the lines use for anything at all, such as a threshold."""
-        text = re.sub(r"\d ?ms\b", "", "\n".join(self.lines))  # These are milliseconds.
-        words = set(re.findall(r"(?:°|deg(?:rees?)? )?[^\W\d_]+(?:/\w+)?", text))
-        return {unit.name for word in words if len(word) > 1 and (unit := unit_named(word))}
-
-    @cached_property
     def place(self) -> dict[str, float]:
         """Its `latitude` and `longitude`, if it gives both."""
         given = dict(self._pairs) | self.facts

@@ -1,6 +1,7 @@
 """The one table reader: any delimited text or workbook, as chunks of cells that know their lines."""
 
 import re
+from collections import deque
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import closing
 from dataclasses import dataclass, field
@@ -14,7 +15,9 @@ from ....analytics.arrays import Flags, Ints
 from ..faults import MAX_BAD_ROWS, BadRow, BadRows
 from ..formats.text import MAX_CELL_LINES, Block, Text
 from .cells import MISSING, TEXT, Cells
-from .shape import SPACES, TOP_LINES, find_shape, is_blank, split
+from .shape import SPACES, TOP_LINES, find_shape, has_value, is_blank, split
+
+_FOOTER_LINES = 50
 
 
 @dataclass
@@ -57,12 +60,23 @@ class FileTable:
             row + [""] * (self.width - len(row)) for row in rows if 2 * len(row) > self.width and any(row)
         ]
         self.first_row = next((line for line in top[self.shape.skip :] if not is_blank(line)), "")
-        self.footer: list[str] = []
-        """The lines of a legend under the table."""
+        self._legend: list[str] = []
         if self.is_small:
-            self._start = [self._without_footer(_joined(self._start))]
+            self._start = [self._without_legend(_joined(self._start))]
 
-    def _without_footer(self, block: Block) -> Block:
+    def footer(self) -> list[str]:
+        """The lines near the end that are no rows, such as a note. A large file is read through for them."""
+        last = _joined(self._start if self.is_small else list(deque(self.text.blocks(), 2)))
+        data = _from_line(last, self.shape.skip + 1).data
+        notes = []
+        for line in data.rsplit(b"\n", _FOOTER_LINES)[-_FOOTER_LINES:]:
+            cells = split(text := line.decode(), self.shape.separator)
+            is_row = 2 * len(cells) > self.width and has_value(cells)
+            if not (is_row or is_blank(text) or line == self._header):
+                notes.append(text)
+        return notes + self._legend
+
+    def _without_legend(self, block: Block) -> Block:
         """A legend follows an empty line, and explains some of the columns."""
         tail = block.data[-5000:].decode(errors="replace").split("\n")[1:]
         names = tuple(f"{name}{mark}" for name in self.shape.names if name for mark in (":", " =", "="))
@@ -73,10 +87,9 @@ class FileTable:
             return block
         if any(line[:1].isdigit() for line in tail[first:]):
             return block
-        self.footer = tail[first:]
-        return Block(
-            block.data[: -len("\n".join(self.footer).encode())], 1, block.lines - len(self.footer) + 1
-        )
+        self._legend = tail[first:]
+        size = len("\n".join(self._legend).encode())
+        return Block(block.data[:-size], 1, block.lines - len(self._legend) + 1)
 
     def chunks(self, types: Mapping[int, pa.DataType]) -> Iterator[Chunk]:
         """Some columns, from the first row at each call: of these types if all cells fit, else as text."""
@@ -163,7 +176,8 @@ def _top_lines(data: bytes) -> list[str]:
 
 
 def _joined(blocks: list[Block]) -> Block:
-    return Block(b"".join(block.data for block in blocks), 1, sum(block.lines for block in blocks))
+    data = b"".join(block.data for block in blocks)
+    return Block(data, blocks[0].first_line, sum(block.lines for block in blocks))
 
 
 def _from_line(block: Block, line: int) -> Block:

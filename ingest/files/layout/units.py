@@ -49,6 +49,14 @@ _JOULES = {
 }
 """For a quantity in one of these units, the units of its sum over an interval."""
 _OTHER_SPELLINGS = {"grad": "deg", "mwh/h": "MW", "kwh/h": "kW", "watts/m2": "W/m2", "wattsm2": "W/m2"}
+_SPEEDS_IN_WORDS = {
+    "knots": "knots?|knoten|knopen|knop|solmu(a|ja|ina|issa)?|n(oe|œ)uds|nudos|nodi|узл(ы|ах|ов)",
+    "km/h": r"km ?/ ?(h|hr|std|t|u)|km h-1|kilomet(er|re)s? (per|an|pro) (hour|stunde)|км/ч",
+    "mph": r"mi(les)? ?/ ?h(r|our)?|miles? (per|an) hour|meilen pro stunde",
+    "Beaufort": "bft|beaufort (scale|force|number)|(?<=in )beaufort|(?<=: )beaufort",
+    "ft/s": "ft/s(ec)?|feet per second",
+}
+"""Other ways to write units of speed, some of which cannot be converted."""
 _TENTHS = re.compile(
     r"(?:0[.,]1|1/10|tenths?(?: of)?(?: an?)?) ?(.+)|(.+?) ?(?:[*x×] ?10|/ ?10\b)", re.IGNORECASE
 )
@@ -66,8 +74,10 @@ def unit_named(text: str, role: str | None = None) -> FileUnit | None:
     text = _DEGREES.sub("", text.strip("()[] "))
     quantities = ROLE_QUANTITIES[role] if role else QUANTITIES
     plain = re.sub(r"[\s^*]", "", text).replace("²", "2").casefold()
+    speeds = (name for name, words in _SPEEDS_IN_WORDS.items() if re.fullmatch(words, text.casefold()))
+    spelling = _OTHER_SPELLINGS.get(plain) or next(speeds, text)
     for quantity in quantities:
-        if unit := unit_of(quantity, _OTHER_SPELLINGS.get(plain, text)):
+        if unit := unit_of(quantity, spelling):
             return FileUnit(unit.name, quantity, unit.factor, unit.offset)
         for name, factor in _JOULES.get(kind_of(quantity), {}).items():
             spellings = name.casefold(), name.casefold().replace("/", "").replace("2", "-2")
@@ -88,6 +98,17 @@ def unit_within(text: str, role: str) -> FileUnit | None:
             if (len(phrase) > 1 or phrase in bracketed) and (unit := unit_named(phrase, role)):
                 return unit
     return None
+
+
+def units_mentioned(text: str) -> dict[str, str]:
+    """The kind of each unit that a text uses for anything at all, such as a threshold, by the unit's name."""
+    text = re.sub(r"\d ?ms\b", "", text)  # These are milliseconds.
+    words = set(re.findall(r"(?:°|deg(?:rees?)? )?[^\W\d_]+(?:/\w+)?", text))
+    found = {unit.name: unit.kind for word in words if len(word) > 1 and (unit := unit_named(word))}
+    for name, words in _SPEEDS_IN_WORDS.items():
+        if re.search(rf"(?<![^\W\d_])({words})\b", text.casefold()):
+            found[name] = kind_of(WIND)
+    return found
 
 
 def usual_unit(quantity: str) -> FileUnit | None:

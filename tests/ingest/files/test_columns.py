@@ -58,7 +58,7 @@ def test_a_header_gives_the_quantity_and_its_unit(read, header, quantity, value)
     ],
 )
 def test_a_gust_or_an_extreme_is_never_taken_for_the_quantity(read, header):
-    with pytest.raises(TuuliError, match=r"line 1: no wind speed.*--column ROLE=HEADER"):
+    with pytest.raises(TuuliError, match=r"line 1: no name among .* as wind speed.*--column ROLE=HEADER"):
         read(table(header))
 
 

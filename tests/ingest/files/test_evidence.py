@@ -1,6 +1,10 @@
 """What a file states anywhere counts, and an option cannot quietly contradict it."""
 
+from datetime import date, time
+from pathlib import Path
+
 import numpy as np
+import openpyxl
 import pytest
 
 from tuuli.config.names import site_id
@@ -19,6 +23,8 @@ def table(header, *rows, above="", step_s=600):
         table("wind_speed,unit", "18,km/h", "18,km/h"),
         table("wind_speed,wind_speed_unit,gust_unit", "18,kph,knots", "18,kph,knots"),
         table("Wind speed", 18, 18, above="Unit,km/h\n"),
+        table("Wind speed", 18, 18, above="Wind in kilometres per hour\n"),
+        table("Wind speed", 18, 18) + "\nNote: wind speed in km/h\n",
     ],
 )
 def test_a_unit_is_found_in_a_column_or_a_row_beside_the_values(read, text):
@@ -30,6 +36,10 @@ def test_a_unit_is_found_in_a_column_or_a_row_beside_the_values(read, text):
     ("text", "cause"),
     [
         (table("Wind speed", 5, 6, above="Calm below 2mph\n"), "the text around it uses mph"),
+        (table("Wind speed", 5, 6, above="Hafenmast (Knoten)\n"), "the text around it uses knots"),
+        (table("Wind speed", 5, 6) + "Warning level 30 kt\n", "the text around it uses knots"),
+        (table("Wind speed", 5, 6, above="Estimated, Bft\n"), "the text around it uses Beaufort"),
+        (table("Wind speed,Gust (m/s)", "5,7", "6,8", above="Logger set to mph\n"), "around it uses mph"),
         (table("Wind speed,Dew point (°F)", "5,30", "6,30"), r"'Dew point \(°F\)' is in °F"),
         (table("Wind speed,wind_unit", "5,Bft", "6,Bft"), "is in 'Bft'"),
         (table("Wind (mph),Temperature", *(f"5,{t}" for t in range(28, 48))), "hardly in °C"),
@@ -39,6 +49,24 @@ def test_a_unit_is_found_in_a_column_or_a_row_beside_the_values(read, text):
 def test_nothing_is_assumed_against_the_rest_of_the_file(read, text, cause):
     with pytest.raises(TuuliError, match=cause):
         read(text)
+
+
+@pytest.mark.parametrize("block_bytes", [300, 2_000_000])
+@pytest.mark.parametrize(
+    ("above", "below"), [("Windgeschwindigkeit in Knoten\n", ""), ("", "\nNote: wind speed in knots\n")]
+)
+def test_knots_are_found_above_and_below_a_table_of_any_size(read, small_blocks, block_bytes, above, below):
+    small_blocks(block_bytes)
+    file = read(table("Wind speed", *[9] * 200, above=above) + below)
+    assert (set(file.listed()), file.infos[0].assumed) == ({4.63}, None)
+
+
+def test_a_nacelles_sensors_are_read_where_there_are_no_plainer_ones(read):
+    header = "Nacelle wind speed (m/s),Nacelle ambient temperature (°C),Nacelle temperature (°C)"
+    file = read(table(header, "5,1,30", "6,2,30"))
+    assert (file.listed(), file.listed("temperature_c")) == ([5, 6], [1, 2])
+    file = read(table(f"{header},Wind speed (m/s),Temperature (°C)", "5,1,30,7,3", "6,2,30,8,4"))
+    assert (file.listed(), file.listed("temperature_c")) == ([7, 8], [3, 4])
 
 
 def test_an_assumed_unit_of_wind_is_recorded_on_the_site_until_the_unit_is_given(read):
@@ -135,6 +163,12 @@ def test_every_column_of_numbers_that_is_left_out_is_named(read):
     assert "'P20', 'P80'" in summary.warnings[0]
 
 
+@pytest.mark.parametrize("header", ["P_ac", "Pdc", "Gen output", "turbine_watts", "Inverter 2 (kW)"])
+def test_a_column_that_may_be_power_is_left_out_with_a_warning(read, header):
+    [warning] = read(table(f"wind_speed_ms,{header}", "5,300", "6,400")).summary.warnings
+    assert f"may be wind or power: '{header}'" in warning
+
+
 @pytest.mark.parametrize(("unit", "watts"), [("Wh", 4), ("kWh", 4e3), ("MWh", 4e6)])
 def test_energy_in_each_interval_is_mean_power(read, unit, watts):
     expected = [3 * watts, -0.5 * watts, -999]
@@ -170,6 +204,33 @@ def test_a_running_total_is_never_read_as_the_energy_of_an_interval(read):
     assert rising.listed(POWER)[:2] == [0, 6] and "hardly ever falls" in rising.summary.warnings[0]
 
 
+@pytest.mark.parametrize(("step_s", "unit"), [(600, "kWh"), (3600, "kWh"), (3600, "kW")])
+def test_a_counter_that_is_reset_each_day_is_refused_whatever_unit_is_given(read, step_s, unit):
+    energy = np.random.default_rng(1).uniform(0, 0.2, (3, 86400 // step_s)).round(3)
+    with pytest.raises(TuuliError, match=r"running total.*--column power=HEADER"):
+        read(table("Energy (kWh)", *energy.cumsum(axis=1).ravel(), step_s=step_s), units={"power": unit})
+    assert not read(table("Energy (kWh)", *energy.ravel(), step_s=step_s)).summary.warnings
+
+
+def test_a_counter_beside_the_wind_is_not_reported_as_missing_and_can_be_left_out(read):
+    text = table("wind_speed_ms,Energy (kWh)", *(f"5,{48000 + i / 10}" for i in range(30)))
+    summary = read(text).summary
+    assert (summary.missing, summary.notes, list(summary.columns)) == (0, [], ["time", "wind_speed"])
+    with pytest.raises(TuuliError, match="with --column power= in place of --unit"):
+        read(text, units={"power": "kWh"})
+    assert not read(text, columns={"power": ""}).summary.warnings
+
+
+def test_a_workbooks_date_and_clock_are_quoted_as_they_show(read):
+    book = openpyxl.Workbook()
+    book.active.append(["Date", "Time", "wind_speed_ms"])
+    for minute in (10, 20):
+        book.active.append([date(2024, 1, 13), time(2, minute), 5])
+    book.save("mast.xlsx")
+    with pytest.raises(TuuliError, match="'2024-01-13 02:10:00' has no time zone"):
+        read(Path("mast.xlsx"))
+
+
 def test_a_row_of_bare_units_is_not_the_header(read):
     text = table("Energy,Lost\n,kWh,kWh", "2,0", "1,0")
     assert read(text).listed(POWER) == [12e3, 6e3]
@@ -190,7 +251,15 @@ def test_a_second_table_with_other_columns_is_refused(read):
 
 @pytest.mark.parametrize(
     ("name", "id"),
-    [("Маяк", "mayak"), ("Άνεμος", "anemos"), ("风电场", "fengdianchang"), ("Маяк 1", "1"), ("Utö", "uto")],
+    [
+        ("Маяк", "mayak"),
+        ("Άνεμος", "anemos"),
+        ("风电场", "fengdianchang"),
+        ("Маяк 1", "mayak_1"),
+        ("北山1号", "beishan1hao"),
+        ("Utö", "uto"),
+        ("Hawaiʻi Ŋ", "hawai_i"),
+    ],
 )
 def test_a_name_in_any_script_gets_an_id_and_is_kept(read, name, id):
     [info] = read(table("site,wind_speed_ms", f"{name},5", f"{name},6")).infos
@@ -198,5 +267,7 @@ def test_a_name_in_any_script_gets_an_id_and_is_kept(read, name, id):
 
 
 def test_two_names_that_would_share_an_id_are_not_merged(read):
-    with pytest.raises(TuuliError, match="'Маяк 1' and 'Ветер 1' would both get the id 1"):
-        read(table("site,wind_speed_ms", "Маяк 1,5", "Ветер 1,6"))
+    with pytest.raises(TuuliError, match="'东湾' and '洞湾' would both get the id dongwan"):
+        read(table("site,wind_speed_ms", "东湾,5", "洞湾,6"))
+    file = read(table("site,wind_speed_ms", "Маяк 1,5", "Ветер 1,6"))
+    assert file.summary.sites == ["mayak_1", "veter_1"]

@@ -9,7 +9,7 @@ import pytest
 from tuuli.config.names import iso_time
 from tuuli.config.problems import TuuliError
 
-T = 1_705_104_000
+T, MS = 1_705_104_000, {"wind_speed": "m/s"}
 
 
 def database(table, rows):
@@ -66,15 +66,37 @@ def test_a_state_of_home_assistant_stands_until_the_next(read):
 
 
 def test_each_entity_stands_on_its_own_and_directions_are_averaged_as_vectors(read):
-    file = read(history(wind_speed={0: 4, 19: 4}, wind_direction={0: 350, 5: 30, 10: 90}))
+    file = read(history(wind_speed={0: 4, 19: 4}, wind_direction={0: 350, 5: 30, 10: 90}), units=MS)
     assert (file.listed(), file.listed("wind_direction_deg")) == ([4, 4], [10, 90])
 
 
 def test_entities_that_are_sites_keep_their_own_states(read):
     text = history(a={0: 4, 19: 4}, b={10: 9})
-    file = read(text, columns={"site": "entity_id", "wind_speed": "state"})
+    file = read(text, columns={"site": "entity_id", "wind_speed": "state"}, units=MS)
     found = {batch.site: batch.values["wind_speed_ms"].tolist() for batch in file.observations}
     assert found == {"sensor_a": [4, 4], "sensor_b": [9]}
+
+
+@pytest.mark.parametrize(("last", "ends"), [(20, [10, 20]), (24, [10, 20]), (25, [10, 20, 30])])
+def test_no_state_stands_beyond_the_end_of_the_history(read, last, ends):
+    file = read(history(wind_speed={0: 4, last: 9}), units=MS)
+    assert (((file.time - T) // 60).tolist(), set(file.listed())) == (ends, {4})
+
+
+def test_a_history_too_short_for_a_step_is_refused(read):
+    with pytest.raises(TuuliError, match="no state stands for half a step"):
+        read(history(wind_speed={0: 4, 2: 9}), units=MS)
+
+
+def test_the_unit_of_home_assistants_wind_is_asked_for_unless_the_command_was_always_read(read):
+    text = history(mast_wind_speed={0: 4, 20: 5})
+    with pytest.raises(TuuliError, match=r"no name among 'sensor\.mast_wind_speed' is known for certain"):
+        read(text)
+    for column in ("sensor.mast_wind_speed", "state"):
+        with pytest.raises(TuuliError, match="often shows wind in km/h: give --unit wind_speed="):
+            read(text, columns={"wind_speed": column})
+    file = read(text, columns={"wind_speed": "state", "time": "last_changed"})
+    assert (file.listed(), file.infos[0].assumed) == ([4, 4], ("wind_speed_unit",))
 
 
 def test_a_meters_total_in_home_assistant_is_not_taken_for_power(read):
@@ -112,6 +134,16 @@ def test_influxdbs_own_csv_is_read(read, text):
     assert (known, file.summary.skipped) == ({T: 5, T + 600: 5}, 0)
 
 
+def test_influxdbs_tags_and_fields_that_may_be_power_are_named(read):
+    text = flux_table(0, "wind_speed_ms", 5) + "\n" + flux_table(1, "turbine_watts", 80)
+    text = text.replace("_measurement", "_measurement,host").replace(",air", ",air,barn")
+    summary = read(text).summary
+    assert "may be wind or power: 'turbine_watts'" in summary.warnings[0]
+    assert "'host', which begins 'barn'; if that is the site, give --column site=" in summary.notes[-1]
+    named = read(text, columns={"site": "host"}).summary
+    assert named.sites == ["barn"] and "host" not in "".join(named.notes)
+
+
 @pytest.mark.parametrize("year", [2020, 2021])
 def test_greenbytes_preamble_names_the_site(read, year):
     file = read(
@@ -123,3 +155,4 @@ def test_greenbytes_preamble_names_the_site(read, year):
     )
     assert (file.infos[0].site, file.infos[0].name) == ("kelmarsh_2", "Kelmarsh 2")
     assert (file.times[0], file.listed("power_w")) == (f"{year}-01-01T00:10", [300e3, 480e3])
+    assert not file.summary.warnings and "Energy Export (kWh)" in file.summary.notes[0]

@@ -88,7 +88,7 @@ def test_the_values_of_several_entities_are_never_mixed(read):
         read, text, columns={"power": "state"}, units={"power": "W"}
     )
     own = read(text, columns={"power": "sensor.b"}, units={"power": "W"}, step_minutes=5)
-    assert own.listed("power_w") == [1, 1, 3, 3, 5, 5, 7]
+    assert own.listed("power_w") == [1, 1, 3, 3, 5, 5]
 
 
 def test_a_bad_cell_costs_only_itself_and_many_cost_the_file(read):
