@@ -60,8 +60,13 @@ def replay(
     )
     found = find_files(paths)
     job = Replay(found, options, settings, files.Asking(len(found)) if can_ask() else None)
-    job.read()
-    if not dry_run and not run_until_stopped(job.publish(store, speed), stopped_status=1):
-        raise TuuliError("stopped before the end; run the same command again to finish")
+    job.read(everything=dry_run or speed is not None)
+    # Publishing reads on by itself, up to a file that needs an answer.
+    while job.has_rows and not dry_run:
+        if not run_until_stopped(job.publish(store, speed), stopped_status=1):
+            raise TuuliError("stopped before the end; run the same command again to finish")
+        job.read(everything=True)
+    if stored := job.describe():
+        print(stored)
     if job.failed:
         raise TuuliError(f"{job.failed} of {len(job.paths)} files could not be read")

@@ -1,13 +1,15 @@
 """A file of observations or forecasts, as batches. None is given out before all of the file has been read."""
 
+import zlib
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
 from ...analytics.arrays import MINUTE_S
 from ...config.limits import Limits
+from ...config.names import site_id
 from ..batches import Batch
 from .batching.batcher import Batcher
 from .batching.overlaps import FileBatches
@@ -19,7 +21,7 @@ from .batching.spool import Spool
 from .batching.states import as_steps
 from .faults import NoData, Unanswered, Unreadable, naming, quoted
 from .formats.archives import is_archive, members
-from .formats.text import Text
+from .formats.text import Text, TextStart
 from .layout.columns import choose_columns, known_names
 from .layout.table import FileTable
 from .options import FileOptions
@@ -93,6 +95,22 @@ def read_file(path: Path, options: FileOptions, limits: Limits) -> FileReading:
     return FileReading(path, options, limits)
 
 
+def first_site(path: Path, options: FileOptions, limits: Limits) -> str | None:
+    """The site that a file begins with, if its first lines show that. It may go on with others."""
+    if options.site or not path.is_file():
+        return options.site and site_id(options.site)
+    questions = FileQuestions()
+    with suppress(Unreadable, Unanswered, OSError, zlib.error):
+        table = _table(TextStart(path, limits, options.encoding), options)
+        reader = RowReader(table, choose_columns(table, options, questions), options, limits, questions)
+        return reader.sites.ids[0] if next(iter(reader), None) and reader.sites.ids else None
+    return None
+
+
+def _table(text: Text, options: FileOptions) -> FileTable:
+    return FileTable(text, lambda row: known_names(row, options), options.header_line)
+
+
 def _read(
     path: Path,
     options: FileOptions,
@@ -100,9 +118,7 @@ def _read(
     keep: Callable[[Iterable[Batch]], None],
     questions: FileQuestions,
 ) -> Summary:
-    table = FileTable(
-        Text(path, limits, options.encoding), lambda row: known_names(row, options), options.header_line
-    )
+    table = _table(Text(path, limits, options.encoding), options)
     if sites := exported_sites(table):
         keep(sites)
         return Summary(path, [site.site for site in sites], "tuuli's sites")
@@ -125,6 +141,8 @@ def _read(
         step_s = round((options.step_minutes or 10) * MINUTE_S)
         chunks = as_steps(chunks, reader.columns.measures, step_s)
         summary.stored = sum(len(rows.time) for rows in chunks)
+        if not summary.stored:
+            raise Unreadable("no state stands for half a step: export a longer time, or give --step-minutes")
         summary.notes.append("each state stands until the next, and is stored as the mean of each step")
     batcher = Batcher(reader, summary, left_out, has_states)
     keep(batch for rows in chunks for batch in batcher.batches(rows))

@@ -1,7 +1,7 @@
 """Files that give the same site and time: a few differences are corrections, but many mean two sites."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from itertools import combinations, pairwise
 from typing import NamedTuple
 
@@ -47,6 +47,10 @@ class FileBatches:
     def __len__(self) -> int:
         return len(self._files)
 
+    @property
+    def sites(self) -> Collection[str]:
+        return self._places.keys()
+
     def add(self, file: str, batches: Iterable[Batch]) -> None:
         for batch in batches:
             self._spool.add(batch, 1 if isinstance(batch, SiteInfo) else len(batch.time))
@@ -60,15 +64,21 @@ class FileBatches:
         refused = set(files)
         return (self._spool[place] for place, file in enumerate(self._files) if file not in refused)
 
-    def overlaps(self) -> Iterator[Overlap]:
-        """The differences between files, conflicts first, until every file that differs has been named."""
+    def overlaps(self, sent: Collection[str] = ()) -> Iterator[Overlap]:
+        """The differences between files, conflicts first, until every file that differs has been named.
+
+        The files that are `sent` have been compared with each other, and can no longer be refused.
+        """
         found = []
         for site, places in self._places.items():
             if len(places) > 1:
                 files = {file: _series(self._spool[place] for place in own) for file, own in places.items()}
                 found += [
-                    _compared((earlier, later), f"{site}'s {name}", files[earlier][name], files[later][name])
+                    _compared(
+                        (earlier, later), f"{site}'s {name}", files[earlier][name], files[later][name], sent
+                    )
                     for earlier, later in combinations(files, 2)
+                    if earlier not in sent or later not in sent
                     for name in files[earlier]
                     if name in files[later]
                 ]
@@ -109,7 +119,7 @@ def _series(batches: Iterable[Batch]) -> dict[str, _TimedValues]:
 
 
 def _compared(
-    files: tuple[str, str], name: str, earlier: _TimedValues, later: _TimedValues
+    files: tuple[str, str], name: str, earlier: _TimedValues, later: _TimedValues, sent: Collection[str]
 ) -> Overlap | None:
     if earlier.keys[-1] < later.keys[0] or later.keys[-1] < earlier.keys[0]:
         return None
@@ -129,8 +139,10 @@ def _compared(
     cause = (
         f"{files[0]} and {files[1]} differ in {count:,} of the {len(own):,} values of {name} that both give"
     )
+    stored = [file for file in files if file in sent]
+    outcome = f"only {stored[0]} is stored, as it came first" if stored else "neither is stored"
     fix = (
-        "neither is stored. If they are of different turbines or forecasts, read each with its own --site or "
+        f"{outcome}. If they are of different turbines or forecasts, read each with its own --site or "
         "--model. If one corrects the other, read that one afterwards, in a command of its own"
     )
     return Overlap(files, is_conflict, printable(f"{cause}: {fix if is_conflict else 'the later file wins'}"))

@@ -23,6 +23,7 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_START_BYTES = 4096
 _SQLITE = b"SQLite format 3\0"
 _OTHER_FORMATS = {
     _SQLITE: "an SQLite database packed with gzip",
@@ -145,6 +146,17 @@ class Text:
                 cause = f"longer than {limit:,} bytes: if this is a table, raise limits.line_bytes"
                 raise Unreadable(cause, line + data.count(b"\n", 0, start))
             start = end + 1
+
+
+class TextStart(Text):
+    """The first few kilobytes of a text, which are quick to read."""
+
+    def _pieces(self) -> Iterator[bytes]:
+        with self.path.open("rb") as file:
+            data = file.read(_START_BYTES)
+        if data.startswith(b"\x1f\x8b"):
+            data = zlib.decompressobj(zlib.MAX_WBITS | 16).decompress(data, _START_BYTES)
+        return self._recoded(iter([data if b"\0" in data else data[: data.rfind(b"\n") + 1]]))
 
 
 def _gunzipped(file: BinaryIO) -> Iterator[bytes]:

@@ -146,6 +146,16 @@ def test_a_terminal_is_asked_and_an_answer_may_stand_for_all_files():
     assert [row["power_w"] for row in stored] == pytest.approx(POWER_W)
 
 
+def test_a_terminal_is_asked_about_a_file_that_comes_after_others_have_been_sent():
+    truth = "m/s", "kW", "UTC", "end"
+    for name in ("a.csv", "c.csv"):
+        Path(name).write_text(generated(*truth, ("wind", "power", "zone", "label")))
+    Path("b.csv").write_text(generated(*truth, ("wind", "power", "label")))
+    done = on_a_terminal(["UTC", "n"], "a.csv", "b.csv", "c.csv")
+    assert done.returncode == 0, done.stderr
+    assert done.stdout.count("Stored") == 1 and "for 3 sites" in done.stdout
+
+
 def test_no_answer_on_a_terminal_stores_nothing():
     Path("a.csv").write_text(generated("m/s", "kW", "UTC", "end", ("wind", "power", "label")))
     done = on_a_terminal([""], "a.csv")

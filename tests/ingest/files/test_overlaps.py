@@ -8,7 +8,10 @@ import pytest
 
 from support.commands import quick, rows, tuuli
 from support.data import shared
+from support.stores import settings_of
 from tuuli.config.problems import TuuliError
+from tuuli.ingest.files import FileOptions
+from tuuli.stream.history.replay import Replay
 
 T = 1_705_104_000
 
@@ -73,8 +76,31 @@ def test_files_of_one_name_in_an_archive_are_not_merged(read):
 
 
 def test_files_whose_names_give_one_id_do_not_merge_without_a_word():
-    files = written("Маяк 1.csv", range(3), str), written("Ветер 1.csv", range(3, 6), str)
-    assert "are both stored as the site 1" in quick("replay", *files, "--dry-run").stderr
+    files = written("东湾.csv", range(3), str), written("洞湾.csv", range(3, 6), str)
+    assert "are both stored as the site dongwan" in quick("replay", *files, "--dry-run").stderr
+
+
+def stations(name, **values):
+    lines = [f"{T + 600 * i},{site},{value}\n" for site, value in values.items() for i in range(9)]
+    Path(name).write_text("time,site,power_w\n" + "".join(lines))
+    return Path(name)
+
+
+def test_a_file_is_sent_before_the_next_is_read_unless_a_later_one_begins_with_its_site(capsys):
+    paths = [stations(f"{n}.csv", **{site: 1}) for n, site in enumerate("abcbd")]
+    job, read_by_then, count = Replay(paths, FileOptions(), settings_of()), {}, 0
+    job.read(everything=False)
+    for batch, _ in job.batches(Path("store")):
+        count += capsys.readouterr().out.count(".csv: ")
+        read_by_then[batch.site] = count
+    assert (read_by_then, job.failed) == ({"a": 1, "b": 4, "c": 4, "d": 5}, 0)
+
+
+def test_a_conflict_with_a_file_that_has_been_sent_refuses_the_later_one():
+    files = stations("first.csv", roof=1), stations("both.csv", barn=5, roof=2), stations("last.csv", shed=3)
+    done = tuuli("replay", *files, status=1)
+    assert "only first.csv is stored" in done.stderr and "1 of 3 files" in done.stderr
+    assert {row["site"]: row["power_w"] for row in rows("export", "observations")} == {"roof": 1, "shed": 3}
 
 
 def test_batch_refuses_conflicting_files_too():
