@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import NamedTuple
 
+from ...config.limits import Limits
 from ...config.problems import TuuliError
 
 MAX_BAD_ROWS = 20
@@ -41,6 +42,16 @@ class BadRows:
     def add(self, first: list[BadRow], count: int) -> None:
         self.count += count
         self.first = sorted(self.first + first)[:MAX_BAD_ROWS]
+
+    def refuse(self) -> None:
+        """Raise the first one's fault, for a table of which no row may be skipped."""
+        for line, reason in self.first:
+            raise Unreadable(reason, line)
+
+
+def check_expanded(size: int, limits: Limits) -> None:
+    if size > (limit := limits.expanded_bytes):
+        raise Unreadable(f"it expands to over {limit:,} bytes: split it, or raise limits.expanded_bytes")
 
 
 @contextmanager

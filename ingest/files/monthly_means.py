@@ -11,6 +11,8 @@ from .faults import Unreadable, naming, printable, quoted
 from .formats.finding import bare_name
 from .formats.text import Text
 from .layout.cells import TEXT
+from .layout.choice import only_column
+from .layout.dates import MONTH_NAMES
 from .layout.evidence import decimal_mark
 from .layout.headers import Header, fold, read_header
 from .layout.layouts import read_headers
@@ -18,11 +20,8 @@ from .layout.table import Chunk, FileTable
 from .layout.units import usual_unit
 
 _RANGES = {**POSSIBLE, "degree_days": (0.0, 3348.0)}
-_ENGLISH = "january february march april may june july august september october november december"
 _FINNISH = "tammi helmi maalis huhti touko kesa heina elo syys loka marras joulu"
-_MONTH_NAMES = [
-    (english, f"{finnish}kuu") for english, finnish in zip(_ENGLISH.split(), _FINNISH.split(), strict=True)
-]
+_NAMES = [(english, f"{finnish}kuu") for english, finnish in zip(MONTH_NAMES, _FINNISH.split(), strict=True)]
 
 
 def read_means(path: Path) -> dict[str, Any]:
@@ -33,10 +32,9 @@ def read_means(path: Path) -> dict[str, Any]:
         )
         headers = _needed(table)
         chunk = next(table.chunks({header.number: TEXT for header in headers.values()}), None)
-        for line, reason in chunk.bad.first if chunk else ():
-            raise Unreadable(reason, line)
         if chunk is None or not table.is_small:
             raise Unreadable("give one row for each of the twelve months")
+        chunk.bad.refuse()
         rows = _rows_by_month(chunk, headers.pop("month"))
         thousands = {header.number: False for header in headers.values()}
         mark = decimal_mark(table, thousands, "write the numbers with one decimal")
@@ -68,28 +66,16 @@ def _columns(headers: list[Header]) -> dict[str, list[Header]]:
 
 
 def _needed(table: FileTable) -> dict[str, Header]:
-    columns, line = (
-        _columns(read_headers(table.shape.names, table.shape.below)[1]),
-        table.shape.header_line or 1,
-    )
-    if "degree_days" in columns:
-        columns.pop("temperature_c", None)
-    elif "temperature_c" not in columns:
-        raise Unreadable("no column of temperature was found: head one temperature_c or degree_days", line)
-    for key in ("wind_speed_ms", "month"):
-        if key not in columns:
-            raise Unreadable(
-                f"no column of {key.removesuffix('_ms').replace('_', ' ')} was found: head one {key}", line
-            )
-    for key, (header, *others) in columns.items():
-        if others:
-            raise Unreadable(
-                f"{quoted(header.text)} and {quoted(others[0].text)} could each be {key}: keep one", line
-            )
-        has_odd_unit = header.odd_unit or (header.unit and header.unit.quantity != key)
-        if has_odd_unit and key in POSSIBLE:
-            raise Unreadable(f"{quoted(header.text)} names no unit that is known: write it as in {key}", line)
-    return {key: header for key, (header,) in columns.items()}
+    columns = _columns(read_headers(table.shape.names, table.shape.below)[1])
+    needed = {}
+    for key in ("degree_days" if "degree_days" in columns else "temperature_c", "wind_speed_ms", "month"):
+        what = re.sub("_(c|ms)$", "", key).replace("_", " ")
+        name = "temperature_c or degree_days" if what == "temperature" else key
+        needed[key] = header = only_column(table, columns.get(key, []), what, name)
+        if key in POSSIBLE and (header.odd_unit or (header.unit and header.unit.quantity != key)):
+            cause = f"{quoted(header.text)} names no unit that is known: write it as in {key}"
+            raise Unreadable(cause, table.shape.header_line)
+    return needed
 
 
 def _rows_by_month(chunk: Chunk, header: Header) -> list[int]:
@@ -112,5 +98,5 @@ def _month(text: str) -> int | None:
     if number := re.fullmatch(r"(?:\d{4}-)?(0?[1-9]|1[0-2])(?:[.,]0*)?", text):
         return int(number[1])
     word = fold(text)
-    named = (m for m, names in enumerate(_MONTH_NAMES, 1) if any(name.startswith(word) for name in names))
+    named = (m for m, names in enumerate(_NAMES, 1) if any(name.startswith(word) for name in names))
     return next(named, None) if len(word) >= 3 else None

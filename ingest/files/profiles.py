@@ -19,6 +19,7 @@ from .faults import Unreadable, naming, quoted
 from .formats.finding import bare_name
 from .formats.text import BLOCK_BYTES, Text
 from .layout.cells import TEXT, number
+from .layout.choice import only_column
 from .layout.dates import clock_s, stamp_s
 from .layout.evidence import date_order, decimal_mark
 from .layout.headers import Header, fold, read_header
@@ -29,6 +30,7 @@ from .layout.units import POWER, WIND, FileUnit
 _LOAD = re.compile("|(power)?(load|demand|consumption|kulutus)(power)?|watts?|value|p")
 _SPEED = re.compile("v|u|speed|velocity|nopeus")
 _ELAPSED_S = {"s": 1, "sec": 1, "second": 1, "min": MINUTE_S, "minute": MINUTE_S, "h": HOUR_S, "hour": HOUR_S}
+_TOO_LARGE = f"over {BLOCK_BYTES:,} bytes is too large for a load or a power curve"
 _WATTS, _METRES_PER_SECOND = FileUnit("W", POWER), FileUnit("m/s", WIND)
 
 
@@ -56,8 +58,8 @@ def read_curve(path: Path) -> CurveTurbine:
     """From a table with a column of wind speed and one of power."""
     with naming(path):
         table, headers = _table(_text(path))
-        speed = _only([h for h in headers if _is_speed(h)], "wind speed", "wind_speed_ms", table)
-        power = _only([h for h in headers if _is_power(h) and h != speed], "power", "power_kw", table)
+        speed = only_column(table, [h for h in headers if _is_speed(h)], "wind speed", "wind_speed_ms")
+        power = only_column(table, [h for h in headers if _is_power(h) and h != speed], "power", "power_kw")
         units = {speed: _unit(speed, _METRES_PER_SECOND, table), power: _unit(power, None, table)}
         chunk, (speed_ms, power_w) = _numbers(table, units)
         order = np.argsort(speed_ms, kind="stable")
@@ -70,7 +72,7 @@ def read_curve(path: Path) -> CurveTurbine:
 
 def _text(path: Path) -> Text:
     if path.is_file() and path.stat().st_size > BLOCK_BYTES:
-        raise Unreadable(f"over {BLOCK_BYTES:,} bytes is too large for a load or a power curve")
+        raise Unreadable(_TOO_LARGE)
     return Text(path, Limits.model_validate({"line_bytes": BLOCK_BYTES, "expanded_bytes": 4 * BLOCK_BYTES}))
 
 
@@ -104,29 +106,22 @@ def _json_load(content: str) -> list[float]:
     ]
     for place, (watts, value) in enumerate(zip(power_w, values, strict=True), 1):
         if not 0 <= watts < math.inf:
-            shown = (
-                "a list or an object"
-                if isinstance(value, list | dict)
-                else quoted(json.dumps(value).strip('"'))
-            )
+            is_nested = isinstance(value, list | dict)
+            shown = "a list or an object" if is_nested else quoted(json.dumps(value).strip('"'))
             raise Unreadable(f"value {place} is {shown}: each must be a number of watts, from 0 up")
     return power_w
 
 
 def _table_load(text: Text) -> tuple[list[float], int | None]:
     table, headers = _table(text)
-    power = _only(
-        [h for h in headers if _is_power(h) and (h.text or table.width == 1)], "power", "power_w", table
-    )
+    power = only_column(table, [h for h in headers if _is_power(h)], "power", "power_w")
     times = [header for header in headers if header != power and _is_time(header)]
     # Of a date and a clock time in two columns, the clock shows the step.
     times = [h for h in times if "date" not in h.roles] or times
     chunk, (power_w,) = _numbers(table, {power: _unit(power, _WATTS, table)}, *times[-1:])
     if power.text and not power.unit and 0 < power_w.max() < 20:
-        cause = (
-            f"{quoted(power.text)} names no unit, and its values look like kW: head it power_w or power_kw"
-        )
-        raise Unreadable(cause, table.shape.header_line)
+        cause = f"{quoted(power.text)} names no unit, and its values look like kW"
+        raise Unreadable(f"{cause}: head it power_w or power_kw", table.shape.header_line)
     return power_w.tolist(), _shown_step_s(table, chunk, times[-1]) if times and len(power_w) > 1 else None
 
 
@@ -180,27 +175,16 @@ def _table(text: Text) -> tuple[FileTable, list[Header]]:
 
     table = FileTable(text, known)
     if not table.is_small:
-        raise Unreadable(f"over {BLOCK_BYTES:,} bytes is too large for a load or a power curve")
+        raise Unreadable(_TOO_LARGE)
     headers = read_headers(table.shape.names, table.shape.below)[1]
     return table, [header for header in headers if header.text or table.width == 1]
-
-
-def _only(headers: list[Header], what: str, name: str, table: FileTable) -> Header:
-    if len(headers) > 1:
-        names = " and ".join(quoted(header.text) for header in headers[:4])
-        raise Unreadable(f"{names} could each be the {what}: keep one", table.shape.header_line)
-    if not headers:
-        raise Unreadable(f"no column of {what} was found: head one {name}", table.shape.header_line or 1)
-    return headers[0]
 
 
 def _unit(header: Header, usual: FileUnit | None, table: FileTable) -> FileUnit:
     unit = header.unit or (None if header.odd_unit else usual)
     if unit is None or unit.is_sum:
-        cause = (
-            f"{quoted(header.title)} names no unit that is known: write it like 'power (kW)' or 'wind (m/s)'"
-        )
-        raise Unreadable(cause, table.shape.header_line)
+        cause = f"{quoted(header.title)} names no unit that is known"
+        raise Unreadable(f"{cause}: write it like 'power (kW)' or 'wind (m/s)'", table.shape.header_line)
     return unit
 
 
@@ -222,6 +206,5 @@ def _numbers(
             ~((values >= 0) & (values < np.inf)),
             lambda row, cells=cells: f"{quoted(cells.text(row))} is no number from 0 up",
         )
-    for line, reason in chunk.bad.first:
-        raise Unreadable(reason, line)
+    chunk.bad.refuse()
     return chunk, columns

@@ -154,16 +154,15 @@ def _rows(
     table: FileTable, options: FileOptions, limits: Limits, questions: FileQuestions
 ) -> tuple[RowReader, Spool[FileRows], Repeats]:
     """If times repeat throughout, they are read again by the column that tells them apart."""
-    reader, chunks = (
-        RowReader(table, choose_columns(table, options, questions), options, limits, questions),
-        Spool[FileRows](),
-    )
+    reader = RowReader(table, choose_columns(table, options, questions), options, limits, questions)
+    chunks = Spool[FileRows]()
     for rows in reader:
         chunks.add(rows, len(rows.time))
     repeats = find_repeats(chunks)
     # An entity's state may well change twice within a second.
     has_entities = reader.columns.layout.holds and reader.columns.element_keys
-    if not repeats.is_throughout or reader.columns.is_time_open or has_entities:
+    is_time_open = any(question.option == "--column time=<HEADER>" for question in questions)
+    if not repeats.is_throughout or is_time_open or has_entities:
         return reader, chunks, repeats
     headers, role = telling_columns(table, reader.columns, repeats.clashes)
     if headers and role != "model" and "site" in options.columns:
@@ -174,18 +173,15 @@ def _rows(
     lines, times = repeats.clashes
     earlier, later = lines[times == times[lines.argmin()]][:2].tolist()
     cause = f"times repeat throughout with other values, as here that of line {earlier}"
-    if not headers:
+    if headers:
+        names = ",".join(header.text or str(header.number + 1) for header in headers)
+        possible = _TELLING_ROLES if len(headers) == 1 else ["site"]
+        roles = {role: f"{role}: {_TELLING_ROLES[role]}" for role in possible}
+        fix = f"{quoted(names)} tells the series apart; say what it holds, with --column ROLE=HEADER"
+        questions.ask(f"{cause}: {fix}", f"--column <ROLE>={names}", roles, line=later)
+    else:
         fix = "name the column that tells them apart, with --column site=, model=, issued=, lead= or element="
         questions.ask(f"{cause}: {fix}HEADER", line=later)
-        return reader, chunks, repeats
-    names = ",".join(header.text or str(header.number + 1) for header in headers)
-    roles = {
-        role: f"{role}: {text}"
-        for role, text in _TELLING_ROLES.items()
-        if role == "site" or len(headers) == 1
-    }
-    fix = f"{quoted(names)} tells the series apart; say what it holds, with --column ROLE=HEADER"
-    questions.ask(f"{cause}: {fix}", f"--column <ROLE>={names}", roles, line=later)
     return reader, chunks, repeats
 
 

@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import lru_cache
 from pathlib import Path
@@ -36,25 +37,32 @@ def exported_sites(table: FileTable) -> list[SiteInfo]:
     names = table.shape.names
     if names[:6] != ["time", "site", "name", "latitude", "longitude", "rated_w"]:
         return []
-    sites = []
-    for chunk in table.chunks(dict.fromkeys(range(len(names)), TEXT)):
-        for line, reason in chunk.bad.first:
-            raise Unreadable(reason, line)
+    return [info for _, info in _sites_in(table, {name: i for i, name in enumerate(names)}, _exported)]
+
+
+def _exported(cells: dict[str, str]) -> SiteInfo:
+    info = _station(cells | {"station": cells["site"]})
+    source = plain_name(cells["source"]) if cells.get("source") else None
+    # The export guards a name that a spreadsheet would take for a formula.
+    name = re.sub("^'(?=[=+@-])", "", cells["name"]) if cells["name"] != info.site else None
+    sizes = {key: number(cells.get(key, ""), "point") for key in ("rated_w", "sensor_height_m")}
+    known = {key: size for key, size in sizes.items() if 0 < size < math.inf}
+    # The other assumptions follow from the settings.
+    assumed = ("wind_speed_unit",) if "wind_speed_unit" in cells.get("assumed", "").split() else None
+    return replace(info, name=name, source=source, assumed=assumed, **known)
+
+
+def _sites_in(
+    table: FileTable, columns: dict[str, int], make: Callable[[dict[str, str]], SiteInfo]
+) -> Iterator[tuple[int, SiteInfo]]:
+    """Each row's line, and the site that `make` makes of its cells in these columns."""
+    for chunk in table.chunks(dict.fromkeys(columns.values(), TEXT)):
+        chunk.bad.refuse()
         for row, line in enumerate(chunk.lines.tolist()):
-            cells = {name: chunk.cells[column].text(row) for column, name in enumerate(names)}
-            sizes = {key: number(cells.get(key, ""), "point") for key in ("rated_w", "sensor_height_m")}
             try:
-                info = _station(cells | {"station": cells["site"]})
-                source = plain_name(cells["source"]) if cells.get("source") else None
+                yield line, make({name: chunk.cells[column].text(row) for name, column in columns.items()})
             except ValueError as error:
                 raise Unreadable(str(error), line) from None
-            # The export guards a name that a spreadsheet would take for a formula.
-            name = re.sub("^'(?=[=+@-])", "", cells["name"]) if cells["name"] != info.site else None
-            known = {key: size for key, size in sizes.items() if 0 < size < math.inf}
-            # The other assumptions follow from the settings.
-            assumed = ("wind_speed_unit",) if "wind_speed_unit" in cells.get("assumed", "").split() else None
-            sites.append(replace(info, name=name, source=source, assumed=assumed, **known))
-    return sites
 
 
 def display_name(name: str) -> str:
@@ -78,16 +86,9 @@ def _read(path: Path, *_version: int) -> dict[str, SiteInfo]:
     if not ({"latitude", "longitude"} <= columns.keys() and columns.keys() & {"station", "name"}):
         raise Unreadable("the columns station, latitude and longitude are needed", table.shape.header_line)
     stations = {}
-    for chunk in table.chunks(dict.fromkeys(columns.values(), TEXT)):
-        for line, reason in chunk.bad.first:
-            raise Unreadable(reason, line)
-        for row, line in enumerate(chunk.lines.tolist()):
-            try:
-                info = _station({role: chunk.cells[column].text(row) for role, column in columns.items()})
-            except ValueError as error:
-                raise Unreadable(str(error), line) from None
-            if stations.setdefault(info.site, info) != info:
-                raise Unreadable(f"{quoted(info.site)} is listed twice, differently: keep one", line)
+    for line, info in _sites_in(table, columns, _station):
+        if stations.setdefault(info.site, info) != info:
+            raise Unreadable(f"{quoted(info.site)} is listed twice, differently: keep one", line)
     return stations
 
 

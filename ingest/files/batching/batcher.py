@@ -154,10 +154,8 @@ class Batcher:
         assert rows.step_s is not None
         summary, site, step_s = self.summary, self.sites[int(rows.site[0])], int(rows.step_s[0])
         time = rows.time + step_s if self.stated_label == "start" else rows.time
-        marks = (
-            {} if rows.marks is None else dict(zip(self.reader.marks, rows.marks[:, 0].tolist(), strict=True))
-        )
-        marks = {role: mark for role, mark in marks.items() if mark >= 0}
+        stated = () if rows.marks is None else zip(self.reader.marks, rows.marks[:, 0].tolist(), strict=True)
+        marks = {role: mark for role, mark in stated if mark >= 0}
         measured, any_value = [], np.zeros(len(time), np.bool_)
         for place, (measure, values) in enumerate(zip(self.measures, rows.values, strict=True)):
             if measure.unit.is_sum:
@@ -171,9 +169,8 @@ class Batcher:
             measured.append((measure, values))
         if any_value.any():
             summary.cover(time if any_value.all() else time[any_value], step_s)
-        for batch in _observations(
-            site, time, [pair for pair in measured if not pair[0].is_forecast], step_s, marks
-        ):
+        observed = [pair for pair in measured if not pair[0].is_forecast]
+        for batch in _observations(site, time, observed, step_s, marks):
             # Exports list the hours to come, with no values yet.
             if batch.time.max() > clock.time() or marks:
                 batch = batch.rows(np.flatnonzero(~np.isnan(list(batch.values.values())).all(axis=0)))
@@ -200,26 +197,16 @@ class Batcher:
             (m.header.height_m for m, _ in measured if m.unit.quantity == WIND), None
         )
         instant = bool(marks.get("label", self.stated_label is None))
-        of_wind = Forecasts(
-            site,
-            model,
-            time,
-            WIND,
-            np.full(len(time), np.nan),
-            rows.issued,
-            minutes,
-            instant,
-            columns,
-            height_m,
-        )
-        batches = [of_wind if wind is None else replace(of_wind, values=wind)]
+        values = np.full(len(time), np.nan) if wind is None else wind
+        of_wind = Forecasts(site, model, time, WIND, values, rows.issued, minutes, instant, columns, height_m)
+        batches = [of_wind]
         if power is not None:
             instant = bool(marks.get("label", False))
             batches = [replace(of_wind, quantity=POWER, values=power, instant=instant, height_m=None)]
             if wind is not None:
                 # A forecast is of wind or of power, so a row that has both makes two.
                 name = model if np.isnan(wind + power).all() else f"{model}-wind"
-                batches.append(replace(of_wind, model=name, values=wind, beside={}))
+                batches.append(replace(of_wind, model=name, beside={}))
         for whole in batches:
             known = ~np.isnan(list(whole.columns.values())).all(axis=0)
             issued = known & (False if rows.issued is None else rows.issued != NOT_ISSUED)

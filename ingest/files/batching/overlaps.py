@@ -100,10 +100,8 @@ def _series(batches: Iterable[Batch]) -> dict[str, _TimedValues]:
         if isinstance(batch, Observations | Forecasts):
             keys, origin = batch.time, " (modelled)" * (isinstance(batch, Observations) and batch.modelled)
             if isinstance(batch, Forecasts):
-                origin, keys = (
-                    f" ({batch.model})",
-                    keys if batch.issued is None else keys + (batch.issued << 31),
-                )
+                origin = f" ({batch.model})"
+                keys = keys if batch.issued is None else keys + (batch.issued << 31)
             for quantity, values in batch.columns.items():
                 if (known := is_possible(quantity, values)).any():
                     parts[quantity + origin].append(

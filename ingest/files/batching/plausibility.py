@@ -50,11 +50,8 @@ def doubted(reader: RowReader, chunks: Iterable[FileRows]) -> tuple[set[tuple[in
             and len(values) > share * (len(values) + counts[place, site])
         }
         count = counts[place].sum()
-        is_gale = (
-            measure.unit.quantity == WIND
-            and count >= _LEAST_ROWS
-            and sums[place].sum() > _WINDIEST_MEAN_MS * count
-        )
+        is_windy = count >= _LEAST_ROWS and sums[place].sum() > _WINDIEST_MEAN_MS * count
+        is_gale = measure.unit.quantity == WIND and is_windy
         is_everywhere = wrong and len(wrong) == len({*found, *np.flatnonzero(counts[place]).tolist()})
         is_unsure = measure.is_assumed and measure.role in MAIN_ROLES
         doubt = measure.doubt
@@ -66,10 +63,7 @@ def doubted(reader: RowReader, chunks: Iterable[FileRows]) -> tuple[set[tuple[in
             continue
         if measure.unit.kind == "W" and (problem := _energy_problem(reader, place, chunks)):
             cause = f"{quoted(measure.title)} {problem}"
-            if (
-                len(measures) == 1
-                or measure.role in reader.options.columns.keys() | reader.options.units.keys()
-            ):
+            if len(measures) == 1 or measure.role in {*reader.options.columns, *reader.options.units}:
                 raise Unreadable(cause)
             warnings.append(f"left out: {cause}")
             left_out |= {(place, site) for site in range(len(reader.sites.ids))}

@@ -22,11 +22,8 @@ def describe(summary: Summary, reader: RowReader, batcher: Batcher, repeats: Rep
 def _describe_method(summary: Summary, reader: RowReader, batcher: Batcher) -> None:
     columns, separator = reader.columns, reader.table.shape.separator
     summary.sites, summary.layout = list(batcher.sites.values()), columns.layout.name
-    summary.skipped, summary.bad_rows, summary.bad_cells = (
-        reader.bad.count,
-        reader.bad.first,
-        reader.bad_cells,
-    )
+    summary.skipped, summary.bad_rows = reader.bad.count, reader.bad.first
+    summary.bad_cells = reader.bad_cells
     summary.form = [
         *reader.table.text.remarks,
         *[SEPARATORS[separator]] * (separator != ","),

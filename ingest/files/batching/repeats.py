@@ -15,6 +15,7 @@ from ..layout.table import FileTable
 from .rows import FileRows
 
 _MODEL = re.compile("(model|member|provider|vendor|nwp|source)(id|name)?")
+_FRACTION = re.compile(r"-?\d*[.,]\d*[1-9]\d*")
 _MOST_CANDIDATES = 40
 
 
@@ -93,14 +94,10 @@ def telling_columns(
     places = np.minimum(every.searchsorted(clashes[0]), len(every) - 1)
     codes = {header: np.concatenate(own) for header, own in cells.items()}
     counts = {header: len(np.unique(own)) for header, own in codes.items()}
-    few = [header for header in unused if counts[header] <= len(every) / 2]
-    few.sort(key=lambda header: (not (header.is_site_like or _MODEL.fullmatch(header.key)), counts[header]))
+    few = [h for h in unused if counts[h] <= len(every) / 2]
     # A measured value can tell rows apart too, but names no series.
-    few = [
-        h
-        for h in few
-        if not any(re.fullmatch(r"-?\d*[.,]\d*[1-9]\d*", row[h.number]) for row in table.sample)
-    ]
+    few = [h for h in few if not any(_FRACTION.fullmatch(row[h.number]) for row in table.sample)]
+    few.sort(key=lambda header: (not (header.is_site_like or _MODEL.fullmatch(header.key)), counts[header]))
     for headers in [*combinations(few, 1), *combinations(few[:6], 2)]:
         keys = clashes[1] + sum(codes[header][places] * (2 * i + 3) for i, header in enumerate(headers))
         if len(np.unique(keys)) > 0.95 * len(keys):

@@ -66,13 +66,8 @@ class RowReader:
         limits: Limits,
         questions: FileQuestions,
     ) -> None:
-        self.table, self.columns, self.options, self.limits, self.questions = (
-            table,
-            columns,
-            options,
-            limits,
-            questions,
-        )
+        self.table, self.columns, self.questions = table, columns, questions
+        self.options, self.limits = options, limits
         self.sites = Names("site", station_key if options.site else site_of, limits.sites)
         self.models = Names("model", model_name, limits.models)
         self.bad, self.bad_cells, self.count = BadRows(), BadRows(), 0
@@ -101,12 +96,7 @@ class RowReader:
 
     def _date_order(self) -> DateOrder | None:
         columns = self.columns
-        stamps = [
-            columns.time.get("time"),
-            columns.time.get("date"),
-            columns.start,
-            columns.others.get("issued"),
-        ]
+        stamps = *map(columns.time.get, ("time", "date")), columns.start, columns.others.get("issued")
         dated = list(filter(None, stamps))
         try:
             fix = "give --date-order dmy or --date-order mdy"
@@ -197,12 +187,10 @@ class RowReader:
             chunk.reject(step_s <= 0, lambda _: "the interval does not end after its start")
         elif header := self.columns.others.get("step"):
             minutes = chunk.cells[header.number].numbers()
-            chunk.reject(
-                (minutes < 1 / 120) | (minutes > 1e6), lambda _: f"{header.title} is no length of time"
-            )
-            step_s = np.rint(np.where(chunk.good, np.nan_to_num(minutes, posinf=0), 0) * MINUTE_S).astype(
-                np.int64
-            )
+            is_odd = (minutes < 1 / 120) | (minutes > 1e6)
+            chunk.reject(is_odd, lambda _: f"{header.title} is no length of time")
+            minutes = np.where(chunk.good, np.nan_to_num(minutes, posinf=0), 0)
+            step_s = np.rint(minutes * MINUTE_S).astype(np.int64)
         else:
             return None
         if not self.options.step_minutes:
@@ -270,11 +258,7 @@ def _series(chunk: Chunk, headers: list[Header], row: int) -> tuple[str, ...]:
 def _marks(chunk: Chunk, role: str, header: Header) -> Floats:
     """As numbers, with -1 for a cell that says nothing."""
     cells = chunk.cells[header.number]
-    found = (
-        cells.parsed(lambda text: {"instant": 1, "end": 0}.get(text, -1))
-        if role == "label"
-        else cells.numbers()
-    )
-    return np.where(
-        (found >= 0) & (found <= (1000 if role == "height" else MAX_STEP_S / MINUTE_S)), found, -1
-    )
+    labels = {"instant": 1, "end": 0}
+    found = cells.parsed(lambda text: labels.get(text, -1)) if role == "label" else cells.numbers()
+    most = 1000 if role == "height" else MAX_STEP_S / MINUTE_S
+    return np.where((found >= 0) & (found <= most), found, -1)

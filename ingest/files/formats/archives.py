@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from pathlib import Path, PurePosixPath
 
 from ....config.limits import Limits
-from ..faults import Unreadable, quoted
+from ..faults import Unreadable, check_expanded, quoted
 from .finding import is_data_name
 
 _DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, RuntimeError, NotImplementedError, ValueError)
@@ -33,14 +33,10 @@ def members(path: Path, limits: Limits, notes: list[str]) -> Iterator[tuple[str,
     """Each data file's full name, and a copy that lasts until the next. The others are named in `notes`."""
     try:
         with zipfile.ZipFile(path) as archive, tempfile.TemporaryDirectory() as folder:
-            parts = sorted(
-                (part for part in archive.infolist() if not part.is_dir()), key=lambda part: part.filename
-            )
+            parts = sorted(archive.infolist(), key=lambda part: part.filename)
             # zipfile gives out no more than a part's stated size.
-            if sum(part.file_size for part in parts) > limits.expanded_bytes:
-                limit = f"{limits.expanded_bytes:,} bytes"
-                raise Unreadable(f"it expands to over {limit}: split it, or raise limits.expanded_bytes")
-            for part in parts:
+            check_expanded(sum(part.file_size for part in parts), limits)
+            for part in (part for part in parts if not part.is_dir()):
                 name = PurePosixPath(part.filename.replace("\\", "/").replace(":", "_")).name
                 if not is_data_name(name) or name.lower().endswith(".zip"):
                     notes.extend([f"{name} is left out: it is no data file"] * (not name.startswith(".")))

@@ -23,10 +23,8 @@ def parquet_as_csv(file: BinaryIO) -> Iterator[bytes]:
         table = pyarrow.parquet.ParquetFile(file)
         names = [field.name for field in table.schema_arrow if not pa.types.is_nested(field.type)]
         for number, batch in enumerate(table.iter_batches(_ROWS_A_PIECE, columns=names)):
-            sink, plain = (
-                pa.BufferOutputStream(),
-                pa.table(list(map(_plain, batch.columns)), batch.schema.names),
-            )
+            sink = pa.BufferOutputStream()
+            plain = pa.table(list(map(_plain, batch.columns)), batch.schema.names)
             pyarrow.csv.write_csv(plain, sink, pyarrow.csv.WriteOptions(include_header=not number))
             yield sink.getvalue().to_pybytes()
     except (pa.ArrowException, OSError, UnicodeError) as error:

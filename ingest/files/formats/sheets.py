@@ -12,7 +12,7 @@ from typing import Any, BinaryIO
 import openpyxl
 
 from ....config.limits import Limits
-from ..faults import Unreadable, quoted
+from ..faults import Unreadable, check_expanded, quoted
 
 MAX_HELD_BYTES = 64_000_000
 """For all parts but the sheets: these are held in memory whole."""
@@ -61,11 +61,7 @@ def _check_parts(file: BinaryIO, limits: Limits) -> None:
         sizes = [(part.filename, part.file_size) for part in archive.infolist()]
     if not any(name.startswith("xl/") for name, _ in sizes):
         raise Unreadable("this is a zip archive but no XLSX workbook: unpack it, or save it as CSV or XLSX")
-    if sum(size for _, size in sizes) > limits.expanded_bytes:
-        cause = (
-            f"it expands to over {limits.expanded_bytes:,} bytes: split it, or raise limits.expanded_bytes"
-        )
-        raise Unreadable(cause)
+    check_expanded(sum(size for _, size in sizes), limits)
     if sum(size for name, size in sizes if not name.startswith("xl/worksheets/")) > MAX_HELD_BYTES:
         raise Unreadable(
             f"its texts, styles and images expand to over {MAX_HELD_BYTES:,} bytes: save it as CSV"

@@ -11,7 +11,7 @@ from typing import BinaryIO, NamedTuple
 import numpy as np
 
 from ....config.limits import Limits
-from ..faults import Unreadable
+from ..faults import Unreadable, check_expanded
 
 BLOCK_BYTES = 1 << 21
 MAX_CELL_LINES = 10
@@ -94,12 +94,9 @@ class Text:
                 yield from self._recoded(iter(lambda: file.read(BLOCK_BYTES), b""))
 
     def _bounded(self, pieces: Iterable[bytes]) -> Iterator[bytes]:
-        left = limit = self._limits.expanded_bytes
+        size = 0
         for piece in pieces:
-            if (left := left - len(piece)) < 0:
-                raise Unreadable(
-                    f"it expands to over {limit:,} bytes: split it, or raise limits.expanded_bytes"
-                )
+            check_expanded(size := size + len(piece), self._limits)
             yield piece
 
     def _recoded(self, pieces: Iterator[bytes]) -> Iterator[bytes]:

@@ -182,6 +182,16 @@ class Choice:
         return 2 * sum(map(is_clock, cells)) > len(cells)
 
 
+def only_column(table: FileTable, headers: list[Header], what: str, name: str) -> Header:
+    """The one candidate, in a table for which no option can name a column. `name` is a header that does."""
+    if len(headers) > 1:
+        names = " and ".join(quoted(header.text) for header in headers[:4])
+        raise Unreadable(f"{names} could each be the {what}: keep one", table.shape.header_line)
+    if not headers:
+        raise Unreadable(f"no column of {what} was found: head one {name}", table.shape.header_line or 1)
+    return headers[0]
+
+
 def _differ_by_a_zone(pairs: list[tuple[str, str]], order: DateOrder) -> bool:
     """Whether each pair of times is the same whole number of quarter-hours apart, but for summer time."""
     gaps_s = [stamp_s(own, order)[0] - stamp_s(other, order)[0] for own, other in pairs]

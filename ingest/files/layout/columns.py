@@ -1,6 +1,6 @@
 """Which column is which: from the options, else the layout, else the headers."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from ....analytics.readings.quantities import FORECAST, QUANTITIES
 from ..faults import Unanswered, Unreadable, quoted
@@ -36,10 +36,8 @@ class Columns:
     """In a long table, the columns that tell what a row's value is."""
     minutes: dict[str, Header]
     """By quantity, the column in which our own export gives the length of its interval."""
-    notes: list[str]
-    warnings: list[str]
-    is_time_open: bool
-    """Whether the column of the time has been asked for, so that `time` only stands in."""
+    notes: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
 
     @property
     def is_ours(self) -> bool:
@@ -49,14 +47,8 @@ class Columns:
     @property
     def used(self) -> list[Header]:
         parts = [part for measure in self.measures for part in measure.parts]
-        return [
-            *parts,
-            *self.time.values(),
-            *filter(None, [self.start]),
-            *self.others.values(),
-            *self.sites,
-            *self.element_keys,
-        ]
+        times = filter(None, [*self.time.values(), self.start])
+        return [*parts, *times, *self.others.values(), *self.sites, *self.element_keys]
 
 
 def known_names(names: list[str], options: FileOptions) -> int:
@@ -85,11 +77,7 @@ def choose_columns(table: FileTable, options: FileOptions, questions: FileQuesti
     is_ours = any(one.header.text.casefold().replace(" ", "_") in QUANTITIES for one in chosen.found.values())
     # In a turbine's log, "model" is the turbine's.
     has_models = is_ours or others or "forecast" in chosen.found or "model" in options.columns
-    roles = [
-        "step",
-        *["model"] * bool(has_models),
-        *["label", "modelled", "height"] * (is_ours and not keys),
-    ]
+    roles = ["step", *["model"] * bool(has_models), *["label", "modelled", "height"] * (is_ours and not keys)]
     others |= {role: header for role in roles if (header := choice.one(role))}
 
     is_forecast = (
@@ -107,29 +95,15 @@ def choose_columns(table: FileTable, options: FileOptions, questions: FileQuesti
         name: h for h in headers if (name := h.text.removesuffix("_minutes")) != h.text and name in QUANTITIES
     }
     sites = choice.given.get("site") or list(filter(None, [choice.one("site")]))
-    notes, warnings = chosen.notes, [*chosen.warnings, *_unused_options(options, chosen.found)]
+    columns = Columns(layout, statements, headers, time, start, measures, others, sites, keys, minutes)
+    columns.notes.extend(chosen.notes)
+    columns.warnings.extend([*chosen.warnings, *_unused_options(options, chosen.found)])
     if "time" in choice.given and not any(part.zone for part in time.values()):
-        warnings += [
+        columns.warnings.extend(
             f"the time is read from {quoted(choice.spelt(*choice.given['time']))}, as --column says, "
             f"though {quoted(twin.title)} has the same times in a stated zone"
             for twin in choice.twins(choice.given["time"])[:1]
-        ]
-    is_open = "time" in choice.open
-    columns = Columns(
-        layout,
-        statements,
-        headers,
-        time,
-        start,
-        measures,
-        others,
-        sites,
-        keys,
-        minutes,
-        notes,
-        warnings,
-        is_open,
-    )
+        )
     _name_left_out(columns, choice, [*columns.used, *minutes.values(), *chosen.unit_columns])
     if not (sites or options.site or "site" in options.columns):
         _name_tags(columns, choice)

@@ -16,7 +16,8 @@ _UNREADABLE = (math.nan, math.nan)
 _EPOCH = date(1970, 1, 1).toordinal()
 _SPREADSHEET_EPOCH_S = (date(1899, 12, 30).toordinal() - _EPOCH) * DAY_S
 _MONTHS = "january february march april may june july august september october november december"
-_MONTH_NUMBERS = {name[:n]: i for i, name in enumerate(_MONTHS.split(), 1) for n in (3, 4, len(name))}
+MONTH_NAMES = _MONTHS.split()
+_MONTH_NUMBERS = {name[:n]: i for i, name in enumerate(MONTH_NAMES, 1) for n in (3, 4, len(name))}
 
 _CLOCK = re.compile(
     r"(\d\d?)(?:[:.](\d\d)(?:[:.](\d\d(?:[.,]\d+)?))?)? ?([ap]\.?m\.?)? ?([a-z+−-].*)?", re.IGNORECASE

@@ -67,10 +67,8 @@ class Layout:
 @cache
 def layouts() -> list[Layout]:
     """The known layouts. The first that fits a file is its own."""
-    entries = tomllib.loads(files("tuuli.ingest.files.layout").joinpath("layouts.toml").read_text("utf-8"))[
-        "layout"
-    ]
-    return [Layout(**entry) for entry in entries]
+    text = files("tuuli.ingest.files.layout").joinpath("layouts.toml").read_text("utf-8")
+    return [Layout(**entry) for entry in tomllib.loads(text)["layout"]]
 
 
 def read_headers(

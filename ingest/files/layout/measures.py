@@ -74,14 +74,12 @@ class Measures:
         for role in (*MAIN_ROLES, *(role for role in ROLE_QUANTITIES if role not in MAIN_ROLES)):
             if parts := self._parts(role):
                 self._add(role, parts)
-        # A vane alone is more likely a sign that the wind's own column was missed.
-        if not (self.found.keys() - {"wind_direction", "pressure"} or self._is_asked_for()):
-            self._ask_for_a_column()
-
-    def _is_asked_for(self) -> bool:
-        return any(
-            role in self._choice.given or one.header.text in QUANTITIES for role, one in self.found.items()
+        is_asked_for = any(
+            r in choice.given or one.header.text in QUANTITIES for r, one in self.found.items()
         )
+        # A vane alone is more likely a sign that the wind's own column was missed.
+        if not (self.found.keys() - {"wind_direction", "pressure"} or is_asked_for):
+            self._ask_for_a_column()
 
     def _parts(self, role: str) -> tuple[Header, ...]:
         choice, wind = self._choice, self.found.get("wind_speed")

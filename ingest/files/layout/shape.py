@@ -87,12 +87,8 @@ def find_shape(lines: list[str], known: Callable[[list[str]], int], header_line:
     for index, (number, line) in enumerate(filled):
         # Once the values under a clear header have begun, there is no better one to come.
         is_clear = best_rank[0] > 1 and all(best_rank[1:3])
-        if (
-            best
-            and number > best.skip
-            and _fits(row := split(line, best.separator), best.names)
-            and has_value(row)
-        ):
+        row = split(line, best.separator) if best and number > best.skip else []
+        if best and has_value(row) and _fits(row, best.names):
             if (rows_seen := rows_seen + 1) > (_ROWS_OF_A_TABLE if is_clear else 10 * _ROWS_OF_A_TABLE):
                 break
             if is_clear:
@@ -147,20 +143,16 @@ def _of_fixed_layout(lines: list[str]) -> Shape | None:
 
 
 def _is_mostly_values(cells: list[str]) -> bool:
-    return 3 * sum(cell[-1:].isdigit() and cell[:1] in "-+.0123456789" for cell in cells[:12]) > 2 * len(
-        cells[:12]
-    )
+    values = sum(cell[-1:].isdigit() and cell[:1] in "-+.0123456789" for cell in cells[:12])
+    return 3 * values > 2 * len(cells[:12])
 
 
 def _with_upper_line(upper: str, lower: str, separator: str) -> list[str]:
     """The names, each after what stands above it. In a table of spaces, words are aligned to the right."""
     if separator != SPACES:
         tops, names = split(upper, separator), split(lower, separator)
-        return (
-            [f"{top} {name}".strip() for top, name in zip(tops, names, strict=True)]
-            if len(tops) == len(names)
-            else []
-        )
+        pairs = zip(tops, names, strict=True) if len(tops) == len(names) else ()
+        return [f"{top} {name}".strip() for top, name in pairs]
     words = list(re.finditer(r"\S+", lower))
     above: list[list[str]] = [[] for _ in words]
     for top in re.finditer(r"\S+", upper):

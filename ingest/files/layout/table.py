@@ -37,9 +37,8 @@ class Chunk:
         """Skip these rows. Each is reported once, for the first reason found."""
         if rows.any():
             fresh = np.flatnonzero(rows & self.good)
-            self.bad.add(
-                [BadRow(int(self.lines[i]), reason(i)) for i in fresh[:MAX_BAD_ROWS].tolist()], len(fresh)
-            )
+            first = [BadRow(int(self.lines[i]), reason(i)) for i in fresh[:MAX_BAD_ROWS].tolist()]
+            self.bad.add(first, len(fresh))
             self.good[fresh] = False
 
 
@@ -143,10 +142,8 @@ class FileTable:
                 lines.append(line)
                 rows.append([row[column] for column in types])
             else:
-                reason = (
-                    f"{len(row)} cells where the table has {self.width}" if row else "a quote is not closed"
-                )
-                bad.append(BadRow(line, reason.replace("1 cells", "1 cell") if len(row) == 1 else reason))
+                reason = f"{len(row)} cell{'s' * (len(row) != 1)} where the table has {self.width}"
+                bad.append(BadRow(line, reason if row else "a quote is not closed"))
         cells = {column: Cells.of([row[i] for row in rows]) for i, column in enumerate(types)}
         return Chunk(np.array(lines, np.int64), cells, BadRows(len(bad), bad[:MAX_BAD_ROWS]))
 
