@@ -12,18 +12,23 @@ if TYPE_CHECKING:
     from ..stream.service.admin.requests import Request
 
 
-def id_of(name: str, place: str) -> str:
-    """Return the id of a site that was named on the command line."""
+def id_of(name: str, place: str, store: Path | None = None) -> str:
+    """Return the id of a site that was named on the command line: in `store`, or else as a new site."""
+    from ..store.older_sites import kept_ids_in
+
     try:
-        return site_id(name)
+        return kept_ids_in(store).of(name) if store and not name.isascii() else site_id(name)
     except ValueError as error:
         raise UsageError(f"{place}: {error}") from None
 
 
 def carry_out(settings: "Settings", store: Path, request: "Request") -> None:
     """Carry out the request, and warn if InfluxDB or the broker could not be updated."""
+    from ..store.older_sites import kept_ids_in
     from ..stream.service.admin import client
     from .running import run_until_stopped
+
+    settings = settings.with_ids(kept_ids_in(store))
 
     async def work() -> None:
         for problem in await client.carry_out(settings, store, request):

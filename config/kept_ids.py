@@ -18,6 +18,9 @@ class KeptIds:
         self._stored = stored
         self._aliases = {id: site for site, ids in self._origins.items() for id in ids if id not in stored}
 
+    def __bool__(self) -> bool:
+        return bool(self._origins)
+
     def of(self, name: str) -> str:
         """The id of the site with this name or id. Raises ValueError for a name that can have none."""
         site, former = site_id(name), latin_id(name)

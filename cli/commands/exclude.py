@@ -36,7 +36,7 @@ def exclude(
     chosen = [known[name] for name in common.words(quantities)]
     first, last = parse_period(start, end, settings.zone)
     assert first is not None and last is not None, "both options are required"
-    id = id_of(site, "--site")
+    id = id_of(site, "--site", store)
     carry_out(settings, store, Exclude(id, chosen or list(OBSERVED), first, last, undo))
     period = period_text(iso_time(first), iso_time(last), settings.zone)
     print(

@@ -22,7 +22,8 @@ def remove(
     """Delete a site, or one of its forecasts, everywhere."""
     from ...stream.service.admin.requests import Remove
 
-    settings, id = common.settings_from(config, broker, store=store, quiet=True), id_of(site, "--site")
+    settings = common.settings_from(config, broker, store=store, quiet=True)
+    id = id_of(site, "--site", store)
     what = id if model is None else f"the forecast {model} of {id}"
     if not yes and not _confirmed(store, id, what):
         raise TuuliError("nothing was removed; answer y, or give --yes")

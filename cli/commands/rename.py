@@ -19,7 +19,7 @@ def rename(
     from ...stream.service.admin.requests import Rename
 
     settings = common.settings_from(config, broker, store=store, quiet=True)
-    request = Rename(id_of(old, "OLD"), id_of(new, "NEW"))
+    request = Rename(id_of(old, "OLD", store), id_of(new, "NEW"))
     carry_out(settings, store, request)
     print(f"Moved the history of {request.site} to {request.new}.")
     warn_if_still_fed(settings, request.site)

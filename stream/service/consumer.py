@@ -10,10 +10,11 @@ from collections import deque
 from collections.abc import AsyncGenerator, Callable, Container
 
 from ...config.connections import Mqtt
+from ...config.kept_ids import KeptIds
 from ...config.limits import Limits
 from ...ingest.mqtt import topics
 from ...ingest.mqtt.decoding import site_of
-from ...ingest.mqtt.link import BrokerError, Link, Outgoing, connect
+from ...ingest.mqtt.link import BrokerError, Link, Outgoing, Received, connect
 from ...ingest.mqtt.reconnecting import Reconnector
 from .arrival import Arrival
 
@@ -41,6 +42,8 @@ class Consumer:
         self._reconnector, self._has_subscribed = Reconnector(self._connect), False
         self.watched: dict[str, Callable[[bytes], None]] = {}
         """Other topics to follow, with what to do about their messages."""
+        self.ids = KeptIds({})
+        """Leads a topic to the id that its site has in the store."""
         self.worked_at = -math.inf
         """When the worker last made progress. A sender that pings soon after is told to keep waiting."""
         self._settings, self._session, self._status_topic = settings, session, status_topic
@@ -152,6 +155,13 @@ class Consumer:
                 task.cancel()
             await asyncio.gather(*tasks, return_exceptions=True)
 
+    def _rerouted(self, message: Received) -> Received:
+        """Return the message with the site's kept id in its topic, if the site has one."""
+        parts = message.topic.split("/")
+        if self.ids and (site := site_of(message.topic)) and (kept := self.ids.of(parts[2])) != site:
+            return message._replace(topic="/".join([*parts[:2], kept, *parts[3:]]))
+        return message
+
     async def _receive(self, link: Link) -> None:
         async for message in link.messages():
             if message.topic == topics.PING:
@@ -160,7 +170,7 @@ class Consumer:
                 if receipt := Arrival(message, self._limits).decoded().receipt:
                     link.post(Outgoing(topics.receipt_topic(receipt.to), answer % receipt.id))
             elif message.topic.startswith(topics.INPUTS[:-2]):
-                self._queue.append((link, arrival := Arrival(message, self._limits)))
+                self._queue.append((link, arrival := Arrival(self._rerouted(message), self._limits)))
                 self._queued_bytes += arrival.size
                 self._arrived.set()
                 if self._queued_bytes > _QUEUE_BYTES:

@@ -15,6 +15,7 @@ from ...config.settings import Settings
 from ...ingest.equipment import status
 from ...ingest.mqtt.topics import status_topic
 from ...store.database import Database
+from ...store.older_sites import kept_ids
 from ...store.sharing import shared
 from ..engine.engine import Engine
 from ..engine.settings.resolve import SiteConfigs
@@ -109,6 +110,10 @@ class Service:
         self._store = store = await self._on_thread(Database, self._folder)
         self.reader = store.reader
         stack.push_async_callback(self._on_thread, store.close)
+        self._ids = await self._on_thread(kept_ids, store.reader)
+        self.settings = settings.with_ids(self._ids)
+        if self.settings is not settings:
+            self._configs = SiteConfigs(self.settings, self._configs.files)
         # The last commit saves how far InfluxDB has got, so it comes after the mirror has stopped.
         last_commit = await stack.enter_async_context(contextlib.AsyncExitStack())
         if settings.influxdb:
@@ -154,6 +159,7 @@ class Service:
         self._consumer = Consumer(
             self.mqtt, settings.limits, session, topic, on_connect=lambda: self._scheduler.announce_all()
         )
+        self._consumer.ids = self._ids
         if settings.homeassistant.discovery:
             self._consumer.watched[f"{settings.homeassistant.prefix}/status"] = self._on_home_assistant
         if self._temporary:
