@@ -1,10 +1,10 @@
 """A remark: what a reader should know before trusting an answer."""
 
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
-_NAMED_SITES = 3
+_NAMED = 3
 
 
 @dataclass(frozen=True)
@@ -28,9 +28,10 @@ def as_lines(remarks: Iterable[Remark]) -> list[str]:
     sites_by_text: dict[str, dict[str, None]] = defaultdict(dict)
     for remark in sorted(remarks, key=lambda remark: not remark.warns):
         sites_by_text[remark.text].update({remark.site: None} if remark.site else {})
-    return [f"{_some(list(sites))}: {text}" if sites else text for text, sites in sites_by_text.items()]
+    return [f"{some(list(sites))}: {text}" if sites else text for text, sites in sites_by_text.items()]
 
 
-def _some(sites: list[str]) -> str:
-    more = len(sites) - _NAMED_SITES
-    return ", ".join(sites[:_NAMED_SITES]) + (f" and {more} more" if more > 0 else "")
+def some(names: Sequence[str]) -> str:
+    """Return the first few names, and how many more there are."""
+    more = len(names) - _NAMED
+    return ", ".join(names[:_NAMED]) + (f" and {more} more" if more > 0 else "")

@@ -1,7 +1,6 @@
-"""Numbers and lists as they stand in the sentences of remarks and conclusions."""
+"""Numbers as they stand in the sentences of remarks and conclusions."""
 
 import math
-from collections.abc import Sequence
 
 
 def power_text(power_w: float) -> str:
@@ -24,11 +23,6 @@ def amount(value: float) -> str:
     """Return a number for a sentence: at most three decimals, and about four digits."""
     decimals = sum(abs(value) < 10**power for power in (1, 2, 3)) if math.isfinite(value) else 0
     return f"{value:,.{decimals}f}".rstrip("0").rstrip(".") if decimals else f"{value:,.0f}"
-
-
-def some(names: Sequence[str]) -> str:
-    """Return the first three names, and how many more there are."""
-    return ", ".join(names[:3]) + (f" and {len(names) - 3} more" if len(names) > 3 else "")
 
 
 def share_text(share: float) -> str:

@@ -1,7 +1,7 @@
 """The measures of forecast error (Toom 2012). An error is actual minus forecast.
 
 Each measure is written once, against `Pairs`, and so serves arrays, rolling windows and SQL alike. A new
-function under `@metric` becomes a column of `tuuli errors` and a key of `tuuli.score`.
+function in `METRICS` becomes a column of `tuuli errors` and a key of `tuuli.score`.
 """
 
 import math
@@ -75,89 +75,31 @@ class ArrayPairs(Pairs):
             return {name: np.asarray(measure(self)).item() for name, measure in METRICS.items()}
 
 
-METRICS: dict[str, Callable[[Pairs], Values]] = {}
-"""By name, in the order of a report's columns."""
-
-
-def metric(measure: Callable[[Pairs], Values]) -> Callable[[Pairs], Values]:
-    """Enter a function in `METRICS` under its own name."""
-    METRICS[measure.__name__] = measure
-    return measure
-
-
-@metric
-def n(pairs: Pairs) -> Values:
-    return pairs.count(pairs.error_w)
-
-
-@metric
-def n_percent(pairs: Pairs) -> Values:
-    return pairs.count(pairs.error_pct)
-
-
-@metric
-def rmse_w(pairs: Pairs) -> Values:
-    return pairs.rms(pairs.error_w)
-
-
-@metric
-def rmse_pu(pairs: Pairs) -> Values:
-    return rmse_w(pairs) / pairs.rated_w
-
-
-@metric
-def mae_w(pairs: Pairs) -> Values:
-    return pairs.mean(abs(pairs.error_w))
-
-
-@metric
-def bias_w(pairs: Pairs) -> Values:
-    return pairs.mean(pairs.error_w)
-
-
-@metric
-def mape_pct(pairs: Pairs) -> Values:
-    return pairs.mean(abs(pairs.error_pct))
-
-
-@metric
-def mpe_pct(pairs: Pairs) -> Values:
-    return pairs.mean(pairs.error_pct)
-
-
-@metric
-def over_share(pairs: Pairs) -> Values:
-    return pairs.mean(pairs.error_w > 0)
-
-
-@metric
-def under_share(pairs: Pairs) -> Values:
-    return pairs.mean(pairs.error_w < 0)
-
-
-@metric
-def exact_share(pairs: Pairs) -> Values:
-    return pairs.mean(pairs.error_w == 0)
-
-
-@metric
-def skill(pairs: Pairs) -> Values:
+def _skill(pairs: Pairs) -> Values:
     """Return the share by which the RMSE is below the reference's, on the pairs that have a reference."""
-    own_w = pairs.rms(pairs.where(abs(pairs.reference_error_w) >= 0, pairs.error_w))
+    # An unknown value makes a sum unknown, in arrays and in SQL alike.
+    own_w = pairs.rms(pairs.error_w + 0 * pairs.reference_error_w)
     reference_w = pairs.rms(pairs.reference_error_w)
     return 1 - own_w / pairs.where(reference_w > 0, reference_w)
 
 
-@metric
-def capacity_factor(pairs: Pairs) -> Values:
-    return pairs.mean(pairs.actual_w * pairs.span_s) / pairs.mean(pairs.span_s) / pairs.rated_w
-
-
-@metric
-def pinball_pu(pairs: Pairs) -> Values:
-    return pairs.mean(pairs.pinball_w) / pairs.rated_w
-
-
-@metric
-def inside_share(pairs: Pairs) -> Values:
-    return pairs.mean(pairs.inside)
+METRICS: dict[str, Callable[[Pairs], Values]] = {
+    "n": lambda pairs: pairs.count(pairs.error_w),
+    "n_percent": lambda pairs: pairs.count(pairs.error_pct),
+    "rmse_w": lambda pairs: pairs.rms(pairs.error_w),
+    "rmse_pu": lambda pairs: pairs.rms(pairs.error_w) / pairs.rated_w,
+    "mae_w": lambda pairs: pairs.mean(abs(pairs.error_w)),
+    "bias_w": lambda pairs: pairs.mean(pairs.error_w),
+    "mape_pct": lambda pairs: pairs.mean(abs(pairs.error_pct)),
+    "mpe_pct": lambda pairs: pairs.mean(pairs.error_pct),
+    "over_share": lambda pairs: pairs.mean(pairs.error_w > 0),
+    "under_share": lambda pairs: pairs.mean(pairs.error_w < 0),
+    "exact_share": lambda pairs: pairs.mean(pairs.error_w == 0),
+    "skill": _skill,
+    "capacity_factor": lambda pairs: (
+        pairs.mean(pairs.actual_w * pairs.span_s) / pairs.mean(pairs.span_s) / pairs.rated_w
+    ),
+    "pinball_pu": lambda pairs: pairs.mean(pairs.pinball_w) / pairs.rated_w,
+    "inside_share": lambda pairs: pairs.mean(pairs.inside),
+}
+"""By name, in the order of a report's columns."""

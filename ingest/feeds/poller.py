@@ -10,7 +10,7 @@ from ...analytics.arrays import HOUR_S
 from ...config.credits import CREDITS
 from ...config.names import duration_s
 from ...config.problems import TuuliError
-from ...config.remarks import Remark
+from ...config.remarks import Remark, some
 from ...config.settings import Settings
 from ..mqtt.publisher import Publisher
 from .catch_up import CatchUp
@@ -90,8 +90,7 @@ async def check_feed(feed: Feed) -> str:
     if failures:
         raise TuuliError("; ".join(failures.values()))
     names = [one.infos[0].name or one.sites[0] for one in feed.subjects]
-    more = f" and {len(names) - 3} more" if len(names) > 3 else ""
-    return f"{feed.http.host} answers for {', '.join(names[:3])}{more}{''.join(limits)}"
+    return f"{feed.http.host} answers for {some(names)}{''.join(limits)}"
 
 
 async def _poll(feed: Feed, publisher: Publisher) -> None:

@@ -3,9 +3,8 @@
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 
-from ...config.remarks import Remark
+from ...config.remarks import Remark, some
 from ...store.reader import Reader
-from ..wording import some
 from .report import Record
 from .scored_pairs import forecast_name, has_lead, rivals
 from .selection import Selection, StoredSite

@@ -25,7 +25,8 @@ class _Sql(str):
 
 class _SqlPairs(Pairs):
     def mean(self, values: _Sql) -> _Sql:
-        return _Sql(f"avg({values}::DOUBLE)")
+        # With so many means in one query, DuckDB is a third faster on sums and counts than on `avg`.
+        return _Sql(f"(sum({values}::DOUBLE) / count({values}))")
 
     def count(self, values: _Sql) -> _Sql:
         return _Sql(f"count({values})")

@@ -12,10 +12,10 @@ from ...analytics.arrays import Ints
 from ...analytics.local_time import month_of_year
 from ...analytics.planning.hybrid import Design, Year
 from ...analytics.planning.year import MONTHS, month_hours, monthly_means
-from ...config.remarks import Remark
+from ...config.remarks import Remark, some
 from ..queries.report import Record
 from ..render.html import INK, HtmlTable, Plot, figure, write_report
-from ..wording import amount, some
+from ..wording import amount
 from .hybrid_designs import IF_VARIED, MAX_UNSERVED, Choices, rows, sources_of, varies
 from .site_history import History, Period
 

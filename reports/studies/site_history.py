@@ -15,14 +15,13 @@ from ...analytics.planning.year import YEAR_S, hours_in_year, year_length_s
 from ...config.credits import CREDITS
 from ...config.names import iso_time
 from ...config.problems import TuuliError, UsageError
-from ...config.remarks import Remark
+from ...config.remarks import Remark, some
 from ...config.section import zone_name
 from ...store.access import open_store
 from ...store.reader import Reader
 from ...stream.engine.stored_site import StoredReadings
 from ..queries.remarks import GENERATED, assumptions
 from ..queries.selection import Selection, StoredSite, select
-from ..wording import some
 from .result import caution
 
 Result = TypeVar("Result")
