@@ -11,7 +11,7 @@ import logging
 import threading
 import time
 from collections import deque
-from collections.abc import Callable, Container
+from collections.abc import Callable, Container, Sequence
 from concurrent.futures import Executor
 from typing import Any, TypeVar
 
@@ -117,9 +117,9 @@ class Scheduler:
 
         may_pause = not self._suspects
         if may_pause and not all(arrival.is_live_observation for arrival in group):
-            may_pause = await self._commit_live(busy=())
+            may_pause = await self._commit_ahead_of_queue(busy=(), in_progress=())
         try:
-            await self._run_job(start, may_pause, len(group))
+            await self._run_job(start, may_pause, len(group), group)
         except CommitError:
             raise
         except Exception as error:
@@ -141,7 +141,7 @@ class Scheduler:
     async def _commit_samples(self, batch: SampleBatch) -> None:
         try:
             await self._run_job(
-                lambda worker, transaction: worker.commit_live(transaction, [], batch),
+                lambda worker, transaction: worker.commit_only(transaction, [], batch),
                 may_pause=not self._suspects,
                 messages=batch.messages,
             )
@@ -166,16 +166,20 @@ class Scheduler:
         _, ended = self._admin_requests.popleft()
         ended.set()
 
-    async def _commit_live(self, busy: Container[str | None]) -> bool:
+    async def _commit_ahead_of_queue(
+        self, busy: Container[str | None], in_progress: Container[Arrival]
+    ) -> bool:
         """Commit the live data of the sites that are not busy, ahead of the queue. Return False on failure.
 
         The failure is not reported here, because the same data fails again when the queue reaches it.
         """
-        group, batch = self._consumer.live_observations(busy), self._collector.take_unless(busy)
+        # A refused message makes no site busy, but the paused job will reply to it.
+        group = [one for one in self._consumer.live_observations(busy) if one not in in_progress]
+        batch = self._collector.take_unless(busy)
         if group or batch:
             try:
                 await self._run_job(
-                    lambda worker, transaction: worker.commit_live(transaction, group, batch),
+                    lambda worker, transaction: worker.commit_only(transaction, group, batch),
                     may_pause=False,
                     messages=batch.messages if batch else 0,
                 )
@@ -190,7 +194,9 @@ class Scheduler:
             self._collector.buffer.done()
         return True
 
-    async def _run_job(self, start: StartJob, may_pause: bool, messages: int = 0) -> None:
+    async def _run_job(
+        self, start: StartJob, may_pause: bool, messages: int = 0, group: Sequence[Arrival] = ()
+    ) -> None:
         """Run a job to its commit, and publish its result. A short job costs one call to the thread."""
         started = time.monotonic()
         worker = self.worker = self.worker or await self._on_thread(self._reopen)
@@ -198,7 +204,7 @@ class Scheduler:
         self._unfinished_jobs.append(steps := start(worker, transaction))
         while (result := await self._on_thread(self._run_slice, steps)) is None:
             self._consumer.worked_at = time.monotonic()
-            if may_pause and not await self._commit_live(busy=transaction.sites):
+            if may_pause and not await self._commit_ahead_of_queue(transaction.sites, set(group)):
                 # The failure took this job's uncommitted work with it.
                 await self._run_job(start, may_pause=False, messages=messages)
                 return

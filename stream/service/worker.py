@@ -66,7 +66,7 @@ class Worker:
             self._announcer.announce_some(result)
         return result
 
-    def commit_live(
+    def commit_only(
         self, transaction: Transaction, group: list[Arrival], batch: SampleBatch | None
     ) -> Work[CommitResult]:
         """Commit these messages and samples. It touches no other site, so it may run during a long job."""
@@ -91,7 +91,7 @@ class Worker:
 
     def refuse(self, transaction: Transaction, arrival: Arrival, reason: str) -> Work[CommitResult]:
         """Reject a message on which a job has failed."""
-        result = yield from self.commit_live(transaction, [], None)
+        result = yield from self.commit_only(transaction, [], None)
         refused = Decoded(refusal=reason)
         # The failure may have been in decoding the message.
         with contextlib.suppress(Exception):
@@ -161,9 +161,11 @@ class Worker:
         self._notifier.strike_off(self._store)
         self._announcer.announce_live_warnings(result)
         self._announcer.withdraw_expired_forecasts(result)
-        for site in self._silence.newly_silent(self.engine.sites, listening_s):
+        silent = self._silence.newly_silent(self.engine.sites, listening_s)
+        for site in silent:
             notify(self._store, site, wall_clock_rules(site))
             result.retained += alert_messages(site, only_changed=True)
             result.changed = True
             transaction.add(site)
+        if silent:
             yield from transaction.recompute()

@@ -18,6 +18,7 @@ from tuuli.stream.engine import pipeline
 from tuuli.stream.engine.stage import Stage, from_earliest_change
 from tuuli.stream.service.admin import client as admin
 from tuuli.stream.service.admin.requests import Exclude
+from tuuli.stream.service.consumer import Consumer
 from tuuli.stream.service.scheduler import Scheduler
 from tuuli.stream.service.service import Service
 
@@ -198,3 +199,21 @@ def test_a_fit_that_is_running_when_the_service_stops_is_still_committed(serve, 
         running.begin_fit(fit)
     assert running.acknowledged == []
     assert_undisturbed(tmp_path, running.sent)
+
+
+def test_a_message_that_is_refused_in_the_group_of_a_long_fit_is_refused_once(serve, fit, monkeypatch):
+    next_group = Consumer.next_group
+
+    async def not_alone(self, wait_s):
+        group = await next_group(self, wait_s)
+        return [] if len(group) == 1 and not fit.has_begun.is_set() else group
+
+    monkeypatch.setattr(Consumer, "next_group", not_alone)
+    with serve() as running:
+        running.send("barn", 10**9)
+        running.begin_fit(fit)
+        running.send("roof", 1)
+        assert eventually(running.stored) == {("roof", 1)}
+        fit.may_end.set()
+        running.wait_for_acknowledgements()
+        assert running.service.metrics.registry.get_sample_value("tuuli_refusals_total") == 1
