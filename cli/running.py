@@ -37,7 +37,7 @@ def run_async(work: Coroutine[Any, Any, T]) -> T:
 
 
 def run_until_stopped(work: Coroutine[Any, Any, None], stopped_status: int = 0) -> bool:
-    """True if the work ran to its end, and False if a signal cancelled it."""
+    """Return True if the work ran to its end, and False if a signal cancelled it."""
     formatter, handler = (
         logging.Formatter("%(asctime)s %(levelname)s %(message)s", "%Y-%m-%dT%H:%M:%SZ"),
         _Stderr(),

@@ -10,12 +10,12 @@ from .schema import Rows, is_blank, unknown
 
 
 def to_arrow(rows: Rows) -> pa.Table:
-    """NaN and None become null. Numbers are not copied."""
+    """Return the rows as an Arrow table, with null for NaN and None. Numbers are not copied."""
     return pa.Table.from_arrays([_to_array(column) for column in rows.values()], list(rows))
 
 
 def to_rows(table: pa.Table) -> Rows:
-    """Writable arrays, with NaN for an unknown number."""
+    """Return writable arrays, with NaN for an unknown number."""
     return {name: _to_numpy(table[name]) for name in table.column_names}
 
 

@@ -40,12 +40,14 @@ class Backlog:
         }
         self._saved = dict(self._marks)
         self._unsaved: set[int] = set()
-        self._meanwhile: dict[int, Mark] = {}
+        self._marks_in_round: dict[int, Mark] = {}
+        """For each series that is being sent, how far InfluxDB will be right once the round has ended."""
         self._behind: dict[int, Series] = {}
         for one in series:
             self.review(one)
 
     def review(self, series: Series) -> None:
+        """Note whether InfluxDB lacks any of the series' committed rows."""
         mark, span = self._marks.get(series.id, Mark()), series.stored_span
         if series.table.public_fields and (mark.stale or (span and mark.sent_until < span[1])):
             self._behind[series.id] = series
@@ -53,10 +55,10 @@ class Backlog:
             self._behind.pop(series.id, None)
 
     def rewind(self, series: Series) -> bool:
-        """Note a series' uncommitted change. True if the note must be committed with it."""
+        """Note a series' uncommitted change. Return True if the note must be committed with it."""
         if not series.changed or not series.table.public_fields:
             return False
-        for marks in (self._marks, self._meanwhile):
+        for marks in (self._marks, self._marks_in_round):
             if marks is self._marks or series.id in marks:
                 mark = marks.get(series.id, Mark())
                 stale = hull(mark.stale, series.erased) if series.erased else mark.stale
@@ -74,12 +76,12 @@ class Backlog:
         return result
 
     def begin(self, sending: list[Owed]) -> None:
-        """From now until the next `begin`, what changes in these series is not taken as sent."""
-        self._meanwhile = {owed.series.id: Mark(owed.last) for owed in sending}
+        """Begin a round of sending. Rows of these series that change during the round stay owed."""
+        self._marks_in_round = {owed.series.id: Mark(owed.last) for owed in sending}
 
     def advance(self, series: Series, until: int) -> None:
-        """Note that its stale points are deleted, and its rows up to `until` written."""
-        if since_begin := self._meanwhile.get(series.id):
+        """Note that the series' stale points are deleted, and its rows up to `until` written."""
+        if since_begin := self._marks_in_round.get(series.id):
             self._marks[series.id] = Mark(min(until, since_begin.sent_until), since_begin.stale)
             self._unsaved.add(series.id)
             self.review(series)
@@ -87,7 +89,7 @@ class Backlog:
     def owe_everything(self, series: Iterable[Series], stale: Span | None = None) -> None:
         """Have these series written again from their start, after deleting their points within `stale`."""
         for one in series:
-            self._meanwhile.pop(one.id, None)
+            self._marks_in_round.pop(one.id, None)
             before = self._marks.get(one.id, Mark()).stale
             self._marks[one.id] = Mark(stale=hull(before, stale) if stale else before)
             self._unsaved.add(one.id)

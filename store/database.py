@@ -53,10 +53,10 @@ class Database(MemoryStore):
         self.lock = threading.RLock()
         self.reader = LocalReader(self._cursor)
         self._opening = threading.Lock()
-        self._claim = filelock.FileLock(folder / LOCK_FILE, thread_local=False)
+        self._file_lock = filelock.FileLock(folder / LOCK_FILE, thread_local=False)
         try:
             folder.mkdir(parents=True, exist_ok=True)
-            self._claim.acquire(timeout=1)
+            self._file_lock.acquire(timeout=1)
             self._open()
         except filelock.Timeout:
             raise StoreBusyError(
@@ -64,10 +64,10 @@ class Database(MemoryStore):
                 "Stop it first, or give another --store."
             ) from None
         except (OSError, duckdb.Error) as error:
-            self._claim.release()
+            self._file_lock.release()
             raise TuuliError(f"{folder}: cannot open the store: {plain_reason(error)}") from None
         except BaseException:
-            self._claim.release()
+            self._file_lock.release()
             raise
 
     def __enter__(self) -> Self:
@@ -79,7 +79,7 @@ class Database(MemoryStore):
     def close(self) -> None:
         with self.lock:
             self._connection.close()
-            self._claim.release()
+            self._file_lock.release()
 
     def reopen(self) -> None:
         """Drop everything uncommitted. After a failed write DuckDB may refuse all work until then."""
@@ -124,7 +124,7 @@ class Database(MemoryStore):
                 return
             try:
                 self._connection.begin()
-                self._write_names([series for series in changed if series.id not in self._named])
+                self._list_new_series([series for series in changed if series.id not in self._listed_series])
                 for table, of_table in _by_table(changed).items():
                     self._write(table, of_table)
                 self._write_notes()
@@ -192,17 +192,17 @@ class Database(MemoryStore):
         self._series = {}
         for id, name, tags in self._connection.execute("FROM series ORDER BY id").fetchall():
             self._add(Series(id, TABLES[name], tuple(tags), self, spans.get(id)))
-        self._named = {series.id for series in self.all_series()}
-        self._next_id = max(self._named, default=0) + 1
+        self._listed_series = {series.id for series in self.all_series()}
+        self._next_id = max(self._listed_series, default=0) + 1
         self.notes: dict[str, str] = dict(self._connection.execute("FROM notes").fetchall())
         self._changed_notes: set[str] = set()
         self.backlog = Backlog(self._connection, self.all_series())
 
-    def _write_names(self, new: list[Series]) -> None:
+    def _list_new_series(self, new: list[Series]) -> None:
         if new:
             names = [{"id": series.id, "table": series.table.name, "tags": series.tags} for series in new]
             self._execute_with(pa.Table.from_pylist(names), "INSERT INTO series FROM given")
-            self._named.update(series.id for series in new)
+            self._listed_series.update(series.id for series in new)
 
     def _delete_outdated(self, table: Table, changed: list[Series]) -> None:
         spans = [

@@ -7,11 +7,11 @@ _LOCKED = ("set lock on file", "already open", "different configuration", "used 
 
 
 def plain_reason(error: Exception) -> str:
-    """Why a file operation or a query failed, on one line."""
+    """Return why a file operation or a query failed, on one line."""
     reason = error.strerror if isinstance(error, OSError) and error.strerror else str(error)
     return " ".join(reason.split())[:400]
 
 
 def is_locked(error: duckdb.Error) -> bool:
-    """Whether another process, or another connection of this one, holds the file."""
+    """Return whether another process, or another connection of this one, holds the file."""
     return any(words in str(error) for words in _LOCKED)

@@ -9,7 +9,7 @@ from .schema import Field, Table
 
 
 def line_protocol(reader: Reader, table: Table, owed: list[Owed], at: int | None = None) -> pa.Table:
-    """The `series`, `time` and `line` of each owed row of one table, in that order.
+    """Return the `series`, `time` and `line` of each owed row of one table, in that order.
 
     Unknown fields are left out, and so is a row that has no other. `at` stamps them all with one time.
     """
@@ -35,7 +35,7 @@ def count_rows(reader: Reader, table: Table, owed: list[Owed]) -> int:
 
 
 def as_bytes(lines: pa.ChunkedArray) -> bytes:
-    """The lines end to end, which is how Arrow holds them already."""
+    """Return the lines end to end, which is how Arrow holds them already."""
     text = lines.cast(pa.large_string()).combine_chunks()
     _, offsets, data = text.buffers()
     first, last = np.frombuffer(offsets, np.int64)[[text.offset, text.offset + len(text)]]
@@ -58,7 +58,7 @@ def _owed_rows(table: Table, owed: list[Owed], extra_name: str, extra: str) -> s
 
 
 def _assignment(field: Field) -> str:
-    """SQL for `name=value`, which is NULL where the value is."""
+    """Return SQL for `name=value`, which is NULL where the value is."""
     if field.kind == "text":
         return rf"""'{field.name}="' || replace(replace("{field.name}", '\', '\\'), '"', '\"') || '"'"""
     if field.kind == "float":

@@ -1,4 +1,4 @@
-"""Keeping InfluxDB a copy of the store. It is fed from the store, so intake never waits for it."""
+"""Keeping InfluxDB a copy of the store. Rows are sent from the store, so no commit waits for InfluxDB."""
 
 import logging
 import threading
@@ -43,8 +43,8 @@ class Mirror:
         self._sites = SiteStamp(store, self._poster)
         self.refusals = self._poster.refusals
         """By site, InfluxDB's reason for dropping rows that it will never take."""
-        self._moved_at = self._paced_until = float("-inf")
-        self._told: set[str] = set()
+        self._progressed_at = self._paced_until = float("-inf")
+        self._warned: set[str] = set()
         self._wake, self._stop = threading.Event(), threading.Event()
         self._thread = threading.Thread(target=self._run, name="influxdb", daemon=True)
 
@@ -66,7 +66,7 @@ class Mirror:
         self._thread.join(patience_s)
 
     def flush(self, patience_s: float) -> str | None:
-        """Send the backlog from this thread, in place of `start`. Returns why some is left, or None."""
+        """Send the backlog from this thread, in place of `start`. Return why some is left, or None."""
         deadline = time.monotonic() + patience_s
         try:
             self._influx.connect()
@@ -88,7 +88,7 @@ class Mirror:
 
     @property
     def obstacle(self) -> str | None:
-        """`problem`, unless that is only a quota under which the backlog keeps moving."""
+        """Return `problem`, unless that is only a quota under which the backlog keeps moving."""
         return None if time.monotonic() < self._paced_until else self.problem
 
     def _owed(self) -> list[Owed]:
@@ -107,8 +107,8 @@ class Mirror:
             except _FAILURES as error:
                 if self._stop.is_set():
                     break
-                connected, wait_s = False, _SHORTEST_WAIT_S if self._moved_at > began else wait_s
-                self._stop.wait(max(wait_s, self._failed(error)))
+                connected, wait_s = False, _SHORTEST_WAIT_S if self._progressed_at > began else wait_s
+                self._stop.wait(max(wait_s, self._note_failure(error)))
                 wait_s = min(wait_s * 2, _LONGEST_WAIT_S)
                 continue
             if self.problem and self._paced_until < began:
@@ -119,12 +119,12 @@ class Mirror:
                 self._stop.wait(_ROUND_GAP_S)
         self._influx.close()
 
-    def _failed(self, error: Exception) -> float:
-        """Note a failure, and give the pause that the server asks for."""
+    def _note_failure(self, error: Exception) -> float:
+        """Note a failure, and return the pause that the server asks for."""
         asked_s = min(error.retry_after_s or 0, 3600) if isinstance(error, InfluxError) else 0
         if isinstance(error, InfluxError) and error.status == 429:
-            self._paced_until = self._moved_at + 3 * (asked_s or _LONGEST_WAIT_S)
-            self._tell_once("quota", f"{error}. The rows are kept, and sent as fast as it allows.")
+            self._paced_until = self._progressed_at + 3 * (asked_s or _LONGEST_WAIT_S)
+            self._warn_once("quota", f"{error}. The rows are kept, and sent as fast as it allows.")
         else:
             self._paced_until = float("-inf")
             if self.problem != str(error):
@@ -133,7 +133,7 @@ class Mirror:
         return asked_s
 
     def _send_round(self) -> bool:
-        """False if nothing was owed."""
+        """Send a part of the backlog. Return False if the backlog was empty."""
         if not self._owed():
             # The retention period may be longer by the next time.
             self._poster.expired_until = BEGINNING
@@ -182,11 +182,11 @@ class Mirror:
                 sent, waiting = [(owed.series, owed.last) for owed in waiting[:place]], waiting[place:]
                 begun = [] if waiting[0].series.table in STAMPED else [(waiting[0].series, at - 1)]
                 self._advance(sent + begun)
-        self._tell_of_expired(part)
+        self._warn_of_expired_rows(part)
         self._advance([(owed.series, owed.last) for owed in waiting])
 
     def _advance(self, progress: list[tuple[Series, int]]) -> None:
-        self._moved_at = time.monotonic()
+        self._progressed_at = time.monotonic()
         with self._store.lock:
             for series, until in progress:
                 # A site's row that proved too old is still owed, at a later time.
@@ -203,22 +203,22 @@ class Mirror:
             # Version 3, and servers that only copy the write route, cannot delete. The writes must go on.
             if error.status not in (400, 404, 405, 422, 501):
                 raise
-            self._tell_once("delete", f"Outdated points stay in InfluxDB, as deleting them failed: {error}")
+            self._warn_once("delete", f"Outdated points stay in InfluxDB, as deleting them failed: {error}")
         self._advance([(owed.series, owed.first - 1)])
 
-    def _tell_of_expired(self, part: list[Owed]) -> None:
+    def _warn_of_expired_rows(self, part: list[Owed]) -> None:
         until = self._poster.expired_until
         if any(one.series.table not in STAMPED and one.first <= min(until, one.last) for one in part):
-            self._tell_once(
+            self._warn_once(
                 "expired",
                 "InfluxDB does not take rows older than its retention period, such as that of "
                 f"{iso_time(until)}. They stay in the store.",
             )
 
-    def _tell_once(self, subject: str, text: str) -> None:
+    def _warn_once(self, subject: str, text: str) -> None:
         with self._store.lock:
-            if subject not in self._told:
-                self._told.add(subject)
+            if subject not in self._warned:
+                self._warned.add(subject)
                 log.warning("%s", text)
 
     def _owe_everything(self) -> None:
@@ -227,18 +227,18 @@ class Mirror:
 
 
 def _next_round(owed: list[Owed]) -> list[list[Owed]]:
-    """Its parts. The least behind come first, so that live rows do not queue behind a backfill."""
+    """Return a round's parts. The series least behind come first, so live rows never wait for history."""
     parts: list[list[Owed]] = []
-    room = 0
+    free_rows = 0
     for one in sorted(owed, key=lambda one: one.last - one.first):
-        if room <= 0:
+        if free_rows <= 0:
             if len(parts) == _ROUND_PARTS:
                 break
             parts.append([])
-            room = _PART_ROWS
+            free_rows = _PART_ROWS
         last = min(one.last, one.first + (_PART_ROWS - 1) * _ROW_S)
         parts[-1].append(one._replace(last=last))
-        room -= (last - one.first) // _ROW_S + 1
+        free_rows -= (last - one.first) // _ROW_S + 1
     return parts
 
 

@@ -44,7 +44,7 @@ def prepare(folder: Path, timezone: str) -> None:
 
 
 def source_of(folder: Path, site: str) -> str | None:
-    """What a finished site was made from, as given to `write_site`."""
+    """Return what a finished site was made from, as given to `write_site`."""
     try:
         return pq.read_schema(folder / SITES.name / f"{site}.parquet").metadata[_SOURCE].decode()
     except (OSError, pa.ArrowInvalid):
@@ -67,7 +67,7 @@ def write_site(folder: Path, site: str, series: list[Series], source: str) -> No
 
 
 def connect(folder: Path) -> duckdb.DuckDBPyConnection:
-    """The folder's tables as views. Files of an older format get the columns that they lack."""
+    """Return a connection with a view of each table. Older files get the columns that they lack."""
     connection = duckdb.connect()
 
     def read(pattern: str) -> str:

@@ -22,7 +22,7 @@ class Reader(ABC):
 
     @abstractmethod
     def batches(self, sql: str, parameters: Sequence[Any] = ()) -> Iterator[pa.RecordBatch]:
-        """The result in pieces; always at least one, so that an empty result has its columns."""
+        """Yield the result in pieces; always at least one, so that an empty result has its columns."""
 
     def table(self, sql: str, parameters: Sequence[Any] = ()) -> pa.Table:
         return pa.Table.from_batches(self.batches(sql, parameters))
@@ -31,7 +31,7 @@ class Reader(ABC):
         return self.table(sql, parameters).to_pylist()
 
     def columns(self, sql: str, parameters: Sequence[Any] = ()) -> Rows:
-        """The result as arrays, with NaN for an unknown number."""
+        """Return the result as arrays, with NaN for an unknown number."""
         return to_rows(self.table(sql, parameters))
 
     def note(self, key: str) -> str | None:

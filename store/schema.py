@@ -22,13 +22,13 @@ class Field:
     name: str
     kind: Kind = "float"
     public: bool = True
-    """Whether it is exported and written to InfluxDB."""
+    """Whether the column is exported and written to InfluxDB."""
     formerly: str | None = None
     """SQL for what reports see in rows stored before it existed, where its blank would mislead."""
 
     @property
     def blank_sql(self) -> str:
-        """What it holds where a stage leaves it out: unknown if it can be, else 0."""
+        """SQL for the value where a stage leaves the column out: unknown if it can be, else 0."""
         return f"{'NULL' if self.kind in ('float', 'text') else 0}::{SQL_TYPES[self.kind]}"
 
 
@@ -42,7 +42,7 @@ class Table:
     derived: bool = True
     """False for inputs; a derived table can be recomputed from them."""
     read_back: bool = True
-    """False if no stage reads it, so that its earlier rows need not be in memory."""
+    """False if no stage reads the table, so that its earlier rows need not be in memory."""
     dated: bool = True
     """False if a row's time says nothing of when it came to be known."""
 
@@ -58,7 +58,7 @@ class Table:
         return {name: np.empty(0, dtype) for name, dtype in self.dtypes.items()}
 
     def complete(self, rows: Rows) -> Rows:
-        """Its own columns of `rows` in their types, with blanks for those that are left out."""
+        """Return the table's columns of `rows` in their types, with blanks for those that are left out."""
         count = len(rows["time"])
         return {
             name: _BLANKS[dtype][:count]
@@ -68,25 +68,25 @@ class Table:
         }
 
 
-def _endless(value: Any, dtype: Any) -> NDArray[Any]:
+def _repeated(value: Any, dtype: Any) -> NDArray[Any]:
     return np.broadcast_to(np.array([value], dtype), 2**40)
 
 
 # Most sites lack most quantities. A blank column is a view of one value, so it takes no memory or time.
 _BLANKS = {
-    dtype: _endless(value, dtype)
+    dtype: _repeated(value, dtype)
     for dtype, value in ((np.float64, np.nan), (np.int64, 0), (np.uint8, 0), (np.object_, None))
 }
 _BLANK_BASES = {id(blank.base) for blank in _BLANKS.values()}
 
 
 def is_blank(column: NDArray[Any]) -> bool:
-    """Whether a column is known to hold nothing, without looking at its values."""
+    """Return whether a column is known to hold nothing, without looking at its values."""
     return id(getattr(column, "base", None)) in _BLANK_BASES
 
 
 def has_values(column: NDArray[Any]) -> bool:
-    """Whether a column holds anything but its blank."""
+    """Return whether a column holds anything but its blank."""
     if is_blank(column):
         return False
     if column.dtype == object:
@@ -95,7 +95,7 @@ def has_values(column: NDArray[Any]) -> bool:
 
 
 def unknown(count: int) -> NDArray[Any]:
-    """A blank column of floats."""
+    """Return a blank column of floats."""
     return _BLANKS[np.float64][:count]
 
 

@@ -39,7 +39,7 @@ class Series:
         self._keep_s = 0
 
     def read(self, since: int, back_s: int = 0) -> Rows:
-        """The rows from `back_s` before `since` on.
+        """Return the rows from `back_s` before `since` on.
 
         That much is kept in memory from now on, so the same read for the next step needs no query.
         """
@@ -48,7 +48,7 @@ class Series:
         return select(self._tail, slice(self._tail["time"].searchsorted(since - back_s), None))
 
     def between(self, first: int, last: int) -> Rows:
-        """The rows from `first` to `last`. Those that have to be read are not kept in memory."""
+        """Return the rows from `first` to `last`. Those that have to be read are not kept in memory."""
         time = self._tail["time"]
         held = select(self._tail, slice(time.searchsorted(first), time.searchsorted(last, side="right")))
         if first >= self._tail_from or not self.stored_span:
@@ -56,7 +56,7 @@ class Series:
         return joined(self._stored.rows_between(self, first, min(last, self._tail_from - 1)), held)
 
     def last_before(self, time: int) -> Rows:
-        """The newest row before `time`, or no row."""
+        """Return the newest row before `time`, or no row."""
         if not (len(self._tail["time"]) and self._tail["time"][0] < time) and self._tail_from > BEGINNING:
             previous = self._stored.time_before(self, min(time, self._tail_from))
             self._load_from(BEGINNING if previous is None else previous)
@@ -65,7 +65,7 @@ class Series:
 
     @property
     def is_empty(self) -> bool:
-        """Whether it is known to have no rows, without reading any."""
+        """Whether the series is known to have no rows, without reading any."""
         return self._tail_from == BEGINNING and not len(self._tail["time"])
 
     @property
@@ -74,7 +74,7 @@ class Series:
         return int(time[-1]) if len(time) else None
 
     def newest_without(self, mark: str) -> int | None:
-        """The time of the newest row that lacks a mark which only the last few rows can have."""
+        """Return the time of the newest row whose column `mark` is 0. Only the last few rows are marked."""
         time, marked = self._tail["time"], self._tail[mark]
         if len(time) and not marked[-1]:
             return int(time[-1])
@@ -84,7 +84,7 @@ class Series:
         return int(row["time"][0]) if len(row["time"]) else None
 
     def replace(self, since: int, rows: Rows) -> int | None:
-        """Make `rows` the rows from `since` on. Returns the first time at which that changes anything.
+        """Make `rows` the rows from `since` on. Return the first time that differs, or None.
 
         A column that is left out is unknown, or 0 where its kind cannot be.
         """
@@ -115,7 +115,7 @@ class Series:
         return select(self._tail, slice(time.searchsorted(first), time.searchsorted(last, side="right")))
 
     def hold(self, rows: Rows, since: int, keep_s: int) -> None:
-        """Take these as its committed rows from `since` on, and keep `keep_s` in memory from now on."""
+        """Take `rows` as the committed rows from `since` on, and keep `keep_s` in memory from now on."""
         self._tail, self._keep_s = rows, max(self._keep_s, keep_s)
         self._loaded_from(since)
 
@@ -166,7 +166,7 @@ class Series:
 
 
 class MemoryStore:
-    """The series of some sites, in memory alone. `Store` backs them with a file."""
+    """The series of some sites, in memory alone. `Database` backs them with a file."""
 
     def __init__(self) -> None:
         self._series: dict[str, dict[Table, dict[tuple[str, ...], Series]]] = {}
@@ -200,16 +200,16 @@ class MemoryStore:
         return series
 
     def rows_between(self, series: Series, first: int, last: int) -> Rows:
-        """The committed rows of a series between two times, both included."""
+        """Return the committed rows of a series between two times, both included."""
         return series.table.no_rows()
 
     def time_before(self, series: Series, time: int) -> int | None:
-        """The time of its last committed row before `time`."""
+        """Return the time of the series' last committed row before `time`."""
         return None
 
 
 def _difference(old: Rows, new: Rows) -> Span | None:
-    """The stretch of time outside which the two hold the same rows."""
+    """Return the stretch of time outside which the two hold the same rows."""
     old_time, new_time = old["time"], new["time"]
     shared = min(len(old_time), len(new_time))
     head = _equal_rows(old, new, slice(shared)) if shared else 0
@@ -222,7 +222,7 @@ def _difference(old: Rows, new: Rows) -> Span | None:
 
 
 def _equal_rows(old: Rows, new: Rows, part: slice) -> int:
-    """How many rows at the start of `part` are the same in both, unknown being equal to unknown."""
+    """Return how many rows at the start of `part` are the same in both. Unknown equals unknown."""
     count = len(old["time"][part])
     for name, column in old.items():
         if is_blank(column) and is_blank(new[name]):

@@ -30,7 +30,7 @@ class SiteStamp:
 
     def __init__(self, store: Database, poster: Poster) -> None:
         noted = int(store.notes.get(_NOTE, 0))
-        self.time, self._cut_short = max(noted, 0), noted == _MOVING
+        self.time, self._was_interrupted = max(noted, 0), noted == _MOVING
         self._store, self._poster = store, poster
         self._tried_at: float | None = None
 
@@ -60,8 +60,8 @@ class SiteStamp:
         else:
             return
         self._tried_at = now
-        if stamp != self.time or self._cut_short:
-            self.time, self._cut_short = stamp, False
+        if stamp != self.time or self._was_interrupted:
+            self.time, self._was_interrupted = stamp, False
             with self._store.lock:
                 self._store.set_note(_NOTE, str(_MOVING))
                 self._store.backlog.owe_everything(stamped, ALL_TIME)

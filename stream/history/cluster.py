@@ -53,7 +53,7 @@ def run_batch(
 
 
 def _without_conflicts(client: Client, job: Job, surveys: list[Survey]) -> list[Survey]:
-    """The files that do not contradict another file of their site. Every difference is printed."""
+    """Return the files that do not contradict another file of their site. Every difference is printed."""
     groups = {
         tuple(file.path for file in files) for files in files_by_site(surveys).values() if len(files) > 1
     }
@@ -92,7 +92,7 @@ def _client(scheduler: str | None, workers: int) -> Generator[Client]:
 
 
 def _map(client: Client, function: Callable[[Any], T], items: Sequence[Any], doing: str) -> list[T]:
-    """The results in order. Dask gives a dead worker's tasks to the others."""
+    """Return the results in order. Dask gives a dead worker's tasks to the others."""
     futures = [client.submit(_call, _Opaque(function, item), pure=False) for item in items]
     try:
         for future in track(

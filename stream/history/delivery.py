@@ -21,7 +21,7 @@ _SERVICE_PATIENCE_S = 120
 
 @contextlib.asynccontextmanager
 async def delivery(settings: Settings, store: Path) -> AsyncGenerator[Publisher]:
-    """A publisher. Leaving waits until all is committed and in InfluxDB, and raises if it is not."""
+    """Yield a publisher. Leaving waits until all is committed and in InfluxDB, and raises if it is not."""
     async with (
         _service(settings, store) as broker,
         Publisher(broker, _SERVICE_PATIENCE_S, settings.limits, replayed=True) as publisher,

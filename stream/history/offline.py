@@ -54,7 +54,7 @@ class Job:
     out: Path
 
     def survey(self, path: Path) -> Survey | TuuliError:
-        """Which sites a file holds."""
+        """Return which sites a file holds."""
         try:
             reading = read_file(path, self.options, self.settings.limits)
             sites, digest = set(), hashlib.sha256()
@@ -68,7 +68,7 @@ class Job:
         return Survey(path, sorted(sites), digest.hexdigest(), "\n".join(said))
 
     def tasks(self, surveys: list[Survey], configs: dict[str, SiteConfig]) -> Iterator[Task]:
-        """The work that is left. Sites that come from the same files go together."""
+        """Yield the work that is left. Sites that come from the same files go together."""
         groups: dict[tuple[Path, ...], list[tuple[str, tuple[SiteConfig, str]]]] = defaultdict(list)
         for site, files in files_by_site(surveys).items():
             rules = [rule.stored() for rule in self.settings.alerts if rule.applies_to(site)]
@@ -89,7 +89,7 @@ class Job:
                 yield Task(paths, dict(sites[first : first + _SITES_A_TASK]))
 
     def overlaps(self, paths: tuple[Path, ...]) -> list[Overlap]:
-        """Where these files, which have a site in common, give different values."""
+        """Return where these files, which have a site in common, give different values."""
         batches = FileBatches()
         for path in paths:
             batches.add(str(path), read_file(path, self.options, self.settings.limits))

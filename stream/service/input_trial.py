@@ -54,7 +54,7 @@ async def try_inputs(settings: Settings, main: Mqtt, note: str | None, seconds: 
 
 
 def _completed(input: Input, tried: Status, stored: Status) -> Status:
-    """A few seconds show little of a slow source. Where no fresh value came, the service knows better."""
+    """Return the trial's status, or the service's if no fresh value came: a source may be slow."""
     tried = replace(tried, conflicts={} if input.add else tried.conflicts or stored.conflicts)
     if tried.last_value or tried.is_held or tried.problem or tried.offline_topic or not stored.listening_at:
         return tried

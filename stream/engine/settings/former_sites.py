@@ -3,7 +3,7 @@
 import json
 from collections.abc import Mapping
 
-MENDED = "mended/"
+STALE_TOPICS = "mended/"
 """By site, its retained topics that may be out of date. With this note and no rows, it was removed."""
 REMOVED_MODELS = "removed/"
 """By site, the forecast models that were removed."""

@@ -14,7 +14,7 @@ from ....store.format import DATABASE_FILE
 from ....store.series import BEGINNING
 from ....store.tables import SITES
 from .format_1 import settings_from_configs
-from .former_sites import MENDED, RENAMED, listed
+from .former_sites import RENAMED, STALE_TOPICS, listed
 from .resolve import SiteConfigs
 
 if TYPE_CHECKING:
@@ -64,12 +64,12 @@ def saved_settings(folder: Path) -> SavedSettings | None:
             return settings_from_configs(reader)
         gone = reader.records(
             "SELECT key FROM notes WHERE prefix(key, $1) AND key NOT IN (SELECT $1 || site FROM sites)",
-            [MENDED],
+            [STALE_TOPICS],
         )
     memory = SavedSettings.from_json(text)
     # Its feeds would bring a removed site back.
     for note in gone:
-        memory.given["sites"].pop(note["key"].removeprefix(MENDED), None)
+        memory.given["sites"].pop(note["key"].removeprefix(STALE_TOPICS), None)
     return memory
 
 

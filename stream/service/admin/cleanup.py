@@ -7,7 +7,7 @@ from ....ingest.mqtt.topics import ahead_topic, alert_topic
 from ....store.database import Database
 from ....store.tables import AHEAD, ALERTS, BALANCE
 from ...engine.engine import Engine
-from ...engine.settings.former_sites import MENDED, listed
+from ...engine.settings.former_sites import STALE_TOPICS, listed
 from ...engine.site import Site
 from ...outputs.alerting import HEARD, TOLD, notify
 from ...outputs.outbox import post
@@ -16,16 +16,16 @@ from ...outputs.state import retained_topics
 
 def note_topics(engine: Engine, site: Site) -> None:
     """Before a site is changed, note every topic that may hold a retained message about it."""
-    noted = json.loads(engine.store.notes.get(MENDED + site.id, "[]"))
+    noted = json.loads(engine.store.notes.get(STALE_TOPICS + site.id, "[]"))
     topics = sorted({*noted, *retained_topics(engine.settings, site)})
-    engine.store.set_note(MENDED + site.id, json.dumps(topics))
+    engine.store.set_note(STALE_TOPICS + site.id, json.dumps(topics))
 
 
 def clearing_messages(engine: Engine, only: str | None = None) -> list[Outgoing]:
     """Return an empty retained message for each noted topic that is no longer in use."""
     return [
         Outgoing(topic, b"", retain=True)
-        for id, topics in listed(engine.store.notes, MENDED).items()
+        for id, topics in listed(engine.store.notes, STALE_TOPICS).items()
         if only in (None, id)
         for topic in sorted(set(topics) - _topics_in_use(engine, id))
     ]
@@ -51,7 +51,7 @@ def withdraw_alerts(engine: Engine) -> None:
                 store, rules[name], f"{name} is withdrawn at {id}", f"{id}: the site was removed or renamed."
             )
             store.set_note(key, None)
-        elif MENDED + id in store.notes:
+        elif STALE_TOPICS + id in store.notes:
             notify(store, engine.sites[id], [rule for rule in engine.sites[id].rules if rule.name == name])
 
 

@@ -7,7 +7,7 @@ from ....config.problems import did_you_mean
 from ....ingest.batches import Batch, Forecasts, Sample
 from ....store.tables import FORECASTS
 from ...engine.engine import Engine, Transaction
-from ...engine.settings.former_sites import MENDED, REMOVED_MODELS, RENAMED
+from ...engine.settings.former_sites import REMOVED_MODELS, RENAMED, STALE_TOPICS
 from ...engine.settings.saved import take_settings
 from ...engine.site import Site
 from ...engine.stage import Work
@@ -45,7 +45,7 @@ class AdminHandler:
         """Return whether a batch would bring back a site or a model that was removed."""
         site = self._engine.sites.get(batch.site)
         if site is None:
-            return MENDED + batch.site in self._store.notes
+            return STALE_TOPICS + batch.site in self._store.notes
         if isinstance(batch, Forecasts) and batch.model in self._noted_list(REMOVED_MODELS, site.id):
             return batch.model not in _models(site)
         return False
