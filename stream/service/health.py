@@ -4,6 +4,7 @@ import time
 from typing import TYPE_CHECKING
 
 from ...config.remarks import Remark, as_lines
+from ...config.settings import Settings
 from ..outputs.outbox import Notifier
 from .consumer import Consumer
 from .sample_collector import SampleCollector
@@ -36,6 +37,11 @@ def of_live_sites(remarks: dict[str, list[Remark]], newest: dict[str, int], live
     """Return the remarks about sites with recent data. A site of history has no sensor to repair."""
     since = time.time() - live_s
     return [remark for site, own in remarks.items() if newest.get(site, 0) >= since for remark in own]
+
+
+def is_told_by_an_input(remark: Remark, settings: Settings) -> bool:
+    """Return whether the remark is on an input's impossible value. The input says that, and when it ends."""
+    return any(remark.kind == f"{quantity}_impossible" for quantity in settings.holds_s(remark.site or ""))
 
 
 def warnings_by_site(remarks: list[Remark]) -> dict[str, list[str]]:

@@ -90,6 +90,7 @@ class Service:
         """Return what is wrong with the inputs, sensors, feeds and outputs. None of it holds up a commit."""
         live_s = duration_s(self.settings.limits.live)
         of_sensors = health.of_live_sites(self._sensor_warnings, self.metrics.newest, live_s)
+        of_sensors = [one for one in of_sensors if not health.is_told_by_an_input(one, self.settings)]
         return health.warnings(self._notifier, self.live_remarks() + of_sensors, self._mirror)
 
     def live_remarks(self) -> list[Remark]:
