@@ -77,14 +77,14 @@ class Database(MemoryStore):
         self.close()
 
     def close(self) -> None:
-        with self.lock:
-            self._connection.close()
+        with self.lock, self._opening:
+            self._disconnect()
             self._file_lock.release()
 
     def reopen(self) -> None:
         """Drop everything uncommitted. After a failed write DuckDB may refuse all work until then."""
         with self.lock, self._opening:
-            self._connection.close()
+            self._disconnect()
             try:
                 self._open()
             except (OSError, duckdb.Error) as error:
@@ -166,6 +166,14 @@ class Database(MemoryStore):
             return to_series_rows(self._connection.sql(sql).to_arrow_table())
         except _DISK_ERRORS as error:
             raise CommitError(f"{self.folder}: cannot read the store: {plain_reason(error)}") from None
+
+    def _disconnect(self) -> None:
+        """Close the connection after any query that another thread is running. DuckDB refuses until then."""
+        while True:
+            try:
+                return self._connection.close()
+            except duckdb.ResourceInUseException:
+                time.sleep(0.01)
 
     def _cursor(self) -> duckdb.DuckDBPyConnection:
         with self._opening:

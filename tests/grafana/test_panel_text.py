@@ -117,7 +117,9 @@ def newest_values_and_no_battery_at_a_farm(sites):
         return "–" if value is None else words[int(value)]
 
     alerts = sites.report("export", "alerts")
-    advice = {row["site"]: row["go"] for row in sites.report("outlook", "--load", "dishwasher")}
+    advice = {
+        row["site"]: row["go"] for row in sites.report("outlook", "--load", "dishwasher", "--to", iso(NOW))
+    }
     expected = Rows()
     for site in sites.report("export", "sites"):
         id, at_home = site["site"], site["household"]

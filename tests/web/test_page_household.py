@@ -8,12 +8,10 @@ from playwright.sync_api import expect
 from support.household import HOUSEHOLD, household
 from support.stores import fill, wind
 
-NOW = int(time.time()) // 600 * 600
-
 
 @pytest.fixture(scope="module")
 def url(app_on, tmp_path_factory):
-    batches = household("roof", NOW, 30, 5)
+    batches = household("roof", int(time.time()) // 600 * 600, 30, 5)
     batches[-1].values["power_w"][-400:-300] = 0
     past = [wind([5, 6] * 20, site="archive")]
     return app_on(
