@@ -9,7 +9,7 @@ import pytest
 
 from support.clients import Client
 from support.commands import TUULI, Serve, tuuli
-from support.equipment import CASES
+from support.equipment import AT, CASES
 from support.servers import eventually
 from support.stores import settings_of
 
@@ -101,5 +101,11 @@ def test_from_listening_to_the_page(mosquitto, tmp_path, encoding):
     assert "Found nothing new" in tuuli(*arguments[1:]).stderr and Path("tuuli.toml").read_bytes() == written
     assert "ok      input 1: metric/loop: wind_speed_ms = 6.4" in tuuli("check").stdout
     with Serve(tmp_path / "service", written.decode(encoding), mosquitto) as service:
-        [step] = eventually(lambda: httpx.get(f"{service.url}/api/now", verify=False).json()["sites"])
+
+        def present_steps():
+            # The retained wind is of a day long past, and may be committed before the meter's value stands.
+            steps = httpx.get(f"{service.url}/api/now", verify=False).json()["sites"]
+            return [step for step in steps if step["time"] > AT + 86400]
+
+        [step] = eventually(present_steps)
     assert (step["site"], step["wind_w"], step["metered"]) == ("roof", 812.4, 1)
