@@ -1,11 +1,19 @@
 """A plain MQTT client, as any sensor or subscriber would be: no receipts."""
 
+import contextlib
 import json
 import threading
 
 import paho.mqtt.client as paho
 
 from .servers import eventually
+
+
+def stop_loop(client):
+    """Wait for a disconnected paho client's thread to end."""
+    # That thread clears `_thread` as it ends, which may be just after `loop_stop` has looked at it.
+    with contextlib.suppress(AttributeError):
+        client.loop_stop()
 
 
 class Client:
@@ -32,7 +40,7 @@ class Client:
 
     def __exit__(self, *_):
         self._client.disconnect()
-        self._client.loop_stop()
+        stop_loop(self._client)
 
     def publish(self, topic, payload, wait=True, retain=False):
         sent = self._client.publish(

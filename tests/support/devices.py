@@ -8,6 +8,8 @@ from datetime import datetime, timedelta, timezone
 
 import paho.mqtt.client as paho
 
+from .clients import stop_loop
+
 
 class Device:
     """An MQTT client that sends at QoS 0, and whose broker announces its death on `will`."""
@@ -27,7 +29,7 @@ class Device:
 
     def __exit__(self, *_):
         self._client.disconnect()
-        self._client.loop_stop()
+        stop_loop(self._client)
 
     def send(self, topic, payload, retain=False):
         text = payload if isinstance(payload, str) else json.dumps(payload)
