@@ -34,7 +34,7 @@ class Field:
 
 @dataclass(frozen=True, eq=False)
 class Table:
-    """Rows that have the same tags form a series. The first tag is always `site`."""
+    """Rows that have the same tags form a series. The first tag is `site`, or `market` for prices."""
 
     name: str
     tags: tuple[str, ...]
@@ -54,6 +54,14 @@ class Table:
     def dtypes(self) -> dict[str, Any]:
         return {"time": np.int64} | {field.name: DTYPES[field.kind] for field in self.fields}
 
+    @cached_property
+    def of_markets(self) -> bool:
+        return self.tags[0] == "market"
+
+    def owner(self, tags: tuple[str, ...]) -> str:
+        """Return the key under which a series is kept and committed: its site's id, or its market's key."""
+        return market_key(tags[0]) if self.of_markets else tags[0]
+
     def no_rows(self) -> Rows:
         return {name: np.empty(0, dtype) for name, dtype in self.dtypes.items()}
 
@@ -66,6 +74,11 @@ class Table:
             else np.ascontiguousarray(column, dtype)
             for name, dtype in self.dtypes.items()
         }
+
+
+def market_key(market: str) -> str:
+    """Return a key that no site has. A market and a site may well have the same id."""
+    return f"market:{market}"
 
 
 def _repeated(value: Any, dtype: Any) -> NDArray[Any]:
