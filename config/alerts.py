@@ -6,7 +6,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import BeforeValidator, Field, SecretStr, field_validator, model_validator
 
 from .horizons import parse_horizon
-from .names import AS_GIVEN, LEARNED, PERSISTENCE, PUBLISHED, duration_s, site_id
+from .names import AS_GIVEN, DAY_AHEAD, LEARNED, PERSISTENCE, PUBLISHED, duration_s, site_id
 from .section import Duration, PlainName, Section
 from .sites import SiteDefaults
 
@@ -66,7 +66,9 @@ class AlertRule(Section):
         unused = {"model", "window"} | (set() if self.metric == BATTERY_AHEAD else {"horizon"})
         if (unused := unused & self.model_fields_set) and self.metric not in ERROR_METRICS:
             raise ValueError(f"a rule on {self.metric} takes no `{min(unused)}`")
-        if self.metric == BATTERY_AHEAD and not 3600 <= self.ahead_s <= 48 * 3600:
+        if self.metric == BATTERY_AHEAD and (
+            self.horizon == DAY_AHEAD or not 3600 <= self.ahead_s <= 48 * 3600
+        ):
             raise ValueError("horizon must be between 1h and 48h")
         if self.model in (PERSISTENCE, LEARNED) and self.horizon == AS_GIVEN:
             raise ValueError(f'model {self.model!r} needs a horizon, such as "1h"')

@@ -7,6 +7,7 @@ from functools import lru_cache
 
 MAX_NAME = 100
 AS_GIVEN = "as-given"
+DAY_AHEAD = "day-ahead"
 PERSISTENCE = "persistence"
 LEARNED = "learned"
 PUBLISHED = "published"

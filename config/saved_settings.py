@@ -28,6 +28,7 @@ class SavedSettings:
         given = {
             "timezone": settings.timezone,
             "homeassistant": _given(settings.homeassistant),
+            "markets": {id: _given(market) for id, market in settings.markets.items()},
             "defaults": defaults,
             # What a site only inherits is left to `defaults`, where the environment can still change it.
             "sites": {

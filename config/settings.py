@@ -8,13 +8,16 @@ from zoneinfo import ZoneInfo
 
 from pydantic import Field, ModelWrapValidatorHandler, ValidationInfo, field_validator, model_validator
 
+from ..analytics.scoring.gate import Gate
 from .alerts import AlertRule
 from .connections import InfluxDB, Mqtt, Web
 from .feeds import Entsoe, Fingrid, MetNorway, OpenMeteo
 from .fmi import Fmi
+from .horizons import parse_horizon
 from .inputs import Input
 from .kept_ids import KeptIds
 from .limits import Limits
+from .markets import Market, MarketSettings
 from .names import latin_id, site_id
 from .parts import check_sums
 from .problems import UsageError, did_you_mean
@@ -54,6 +57,7 @@ class Settings(Section):
     limits: Limits = Field(default_factory=lambda: Limits.model_validate({}))
     homeassistant: HomeAssistant = Field(default_factory=HomeAssistant)
     share: Share | None = None
+    markets: dict[str, MarketSettings] = Field(default_factory=dict)
     defaults: SiteDefaults = Field(default_factory=lambda: SiteDefaults.model_validate({}))
     sites: dict[str, SiteSettings] = Field(default_factory=dict)
     inputs: tuple[Input, ...] = ()
@@ -96,6 +100,24 @@ class Settings(Section):
             folded[site] = own if site == key or own.name else own.model_copy(update={"name": key})
         return folded
 
+    @field_validator("markets")
+    @classmethod
+    def _fold_market_ids(cls, markets: dict[str, MarketSettings]) -> dict[str, MarketSettings]:
+        ids = [site_id(key) for key in markets]
+        for id in ids:
+            if ids.count(id) > 1:
+                raise ValueError(f"two markets have the id {id!r}")
+        return dict(zip(ids, markets.values(), strict=True))
+
+    @model_validator(mode="after")
+    def _check_markets(self) -> Self:
+        places = {"defaults": self.defaults} | {f"sites.{id}": own for id, own in self.sites.items()}
+        for place, own in places.items():
+            if own.market and own.market not in self.markets:
+                hint = did_you_mean(own.market, self.markets)
+                raise ValueError(f"{place}.market: the settings have no [markets.{own.market}]{hint}")
+        return self
+
     @field_validator("inputs")
     @classmethod
     def _check_sums(cls, inputs: tuple[Input, ...]) -> tuple[Input, ...]:
@@ -123,6 +145,16 @@ class Settings(Section):
     def site(self, site: str) -> SiteSettings:
         """A site's settings; an unknown site gets the defaults."""
         return self.sites.get(site) or self._unknown_site
+
+    def market(self, id: str) -> Market:
+        """Return one of `markets`, with its time zone resolved."""
+        return self.markets[id].resolved(id, self.timezone)
+
+    def longest_lead_s(self, site: str) -> int:
+        """Return how far ahead a forecast must reach to be scored at all of a site's horizons."""
+        own = self.site(site)
+        gate = self.market(own.market).calendar if own.market else Gate(self.zone)
+        return max((parse_horizon(name, gate).longest_lead_s for name in own.horizons), default=0)
 
     def with_ids(self, kept: KeptIds) -> Self:
         """The settings with each site under the id that it has in a store."""

@@ -12,6 +12,9 @@ from ..analytics.arrays import Floats, Times
 from ..analytics.energy.loads import Load
 from ..analytics.energy.turbines import Turbine
 from ..analytics.energy.wind import hub_speed_ms
+from ..analytics.scoring.gate import Gate
+from .horizons import Horizon, parse_horizon
+from .markets import Market
 from .names import duration_s
 
 TELLING_KEYS = frozenset(
@@ -66,6 +69,7 @@ class SiteConfig(BaseModel):
     learn: bool
     confidence: float
     advice: str = "useful"
+    market: Market | None = None
 
     checks: bool = True
     power: str = "auto"
@@ -88,6 +92,15 @@ class SiteConfig(BaseModel):
     @cached_property
     def zone(self) -> ZoneInfo:
         return ZoneInfo(self.timezone)
+
+    @cached_property
+    def gate(self) -> Gate:
+        """The market's gate and delivery days. With no market, the gate is at 12:00 in the settings' zone."""
+        return self.market.calendar if self.market else Gate(self.zone)
+
+    def horizon(self, name: str) -> Horizon:
+        """Return the horizon of this name, as it holds at the site."""
+        return parse_horizon(name, self.gate)
 
     @property
     def max_gap_s(self) -> int:

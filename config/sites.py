@@ -8,7 +8,8 @@ from pydantic import AfterValidator, BeforeValidator, Field, ValidationInfo, fie
 from ..analytics.energy.loads import BUILT_IN_LOADS
 from .entsoe_areas import EntsoeArea
 from .feeds import FeedNames, check_site_feeds
-from .names import duration_s, parse_time
+from .horizons import parse_horizon
+from .names import AS_GIVEN, DAY_AHEAD, duration_s, parse_time, site_id
 from .problems import did_you_mean
 from .section import Duration, FilePath, PlainName, Section, beside_settings
 
@@ -74,6 +75,17 @@ def _distinct(durations: tuple[str, ...]) -> tuple[str, ...]:
     return durations
 
 
+def _horizon_name(name: str) -> str:
+    if name == AS_GIVEN:
+        raise ValueError(f"{AS_GIVEN} is always scored, so leave it out")
+    return parse_horizon(name).name
+
+
+def _distinct_horizons(names: tuple[str, ...]) -> tuple[str, ...]:
+    _distinct(tuple(name for name in names if name != DAY_AHEAD))
+    return tuple(dict.fromkeys(names))
+
+
 def _time_text(given: Any) -> Any:
     text = given.isoformat() if isinstance(given, date) else given
     if isinstance(text, str):
@@ -83,6 +95,9 @@ def _time_text(given: Any) -> Any:
 
 GivenLoad = str | LoadFile | SteadyLoad
 Durations = Annotated[tuple[Duration, ...], AfterValidator(_distinct)]
+Horizons = Annotated[
+    tuple[Annotated[str, AfterValidator(_horizon_name)], ...], AfterValidator(_distinct_horizons)
+]
 
 
 class Equipment(Section):
@@ -139,7 +154,8 @@ class SiteDefaults(Equipment):
     max_gap: Duration = "3h"
     loads: tuple[Annotated[GivenLoad, _name_or_file(*BUILT_IN_LOADS)], ...] = ("dishwasher", "house")
 
-    horizons: Durations = ("1h", "6h", "24h")
+    market: Annotated[str, AfterValidator(site_id)] | None = None
+    horizons: Horizons = ("1h", "6h", "24h")
     windows: Durations = Field(("24h",), min_length=1)
     max_percent_error: float = Field(300, gt=0)
 
@@ -161,6 +177,13 @@ class SiteDefaults(Equipment):
             if key not in self.model_fields_set and not (key == "rated_kw" and self.turbine != SMALL):
                 object.__setattr__(self, key, value)
         self.check_roughness()
+        return self
+
+    @model_validator(mode="after")
+    def _score_at_the_gate(self) -> Self:
+        # A household has a market for its tariff, and sells nothing at the gate.
+        if self.market and not self.preset and "horizons" not in self.model_fields_set:
+            object.__setattr__(self, "horizons", tuple(dict.fromkeys((*self.horizons, DAY_AHEAD))))
         return self
 
     def check_roughness(self) -> None:

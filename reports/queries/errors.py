@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable, Sequence
 
-from ...analytics.arrays import DAY_S
 from ...analytics.readings.quantities import POWER, WIND
 from ...analytics.scoring.metrics import METRICS
 from ...config.assumptions import POWER_KEYS
@@ -113,9 +112,9 @@ def day_ahead(records: Iterable[Record]) -> list[Record]:
     )
 
 
-def distance_from_a_day_s(horizon: str) -> int:
+def distance_from_a_day_s(horizon: str) -> float:
     """Return how far a horizon is from a day ahead. One with no issue time usually is for the next day."""
-    return abs((parse_horizon(horizon).lead_s or DAY_S) - DAY_S)
+    return parse_horizon(horizon).distance_from_a_day_s
 
 
 def horizon_order(horizon: str) -> float:
@@ -160,7 +159,7 @@ def _spellings(horizons: Sequence[str], selection: Selection) -> list[str]:
     found = []
     for horizon in horizons:
         try:
-            same = [name for name in known if parse_horizon(name).lead_s == parse_horizon(horizon).lead_s]
+            same = [name for name in known if horizon_order(name) == horizon_order(horizon)]
         except ValueError as error:
             raise UsageError(f"--horizon: {error}, or {AS_GIVEN}") from None
         if not same:

@@ -46,7 +46,7 @@ def rankings(own_rows: Sequence[Record], common_rows: Sequence[Record]) -> list[
     return sorted(found, key=_importance)
 
 
-def _importance(ranking: Ranking) -> tuple[bool, bool, int, int]:
+def _importance(ranking: Ranking) -> tuple[bool, bool, float, int]:
     """Return a key that sorts the most important ranking first."""
     forecasts = set(ranking.models) - {PERSISTENCE}
     return not forecasts - {LEARNED}, not forecasts, distance_from_a_day_s(ranking.horizon), -len(forecasts)

@@ -35,7 +35,7 @@ def own_pairs(selection: Selection, models: Sequence[str], horizons: Sequence[st
 
 def has_lead(horizon: str) -> bool:
     """Return whether it is known how far ahead the forecasts at a horizon were made."""
-    return parse_horizon(horizon).lead_s is not None
+    return parse_horizon(horizon).has_issue_times
 
 
 def forecast_name(record: Record) -> str:

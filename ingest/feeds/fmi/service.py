@@ -10,7 +10,6 @@ import numpy as np
 
 from ....analytics.arrays import HOUR_S
 from ....analytics.readings.quantities import WIND
-from ....config.horizons import parse_horizon
 from ....config.names import duration_s, site_id
 from ....config.settings import Settings
 from ...batches import Forecasts, Held, Observations, SiteInfo
@@ -144,8 +143,8 @@ class FmiFeed(Feed):
     async def _forecasts(
         self, model: str, query: StoredQuery, stations: Sequence[Subject], now: int
     ) -> Answers:
-        horizons = [own for one in stations for site in one.sites for own in self._all.site(site).horizons]
-        needed_s = max((parse_horizon(one).lead_s or 0 for one in horizons), default=0) + _BETWEEN_RUNS_S
+        leads_s = (self._all.longest_lead_s(site) for one in stations for site in one.sites)
+        needed_s = max(leads_s, default=0) + _BETWEEN_RUNS_S
         length_s = min(max(needed_s, duration_s(self._all.fmi.forecast_length)), PIECE_S)
         reply = await client.read(self.http, query, [one.key for one in stations], now, now + length_s)
         answers = {}

@@ -41,9 +41,14 @@ def hours_reached(site: Site, now: int) -> int:
     return min(max(-(-newest // HOUR_S) - now // HOUR_S, 0), MOST_HOURS)
 
 
+def fixed_horizons(site: Site) -> list[FixedLead]:
+    """Return those of a site's `horizons` that are fixed leads."""
+    return [one for one in map(site.config.horizon, site.config.horizons) if isinstance(one, FixedLead)]
+
+
 def learned_horizons(site: Site) -> dict[int, FixedLead]:
     """Return the horizons that a site learns, by their seconds."""
-    return {horizon.lead_s: horizon for horizon in (*_ANCHORS, *map(FixedLead, site.config.horizons))}
+    return {horizon.lead_s: horizon for horizon in (*_ANCHORS, *fixed_horizons(site))}
 
 
 def learn_horizon(

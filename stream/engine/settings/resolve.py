@@ -36,6 +36,7 @@ class SiteConfigs:
         """What the settings' files hold."""
         self._known = known or (settings.files if isinstance(settings, SettingsFromStore) else {})
         self._timezone, self._zone = settings.timezone, settings.zone
+        self._markets = {id: settings.market(id) for id in settings.markets}
         defaults = settings.defaults
         self._has_stand_in = "turbine" in defaults.model_fields_set and defaults.turbine != MEASURED
         self._stand_in = defaults.turbine if self._has_stand_in else SMALL
@@ -82,6 +83,7 @@ class SiteConfigs:
             "given": tuple(sorted(given)),
             "rated_kw": rated_kw,
             "timezone": self._timezone,
+            "market": self._markets[site.market] if site.market else None,
             "turbine": turbine,
             "loads": loads,
             "demand": demand,

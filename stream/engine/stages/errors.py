@@ -12,7 +12,7 @@ from ....analytics.scoring.pairing import (
     spacing_s,
 )
 from ....analytics.scoring.quantiles import Quantiles, is_inside, pinball_w, with_band
-from ....config.horizons import Horizon, parse_horizon
+from ....config.horizons import Horizon
 from ....config.names import AS_GIVEN, PERSISTENCE, duration_s
 from ....ingest.batches import MAX_STEP_MINUTES
 from ....store.schema import Rows, is_blank, joined, select
@@ -51,7 +51,7 @@ class Scorer:
         return interval_means(end, length_s, self.time, self._measured_w, self._site.step_s)
 
     def persistence_w(self, end: Times, length_s: Ints, horizon: Horizon) -> Floats:
-        return self.mean_w(end - horizon.lag_s(self._site.step_s), length_s)
+        return self.mean_w(*horizon.persistence_interval(end, length_s, self._site.step_s))
 
     def score(
         self,
@@ -112,9 +112,8 @@ class Scorer:
 def update(site: Site, changed: Changed) -> None:
     """Rescore the intervals that overlap a changed step, and those whose forecasts have changed."""
     since, newest = changed.get(BALANCE), site.newest_step or 0
-    interval_s = persistence_interval_s(site.step_s)
-    if since is not None and newest // interval_s * interval_s >= since:
-        _score_persistence(site, Scorer(site, since), interval_s)
+    if since is not None:
+        _score_persistence(site, since, newest)
     for series in site.all_series(FORECASTS):
         model = series.tags[1]
         first = earliest(since, site.changes.forecasts.get(model))
@@ -127,35 +126,50 @@ def update(site: Site, changed: Changed) -> None:
             _score_model(site, Scorer(site, first), model, select(forecasts, slice(due)))
 
 
-def _score_persistence(site: Site, scorer: Scorer, interval_s: int) -> None:
-    end = interval_ends(scorer.time, interval_s)
-    end = end[end.searchsorted(scorer.since) :]
-    length_s = np.full(len(end), interval_s)
-    for horizon in map(parse_horizon, site.config.horizons):
-        scorer.score(PERSISTENCE, horizon, end, length_s, scorer.persistence_w(end, length_s, horizon))
+def _score_persistence(site: Site, since: int, newest: int) -> None:
+    due: dict[int, list[Horizon]] = {}
+    for horizon in map(site.config.horizon, site.config.horizons):
+        interval_s = persistence_interval_s(site.step_s) if horizon.is_hourly else site.step_s
+        if newest // interval_s * interval_s >= since:
+            due.setdefault(interval_s, []).append(horizon)
+    if not due:
+        return
+    scorer = Scorer(site, since)
+    for interval_s, horizons in due.items():
+        end = interval_ends(scorer.time, interval_s)
+        end = end[end.searchsorted(since) :]
+        length_s = np.full(len(end), interval_s)
+        for horizon in horizons:
+            scorer.score(PERSISTENCE, horizon, end, length_s, scorer.persistence_w(end, length_s, horizon))
 
 
 def _score_model(site: Site, scorer: Scorer, model: str, forecasts: Rows) -> None:
     is_undated = np.isnan(forecasts["issued"])
+    length_s = _length_s(site, forecasts)
     for horizon in _horizons(site):
-        if (is_undated if horizon.lead_s is None else ~is_undated).any():
-            chosen = horizon.choose(forecasts["time"], forecasts["issued"])
+        if (~is_undated if horizon.has_issue_times else is_undated).any():
+            chosen = horizon.choose(forecasts["time"], length_s, forecasts["issued"])
             _score_rows(site, scorer, model, horizon, select(forecasts, chosen))
 
 
 def _horizons(site: Site) -> list[Horizon]:
-    return [parse_horizon(name) for name in (AS_GIVEN, *site.config.horizons)]
+    return [site.config.horizon(name) for name in (AS_GIVEN, *site.config.horizons)]
+
+
+def _length_s(site: Site, forecasts: Rows) -> Ints:
+    """Return the length of the interval that each forecast meets. An instant meets one step."""
+    return np.where(forecasts["instant"], site.step_s, forecasts["step_s"])
 
 
 def _score_rows(site: Site, scorer: Scorer, model: str, horizon: Horizon, rows: Rows) -> None:
     time, step_s, quantiles = rows["time"], rows["step_s"], None
-    power_w = forecast_w(site, rows, time - horizon.lag_s(site.step_s))
+    length_s = _length_s(site, rows)
+    known_at, _ = horizon.persistence_interval(time, length_s, site.step_s)
+    power_w = forecast_w(site, rows, known_at)
     if not is_blank(rows["p10_w"]):
         quantiles = with_band(rows["p10_w"], power_w, rows["p90_w"])
     span_s = step_s if step_s.all() else np.where(step_s > 0, step_s, spacing_s(time))
-    scorer.score(
-        model, horizon, time, np.where(rows["instant"], site.step_s, step_s), power_w, span_s, quantiles
-    )
+    scorer.score(model, horizon, time, length_s, power_w, span_s, quantiles)
 
 
 def _back_s(site: Site) -> int:

@@ -5,12 +5,11 @@ import numpy as np
 from ....analytics.arrays import DAY_S
 from ....analytics.scoring.pairing import persistence_interval_s
 from ....analytics.scoring.quantiles import SCORED_LEVELS, Quantiles
-from ....config.horizons import parse_horizon
 from ....config.names import LEARNED
 from ....store.tables import BALANCE, ERRORS, FORECASTS
 from ....store.tables.forecasting import BELIEFS, FITS, LEARNED_POWER
 from ..forecast.checkpoints import Checkpoints
-from ..forecast.site_forecast import learn_horizon, learned_horizons
+from ..forecast.site_forecast import fixed_horizons, learn_horizon, learned_horizons
 from ..site import Site
 from ..stage import Stage, Work, from_earliest_change
 from .errors import Scorer
@@ -31,7 +30,7 @@ def update(site: Site, since: int) -> Work[None]:
             yield
     if newest // interval_s * interval_s >= since:
         scorer = Scorer(site, since)
-        for horizon in map(parse_horizon, site.config.horizons):
+        for horizon in fixed_horizons(site):
             made = site.series(LEARNED_POWER, horizon.name).read(since)
             band = Quantiles(
                 SCORED_LEVELS, np.column_stack([made[name] for name in ("p10_w", "p50_w", "p90_w")])

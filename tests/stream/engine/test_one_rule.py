@@ -35,7 +35,7 @@ SETTINGS = """
     hub_height_m = 30
     battery_wh = 4000
     round_trip = 0.8
-    horizons = ["1h", "6h"]
+    horizons = ["1h", "6h", "day-ahead"]
     windows = ["3h", "24h"]
     [[alerts]]
     name = "low"
