@@ -97,7 +97,9 @@ class ComingStarts:
         is_good = likely >= self._site.config.confidence
         best = int(np.argmax(is_good if is_good.any() else likely >= likely.max() - _AS_LIKELY))
         chosen = int(cheap[best])
-        return BestStart(int(time[chosen]), float(likely[best]), float(added_wh[chosen]), float(added_wh[0]))
+        # In whole Wh, so that two starts that cost the same do not differ by a rounding error.
+        shortfall_wh, shortfall_now_wh = added_wh[[chosen, 0]].round().tolist()
+        return BestStart(int(time[chosen]), float(likely[best]), shortfall_wh, shortfall_now_wh)
 
     @cached_property
     def _outlook(self) -> float:
