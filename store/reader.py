@@ -8,7 +8,7 @@ import duckdb
 import pyarrow as pa
 
 from .arrow import to_rows
-from .schema import Rows
+from .schema import Rows, Table
 
 BATCH_ROWS = 100_000
 
@@ -33,6 +33,14 @@ class Reader(ABC):
     def columns(self, sql: str, parameters: Sequence[Any] = ()) -> Rows:
         """Return the result as arrays, with NaN for an unknown number."""
         return to_rows(self.table(sql, parameters))
+
+    def empty_rare_fields(self, table: Table, where: str, parameters: Sequence[Any] = ()) -> set[str]:
+        """Return the names of a table's rare fields that hold nothing in the rows that meet `where`."""
+        counts = ", ".join(f'count("{field.name}") AS "{field.name}"' for field in table.fields if field.rare)
+        if not counts:
+            return set()
+        [found] = self.records(f"SELECT {counts} FROM {table.name} WHERE {where}", parameters)
+        return {name for name, count in found.items() if not count}
 
     def note(self, key: str) -> str | None:
         found = self.records("SELECT value FROM notes WHERE key = ?", [key])

@@ -25,6 +25,8 @@ class Field:
     """Whether the column is exported and written to InfluxDB."""
     formerly: str | None = None
     """SQL for what reports see in rows stored before it existed, where its blank would mislead."""
+    rare: bool = False
+    """Whether the column is one of many that are nearly always empty. Readers fetch those that are not."""
 
     @property
     def blank_sql(self) -> str:

@@ -78,6 +78,12 @@ _PRESSURE = (
 _SHARE = (Unit("%", spellings="pct percent"),)
 _ANY_W = 1e13
 
+QUANTILES = {f"p{percent:02}_w": percent for percent in range(1, 100)}
+"""The quantiles of power that a forecast may carry, with the percent of each."""
+RARE_QUANTILES = frozenset(QUANTILES) - {"p10_w", "p90_w"}
+"""An export or an answer has a column for one of these only if the column holds something."""
+MEDIAN = "p50_w"
+
 QUANTITIES = {
     quantity.name: quantity
     for quantity in (
@@ -99,8 +105,10 @@ QUANTITIES = {
         Quantity("load_w", "house's meter", _POWER, -50, _ANY_W, "not negative"),
         Quantity("pv_w", "panels' meter", _POWER, -_ANY_W, _ANY_W, "not negative"),
         Quantity("battery_pct", "battery gauge", _SHARE, 0, 100, "last"),
-        Quantity("p10_w", "forecast", _POWER, -_ANY_W, _ANY_W, observed=False, forecast=True),
-        Quantity("p90_w", "forecast", _POWER, -_ANY_W, _ANY_W, observed=False, forecast=True),
+        *(
+            Quantity(name, "forecast", _POWER, -_ANY_W, _ANY_W, observed=False, forecast=True)
+            for name in QUANTILES
+        ),
     )
 }
 OBSERVED = tuple(name for name, quantity in QUANTITIES.items() if quantity.observed)

@@ -34,6 +34,8 @@ class Pairs(ABC):
     pinball_w: Values = math.nan
     inside: Values = math.nan
     """1 where the actual power lay from P10 to P90, and 0 where it did not."""
+    below_p10: Values = math.nan
+    above_p90: Values = math.nan
 
     @abstractmethod
     def mean(self, values: Values) -> Values:
@@ -101,5 +103,8 @@ METRICS: dict[str, Callable[[Pairs], Values]] = {
     ),
     "pinball_pu": lambda pairs: pairs.mean(pairs.pinball_w) / pairs.rated_w,
     "inside_share": lambda pairs: pairs.mean(pairs.inside),
+    "pinball_w": lambda pairs: pairs.mean(pairs.pinball_w),
+    "below_p10_share": lambda pairs: pairs.mean(pairs.below_p10),
+    "above_p90_share": lambda pairs: pairs.mean(pairs.above_p90),
 }
 """By name, in the order of a report's columns."""

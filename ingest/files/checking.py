@@ -10,7 +10,7 @@ from ...config.names import site_id
 from ...config.problems import TuuliError, UsageError, did_you_mean
 from ..batches import MAX_STEP_MINUTES
 from .batching.names import model_name
-from .layout.units import ROLE_QUANTITIES, ROLES, unit_named, unit_names
+from .layout.units import QUANTILE_ROLES, ROLE_QUANTITIES, ROLES, unit_named, unit_names
 from .layout.zones import zone_named
 from .options import FileOptions
 from .questions import PLACEHOLDER, FileQuestion
@@ -65,7 +65,8 @@ def _check_roles(option: str, given: Collection[str], roles: Collection[str]) ->
     for role in given:
         if role not in roles:
             hint = did_you_mean(role, [known for known in roles if known.startswith(role)][:1] or roles)
-            raise UsageError(f"{option}: {role!r} is none of {', '.join(roles)}{hint}")
+            listed = ", ".join(known for known in roles if known not in QUANTILE_ROLES)
+            raise UsageError(f"{option}: {role!r} is none of {listed}, p01 to p99{hint}")
 
 
 def _check(option: str, given: Any, check: Callable[[Any], object]) -> None:

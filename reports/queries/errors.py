@@ -14,15 +14,16 @@ from .errors_remarks import forecast_remarks, without_common_intervals
 from .metrics_sql import metrics_sql
 from .remarks import site_remarks
 from .report import Record, Report
-from .scored_pairs import common_pairs, own_pairs
+from .scored_pairs import QUANTILE_SCORES, common_pairs, own_pairs
 from .selection import Selection
 
 KEYS = ("site", "model", "horizon", *METRICS)
 GROUPS = ("month", "hour", "power", "cause")
 
-_WHOLE = "actual_w - forecast_w AS error_w, actual_w - reference_w AS reference_error_w, pinball_w, inside"
-_PARTS = """if(cause = 'plant', actual_w - expected_w, expected_w - forecast_w) AS error_w,
-    NULL::DOUBLE AS reference_error_w, NULL::DOUBLE AS pinball_w, NULL::DOUBLE AS inside"""
+_WHOLE = f"""actual_w - forecast_w AS error_w, actual_w - reference_w AS reference_error_w,
+    {", ".join(QUANTILE_SCORES)}"""
+_PARTS = f"""if(cause = 'plant', actual_w - expected_w, expected_w - forecast_w) AS error_w,
+    {", ".join(f"NULL::DOUBLE AS {name}" for name in ("reference_error_w", *QUANTILE_SCORES))}"""
 _CAUSES = "CROSS JOIN (VALUES ('plant'), ('weather')) AS causes (cause)"
 
 

@@ -29,7 +29,9 @@ def table_rows(
     """
     tags = ", ".join(f'"{tag}"' for tag in table.tags)
     columns = [f'"{field.name}"' for field in table.public_fields]
-    fields = ", ".join([*columns, *(_for_replay(table) if whole or table is FORECASTS else ())])
+    columns += _for_replay(table) if whole or table is FORECASTS else ()
+    empty = reader.empty_rare_fields(table, selection.where)
+    fields = ", ".join(column for column in columns if column not in empty)
     order = f"{tags}, time{', issued NULLS FIRST' * (table is FORECASTS)}"
     if table is SITES:
         selection = replace(selection, start=None, end=None)

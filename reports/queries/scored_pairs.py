@@ -11,6 +11,9 @@ from ...store.reader import Reader
 from .report import Record
 from .selection import Selection
 
+QUANTILE_SCORES = ("pinball_w", "inside", "below_p10", "above_p90")
+"""The columns of a pair that only a forecast with quantiles fills."""
+
 
 @dataclass(frozen=True)
 class PairsSql:
@@ -26,7 +29,7 @@ def own_pairs(selection: Selection, models: Sequence[str], horizons: Sequence[st
     windows = [(site.site, site.config.windows[0]) for site in selection.sites.values()]
     return PairsSql(
         f"""SELECT site, model, horizon, time, span_s,
-                actual_w, forecast_w, reference_w, expected_w, pinball_w, inside
+                actual_w, forecast_w, reference_w, expected_w, {", ".join(QUANTILE_SCORES)}
             FROM errors JOIN {_values(windows)} AS first_windows (site, "window") USING (site, "window")
             WHERE {" AND ".join([selection.where, *conditions])}""",
         [*_flat(windows), *models, *horizons],
@@ -88,7 +91,7 @@ def common_pairs(reader: Reader, own: PairsSql, named_models: Sequence[str]) -> 
                 SELECT part.site, part.model, part.horizon, part.number, part.size,
                     whole.time, whole.span_s, whole.actual_w, whole.expected_w,
                     part.span_s AS part_s, part.span_s / whole.span_s AS weight,
-                    part.forecast_w, part.pinball_w, part.inside,
+                    part.forecast_w, {", ".join(f"part.{name}" for name in QUANTILE_SCORES)},
                     if(whole.model = '{PERSISTENCE}' AND whole.horizon = part.horizon,
                         whole.forecast_w, part.reference_w) AS reference_w
                 FROM members AS part ASOF JOIN (FROM members WHERE is_longest) AS whole
@@ -96,7 +99,7 @@ def common_pairs(reader: Reader, own: PairsSql, named_models: Sequence[str]) -> 
                 WHERE part.time - part.span_s >= whole.time - whole.span_s
             )
             SELECT site, model, horizon, time, span_s, actual_w, expected_w,
-                {", ".join(map(_weighted_mean, ("forecast_w", "reference_w", "pinball_w", "inside")))}
+                {", ".join(map(_weighted_mean, ("forecast_w", "reference_w", *QUANTILE_SCORES)))}
             FROM parts GROUP BY site, model, horizon, number, size, time, span_s, actual_w, expected_w
             HAVING sum(part_s) >= span_s QUALIFY count(*) OVER (PARTITION BY number, time) = size""",
         [*own.parameters, *_flat(members)],

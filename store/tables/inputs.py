@@ -1,6 +1,6 @@
 """The tables of what was received, and of the user's corrections. All else can be recomputed from them."""
 
-from ...analytics.readings.quantities import FORECAST, OBSERVED, WEATHER
+from ...analytics.readings.quantities import FORECAST, OBSERVED, RARE_QUANTILES, WEATHER
 from ..schema import Field, Table
 
 
@@ -44,7 +44,10 @@ FORECASTS = Table(
     "forecasts",
     ("site", "model"),
     (
-        *(Field(name, public=False) for name in ("issued", *FORECAST, "height_m")),
+        *(
+            Field(name, public=False, rare=name in RARE_QUANTILES)
+            for name in ("issued", *FORECAST, "height_m")
+        ),
         # The length of the interval, or the spacing of instants; 0 where that was not given.
         Field("step_s", "int", public=False),
         Field("instant", "small", public=False),

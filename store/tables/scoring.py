@@ -18,6 +18,12 @@ ERRORS = Table(
         *map(Field, ("pinball_w", "inside")),
         # What a sound turbine would have made in the measured wind. It splits the error by cause.
         Field("expected_w"),
+        # 1 or 0 for an actual power in each tail or not.
+        *map(Field, ("below_p10", "above_p90")),
+        # The percents of the forecast's quantiles, and of those that the actual power lay below.
+        # `percent_bits` packs each set into two numbers.
+        *(Field(name, "int", public=False) for name in ("given_lower", "given_upper")),
+        *(Field(name, "int", public=False) for name in ("below_lower", "below_upper")),
     ),
 )
 """A row for each scored interval."""

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from ...analytics.readings.quantities import FORECAST
+from ...analytics.readings.quantities import FORECAST, RARE_QUANTILES
 from ...ingest.mqtt.messages import QueryMessage
 from ...store.reader import Reader
 from ...store.series import BEGINNING
@@ -41,7 +41,9 @@ def holdings(site: Site, reader: Reader, query: QueryMessage) -> dict[str, Any]:
         runs = np.split(time, np.flatnonzero(np.diff(time) > _LONGEST_GAP_S) + 1)
         answer["spans"] = [(int(run[0]), int(run[-1])) for run in runs if len(run)]
     if query.of == "runs" and query.start is not None:
-        said = ", ".join(f"arg_max({name}, issued) AS {name}" for name in FORECAST)
+        said = ", ".join(
+            f"arg_max({name}, issued) AS {name}" for name in FORECAST if name not in RARE_QUANTILES
+        )
         ahead = f"SELECT time, {said} {rows} AND time >= {query.start} GROUP BY time ORDER BY time LIMIT 2000"
         answer["values"] = reader.table(ahead).to_pydict()
     return answer

@@ -63,7 +63,7 @@ def test_every_key_is_what_its_formula_gives_and_a_second_window_counts_nothing_
         | {"rmse_w": rmse_w, "rmse_pu": rmse_w / 100, "mae_w": 45 / 4, "bias_w": -25 / 4}
         | {"mape_pct": 310 / 3, "mpe_pct": -290 / 3, "capacity_factor": 1.35 / 4}
         | {"over_share": 0.25, "under_share": 0.5, "exact_share": 0.25}
-        | {"pinball_pu": None, "inside_share": None}
+        | dict.fromkeys(("pinball_pu", "pinball_w", "inside_share", "below_p10_share", "above_p90_share"))
         # The first hour has no persistence, so it counts on neither side.
         | {"skill": 1 - math.sqrt((30**2 + 10**2) / (10**2 + 15**2 + 75**2))}
     )

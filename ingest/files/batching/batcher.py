@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from ....analytics.arrays import HOUR_S, MINUTE_S, Floats, Ints, Times
-from ....analytics.readings.quantities import LOGGER_CODES, is_possible
+from ....analytics.readings.quantities import LOGGER_CODES, MEDIAN, is_possible
 from ....config.names import site_id
 from ...batches import Batch, Forecasts, Observations, SiteInfo
 from ..faults import Unreadable
@@ -131,7 +131,9 @@ class Batcher:
             cause = f"only one time could be read{others}, which shows no step: give --step-minutes"
             self.reader.questions.ask(cause, "--step-minutes <MINUTES>")
             step_s = 10 * MINUTE_S
-        if step_s > MAX_STEP_S and all(m.is_forecast and m.unit.quantity != POWER for m in self.measures):
+        if step_s > MAX_STEP_S and all(
+            m.is_forecast and m.unit.quantity not in (POWER, MEDIAN) for m in self.measures
+        ):
             step_s = 0  # Instants need no step.
         if step_s > MAX_STEP_S:
             raise Unreadable(
@@ -145,7 +147,7 @@ class Batcher:
         # Power is a mean over the whole step, which publishers do change; weather is a short sample.
         if self.stated_label == "start":
             return steps_s[np.maximum(starts.searchsorted(time, "right") - 1, 0)]
-        is_power = [measure.unit.quantity == POWER for measure in self.measures]
+        is_power = [measure.unit.quantity in (POWER, MEDIAN) for measure in self.measures]
         if self._has_energy or np.isfinite(rows.values[is_power]).any():
             return steps_s[np.maximum(starts.searchsorted(time, "left") - 1, 0)]
         return np.full(len(time), min(step_s, int(steps_s.min())))
@@ -193,6 +195,8 @@ class Batcher:
             measure.unit.quantity: values for measure, values in measured if not np.isnan(values).all()
         }
         wind, power = columns.pop(WIND, None), columns.pop(POWER, None)
+        if power is None and MEDIAN in columns:
+            power = np.full(len(time), np.nan)
         height_m = marks.get("height") or next(
             (m.header.height_m for m, _ in measured if m.unit.quantity == WIND), None
         )
@@ -205,7 +209,8 @@ class Batcher:
             batches = [replace(of_wind, quantity=POWER, values=power, instant=instant, height_m=None)]
             if wind is not None:
                 # A forecast is of wind or of power, so a row that has both makes two.
-                name = model if np.isnan(wind + power).all() else f"{model}-wind"
+                stated = np.fmax(power, columns.get(MEDIAN, np.nan))
+                name = model if np.isnan(wind + stated).all() else f"{model}-wind"
                 batches.append(replace(of_wind, model=name, beside={}))
         for whole in batches:
             known = ~np.isnan(list(whole.columns.values())).all(axis=0)

@@ -9,7 +9,7 @@ from ....analytics.arrays import DAY_S, HOUR_S, MINUTE_S, Flags, Floats, Times
 from ....analytics.readings.quantities import LOGGER_CODES, POSSIBLE
 from ..faults import Unreadable, quoted
 from ..layout.measures import Measure
-from ..layout.units import IRRADIANCE, MAIN_ROLES, TEMPERATURE, WIND, unit_named, unit_names
+from ..layout.units import IRRADIANCE, MAIN_ROLES, QUANTILE_ROLES, TEMPERATURE, WIND, unit_named, unit_names
 from .rows import FileRows, RowReader
 from .spacing import Spacing
 
@@ -155,7 +155,11 @@ def _range(measure: Measure, measures: list[Measure]) -> tuple[float, float]:
 def _ask_for_unit(reader: RowReader, place: int, chunks: Iterable[FileRows], doubt: str | None) -> None:
     """Ask for a measure's unit, with its largest value in each. With no `doubt`, the question is optional."""
     measure, step_s = reader.columns.measures[place], _step_s(reader, chunks, place)
-    role, choices = measure.role, {}
+    # One answer serves all the columns of a file of quantiles.
+    is_shared = doubt == "names no unit" and all(
+        one.role in QUANTILE_ROLES for one in reader.columns.measures
+    )
+    role, choices = "power" if is_shared else measure.role, {}
     largest = max(
         rows.values[place].max(where=_is_value(rows.values[place]), initial=-np.inf) for rows in chunks
     )
@@ -169,7 +173,7 @@ def _ask_for_unit(reader: RowReader, place: int, chunks: Iterable[FileRows], dou
             choices[name] = f"as {name} the largest value is {_in_words(value, unit.kind)}"
     subject = f"the column of the {role.replace('_', ' ')}" if measure.is_open else quoted(measure.title)
     names = "" if choices else f" ({', '.join(unit_names(role))})"
-    fix = f"give --unit {role}=UNIT{names}, or leave it out with --column {role}="
+    fix = f"give --unit {role}=UNIT{names}, or leave it out with --column {measure.role}="
     cause = f"{subject} {doubt or 'names no unit'}: {fix}"
     line = reader.table.shape.header_line
     reader.questions.ask(cause, f"--unit {role}=<UNIT>", choices, line=line, is_optional=not doubt)

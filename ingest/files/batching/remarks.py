@@ -4,7 +4,7 @@ from ....analytics.arrays import DAY_S
 from ....config.names import iso_time
 from ..faults import quoted
 from ..layout.shape import SEPARATORS
-from ..layout.units import MAIN_ROLES, POWER, WIND
+from ..layout.units import MAIN_ROLES, WIND
 from ..layout.zones import zone_named
 from ..summary import Summary
 from .batcher import Batcher
@@ -45,12 +45,14 @@ def _describe_method(summary: Summary, reader: RowReader, batcher: Batcher) -> N
     }
     summary.timezone = " and ".join(sorted(reader.time.zones_used))
     mains = [
-        one for one in batcher.stored_measures.values() if one.role in ("wind_speed", "power", "forecast")
+        one
+        for one in batcher.stored_measures.values()
+        if one.role in ("wind_speed", "power", "forecast", "p50")
     ]
     is_instant = mains and all(one.is_forecast and one.unit.quantity == WIND for one in mains)
     usual = "instants" if is_instant else "interval ends" + " (assumed)" * (not columns.is_ours)
     summary.label = f"interval {batcher.stated_label}s" if batcher.stated_label else usual
-    if summary.label.endswith("(assumed)") and any(one.unit.quantity == POWER for one in mains):
+    if summary.label.endswith("(assumed)") and any(one.unit.kind == "W" for one in mains):
         cause = "nothing says whether a time marks the start or the end of its interval: give --label"
         choices = {"start": "start: 12:00 is the interval after noon", "end": "end: the interval before noon"}
         reader.questions.ask(cause, "--label <LABEL>", choices, is_optional=True)

@@ -14,7 +14,7 @@ from .long_tables import elements
 from .measures import Measure, Measures
 from .statements import Statements
 from .table import FileTable
-from .units import MAIN_ROLES, ROLE_QUANTITIES
+from .units import MAIN_ROLES, QUANTILE_ROLES, ROLE_QUANTITIES
 
 
 @dataclass(frozen=True)
@@ -77,6 +77,7 @@ def choose_columns(table: FileTable, options: FileOptions, questions: FileQuesti
     is_ours = any(one.header.text.casefold().replace(" ", "_") in QUANTITIES for one in chosen.found.values())
     # In a turbine's log, "model" is the turbine's.
     has_models = is_ours or others or "forecast" in chosen.found or "model" in options.columns
+    has_models = has_models or chosen.found.keys() <= QUANTILE_ROLES
     roles = ["step", *["model"] * bool(has_models), *["label", "modelled", "height"] * (is_ours and not keys)]
     others |= {role: header for role in roles if (header := choice.one(role))}
 
@@ -84,11 +85,11 @@ def choose_columns(table: FileTable, options: FileOptions, questions: FileQuesti
         bool(others.keys() & {"issued", "lead", "model"} or options.model) and "forecast" not in chosen.found
     )
     measures = [
-        one._replace(is_forecast=is_forecast or role in ("forecast", "p10", "p90"))
+        one._replace(is_forecast=is_forecast or role == "forecast" or role in QUANTILE_ROLES)
         for role, one in chosen.found.items()
         if not is_forecast or one.unit.quantity in FORECAST
     ]
-    if is_forecast and not chosen.found.keys() & {"wind_speed", "power"} and not is_ours:
+    if is_forecast and not chosen.found.keys() & {"wind_speed", "power", "p50"} and not is_ours:
         cause = choice.lacking("wind speed or power to go with the model or issue time", "forecast")
         raise Unreadable(cause, choice.line)
     minutes = {
@@ -132,7 +133,7 @@ def _with_elements(
 
 def _unused_options(options: FileOptions, found: dict[str, Measure]) -> list[str]:
     """An option that matches nothing is an error, unless it may be meant for another file."""
-    roles = {*found, *["power"] * bool(found.keys() & {"forecast", "p10", "p90"})}
+    roles = {*found, *["power"] * bool(found.keys() & {"forecast", *QUANTILE_ROLES})}
     unused = [f"--unit {role}: no column is read as {role}" for role in options.units if role not in roles]
     if unused and not options.shared:
         raise Unreadable(f"{unused[0]}; name one with --column, or drop the option")

@@ -128,6 +128,12 @@ class Header:
         return found and (found[1] or {"east": "u", "north": "v"}[found[2]])
 
     @property
+    def percent(self) -> int | None:
+        """The percent of a name like a quantile's, such as P25 or q25. The name may also be a sensor's."""
+        found = re.fullmatch(r"[pq](?!00)([0-9]{2})", self.key)
+        return int(found[1]) if found else None
+
+    @property
     def is_likely(self) -> bool:
         """Whether it may well hold mean wind or power, and so must not be left out without a word."""
         if self.roles:

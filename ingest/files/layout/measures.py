@@ -15,6 +15,7 @@ from .statements import Statements
 from .units import (
     DIRECTION,
     MAIN_ROLES,
+    QUANTILE_ROLES,
     ROLE_QUANTITIES,
     TEMPERATURE,
     WIND,
@@ -28,7 +29,7 @@ from .units import (
 )
 
 _SCREEN_M = 3  # air temperature is measured below this
-_LIKE_POWER = ("forecast", "p10", "p90")
+_LIKE_POWER = {"forecast", *QUANTILE_ROLES}
 """The roles that take the unit of `--unit power`, if they have none of their own."""
 _AMERICAN = {WIND: ("°F", "inHg"), TEMPERATURE: ("inHg",)}
 """Units of other quantities that show a file not to be metric."""
@@ -71,7 +72,10 @@ class Measures:
         self.warnings: list[str] = []
         self.unit_columns: list[Header] = []
         self.found: dict[str, Measure] = {}
-        for role in (*MAIN_ROLES, *(role for role in ROLE_QUANTITIES if role not in MAIN_ROLES)):
+        self._quantiles = self._quantile_headers()
+        absent = QUANTILE_ROLES - {"p10", "p90", *self._quantiles, *choice.given}
+        others = [role for role in ROLE_QUANTITIES if role not in MAIN_ROLES and role not in absent]
+        for role in (*MAIN_ROLES, *others):
             if parts := self._parts(role):
                 self._add(role, parts)
         is_asked_for = any(
@@ -81,9 +85,26 @@ class Measures:
         if not (self.found.keys() - {"wind_direction", "pressure"} or is_asked_for):
             self._ask_for_a_column()
 
+    def _quantile_headers(self) -> dict[str, list[Header]]:
+        """Return, by role, the columns that surely hold quantiles.
+
+        P01, P02 and P03 may as well be turbines. So a name counts only if it is our own, such as p05_w,
+        or if each such name of the file has its opposite beside it, as P05 has P95.
+        """
+        choice, found = self._choice, {}
+        taken = [header for headers in choice.given.values() for header in headers]
+        percents = {header.percent for header in choice.headers if header.percent}
+        is_a_set = len(percents) > 1 and percents == {100 - percent for percent in percents}
+        for header in choice.headers:
+            if header.percent and header not in taken and (is_a_set or header.text.casefold() in QUANTITIES):
+                role = f"p{header.percent:02}"
+                if role not in choice.given and not header.other_kind(role):
+                    found.setdefault(role, []).append(header)
+        return found
+
     def _parts(self, role: str) -> tuple[Header, ...]:
         choice, wind = self._choice, self.found.get("wind_speed")
-        headers = choice.having(role)
+        headers = self._quantiles.get(role) or choice.having(role)
         for header in choice.given.get(role, ()):
             if kind := header.other_kind(role):
                 cause = f"{quoted(header.title)} holds {kind}, so it cannot be the {role.replace('_', ' ')}"
@@ -146,7 +167,9 @@ class Measures:
             doubt = f"is in {quoted(said)}, which is no known unit of {role}" if is_odd else "names no unit"
         elif not unit and usual and role in MAIN_ROLES and (against := self._against(header, usual)):
             doubt = f"names no unit, and {against}"
-        if doubt and role not in MAIN_ROLES and role not in self._choice.given:
+        # A file of nothing but quantiles would be empty without them.
+        is_the_forecast = role in self._quantiles and self.found.keys() <= QUANTILE_ROLES
+        if doubt and role not in MAIN_ROLES and role not in self._choice.given and not is_the_forecast:
             self.notes.append(f"{quoted(header.title)} is left out, as it {doubt}: give --unit {role}=UNIT")
             return
         self.found[role] = Measure(

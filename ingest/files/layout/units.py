@@ -7,7 +7,15 @@ from typing import NamedTuple
 import numpy as np
 
 from ....analytics.arrays import Floats
-from ....analytics.readings.quantities import LOGGER_CODES, POWER, QUANTITIES, WIND, unit_of
+from ....analytics.readings.quantities import (
+    LOGGER_CODES,
+    OBSERVED,
+    POWER,
+    QUANTILES,
+    QUANTITIES,
+    WIND,
+    unit_of,
+)
 
 TEMPERATURE, IRRADIANCE, DIRECTION = "temperature_c", "irradiance_wm2", "wind_direction_deg"
 
@@ -40,6 +48,7 @@ ROLE_QUANTITIES = {quantity.role: (name,) for name, quantity in QUANTITIES.items
 """The roles of columns that hold numbers, and the quantities that each may be."""
 MAIN_ROLES = ("wind_speed", "temperature", "irradiance", "power", "forecast")
 """Doubt about one of these stops the reading. Doubt about another leaves that column out."""
+QUANTILE_ROLES = frozenset(QUANTITIES[name].role for name in QUANTILES)
 ROLES = ("time", *ROLE_QUANTITIES, "issued", "lead", "site", "model", "element", "value")
 
 
@@ -72,7 +81,7 @@ def kind_of(quantity: str) -> str:
 def unit_named(text: str, role: str | None = None) -> FileUnit | None:
     """The unit that `text` spells, if a column of this role can have it."""
     text = _DEGREES.sub("", text.strip("()[] "))
-    quantities = ROLE_QUANTITIES[role] if role else QUANTITIES
+    quantities = ROLE_QUANTITIES[role] if role else OBSERVED
     plain = re.sub(r"[\s^*]", "", text).replace("²", "2").casefold()
     speeds = (name for name, words in _SPEEDS_IN_WORDS.items() if re.fullmatch(words, text.casefold()))
     spelling = _OTHER_SPELLINGS.get(plain) or next(speeds, text)

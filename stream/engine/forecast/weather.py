@@ -9,6 +9,7 @@ from ....analytics.forecasting.known_forecasts import WIDEST_GAP_S, Forecast, So
 from ....store.schema import Rows, is_blank
 from ....store.series import BEGINNING, Series
 from ....store.tables import FORECASTS
+from ..power.turbine import stated_power_w
 from ..site import Site
 
 
@@ -61,7 +62,7 @@ def _weather(site: Site, read: Callable[[Series], Rows]) -> Weather:
                 else (_forecast(rows, part(np.radians(angle))) for part in (np.sin, np.cos))
             )
             weather[f"{model}/wind"] = Source(True, wind, tuple(filter(None, parts)))
-        if power := _forecast(rows, rows["power_w"]):
+        if power := _forecast(rows, stated_power_w(rows)):
             weather[f"{model}/power"] = Source(False, power)
     return weather
 

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from ....analytics.arrays import Flags, Ints, Times
-from ....analytics.readings.quantities import FORECAST, POWER, WIND, is_possible
+from ....analytics.readings.quantities import FORECAST, MEDIAN, POWER, WIND, is_possible
 from ....ingest.batches import Batch, Forecasts, Observations
 from ....store.schema import Rows, Table, is_blank, joined
 from ....store.series import BEGINNING
@@ -117,7 +117,8 @@ def _merge_forecasts(site: Site, batch: Forecasts) -> None:
 def last_said(rows: Rows) -> Rows:
     """Return one row for each time and issue, in order, with the last value given for each column.
 
-    Wind and power replace each other, together with the wind's height and the interval.
+    Wind and power replace each other, together with the wind's height and the interval. A row that has
+    neither takes the interval of its median, which then stands for the power.
     """
     issued = np.nan_to_num(rows["issued"], nan=BEGINNING)
     order = np.lexsort((issued, rows["time"]))
@@ -125,14 +126,18 @@ def last_said(rows: Rows) -> Rows:
     lasts = np.flatnonzero(is_last[: len(order)])
     firsts = np.append(0, lasts + 1)[:-1]
 
-    def last_with(has: Flags) -> Ints:
+    def last_with(has: Flags, otherwise: Ints) -> Ints:
         latest = np.maximum.accumulate(np.where(has[order], np.arange(len(order)), -1))[lasts]
-        return order[np.where(latest >= firsts, latest, lasts)]
+        return np.where(latest >= firsts, order[latest], otherwise)
 
-    chosen = last_with(~(np.isnan(rows[WIND]) & np.isnan(rows[POWER])))
+    last = order[lasts]
+    with_median = last if is_blank(rows[MEDIAN]) else last_with(~np.isnan(rows[MEDIAN]), last)
+    chosen = last_with(~(np.isnan(rows[WIND]) & np.isnan(rows[POWER])), with_median)
     return {
         name: column[
-            last_with(~np.isnan(column)) if name in FORECAST and name not in _WITH_WIND_OR_POWER else chosen
+            last_with(~np.isnan(column), last)
+            if name in FORECAST and name not in _WITH_WIND_OR_POWER
+            else chosen
         ]
         for name, column in rows.items()
         if not is_blank(column)

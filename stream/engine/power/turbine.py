@@ -4,8 +4,9 @@ import numpy as np
 
 from ....analytics.arrays import Floats, Times
 from ....analytics.energy.air import density_kg_m3, standard_wind_ms
+from ....analytics.readings.quantities import MEDIAN, POWER
 from ....config.site_config import SiteConfig
-from ....store.schema import Rows
+from ....store.schema import Rows, is_blank
 from ..site import Site
 from .measured_curve import measured_power_w
 
@@ -22,6 +23,13 @@ def modelled_w(site: Site, steps: Rows) -> Floats:
     return turbine_w(site, time, wind_ms, time - 1, steps["hub_wind_ms"])
 
 
+def stated_power_w(rows: Rows) -> Floats:
+    """Return the power that rows of `forecasts` state: their `power_w`, and where there is none, `p50_w`."""
+    if MEDIAN not in rows or is_blank(rows[MEDIAN]):
+        return rows[POWER]
+    return np.where(np.isnan(rows[POWER]), rows[MEDIAN], rows[POWER])
+
+
 def forecast_w(site: Site, rows: Rows, known_at: Times) -> Floats:
     """Return the power of rows of `forecasts`: as given, or from their wind by the curve known then."""
     time, unknown = rows["time"], np.full(len(rows["time"]), np.nan)
@@ -32,7 +40,8 @@ def forecast_w(site: Site, rows: Rows, known_at: Times) -> Floats:
             density = density_kg_m3(rows["temperature_c"][part], unknown[part], config.elevation_m or 0.0)
             wind_ms[part] = _in_standard_air(config, wind_ms[part], density)
     from_wind_w = turbine_w(site, time, wind_ms, known_at, real_wind_ms)
-    return np.where(np.isnan(rows["power_w"]), from_wind_w, rows["power_w"])
+    stated_w = stated_power_w(rows)
+    return np.where(np.isnan(stated_w), from_wind_w, stated_w)
 
 
 def _in_standard_air(config: SiteConfig, wind_ms: Floats, density: Floats) -> Floats:

@@ -3,6 +3,7 @@
 import numpy as np
 
 from ....analytics.arrays import Floats, Ints, Times
+from ....analytics.readings.quantities import QUANTILES
 from ....analytics.scoring.errors import rolling_errors
 from ....analytics.scoring.pairing import (
     WIDEST_SPACING_S,
@@ -11,7 +12,7 @@ from ....analytics.scoring.pairing import (
     persistence_interval_s,
     spacing_s,
 )
-from ....analytics.scoring.quantiles import Quantiles, is_inside, pinball_w, with_band
+from ....analytics.scoring.quantiles import Quantiles, given_quantiles, percent_bits, quantile_scores
 from ....config.horizons import Horizon
 from ....config.names import AS_GIVEN, PERSISTENCE, duration_s
 from ....ingest.batches import MAX_STEP_MINUTES
@@ -77,9 +78,7 @@ class Scorer:
         )
         pairs: Rows = dict(zip(_PAIR, (end, actual_w, forecast_w, reference_w, span_s), strict=True))
         if quantiles:
-            own = quantiles._replace(power_w=quantiles.power_w[due])
-            pairs["pinball_w"] = loss_w = pinball_w(actual_w, own)
-            pairs["inside"] = np.where(np.isnan(loss_w), np.nan, is_inside(actual_w, own))
+            pairs |= _quantile_columns(actual_w, quantiles._replace(power_w=quantiles.power_w[due]))
         if self._expected:
             pairs["expected_w"] = interval_means(end, length_s, *self._expected, self._site.step_s)
         pairs = select(pairs, ~np.isnan(actual_w + forecast_w))
@@ -109,6 +108,17 @@ class Scorer:
         site.changes.note(ERRORS, series.replace(self.since, pairs | select(metrics, slice(earlier, None))))
 
 
+def _quantile_columns(actual_w: Floats, quantiles: Quantiles) -> Rows:
+    """Return the columns of `errors` that say how a forecast's quantiles fared."""
+    rows, percents, power_w = quantile_scores(actual_w, quantiles), quantiles.percents, quantiles.power_w
+    given, below = (
+        percent_bits(percents, ~np.isnan(power_w)),
+        percent_bits(percents, actual_w[:, None] < power_w),
+    )
+    names = "given_lower", "given_upper", "below_lower", "below_upper"
+    return rows | dict(zip(names, (*given, *below), strict=True))
+
+
 def update(site: Site, changed: Changed) -> None:
     """Rescore the intervals that overlap a changed step, and those whose forecasts have changed."""
     since, newest = changed.get(BALANCE), site.newest_step or 0
@@ -123,7 +133,8 @@ def update(site: Site, changed: Changed) -> None:
         time = forecasts["time"]
         due = time.searchsorted(newest, side="right")
         if due > time.searchsorted(first):
-            _score_model(site, Scorer(site, first), model, select(forecasts, slice(due)))
+            used = {name: one for name, one in forecasts.items() if not (name in QUANTILES and is_blank(one))}
+            _score_model(site, Scorer(site, first), model, select(used, slice(due)))
 
 
 def _score_persistence(site: Site, since: int, newest: int) -> None:
@@ -166,8 +177,8 @@ def _score_rows(site: Site, scorer: Scorer, model: str, horizon: Horizon, rows: 
     length_s = _length_s(site, rows)
     known_at, _ = horizon.persistence_interval(time, length_s, site.step_s)
     power_w = forecast_w(site, rows, known_at)
-    if not is_blank(rows["p10_w"]):
-        quantiles = with_band(rows["p10_w"], power_w, rows["p90_w"])
+    if by_percent_w := {QUANTILES[name]: column for name, column in rows.items() if name in QUANTILES}:
+        quantiles = given_quantiles(by_percent_w, power_w)
     span_s = step_s if step_s.all() else np.where(step_s > 0, step_s, spacing_s(time))
     scorer.score(model, horizon, time, length_s, power_w, span_s, quantiles)
 
