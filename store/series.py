@@ -174,13 +174,13 @@ class MemoryStore:
 
     def series(self, table: Table, *tags: str) -> Series:
         try:
-            return self._series[tags[0]][table][tags]
+            return self._series[table.owner(tags)][table][tags]
         except KeyError:
             self._next_id += 1
             return self._add(Series(self._next_id - 1, table, tags, self, None))
 
     def has(self, table: Table, *tags: str) -> bool:
-        return tags in self._series.get(tags[0], {}).get(table, ())
+        return tags in self._series.get(table.owner(tags), {}).get(table, ())
 
     def series_of(self, site: str, table: Table | None = None) -> list[Series]:
         tables = self._series.get(site, {})
@@ -196,7 +196,8 @@ class MemoryStore:
         return sorted(self._series)
 
     def _add(self, series: Series) -> Series:
-        self._series.setdefault(series.tags[0], {}).setdefault(series.table, {})[series.tags] = series
+        tables = self._series.setdefault(series.table.owner(series.tags), {})
+        tables.setdefault(series.table, {})[series.tags] = series
         return series
 
     def rows_between(self, series: Series, first: int, last: int) -> Rows:
