@@ -14,8 +14,10 @@ from ..analytics.readings.quantities import OBSERVED
 QUANTITIES = OBSERVED
 MAX_STEP_MINUTES = 180
 
-Held = Literal["weather", "irradiance", "power", "model_weather", "as-given", "runs"]
+SiteHeld = Literal["weather", "irradiance", "power", "model_weather", "as-given", "runs"]
 """What a question about a site's holdings can be about. The last two are of one forecast model."""
+MarketHeld = Literal["day_ahead", "imbalance"]
+Held = SiteHeld | MarketHeld
 
 
 @dataclass(frozen=True)
@@ -102,7 +104,36 @@ class SiteInfo:
     """What the source had to assume, such as "wind_speed_unit". An empty tuple takes that back."""
 
 
+@dataclass(frozen=True)
+class Prices:
+    """A market's prices per MWh, each for the `step_minutes` before its time."""
+
+    site: str
+    """The market's id. It stands where a site's does, in a topic and wherever batches are sent."""
+    time: Times
+    values: Mapping[str, Floats]
+    """By any of `PRICE_NAMES`, each as long as `time`."""
+    step_minutes: float | None = None
+    """If it is not given, a price holds since the one before it, and for an hour at most."""
+    currency: str | None = None
+    """Where the source states it. Prices in another currency than their market's are refused."""
+
+    @property
+    def columns(self) -> Mapping[str, Floats]:
+        return self.values
+
+    def rows(self, index: slice | Ints) -> Self:
+        return replace(self, time=self.time[index], values=_rows(self.values, index))
+
+    def as_message(self) -> tuple[str, dict[str, Any]]:
+        """The kind of message that carries it, and that message's keys."""
+        terms = {"step_minutes": self.step_minutes, "currency": self.currency}
+        return "prices", {"time": self.time, **terms, **self.values}
+
+
 Batch = Observations | Forecasts | SiteInfo
+"""A batch about one site."""
+TimedBatch = Observations | Forecasts | Prices
 
 
 class Sample(NamedTuple):

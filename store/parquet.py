@@ -4,6 +4,7 @@ A site's file under `sites` is written last, so a site is there whole or not at 
 """
 
 import glob
+import hashlib
 import secrets
 from collections import defaultdict
 from pathlib import Path
@@ -12,14 +13,16 @@ from typing import Any
 import duckdb
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
 from ..config.problems import TuuliError
-from .arrow import to_arrow
+from .arrow import to_arrow, to_series_rows
 from .format import DATABASE_FILE, FORMAT_VERSION, NOTES_FILE, version_of
 from .schema import SQL_TYPES, Field, Table, joined
-from .series import BEGINNING, Series
+from .series import BEGINNING, MemoryStore, Series
 from .tables import SITES, TABLES
+from .tables.markets import PRICES
 
 _SOURCE = b"source"
 
@@ -55,7 +58,9 @@ def write_site(folder: Path, site: str, series: list[Series], source: str) -> No
     by_table: dict[Table, list[Series]] = defaultdict(list)
     for one in series:
         by_table[one.table].append(one)
-    paths = {table: folder / table.name / f"{site}.parquet" for table in TABLES.values()}
+    paths = {
+        table: folder / table.name / f"{site}.parquet" for table in TABLES.values() if not table.of_markets
+    }
     try:
         for path in paths.values():
             path.unlink(missing_ok=True)
@@ -64,6 +69,30 @@ def write_site(folder: Path, site: str, series: list[Series], source: str) -> No
                 _write(rows.replace_schema_metadata({_SOURCE: source}), paths[table])
     except OSError as error:
         raise TuuliError(f"{folder}: cannot write {site}: {error.strerror or error}") from None
+
+
+def write_prices(folder: Path, market: str, series: list[Series]) -> None:
+    try:
+        _write(_as_arrow(PRICES, series), folder / PRICES.name / f"{market}.parquet")
+    except OSError as error:
+        raise TuuliError(
+            f"{folder}: cannot write the prices of {market}: {error.strerror or error}"
+        ) from None
+
+
+def read_prices(folder: Path, market: str, store: MemoryStore) -> None:
+    """Put into `store` the prices that `write_prices` has written for a market, if there are any."""
+    if (path := folder / PRICES.name / f"{market}.parquet").exists():
+        stored = pq.read_table(path)
+        for currency in stored["currency"].unique().to_pylist():
+            own = stored.filter(pc.field("currency") == currency).drop_columns(list(PRICES.tags))
+            store.series(PRICES, market, currency).replace(BEGINNING, to_series_rows(own))
+
+
+def prices_digest(folder: Path, market: str) -> str | None:
+    """Return a text that changes whenever a market's written prices do."""
+    path = folder / PRICES.name / f"{market}.parquet"
+    return hashlib.sha256(path.read_bytes()).hexdigest() if path.exists() else None
 
 
 def connect(folder: Path) -> duckdb.DuckDBPyConnection:

@@ -19,10 +19,18 @@ class Snapshot(MemoryStore):
             f"SELECT '{table.name}' AS name, [{_quoted(table.tags)}] AS tags FROM {table.name}_series "
             "WHERE site = $1"
             for table in {SITES, *tables}
+            if not table.of_markets
         )
         for row in reader.records(" UNION ALL ".join(selects), [site]):
             self._next_id += 1
             self._add(Series(self._next_id - 1, TABLES[row["name"]], tuple(row["tags"]), self, _ANY_TIME))
+
+    def series(self, table: Table, *tags: str) -> Series:
+        """A market's prices are shown whole. Which of them were published by `until` is the market's rule."""
+        if table.of_markets and not self.has(table, *tags):
+            self._next_id += 1
+            self._add(Series(self._next_id - 1, table, tags, self, _ANY_TIME))
+        return super().series(table, *tags)
 
     def rows_between(self, series: Series, first: int, last: int) -> Rows:
         table = series.table

@@ -6,6 +6,12 @@ PING = "tuuli/in/-/ping"
 REJECTED = "tuuli/rejected"
 STATUS = "tuuli/status"
 ALERTS = "tuuli/out/+/alert/+"
+MARKET_KINDS = ("prices", "price-query")
+"""The kinds of input whose topic names a market, and not a site."""
+
+
+def is_of_market(topic: str) -> bool:
+    return topic.rpartition("/")[2] in MARKET_KINDS
 
 
 def input_topic(site: str, kind: str) -> str:
@@ -18,6 +24,10 @@ def state_topic(site: str) -> str:
 
 def ahead_topic(site: str) -> str:
     return f"tuuli/out/{site}/ahead"
+
+
+def bid_topic(site: str) -> str:
+    return f"tuuli/out/{site}/bid"
 
 
 def alert_topic(site: str, rule: str) -> str:
