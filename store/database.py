@@ -16,7 +16,7 @@ from ..config.problems import TuuliError
 from . import format as store_format
 from .arrow import to_arrow, to_series_rows
 from .backlog import Backlog
-from .failures import is_locked, plain_reason
+from .failures import CommitError, is_locked, plain_reason
 from .reader import LocalReader
 from .schema import Rows, Table, copied, joined, select
 from .series import MemoryStore, Series
@@ -37,10 +37,6 @@ class StoreBusyError(TuuliError):
     """Another service has the store."""
 
 
-class CommitError(TuuliError):
-    """The disk did not take the transaction. Call `Database.reopen`, then do the work again."""
-
-
 class Database(MemoryStore):
     """Changes gather in the series and notes, and `commit` writes them all or none.
 
@@ -48,7 +44,7 @@ class Database(MemoryStore):
     """
 
     def __init__(self, folder: Path) -> None:
-        super().__init__()
+        super().__init__(scratch_folder=folder)
         self.folder = folder
         self.lock = threading.RLock()
         self.reader = LocalReader(self._cursor)
@@ -92,7 +88,8 @@ class Database(MemoryStore):
 
     def load_recent(self, back_s: dict[Series, int]) -> None:
         """Read so many of each series' last seconds into memory, with one query for each table."""
-        for table, some in _by_table(one for one in back_s if one.stored_span and not one.changed).items():
+        unchanged = (one for one in back_s if one.stored_span and not (one.changed or one.patches))
+        for table, some in _by_table(unchanged).items():
             firsts = {one.id: one.stored_span[1] - back_s[one] for one in some if one.stored_span}
             found = self._read(f"""
                 SELECT rows.* FROM {table.name}_rows rows
@@ -116,7 +113,9 @@ class Database(MemoryStore):
 
     def commit(self, sites: list[str], save_backlog: bool = False) -> None:
         """Write what has changed in these sites' series and in the notes, and what InfluxDB lacks of it."""
-        changed = [series for site in sites for series in self.series_of(site) if series.changed]
+        changed = [
+            series for site in sites for series in self.series_of(site) if series.changed or series.patches
+        ]
         with self.lock:
             rewound = [self.backlog.rewind(series) for series in changed]
             save_backlog = any(rewound) or (save_backlog and self.backlog.unsaved)
@@ -125,8 +124,10 @@ class Database(MemoryStore):
             try:
                 self._connection.begin()
                 self._list_new_series([series for series in changed if series.id not in self._listed_series])
-                for table, of_table in _by_table(changed).items():
+                for table, of_table in _by_table(one for one in changed if not one.patches).items():
                     self._write(table, of_table)
+                for series in (one for one in changed if one.patches):
+                    self._write_patches(series)
                 self._write_notes()
                 if save_backlog:
                     self.backlog.save(self._connection)
@@ -160,6 +161,20 @@ class Database(MemoryStore):
             if len(found):
                 return int(found[0])
         return None
+
+    def row_counts(self, series: Series, first: int, last: int, every_s: int) -> Rows:
+        if not series.stored_span or max(first, series.stored_span[0]) > last:
+            return super().row_counts(series, first, last, every_s)
+        return self._read(f"""
+            SELECT ceil(time / {every_s})::BIGINT * {every_s} AS time, count(*) AS count
+            FROM {series.table.name}_rows WHERE series = {series.id} AND time BETWEEN {first} AND {last}
+            GROUP BY 1
+        """)
+
+    def swap_tags(self, one: Series, other: Series) -> None:
+        with self.lock:
+            super().swap_tags(one, other)
+        self._listed_series -= {one.id, other.id}
 
     def _read(self, sql: str) -> Rows:
         try:
@@ -209,7 +224,10 @@ class Database(MemoryStore):
     def _list_new_series(self, new: list[Series]) -> None:
         if new:
             names = [{"id": series.id, "table": series.table.name, "tags": series.tags} for series in new]
-            self._execute_with(pa.Table.from_pylist(names), "INSERT INTO series FROM given")
+            self._execute_with(
+                pa.Table.from_pylist(names),
+                "DELETE FROM series WHERE id IN (SELECT id FROM given); INSERT INTO series FROM given",
+            )
             self._listed_series.update(series.id for series in new)
 
     def _delete_outdated(self, table: Table, changed: list[Series]) -> None:
@@ -241,6 +259,19 @@ class Database(MemoryStore):
         if len(ids):
             arrow = to_arrow({name: rows[name] for name in columns})
             self._connection.from_arrow(arrow.__arrow_c_stream__()).insert_into(f"{table.name}_rows")
+
+    def _write_patches(self, series: Series) -> None:
+        table, patches = series.table, series.set_aside()
+        name, columns = f"{table.name}_rows", self._columns[table.name]
+        for first, last in patches.spans():
+            self._connection.execute(
+                f"DELETE FROM {name} WHERE series = {series.id} AND time BETWEEN {first} AND {last}"
+            )
+        for rows in (rows for rows in patches.new_rows(series) if len(rows["time"])):
+            rows = {"series": np.full(len(rows["time"]), series.id, np.int32)} | rows
+            store_format.widen(self._connection, table, columns, rows)
+            arrow = to_arrow({column: rows[column] for column in columns})
+            self._connection.from_arrow(arrow.__arrow_c_stream__()).insert_into(name)
 
     def _order(self, table: Table) -> str:
         is_issued = table is FORECASTS and "issued" in self._columns[table.name]

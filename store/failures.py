@@ -2,8 +2,14 @@
 
 import duckdb
 
+from ..config.problems import TuuliError
+
 # The last is how Windows says it, where DuckDB cannot find out who holds the file.
 _LOCKED = ("set lock on file", "already open", "different configuration", "used by another process")
+
+
+class CommitError(TuuliError):
+    """The disk did not take the transaction. Call `Database.reopen`, then do the work again."""
 
 
 def plain_reason(error: Exception) -> str:

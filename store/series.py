@@ -1,9 +1,12 @@
 """One series as the service works on it: its recent rows in memory, and what has changed in them."""
 
+import weakref
 from collections.abc import Iterator
+from pathlib import Path
 
 import numpy as np
 
+from .patches import Patches, RowSource, ScratchFile
 from .schema import Rows, Table, copied, is_blank, joined, select
 
 BEGINNING = -(2**40)
@@ -33,7 +36,10 @@ class Series:
         """Where the rows differ from the committed ones."""
         self.erased: Span | None = None
         """Where a public value has since turned unknown, which InfluxDB would not learn from a write."""
-        self._stored = stored
+        self.patches: Patches | None = None
+        """The uncommitted rows that have been moved out of memory."""
+        self._store = stored
+        self._stored: RowSource = stored
         self._tail = table.no_rows()
         self._tail_from = BEGINNING if span is None else span[1] + 1
         self._keep_s = 0
@@ -92,10 +98,10 @@ class Series:
         self._load_from(since)
         cut = self._tail["time"].searchsorted(since)
         old = select(self._tail, slice(cut, None)) if cut else self._tail
-        span = _difference(old, rows)
+        span = difference(old, rows)
         if span is None:
             return None
-        if len(old["time"]) and span[0] <= old["time"][-1] and (erased := self._erased(old, rows)):
+        if len(old["time"]) and span[0] <= old["time"][-1] and (erased := erased_span(self.table, old, rows)):
             self.erased = hull(self.erased, erased)
         self.changed = hull(self.changed, span)
         self._tail = joined(select(self._tail, slice(cut)), rows) if cut else rows
@@ -106,6 +112,31 @@ class Series:
         if span := hull(self.changed, self.stored_span) if self.stored_span else self.changed:
             self.changed, self.erased = span, span if self.table.public_fields else None
             self._tail, self._tail_from = self.table.no_rows(), BEGINNING
+
+    def set_aside(self, until: int | None = None) -> Patches:
+        """Free all the rows in memory. Those that have changed wait in `patches` for the commit.
+
+        Until the next call, reads show no row after `until`.
+        """
+        if self.patches is None:
+            self._stored = self.patches = Patches(self._store, self.stored_span, self._store.scratch_file())
+        if self.changed and self.changed[1] >= self._tail_from:
+            self.patches.put(max(self.changed[0], self._tail_from), self.changed[1], self.changed_rows())
+            self.stored_span = hull(self.stored_span, self.changed)
+        has_no_rows = self.is_empty and self.patches.until is None
+        self.patches.until, self._tail = until, self.table.no_rows()
+        self._tail_from = BEGINNING if has_no_rows or not self.stored_span else self.stored_span[1] + 1
+        return self.patches
+
+    def patch(self, first: int, last: int, rows: Rows) -> None:
+        """Make `rows` the rows from `first` to `last` without reading any. `changed` stays as it is."""
+        self.set_aside().put(first, last, rows)
+        self.stored_span = hull(self.stored_span, (first, last))
+        self._tail_from = self.stored_span[1] + 1
+
+    def row_counts(self, first: int, last: int, every_s: int) -> Rows:
+        """Return about how many rows a read would have to load, as `MemoryStore.row_counts` does."""
+        return self._stored.row_counts(self, first, min(last, self._tail_from - 1), every_s)
 
     def changed_rows(self) -> Rows:
         first, last = self.changed or (0, -1)
@@ -122,7 +153,8 @@ class Series:
     def committed(self) -> None:
         if self.changed:
             self.stored_span = None if self.is_empty else hull(self.stored_span, self.changed)
-        self.changed = self.erased = None
+        self.changed = self.erased = self.patches = None
+        self._stored = self._store
 
     def forget_before(self, time: int) -> None:
         """Free the committed rows that reads from `time` on will not reach."""
@@ -150,27 +182,15 @@ class Series:
     def _loaded_from(self, time: int) -> None:
         self._tail_from = time if self.stored_span and self.stored_span[0] < time else BEGINNING
 
-    def _erased(self, old: Rows, new: Rows) -> Span | None:
-        fields = self.table.public_fields
-        if not fields:
-            return None
-        lost = np.ones(len(old["time"]), dtype=bool)
-        if len(new["time"]):
-            match = np.minimum(new["time"].searchsorted(old["time"]), len(new["time"]) - 1)
-            lost = new["time"][match] != old["time"]
-            if floats := [f.name for f in fields if f.kind == "float" and not is_blank(old[f.name])]:
-                before, after = (np.isnan([rows[name] for name in floats]) for rows in (old, new))
-                lost |= (after[:, match] & ~before).any(axis=0)
-        times = old["time"][lost]
-        return (int(times[0]), int(times[-1])) if len(times) else None
-
 
 class MemoryStore:
     """The series of some sites, in memory alone. `Database` backs them with a file."""
 
-    def __init__(self) -> None:
+    def __init__(self, scratch_folder: Path | None = None) -> None:
         self._series: dict[str, dict[Table, dict[tuple[str, ...], Series]]] = {}
         self._next_id = 1
+        self._scratch_folder = scratch_folder
+        self._scratch: weakref.ref[ScratchFile] | None = None
 
     def series(self, table: Table, *tags: str) -> Series:
         try:
@@ -195,6 +215,23 @@ class MemoryStore:
     def sites(self) -> list[str]:
         return sorted(self._series)
 
+    def swap_tags(self, one: Series, other: Series) -> None:
+        """Give each of two series of a table the other's tags. No row has to be moved for that."""
+        spans = [span for series in (one, other) for span in (series.stored_span, series.changed) if span]
+        one.tags, other.tags = other.tags, one.tags
+        for series in (one, other):
+            self._add(series).set_aside()
+            # InfluxDB has the points under the former tags.
+            for span in spans:
+                series.changed = hull(series.changed, span)
+            series.erased = series.changed if series.table.public_fields else None
+
+    def scratch_file(self) -> ScratchFile:
+        """Return the one file that all uncommitted patches share."""
+        scratch = (self._scratch and self._scratch()) or ScratchFile(self._scratch_folder)
+        self._scratch = weakref.ref(scratch)
+        return scratch
+
     def _add(self, series: Series) -> Series:
         tables = self._series.setdefault(series.table.owner(series.tags), {})
         tables.setdefault(series.table, {})[series.tags] = series
@@ -208,8 +245,28 @@ class MemoryStore:
         """Return the time of the series' last committed row before `time`."""
         return None
 
+    def row_counts(self, series: Series, first: int, last: int, every_s: int) -> Rows:
+        """Return the `count` of committed rows in each period of `every_s` that has any, and its end."""
+        return {"time": np.empty(0, np.int64), "count": np.empty(0, np.int64)}
 
-def _difference(old: Rows, new: Rows) -> Span | None:
+
+def erased_span(table: Table, old: Rows, new: Rows) -> Span | None:
+    """Return the stretch in which `new` lacks a public value that `old` has."""
+    fields = table.public_fields
+    if not fields:
+        return None
+    lost = np.ones(len(old["time"]), dtype=bool)
+    if len(new["time"]):
+        match = np.minimum(new["time"].searchsorted(old["time"]), len(new["time"]) - 1)
+        lost = new["time"][match] != old["time"]
+        if floats := [f.name for f in fields if f.kind == "float" and not is_blank(old[f.name])]:
+            before, after = (np.isnan([rows[name] for name in floats]) for rows in (old, new))
+            lost |= (after[:, match] & ~before).any(axis=0)
+    times = old["time"][lost]
+    return (int(times[0]), int(times[-1])) if len(times) else None
+
+
+def difference(old: Rows, new: Rows) -> Span | None:
     """Return the stretch of time outside which the two hold the same rows."""
     old_time, new_time = old["time"], new["time"]
     shared = min(len(old_time), len(new_time))
