@@ -19,6 +19,8 @@ from .tables import TABLES
 
 FORMAT_VERSION = 3
 DATABASE_FILE = "tuuli.duckdb"
+LOCK_FILE = "service.lock"
+"""Whoever writes the store holds a lock on this file."""
 NOTES_FILE = "notes.parquet"
 """Marks a folder that `tuuli batch` wrote."""
 OLDER_SITES_NOTE = "sites_before_format_3"

@@ -16,6 +16,7 @@ from .database import Database
 from .influx import Influx, InfluxError
 from .lines import count_rows, line_protocol
 from .posting import Poster
+from .recovery.damage import DamageError
 from .schema import Table
 from .series import BEGINNING, Series
 from .site_stamp import ALL_TIME, STAMPED, SiteStamp
@@ -28,7 +29,7 @@ _ROW_S = 600  # a row every ten minutes, to judge the size of a part
 _ROUND_GAP_S = 0.02
 _SHORTEST_WAIT_S, _LONGEST_WAIT_S = 0.25, 30
 _TARGET_NOTE = "influxdb"
-_FAILURES = (InfluxError, duckdb.Error, OSError)
+_FAILURES = (InfluxError, DamageError, duckdb.Error, OSError)
 
 
 class Mirror:

@@ -1,16 +1,20 @@
 """Reading a store with SQL, wherever it is: in this process, in a file, or behind a running service."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Generator, Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
 from typing import Any
 
 import duckdb
 import pyarrow as pa
 
 from .arrow import to_rows
+from .recovery.damage import READ_ERRORS, DamageError, cause_of_damage
 from .schema import Rows, Table
 
 BATCH_ROWS = 100_000
+_NEVER = "1.0 TiB"
 
 
 class Reader(ABC):
@@ -50,11 +54,46 @@ class Reader(ABC):
 class LocalReader(Reader):
     """Safe to share between threads: each query gets a cursor of its own."""
 
-    def __init__(self, cursor: Callable[[], duckdb.DuckDBPyConnection]) -> None:
-        self._cursor = cursor
+    def __init__(self, cursor: Callable[[], duckdb.DuckDBPyConnection], folder: Path | None = None) -> None:
+        """`folder` is named in the error if the store turns out to be damaged."""
+        self._cursor, self._folder = cursor, folder
 
     def batches(self, sql: str, parameters: Sequence[Any] = ()) -> Iterator[pa.RecordBatch]:
         with self._cursor() as cursor:
-            result = cursor.sql(sql, params=list(parameters)).to_arrow_reader(BATCH_ROWS)
+            yield from _Cursor(cursor, self._folder).batches(sql, parameters)
+
+    @contextmanager
+    def as_of_now(self) -> Generator[Reader]:
+        """Yield a reader, for one thread, that sees none of the commits that follow its first query."""
+        with self._cursor() as cursor:
+            cursor.begin()
+            yield _Cursor(cursor, self._folder)
+
+    @contextmanager
+    def without_checkpoints(self) -> Generator[None]:
+        """Have commits only append to the log meanwhile, so that the file can be copied."""
+        with self._cursor() as cursor:
+            [(usual,)] = cursor.execute("SELECT current_setting('checkpoint_threshold')").fetchall()
+            cursor.execute(f"SET checkpoint_threshold = '{_NEVER}'")
+        try:
+            yield
+        finally:
+            # Of two copies at once, the first sets it back. The second starts again after a checkpoint.
+            if usual != _NEVER:
+                with self._cursor() as cursor:
+                    cursor.execute(f"SET checkpoint_threshold = '{usual}'")
+
+
+class _Cursor(Reader):
+    def __init__(self, cursor: duckdb.DuckDBPyConnection, folder: Path | None) -> None:
+        self._cursor, self._folder = cursor, folder
+
+    def batches(self, sql: str, parameters: Sequence[Any] = ()) -> Iterator[pa.RecordBatch]:
+        try:
+            result = self._cursor.sql(sql, params=list(parameters)).to_arrow_reader(BATCH_ROWS)
             yield pa.record_batch([pa.nulls(0, field.type) for field in result.schema], schema=result.schema)
             yield from result
+        except READ_ERRORS as error:
+            if cause := cause_of_damage(error):
+                raise DamageError(self._folder, cause) from None
+            raise

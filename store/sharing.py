@@ -1,4 +1,4 @@
-"""How a command reaches the service that holds a store: for queries, a backup's pause and admin requests.
+"""How a command reaches the service that holds a store: for queries, backups, admin requests and reloads.
 
 DuckDB lets only one process open the file, so the service listens on a loopback port. The address file in
 the store's folder has the port and a secret: whoever may read the folder may ask.
@@ -15,7 +15,7 @@ import socket
 import socketserver
 import threading
 from collections.abc import Callable, Generator, Iterator, Sequence
-from contextlib import AbstractContextManager, contextmanager, suppress
+from contextlib import contextmanager, suppress
 from dataclasses import asdict, dataclass
 from io import BufferedIOBase
 from pathlib import Path
@@ -25,11 +25,13 @@ import duckdb
 import pyarrow as pa
 
 from ..config.problems import TuuliError
-from .reader import Reader
+from .reader import LocalReader, Reader
+from .recovery.damage import READ_ERRORS, DamageError
 
 ADDRESS_FILE = "service.json"
 _LONGEST_REQUEST = 8_000_000
-_LONGEST_PAUSE_S = 3600
+_PATIENCE_S = 3600
+"""A command that stalls for this long is hung up on."""
 
 
 @dataclass(frozen=True)
@@ -47,17 +49,26 @@ class ServiceReader(Reader):
 
     def batches(self, sql: str, parameters: Sequence[Any] = ()) -> Iterator[pa.RecordBatch]:
         with self._request({"sql": sql, "parameters": list(parameters)}) as reply:
-            yield from pa.ipc.open_stream(reply)
-            _expect_success(reply)
+            yield from _read_rows(reply)
 
     @contextmanager
-    def paused(self) -> Generator[None]:
-        """Keep the service from committing, so that its files can be copied."""
-        with self._request({"pause": True}) as reply:
+    def without_checkpoints(self) -> Generator[None]:
+        """Have the service only append to its log meanwhile, so that its files can be copied."""
+        with self._request({"no_checkpoints": True}):
             yield
-            reply.write(b"\n")
-            reply.flush()
-            _expect_success(reply)
+
+    @contextmanager
+    def as_of_now(self) -> Generator[Reader]:
+        """Yield a reader that sees none of the commits that follow its first query."""
+        with self._request({"as_of_now": True}) as stream:
+            yield _Session(stream)
+
+    def ask_to_reload(self, text: str) -> str:
+        """Block until the service has dealt with the request, and return its answer."""
+        with self._request({"reload": text}) as reply:
+            if not (answer := reply.readline()):
+                raise TuuliError("the service is of an earlier release, and cannot reload; restart it")
+            return answer.decode()
 
     def submit_admin_request(self, text: str) -> None:
         """Block until the service has dealt with the request. The answer is then in the store's notes."""
@@ -86,6 +97,19 @@ class ServiceReader(Reader):
         return False
 
 
+class _Session(Reader):
+    """Several queries on one connection, each read to its end before the next."""
+
+    def __init__(self, stream: BufferedIOBase) -> None:
+        self._stream = stream
+
+    def batches(self, sql: str, parameters: Sequence[Any] = ()) -> Iterator[pa.RecordBatch]:
+        self._stream.write(json.dumps({"sql": sql, "parameters": list(parameters)}).encode() + b"\n")
+        self._stream.flush()
+        _expect_success(self._stream)
+        yield from _read_rows(self._stream)
+
+
 def running_service(folder: Path) -> ServiceReader | None:
     """Return a reader for the service on this store, or None. A killed service leaves its address behind."""
     address = _read_address(folder)
@@ -103,30 +127,38 @@ def _read_address(folder: Path) -> ServiceAddress | None:
 @contextmanager
 def shared(
     folder: Path,
-    reader: Reader,
-    commits: AbstractContextManager[Any],
+    reader: LocalReader,
     broker: str,
     on_admin_request: Callable[[str], None] = lambda text: None,
+    on_reload: Callable[[str], str] = lambda text: "{}",
 ) -> Generator[None]:
-    """Answer other processes until the context ends. A backup holds `commits` while it copies."""
+    """Answer other processes until the context ends. None of them can hold up a commit."""
     secret = secrets.token_hex(24)
 
     class Handler(socketserver.StreamRequestHandler):
-        timeout = _LONGEST_PAUSE_S
+        timeout = _PATIENCE_S
         disable_nagle_algorithm = True
 
         def handle(self) -> None:
-            with suppress(OSError, ValueError, TypeError, KeyError):
+            with suppress(OSError, ValueError, TypeError, KeyError, duckdb.Error):
                 request = json.loads(self.rfile.readline(_LONGEST_REQUEST))
                 if not hmac.compare_digest(request["secret"], secret):
                     _send_status(self.wfile, "wrong secret")
                 elif "sql" in request:
                     _answer(reader, request["sql"], request["parameters"], self.wfile)
-                elif "pause" in request:
-                    with commits:
+                elif "no_checkpoints" in request:
+                    with reader.without_checkpoints():
                         _send_status(self.wfile)
                         self.rfile.readline()
+                elif "as_of_now" in request:
+                    with reader.as_of_now() as frozen:
                         _send_status(self.wfile)
+                        while query := json.loads(self.rfile.readline(_LONGEST_REQUEST) or "null"):
+                            _answer(frozen, query["sql"], query["parameters"], self.wfile)
+                elif "reload" in request:
+                    answer = on_reload(str(request["reload"]))
+                    _send_status(self.wfile)
+                    self.wfile.write(answer.encode() + b"\n")
                 else:
                     if "admin" in request:
                         on_admin_request(str(request["admin"]))
@@ -166,19 +198,29 @@ def _answer(reader: Reader, sql: str, parameters: list[Any], out: BufferedIOBase
             writer.write_batch(first)
             for batch in batches:
                 writer.write_batch(batch)
-    except (duckdb.Error, pa.ArrowException) as error:
+    except DamageError as error:
+        _send_status(out, str(error), damage=error.cause)
+    except READ_ERRORS as error:
         _send_status(out, str(error))
     else:
         _send_status(out)
 
 
-def _send_status(out: BufferedIOBase, error: str | None = None) -> None:
-    out.write(json.dumps({"error": error}).encode() + b"\n")
+def _send_status(out: BufferedIOBase, error: str | None = None, damage: str | None = None) -> None:
+    out.write(json.dumps({"error": error, "damage": damage}).encode() + b"\n")
+
+
+def _read_rows(reply: BufferedIOBase) -> Iterator[pa.RecordBatch]:
+    yield from pa.ipc.open_stream(reply)
+    _expect_success(reply)
 
 
 def _expect_success(reply: BufferedIOBase) -> None:
     line = reply.readline(_LONGEST_REQUEST)
     if not line:
         raise ConnectionError("the reply was cut short")
-    if error := json.loads(line)["error"]:
+    status = json.loads(line)
+    if cause := status.get("damage"):
+        raise DamageError(None, cause)
+    if error := status["error"]:
         raise TuuliError(f"the service that holds the store could not answer: {error}")

@@ -13,6 +13,7 @@ import orjson
 from fastapi import Request, Response
 
 from ..config.problems import UsageError
+from ..store.recovery.damage import DamageError
 from .monitor import Monitor
 
 log = logging.getLogger(__name__)
@@ -40,6 +41,8 @@ class Answers:
         except UsageError as error:
             # The reports name a command's options, which are the parameters here.
             return json_reply({"error": re.sub(r"--(from|to|site)\b", r"\1", str(error))}, 400)
+        except DamageError as error:
+            return json_reply({"error": str(error)}, 503)
         except (duckdb.OperationalError, duckdb.FatalException) as error:
             log.debug("Cannot answer %s: %s", request.url.path, error)
             return json_reply({"error": "the store cannot be read just now; see /healthz"}, 503)

@@ -139,9 +139,7 @@ class Service:
         )
         write_proof.remove_all(self._folder)
         broker = self.mqtt.url or ""
-        stack.enter_context(
-            shared(self._folder, store.reader, store.lock, broker, scheduler.submit_admin_request)
-        )
+        stack.enter_context(shared(self._folder, store.reader, broker, scheduler.submit_admin_request))
         loops = self._consumer.run(), self._collector.run(), scheduler.run(), self._gather_live_warnings()
         self._tasks = [asyncio.create_task(loop) for loop in loops]
         stack.push_async_callback(self._stop_tasks)

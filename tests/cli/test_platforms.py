@@ -96,7 +96,7 @@ def test_a_backup_is_whole_where_the_services_file_cannot_be_read(tmp_path, monk
     folder = fill(tmp_path / "store", wind([5, 6, 7] * 50), wind([8, 9], site="barn"))
     expected = contents(folder)
     monkeypatch.setattr(shutil, "copyfile", refuse)
-    with Database(folder) as store, shared(folder, store.reader, store.lock, "mqtt://x"):
+    with Database(folder) as store, shared(folder, store.reader, "mqtt://x"):
         back_up(folder, tmp_path / "copy")
     assert_same(contents(tmp_path / "copy"), expected)
     assert_same(contents(fill(tmp_path / "copy", wind([4], 200))), contents(fill(folder, wind([4], 200))))

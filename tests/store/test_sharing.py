@@ -12,7 +12,7 @@ from tuuli.store.sharing import ADDRESS_FILE, ServiceReader, running_service, sh
 def service(tmp_path):
     with (
         Database(fill(tmp_path, wind([5, 6]))) as store,
-        shared(tmp_path, store.reader, store.lock, "mqtt://x"),
+        shared(tmp_path, store.reader, "mqtt://x"),
     ):
         yield running_service(tmp_path)
 
