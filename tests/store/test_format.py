@@ -106,7 +106,10 @@ def test_a_file_that_is_no_store_is_refused_in_plain_words(tmp_path):
     (tmp_path / DATABASE_FILE).write_bytes(b"not a database" * 1000)
     with pytest.raises(TuuliError, match="cannot open the store"):
         fill(tmp_path)
-    with pytest.raises(TuuliError, match="cannot read the store"), open_store(tmp_path):
+    with (
+        pytest.raises(TuuliError, match=r"has lost its beginning.*tuuli store restore"),
+        open_store(tmp_path),
+    ):
         pass
 
 
