@@ -1,18 +1,20 @@
 """From all that a site's weather forecasts say of an hour to the quantiles of its power.
 
-The features and the settings were chosen on the year 2012 of GEFCom2014.
+Two learners answer, a few networks and a forest. They err in different ways, so the average of their
+quantiles is better than either. The features and the settings were chosen on the year 2012 of GEFCom2014.
 """
 
 import base64
 import json
 from collections.abc import Generator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
 
 from ..arrays import DAY_S, HOUR_S, Floats, Times
 from . import network
+from .forest import Forest, Growing
 from .known_forecasts import Source, Weather, forecast_at
 from .network import LEVELS, Network, Singles, Training
 from .trailing import time_of_day
@@ -27,6 +29,8 @@ _EPOCHS, _MOST_DRAWS = 6, 80_000
 # is given smaller counts for less: only the sources that follow the site best get their full say.
 _MAIN = np.array([1, 1.7, 1.7, *[0.6] * 6, 0.5, 0.5])
 _MINOR = np.array([0.4, 0.2, 0.2, *[0.15] * 6, 0.1, 0.2])
+_GROWING = Growing(trees=50, cases=8000, least_leaf=8, tried=0.5, judged=256, kept=4)
+_FOREST_SHARE = 0.45
 
 
 def describe(source: Source, asked: Times, end: Times) -> Floats:
@@ -53,23 +57,32 @@ def describe(source: Source, asked: Times, end: Times) -> Floats:
 
 @dataclass(frozen=True)
 class SiteModel:
-    """A few networks, and how their inputs are scaled."""
+    """A few networks and a forest, and how their inputs are scaled."""
 
     sources: dict[str, tuple[float, float, bool]]
     """By name: the mean and the spread of its values, and whether it is among the main ones."""
     networks: list[Network]
     unit_w: float
     """The power that an answer of 1 stands for, at a site whose rating is not known."""
+    forest: Forest | None = None
+    """None in a fit that an earlier release stored."""
 
     def quantiles(self, weather: Weather, asked: Times, end: Times) -> Floats:
         """A row for each hour, with a column for each of LEVELS; NaN where no main source speaks of it."""
         blocks = {name: describe(weather[name], asked, end) for name in self.sources if name in weather}
-        said = np.zeros(len(end), np.bool_)
-        for name, block in blocks.items():
-            said |= ~np.isnan(block[:, 0]) & self.sources[name][2]
+        main = [name for name, (_, _, is_main) in self.sources.items() if is_main]
+        speaking = np.zeros(len(end), np.int64)
+        for name in blocks.keys() & main:
+            speaking += ~np.isnan(blocks[name][:, 0])
+        said = speaking > 0
         result = np.full((len(end), len(LEVELS)), np.nan)
         features = self._features({name: block[said] for name, block in blocks.items()}, end[said])
         result[said] = network.predict(self.networks, features)
+        if self.forest:
+            # The networks were trained to do without a source. A tree would take silence for a usual wind.
+            whole = speaking == len(main)
+            by_forest = self.forest.predict(self._forest_features(features[whole[said]]))
+            result[whole] = (1 - _FOREST_SHARE) * result[whole] + _FOREST_SHARE * by_forest
         return result
 
     def _features(self, blocks: dict[str, Floats], end: Times) -> Singles:
@@ -83,6 +96,22 @@ class SiteModel:
                 features[:, _CLOCK + _BLOCK * place :][:, :_BLOCK] = scaled
         return features
 
+    def _forest_features(self, features: Singles) -> Singles:
+        """Return the networks' features together with some sums of them, which a tree cannot form itself.
+
+        The sums are each main source's level an hour before, an hour after and over the hours around, and
+        the mean of that last level over the main sources.
+        """
+        neighbours, smoothed = [], []
+        for place, (_, _, is_main) in enumerate(self.sources.values()):
+            if is_main:
+                block = features[:, _CLOCK + _BLOCK * place :][:, :_BLOCK] / _MAIN
+                level, before, earlier, after, later = block[:, [0, 3, 4, 6, 7]].T
+                neighbours += [level + before, level + after]
+                smoothed.append(level + (before + earlier + after + later) / 5)
+        sums = (*neighbours, *smoothed, sum(smoothed) / len(smoothed))
+        return np.column_stack((features, *sums)).astype(np.float32)
+
     @classmethod
     def fitted(
         cls,
@@ -94,7 +123,8 @@ class SiteModel:
     ) -> Generator[None, None, Self]:
         """Go on from the `earlier` model with these hours' power, as a `share` of the unit.
 
-        It yields before each network, which takes a fraction of a second.
+        The networks go on from their earlier weights, and the forest is grown anew. It yields after every
+        fraction of a second.
         """
         follows = {name: _correlation(block[:, 0], share) for name, block in sorted(blocks.items())}
         main = sorted(follows, key=lambda name: -follows[name])[:_MAIN_SOURCES]
@@ -114,7 +144,8 @@ class SiteModel:
             yield
             start, seed = model._starting_from(earlier, number), abs(int(end[-1])) + number
             model.networks.append(network.train(start, features, share, edges, draws, seed, how))
-        return model
+        forest = yield from Forest.grown(model._forest_features(features), share, abs(int(end[-1])), _GROWING)
+        return replace(model, forest=forest)
 
     def _starting_from(self, earlier: "SiteModel | None", number: int) -> Network:
         fresh = network.untrained(_CLOCK + _BLOCK * len(self.sources), number)
@@ -132,7 +163,10 @@ class SiteModel:
         """With the weights at half precision."""
         weights = np.concatenate([matrix.ravel() for one in self.networks for matrix in one]).astype("<f2")
         packed = base64.b64encode(weights.tobytes()).decode()
-        return json.dumps({"sources": self.sources, "unit_w": self.unit_w, "weights": packed})
+        forest = self.forest.to_text() if self.forest else None
+        return json.dumps(
+            {"sources": self.sources, "unit_w": self.unit_w, "weights": packed, "forest": forest}
+        )
 
     @classmethod
     def from_json(cls, text: str) -> Self:
@@ -144,9 +178,9 @@ class SiteModel:
             Network(*(part.reshape(shape) for part, shape in zip(np.split(own, edges), shapes, strict=True)))
             for own in weights.reshape(-1, size)
         ]
-        return cls(
-            {name: tuple(scale) for name, scale in stored["sources"].items()}, networks, stored["unit_w"]
-        )
+        sources = {name: tuple(scale) for name, scale in stored["sources"].items()}
+        forest = Forest.from_text(stored["forest"]) if stored.get("forest") else None
+        return cls(sources, networks, stored["unit_w"], forest)
 
 
 def _correlation(values: Floats, share: Floats) -> float:

@@ -20,14 +20,19 @@ DAY_ENERGY = Table("day_energy", ("site", "day"), tuple(map(Field, ("expected_wh
 """At the newest forecast's issue: the wind energy still to come "today", and that of "tomorrow"."""
 
 LEARNED_POWER = Table(
-    "learned_power", ("site", "horizon"), tuple(Field(name, public=False) for name in POWER_FIELDS)
+    "learned_power",
+    ("site", "horizon"),
+    tuple(Field(name, public=False) for name in (*POWER_FIELDS, "log_lower_width", "log_upper_width")),
 )
-"""The `learned` forecast for the interval that ends at each time."""
+"""The `learned` forecast for the interval that ends at each time.
+
+Rows at the `day-ahead` horizon also keep the widths that their band had, from which the next day's go on.
+"""
 
 BELIEFS = Table("beliefs", ("site", "subject"), (Field("state", "text", public=False),))
 """Checkpoints of what has been learned about a load or a horizon."""
 
 FITS = Table("fits", ("site",), (Field("state", "text", public=False),))
-"""The networks that turn a site's weather forecasts into power, each from the time at which it holds."""
+"""The models that turn a site's weather forecasts into power, each from the time at which it holds."""
 
 TABLES = (AHEAD, DAY_ENERGY, LEARNED_POWER, BELIEFS, FITS)

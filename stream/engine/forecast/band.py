@@ -1,6 +1,6 @@
-"""The quantiles around the mean: a shape, and a width that is learned from how often the band holds.
+"""The quantiles around the mean: a shape, and for each side a width that is learned from its misses.
 
-The shape is the networks' own where there are networks, and else a usual one. Each has its own width.
+The shape is the fit's own where there is a fit, and else a usual one. Each shape has its own widths.
 """
 
 import numpy as np
@@ -29,12 +29,12 @@ def learn(
         )
         return np.where(np.isnan(network_w[part]), usual_w, network_w[part])
 
-    has_network, width = ~np.isnan(network_w[:, 0]), np.ones(len(mean_w))
+    has_network, width = ~np.isnan(network_w[:, 0]), np.ones((len(mean_w), 2))
     expected_shape_w = shape_w(expected_w, slice(None))
     for name, own in (("usual width", ~has_network), ("network width", has_network)):
         if own.any():
             bands = _bands(cases, expected_w, expected_shape_w, np.where(own, cases.actual_w, np.nan))
-            width = np.where(own[new], checkpoints.widths(name, bands, cases.issued[new]), width)
+            width = np.where(own[new, None], checkpoints.widths(name, bands, cases.issued[new]), width)
     return spread.quantiles_w(mean_w, shape_w(mean_w, new), width, cases.top_w[new])
 
 
@@ -45,10 +45,12 @@ def learn_far_width(cases: HorizonCases, checkpoints: Checkpoints) -> None:
         checkpoints.widths("far width", bands, cases.issued[:0])
 
 
-def width(checkpoints: Checkpoints, step: Times, issue: Ints, has_network: Flags) -> Floats:
-    """Return the band's width for each row, as it was learned before its `step[issue]`."""
-    usual, network = (checkpoints.width_before(f"{name} width", step)[issue] for name in ("usual", "network"))
-    return np.where(has_network, network, usual)
+def widths(checkpoints: Checkpoints, step: Times, issue: Ints, has_network: Flags) -> Floats:
+    """Return the band's lower and upper width for each row, as learned before its `step[issue]`."""
+    usual, network = (
+        checkpoints.widths_before(f"{name} width", step)[issue] for name in ("usual", "network")
+    )
+    return np.where(has_network[:, None], network, usual)
 
 
 def _bands(cases: HorizonCases, mean_w: Floats, shape_w: Floats, actual_w: Floats) -> spread.Bands:

@@ -13,7 +13,7 @@ import numpy as np
 
 from ....analytics.arrays import DAY_S, HOUR_S, Flags, Floats, Times
 from ....analytics.forecasting.learning import Cases, Model, Questions, learn
-from ....analytics.forecasting.spread import UNTRIED, Bands, track_width
+from ....analytics.forecasting.spread import UNTRIED, Bands, track_widths
 from ....analytics.scoring.pairing import interval_ends
 from ....store.schema import joined, select
 from ....store.series import BEGINNING
@@ -54,11 +54,11 @@ class Checkpoints:
         return answers
 
     def widths(self, name: str, bands: Bands, issued: Times) -> Floats:
-        """Learn from the bands, and return that kind's width at each time, by the cases known then."""
+        """Learn from the bands, and return both sides' widths at each time, by the cases known then."""
         new = Bands._make(column[bands.known.searchsorted(self.after, side="right") :] for column in bands)
-        states = track_width(self._width(name), new)
+        states = track_widths(self._width_state(name), new)
         self._widths[name] = states[new.known.searchsorted(self._stops, side="right")]
-        return np.exp(states[new.known.searchsorted(issued, side="right"), 0])
+        return np.exp(states[new.known.searchsorted(issued, side="right"), :2])
 
     def is_at_hand(self, time: Times) -> bool:
         """Whether all these ascending times lie within the six hours after this checkpoint."""
@@ -70,17 +70,19 @@ class Checkpoints:
             return np.tile(self._belief(name, model)[0], (len(time), 1))
         return self._learned[name][1][self._stops.searchsorted(time) - 1, 0]
 
-    def width_before(self, name: str, time: Times) -> Floats:
-        """Return, for each time, the width that a kind of band had at the start of its six hours."""
+    def widths_before(self, name: str, time: Times) -> Floats:
+        """Return, for each time, the widths that a kind of band had at the start of its six hours."""
         if name not in self._widths:
-            return np.exp(np.full(len(time), self._width(name)[0]))
-        return np.exp(self._widths[name][self._stops.searchsorted(time) - 1, 0])
+            return np.exp(np.tile(self._width_state(name)[:2], (len(time), 1)))
+        return np.exp(self._widths[name][self._stops.searchsorted(time) - 1, :2])
 
     def _belief(self, name: str, model: Model) -> Floats:
         return _unpacked(self._resumed[name], len(model.weights)) if name in self._resumed else model.prior
 
-    def _width(self, name: str) -> Floats:
-        return np.array(self._resumed.get(name, UNTRIED))
+    def _width_state(self, name: str) -> Floats:
+        state = np.array(self._resumed.get(name, UNTRIED))
+        # Earlier releases stored one width for both sides.
+        return state if len(state) == len(UNTRIED) else state[[0, 0, 1]]
 
     def save(self) -> None:
         if len(self._stops) and self._stops[-1] == self.after == self._series.newest:
@@ -106,7 +108,7 @@ class Checkpoints:
             for name, (model, checkpoints) in self._learned.items()
             if not np.array_equal(checkpoints[stop], model.prior)
         }
-        widths = {name: states[stop].tolist() for name, states in self._widths.items() if states[stop, 1]}
+        widths = {name: states[stop].tolist() for name, states in self._widths.items() if states[stop, 2]}
         return json.dumps(self._resumed | learned | widths, sort_keys=True)
 
 

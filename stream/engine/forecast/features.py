@@ -16,7 +16,7 @@ from ....store.schema import Rows
 from ....store.series import BEGINNING
 from ..site import Site
 from .demand_and_sun import LOOK_BACK_S
-from .fit import network_quantiles_w, teaches
+from .fit import fitted_quantiles_w, teaches
 from .weather import weather_from
 
 RECENT_S = 3 * HOUR_S
@@ -109,9 +109,9 @@ def weather_features(
     """Return what was forecast, by each issue time, for the interval up to `end` and the step up to `now`."""
     interval_s = persistence_interval_s(site.step_s)
     curve = power_forecast.curve_features(weather, site.turbine, issued, now, end, interval_s, unit_w)
-    quantiles_w = network_quantiles_w(site, weather, issued, end)
+    quantiles_w = fitted_quantiles_w(site, weather, issued, end)
     _, firsts, own = np.unique(issued, return_index=True, return_inverse=True)
-    now_w = spread.mean_of(network_quantiles_w(site, weather, issued[firsts], now[firsts]))[own]
+    now_w = spread.mean_of(fitted_quantiles_w(site, weather, issued[firsts], now[firsts]))[own]
     network_w = spread.mean_of(quantiles_w)
     ahead, here = np.clip((network_w / unit_w, now_w / unit_w), -LARGEST, LARGEST)
     features = np.column_stack(

@@ -1,8 +1,10 @@
-"""Fitting a site's networks at fixed points of the data's own time, and asking them."""
+"""Fitting a site's networks and forest at fixed points of the data's own time, and asking them."""
 
 import json
+from collections.abc import Callable
 from datetime import UTC, datetime
 from functools import lru_cache
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -12,7 +14,7 @@ from ....analytics.forecasting.network import LEVELS
 from ....analytics.forecasting.site_model import REACH_S, SiteModel, describe
 from ....analytics.scoring.pairing import interval_ends, interval_means, persistence_interval_s
 from ....store.schema import Rows, joined
-from ....store.series import BEGINNING
+from ....store.series import BEGINNING, Series
 from ....store.tables import FORECASTS
 from ....store.tables.forecasting import FITS
 from ..site import Site
@@ -25,6 +27,8 @@ _FIRST_DAYS, _FIRST_WITHIN_S = 14, 60 * DAY_S
 _REMEMBERED_S, _PIECE_S = 730 * DAY_S, 30 * DAY_S
 _LEADS_S = HOUR_S * np.array([1, 3, 6, 12, 24, 36, 48, 96])
 _LEAST_NEW_HOURS = 24
+_DECODED: WeakKeyDictionary[Series, Callable[[str], SiteModel]] = WeakKeyDictionary()
+"""For each site's fits, a cache of the last two that were asked. A decoded fit takes about a megabyte."""
 
 
 def teaches(site: Site, steps: Rows) -> Flags:
@@ -62,22 +66,22 @@ def refit(site: Site, since: int, now: int) -> Work[int | None]:
     return changed
 
 
-def network_quantiles_w(site: Site, weather: Weather, issued: Times, end: Times) -> Floats:
+def fitted_quantiles_w(site: Site, weather: Weather, issued: Times, end: Times) -> Floats:
     """Return each hour's quantiles by the fit that stood at its issue time; NaN where there was none."""
     result = np.full((len(end), len(LEVELS)), np.nan)
     if not len(end) or (series := site.find(FITS)) is None:
         return result
     fits = joined(series.last_before(int(issued[0]) + 1), series.between(int(issued[0]) + 1, int(issued[-1])))
     edges, rated_w = [*issued.searchsorted(fits["time"]).tolist(), len(end)], site.rating_w(issued)
+    decoded = _DECODED.setdefault(series, lru_cache(maxsize=2)(_stored_model))
     for state, first, last in zip(fits["state"], edges, edges[1:], strict=False):
         if first < last:
-            model, own = _stored_model(state), slice(first, last)
+            model, own = decoded(state), slice(first, last)
             unit_w = np.where(np.isnan(rated_w[own]), model.unit_w, rated_w[own])
             result[own] = model.quantiles(weather, issued[own], end[own]) * unit_w[:, None]
     return result
 
 
-@lru_cache(maxsize=256)
 def _stored_model(state: str) -> SiteModel:
     return SiteModel.from_json(json.loads(state)["model"])
 

@@ -103,7 +103,7 @@ class SiteForecast:
         share, width, far_width = self._between_anchors(present, said, lead_s, has_network)
         # Beyond the last anchor the present fades, and the networks forecast alone.
         kept = np.where(has_network, np.exp(-np.maximum(lead_s - DAY_S, 0) / _FADES_S), 1.0)
-        width = kept * width + (1 - kept) * far_width
+        width = kept[:, None] * width + (1 - kept[:, None]) * far_width
         blended_w = np.where(has_network, kept * share * unit_w + (1 - kept) * said.mean_w, share * unit_w)
         mean_w = np.clip(np.where(np.isnan(share), said.mean_w, blended_w), 0, top_w)
         usual_w = spread.usual_shape(mean_w, top_w, lead_s, is_said, np.arange(len(LEVELS)))
@@ -122,13 +122,13 @@ class SiteForecast:
     def _between_anchors(
         self, present: Floats, said: WeatherFeatures, lead_s: Times, has_network: Flags
     ) -> tuple[Floats, Floats, Floats]:
-        """Return the mean as a share of the unit, the band's width, and the band's width past 24 hours."""
+        """Return the mean as a share of the unit, the band's widths, and its widths past 24 hours."""
         site, hours, interval_s = self._site, self.end.shape[1], persistence_interval_s(self._site.step_s)
         anchors_s, horizons = [anchor.lead_s for anchor in _ANCHORS], learned_horizons(site)
         # With no measurement, every hour is as far as the last anchor.
         lead_s = np.where(np.isnan(present[:, 0]), anchors_s[-1], lead_s)
-        (share, width), step = np.zeros((2, len(lead_s))), np.maximum.accumulate(self.present.step)
-        far_width = np.ones(len(lead_s))
+        share, step = np.zeros(len(lead_s)), np.maximum.accumulate(self.present.step)
+        width, far_width = np.zeros((len(lead_s), 2)), np.ones((len(lead_s), 2))
         for place, anchor_s in enumerate(anchors_s):
             weight = np.interp(np.log(lead_s), np.log(anchors_s), np.eye(len(anchors_s))[place])
             own = np.flatnonzero(weight)
@@ -139,9 +139,9 @@ class SiteForecast:
             share[own] += weight[own] * blend.share(
                 checkpoints, anchor_s, interval_s, step, own // hours, plain, said.features[own]
             )
-            width[own] += weight[own] * band.width(checkpoints, step, own // hours, has_network[own])
+            width[own] += weight[own, None] * band.widths(checkpoints, step, own // hours, has_network[own])
             if anchor_s == anchors_s[-1]:
-                far_width = np.repeat(checkpoints.width_before("far width", step), hours)
+                far_width = np.repeat(checkpoints.widths_before("far width", step), hours, axis=0)
         return share, width, far_width
 
 

@@ -5,6 +5,7 @@ import numpy as np
 from ....analytics.arrays import DAY_S
 from ....analytics.scoring.pairing import persistence_interval_s
 from ....analytics.scoring.quantiles import SCORED_LEVELS, Quantiles
+from ....config.horizons import Horizon
 from ....config.names import LEARNED
 from ....store.tables import BALANCE, ERRORS, FORECASTS
 from ....store.tables.forecasting import BELIEFS, FITS, LEARNED_POWER
@@ -31,12 +32,15 @@ def update(site: Site, since: int) -> Work[None]:
     if newest // interval_s * interval_s >= since:
         scorer = Scorer(site, since)
         for horizon in fixed_horizons(site):
-            made = site.series(LEARNED_POWER, horizon.name).read(since)
-            band = Quantiles(
-                SCORED_LEVELS, np.column_stack([made[name] for name in ("p10_w", "p50_w", "p90_w")])
-            )
-            length_s = np.full(len(made["time"]), interval_s)
-            scorer.score(LEARNED, horizon, made["time"], length_s, made["power_w"], quantiles=band)
+            score_learned(site, scorer, horizon, interval_s)
+
+
+def score_learned(site: Site, scorer: Scorer, horizon: Horizon, interval_s: int) -> None:
+    """Score the stored forecasts at one horizon, which are for intervals of this length."""
+    made = site.series(LEARNED_POWER, horizon.name).read(scorer.since)
+    band = Quantiles(SCORED_LEVELS, np.column_stack([made[name] for name in ("p10_w", "p50_w", "p90_w")]))
+    length_s = np.full(len(made["time"]), interval_s)
+    scorer.score(LEARNED, horizon, made["time"], length_s, made["power_w"], quantiles=band)
 
 
 STAGE = Stage(
