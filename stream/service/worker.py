@@ -4,11 +4,12 @@ import contextlib
 import time
 from collections import defaultdict
 
-from ...ingest.batches import Sample, SiteInfo
+from ...ingest.batches import Prices, Sample, SiteInfo
 from ...ingest.equipment import status
 from ...ingest.mqtt.decoding import Decoded, RefusedError, site_of
 from ...ingest.mqtt.link import Received
 from ...ingest.mqtt.messages import QueryMessage
+from ...ingest.mqtt.topics import is_of_market
 from ..engine.engine import Engine, Transaction
 from ..engine.stage import Work
 from ..outputs.alerting import Silence, notify, wall_clock_rules
@@ -113,19 +114,26 @@ class Worker:
         return [(one.message, self._accept_message(transaction, one, result)) for one in ours]
 
     def _is_ours(self, topic: str) -> bool:
+        """Prices are for every share, since the sites of one market may be spread over them."""
         settings = self.engine.settings
-        return settings.share is None or (site := site_of(topic)) is None or settings.takes(site)
+        return (
+            settings.share is None
+            or is_of_market(topic)
+            or (site := site_of(topic)) is None
+            or settings.takes(site)
+        )
 
     def _accept_message(self, transaction: Transaction, arrival: Arrival, result: CommitResult) -> Decoded:
         decoded = arrival.decoded()
         batch = decoded.content
         if batch is not None and not isinstance(batch, QueryMessage):
             decoded.content = None
-            if arrival.message.retained and self._admin.was_removed(batch):
+            if arrival.message.retained and not isinstance(batch, Prices) and self._admin.was_removed(batch):
                 return decoded
             try:
                 transaction.accept(batch, decoded.replayed)
                 result.rows += 0 if isinstance(batch, SiteInfo) else len(batch.time)
+                result.changed |= isinstance(batch, Prices)
             except RefusedError as error:
                 decoded.refusal, decoded.dropped_keys = str(error), ()
         return decoded
