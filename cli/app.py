@@ -20,7 +20,7 @@ _TASKS = {
     "Bring history": ("replay", "fetch", "batch"),
     "Look ahead": ("forecast", "plan", "outlook"),
     "Look back": ("errors", "alerts", "turbine", "atlas", "study"),
-    "Check and mend data": ("quality", "exclude", "remove", "rename"),
+    "Check and mend data": ("quality", "exclude", "mark", "remove", "rename"),
     "Take data elsewhere": ("export", "backup", "grafana"),
 }
 """The commands by task, as `--help` lists them. Each is the function of that name in its own module."""

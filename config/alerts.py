@@ -13,6 +13,7 @@ from .sites import SiteDefaults
 SILENCE = "silence_minutes"
 UNKNOWN = "unknown_minutes"
 STOPPED = "stopped_minutes"
+UNDERPERFORMANCE = "underperformance_pct"
 BATTERY = "battery_pct"
 BATTERY_AHEAD = "battery_ahead_pct"
 ERROR_METRICS = ("rmse_pu", "mape_pct", "mpe_pct")
@@ -33,6 +34,7 @@ class AlertRule(Section):
         "silence_minutes",
         "unknown_minutes",
         "stopped_minutes",
+        "underperformance_pct",
     ]
     model: PlainName = PUBLISHED
     horizon: str = AS_GIVEN

@@ -26,12 +26,20 @@ class Facts:
     model_minutes: int | None = None
     """The shortest interval of a weather model's wind."""
 
+    members_step_s: int | None = None
+    members_rated_w: float | None = None
+    """At a group, the coarsest step of its members, and the sum of their ratings if all are known."""
+    absent_members: tuple[str, ...] = ()
+    """The sites that a group's settings name, and that the store does not have yet."""
+    waits_for_members: bool | None = None
+    """True while a group's results are out of date, because its members are still being recomputed."""
+
     @classmethod
     def from_json(cls, text: str) -> Self:
         # Format 1 has other keys for the readings, which are surveyed again on its first use.
         known = {one.name for one in fields(cls)}
         stored: dict[str, Any] = {key: value for key, value in json.loads(text).items() if key in known}
-        stored["assumed"] = tuple(stored.get("assumed", ()))
+        stored |= {key: tuple(stored.get(key, ())) for key in ("assumed", "absent_members")}
         return cls(**stored)
 
     def to_json(self) -> str:

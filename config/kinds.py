@@ -7,10 +7,12 @@ from typing import Annotated
 
 from pydantic import AfterValidator, Field
 
-from ..analytics.readings.quantities import QUANTITIES, Unit, unit_of
+from ..analytics.readings.quantities import LIMIT, QUANTITIES, Unit, unit_of
 from .section import Section
 
-POWERS = tuple(name for name, one in QUANTITIES.items() if one.observed and one.units[0].name == "W")
+POWERS = tuple(
+    name for name, one in QUANTITIES.items() if one.observed and one.units[0].name == "W" and name != LIMIT
+)
 """The quantities that a meter can give."""
 ENERGY_UNITS = {
     unit.name: unit for unit in (Unit("Wh"), Unit("kWh", 1e3), Unit("MWh", 1e6), Unit("Wmin", 1 / 60))

@@ -9,10 +9,11 @@ from zoneinfo import ZoneInfo
 from pydantic import Field, ModelWrapValidatorHandler, ValidationInfo, field_validator, model_validator
 
 from ..analytics.scoring.gate import Gate
-from .alerts import AlertRule
+from .alerts import UNDERPERFORMANCE, AlertRule
 from .connections import InfluxDB, Mqtt, Web
 from .feeds import Entsoe, Fingrid, MetNorway, OpenMeteo
 from .fmi import Fmi
+from .groups import GroupLayout
 from .horizons import parse_horizon
 from .inputs import Input
 from .kept_ids import KeptIds
@@ -22,7 +23,7 @@ from .names import latin_id, site_id
 from .parts import check_sums
 from .problems import UsageError, did_you_mean
 from .section import PlainName, Section, ZoneName
-from .sites import SiteDefaults, SiteSettings
+from .sites import NOT_FOR_GROUPS, SiteDefaults, SiteSettings
 
 
 class Share(Section):
@@ -73,7 +74,14 @@ class Settings(Section):
         defaults, sites = given.get("defaults"), given.get("sites")
         if not isinstance(defaults, dict) or not isinstance(sites, dict):
             return given
-        merged = {site: defaults | own if isinstance(own, dict) else own for site, own in sites.items()}
+        # A group's rating is the sum of its members', and not the rating that each of them has by default.
+        of_groups = {
+            key: value for key, value in defaults.items() if key not in {*NOT_FOR_GROUPS, "rated_kw"}
+        }
+        merged = {
+            site: (of_groups if "members" in own else defaults) | own if isinstance(own, dict) else own
+            for site, own in sites.items()
+        }
         return given | {"sites": merged}
 
     @model_validator(mode="wrap")
@@ -116,6 +124,19 @@ class Settings(Section):
             if own.market and own.market not in self.markets:
                 hint = did_you_mean(own.market, self.markets)
                 raise ValueError(f"{place}.market: the settings have no [markets.{own.market}]{hint}")
+        return self
+
+    @model_validator(mode="after")
+    def _check_groups(self) -> Self:
+        layout = GroupLayout({id: own.members for id, own in self.sites.items() if own.members})
+        if self.share:
+            layout.check_share(self.share.sites)
+        for rule in (rule for rule in self.alerts if rule.metric == UNDERPERFORMANCE and rule.sites):
+            if not any(map(rule.applies_to, layout.members)):
+                raise ValueError(
+                    f"rule {rule.name!r}: a group watches {UNDERPERFORMANCE} for its members, so `sites` "
+                    "must name a site that has `members`"
+                )
         return self
 
     @field_validator("inputs")

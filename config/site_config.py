@@ -70,6 +70,8 @@ class SiteConfig(BaseModel):
     confidence: float
     advice: str = "useful"
     market: Market | None = None
+    members: tuple[str, ...] = ()
+    """The ids and patterns of a group's members."""
 
     checks: bool = True
     power: str = "auto"

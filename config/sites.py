@@ -8,6 +8,7 @@ from pydantic import AfterValidator, BeforeValidator, Field, ValidationInfo, fie
 from ..analytics.energy.loads import BUILT_IN_LOADS
 from .entsoe_areas import EntsoeArea
 from .feeds import FeedNames, check_site_feeds
+from .groups import is_pattern
 from .horizons import parse_horizon
 from .names import AS_GIVEN, DAY_AHEAD, duration_s, parse_time, site_id
 from .problems import did_you_mean
@@ -28,6 +29,12 @@ HOUSEHOLD_PRESET: dict[str, Any] = {
     "advice": "covered",
 }
 """The defaults under `preset = "household"`."""
+
+
+NOT_FOR_GROUPS = frozenset(
+    ("preset", "loads", "advice", "demand", "heating_kw", "battery_wh", "grid_kw", "pv_kw", "power")
+)
+"""The settings that speak of a household or a meter, which a group does not have."""
 
 
 class LoadFile(Section):
@@ -84,6 +91,10 @@ def _horizon_name(name: str) -> str:
 def _distinct_horizons(names: tuple[str, ...]) -> tuple[str, ...]:
     _distinct(tuple(name for name in names if name != DAY_AHEAD))
     return tuple(dict.fromkeys(names))
+
+
+def _member(name: str) -> str:
+    return name.lower() if is_pattern(name) else site_id(name)
 
 
 def _time_text(given: Any) -> Any:
@@ -201,6 +212,18 @@ class SiteSettings(SiteDefaults):
     feeds: FeedNames = ()
     entsoe_area: EntsoeArea | None = None
     changes: tuple[Change, ...] = ()
+    members: tuple[Annotated[str, AfterValidator(_member)], ...] = Field((), min_length=1)
+    """Ids and patterns. They make the site a group."""
+
+    @model_validator(mode="after")
+    def _check_group(self) -> Self:
+        if self.members:
+            if unusable := sorted(self.model_fields_set & NOT_FOR_GROUPS):
+                raise ValueError(
+                    f"a site with `members` only adds up their power, and takes no `{unusable[0]}`"
+                )
+            object.__setattr__(self, "loads", ())
+        return self
 
     @model_validator(mode="after")
     def _check_feeds(self) -> Self:

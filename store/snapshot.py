@@ -7,6 +7,7 @@ from .reader import Reader
 from .schema import Rows, Table
 from .series import BEGINNING, MemoryStore, Series
 from .tables import FORECASTS, SITES, TABLES
+from .tables.groups import SUMMED_FORECASTS
 
 
 class Snapshot(MemoryStore):
@@ -34,7 +35,7 @@ class Snapshot(MemoryStore):
 
     def rows_between(self, series: Series, first: int, last: int) -> Rows:
         table = series.table
-        order = "time, issued NULLS FIRST" if table is FORECASTS else "time"
+        order = "time, issued NULLS FIRST" if table in _ISSUED else "time"
         sql = f"SELECT {_quoted(table.dtypes)} {self._rows(series, first, last)} ORDER BY {order}"
         return table.complete(to_series_rows(self._reader.table(sql, series.tags)))
 
@@ -45,13 +46,14 @@ class Snapshot(MemoryStore):
     def _rows(self, series: Series, first: int, last: int) -> str:
         table = series.table
         own = " AND ".join(f'"{tag}" = ?' for tag in table.tags)
-        known = "coalesce(issued, time)" if table is FORECASTS else "time" if table.dated else BEGINNING
+        known = "coalesce(issued, time)" if table in _ISSUED else "time" if table.dated else BEGINNING
         return (
             f"FROM {table.name} WHERE {own} AND time BETWEEN {first} AND {last} AND {known} <= {self._until}"
         )
 
 
 _ANY_TIME = BEGINNING, -BEGINNING
+_ISSUED = FORECASTS, SUMMED_FORECASTS
 
 
 def _quoted(names: Iterable[str]) -> str:

@@ -1,16 +1,16 @@
-"""Joining a turbine's faulty steps into events: stopped, reduced or icing."""
+"""Joining a turbine's steps into events: stopped, reduced, icing, maintenance or curtailed."""
 
 from typing import NamedTuple
 
 from ..arrays import HOUR_S, Floats, Ints, Times
 from ..compiled import compiled
-from .states import ICING, REDUCED, RUNNING, STOPPED, Verdicts
+from .states import ICING, MAINTENANCE, REDUCED, RUNNING, STOPPED, Verdicts
 
 HINDSIGHT_S = 6 * HOUR_S
 """How far back the start or the end of reduced running is dated, once it is certain."""
 
 _LONGEST_GAP_S = 6 * HOUR_S  # in the data, within one event
-_FREEZING_C = 1.0  # after IEA Wind Task 19
+FREEZING_C = 1.0  # after IEA Wind Task 19
 
 
 class Events(NamedTuple):
@@ -18,9 +18,9 @@ class Events(NamedTuple):
 
     state: Ints
     fault: Ints
-    """STOPPED or REDUCED, and 0 outside an event."""
+    """STOPPED, REDUCED or the kind of a mark, and 0 outside an event."""
     kind: Ints
-    """The same, but ICING for one that began in frost."""
+    """The same, but ICING for a fault that began in frost."""
     began: Times
 
 
@@ -38,11 +38,12 @@ def find_events(time: Times, step_s: int, temperature_c: Floats, verdicts: Verdi
     for i in range(1, len(time)):
         fault[i], kind[i], began[i] = fault[i - 1], kind[i - 1], began[i - 1]
         has_run = state[i] == RUNNING or (fault[i] == STOPPED and not verdicts.stood[i])
-        if has_run or time[i] - step_s - time[i - 1] > _LONGEST_GAP_S:
+        is_unmarked = fault[i] >= MAINTENANCE > state[i]
+        if has_run or is_unmarked or time[i] - step_s - time[i - 1] > _LONGEST_GAP_S:
             fault[i] = kind[i] = began[i] = 0
         if state[i] >= STOPPED:
             if state[i] != fault[i]:
-                new_kind = ICING if temperature_c[i] < _FREEZING_C else state[i]
+                new_kind = ICING if temperature_c[i] < FREEZING_C and state[i] < MAINTENANCE else state[i]
                 # Ice that first slows a turbine and then stops it is one event.
                 began[i] = began[i] if new_kind == kind[i] else time[i] - step_s
                 fault[i], kind[i] = state[i], new_kind

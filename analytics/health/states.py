@@ -15,7 +15,7 @@ from .curve import STANDING_PU, USABLE_PU
 
 
 class State(IntEnum):
-    """The stored code of each state. Only the last three are faults."""
+    """The stored code of each state. Those from STOPPED on lose energy, and are listed as events."""
 
     RUNNING = 0
     CALM = 1
@@ -28,9 +28,12 @@ class State(IntEnum):
     STOPPED = 5
     REDUCED = 6
     ICING = 7
+    MAINTENANCE = 8
+    CURTAILED = 9
+    """The user has marked the step, or the turbine is held at its set-point. These two are no faults."""
 
 
-RUNNING, CALM, STORM, LEARNING, HELD, STOPPED, REDUCED, ICING = map(int, State)
+RUNNING, CALM, STORM, LEARNING, HELD, STOPPED, REDUCED, ICING, MAINTENANCE, CURTAILED = map(int, State)
 """As plain numbers, for compiled loops and SQL."""
 
 _LOSS = 0.2
@@ -52,6 +55,8 @@ class TurbineSteps(NamedTuple):
     """Whether a full battery may be holding the turbine back."""
     expected_w: Floats
     spread_w: Floats
+    marked: Ints
+    """MAINTENANCE, CURTAILED or 0."""
 
 
 class Verdicts(NamedTuple):
@@ -87,7 +92,7 @@ def judge(
     Without a curve, the only fault that it can see is no power at all in a good wind.
     """
     standing_w = STANDING_PU * rated_w if has_curve else 0.0
-    wind_ms, power_w, full, expected_w, spread_w = readings
+    wind_ms, power_w, full, expected_w, spread_w, marked = readings
     seen, stood, weak, evidence, against, teaches, lessons = verdicts
     for i in range(1, len(wind_ms)):
         short = 1 - power_w[i] / expected_w[i]
@@ -96,7 +101,9 @@ def judge(
         weak[i], evidence[i], against[i] = weak[i - 1], evidence[i - 1], 0
         # A turbine that was broken already has not cut out.
         storm_ms = (1.0 if stood[i] else _STORM_UNTIL if seen[i - 1] == STORM else _STORM_FROM) * cut_out_ms
-        if is_low and max(wind_ms[i], wind_ms[i - 1]) > storm_ms:
+        if marked[i]:
+            seen[i], stood[i] = marked[i], 0
+        elif is_low and max(wind_ms[i], wind_ms[i - 1]) > storm_ms:
             seen[i] = STORM
         elif expected_w[i] < USABLE_PU * rated_w:
             seen[i] = CALM
@@ -119,7 +126,7 @@ def judge(
                     weak[i], against[i] = 1 - weak[i], 0
             seen[i] = REDUCED if weak[i] else RUNNING
         # The calms within a fault do not teach either, or a long one would wear down the curve's foot.
-        teaches[i] = seen[i] != STORM and not (stood[i] or weak[i] or full[i])
+        teaches[i] = seen[i] != STORM and not (stood[i] or weak[i] or full[i] or marked[i])
         lessons[i] = lessons[i - 1] + teaches[i]
         if lessons[i] >= enough:
             return i

@@ -105,6 +105,7 @@ QUANTITIES = {
         Quantity("load_w", "house's meter", _POWER, -50, _ANY_W, "not negative"),
         Quantity("pv_w", "panels' meter", _POWER, -_ANY_W, _ANY_W, "not negative"),
         Quantity("battery_pct", "battery gauge", _SHARE, 0, 100, "last"),
+        Quantity("limit_w", "set-point", _POWER, 0, _ANY_W),
         *(
             Quantity(name, "forecast", _POWER, -_ANY_W, _ANY_W, observed=False, forecast=True)
             for name in QUANTILES
@@ -116,6 +117,7 @@ FORECAST = tuple(name for name, quantity in QUANTITIES.items() if quantity.forec
 WEATHER = tuple(name for name, quantity in QUANTITIES.items() if quantity.weather)
 POSSIBLE = {name: (quantity.low, quantity.high) for name, quantity in QUANTITIES.items()}
 WIND, POWER, LOAD, PV, LEVEL = "wind_speed_ms", "power_w", "load_w", "pv_w", "battery_pct"
+LIMIT = "limit_w"
 
 
 def is_possible(quantity: str, values: Floats) -> Flags:

@@ -8,7 +8,16 @@ import numpy as np
 
 from ...analytics.arrays import Floats, Times
 from ...analytics.scoring.alerts import changes, firing, larger_cause
-from ...config.alerts import BATTERY, BATTERY_AHEAD, ERROR_METRICS, SILENCE, STOPPED, TERM_KEYS, AlertRule
+from ...config.alerts import (
+    BATTERY,
+    BATTERY_AHEAD,
+    ERROR_METRICS,
+    SILENCE,
+    STOPPED,
+    TERM_KEYS,
+    UNDERPERFORMANCE,
+    AlertRule,
+)
 from ...config.assumptions import ALL_KEYS, POWER_KEYS
 from ...config.names import duration_s, iso_time
 from ...config.problems import UsageError
@@ -111,8 +120,14 @@ def _why_it_cannot_fire(reader: Reader, site: StoredSite, rule: AlertRule) -> st
         horizon = rule_terms(rule, site)["horizon"]
         if not has_rows("errors", "model = ? AND horizon = ?", rule.model, horizon):
             return f"no forecast named {rule.model} has been scored at the horizon {horizon}"
-    if rule.metric == STOPPED and not has_rows("health"):
+    if rule.metric == STOPPED and not (
+        has_rows("health") or has_rows("group_health", "stopped_minutes >= 0")
+    ):
         return "the site has not measured both wind and power"
+    if rule.metric == UNDERPERFORMANCE and not has_rows("neighbours", "underperformance_pct IS NOT NULL"):
+        if site.config.members:
+            return "it takes five weeks in which the members have measured both wind and power"
+        return "only a group watches its members against each other" if rule.sites else None
     if rule.metric == BATTERY_AHEAD and not site.config.learn:
         return "it needs learn = true"
     return None
@@ -124,8 +139,17 @@ def _firings(
     if rule.metric in ERROR_METRICS:
         return _error_firings(reader, site, rule)
     if is_stored or rule.metric == SILENCE:
-        return _recorded(reader, selection, site, rule)
-    return _crossings(rule, *_values(reader, site, rule, BEGINNING))
+        firings = _recorded(reader, selection, site, rule)
+    else:
+        firings = _crossings(rule, *_values(reader, site, rule, BEGINNING))
+    if rule.metric == UNDERPERFORMANCE:
+        return (one._replace(cause=_weakest_member(reader, site, one.fired)) for one in firings)
+    return firings
+
+
+def _weakest_member(reader: Reader, site: StoredSite, at: int) -> str | None:
+    sql = "SELECT arg_max(member, underperformance_pct) AS member FROM neighbours WHERE site = ? AND time = ?"
+    return reader.records(sql, [site.site, at])[0]["member"]
 
 
 def _values(reader: Reader, site: StoredSite, rule: AlertRule, since: int) -> tuple[Times, Floats]:

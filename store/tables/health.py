@@ -26,6 +26,8 @@ HEALTH = Table(
         Field("evidence", public=False),
         # The wind at the hub before any scaling to standard air. The cut-out goes by it.
         Field("real_wind_ms", public=False),
+        # In a marked step, whether the wind was too weak to use.
+        Field("calm", "small", public=False),
     ),
 )
 """A row for each closed step at which both wind and power were measured."""
@@ -33,4 +35,12 @@ HEALTH = Table(
 POWER_CURVES = Table("power_curves", ("site",), (Field("bins", "text", public=False),))
 """Each fit of the measured curve, as JSON. It holds for the steps after its own."""
 
-TABLES = (HEALTH, POWER_CURVES)
+MARKED_PERIODS = Table(
+    "marked_periods", ("site", "kind"), (Field("duration_s", "int"),), derived=False, dated=False
+)
+"""A row at the end of each period that the user has marked. Those of a kind neither touch nor overlap."""
+
+MARKED = Table("marked", ("site", "kind"), (Field("duration_s", "int"),))
+"""A row for each step that is under maintenance or curtailed. At a group, it is so at any of the members."""
+
+TABLES = (HEALTH, POWER_CURVES, MARKED_PERIODS, MARKED)

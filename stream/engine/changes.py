@@ -29,6 +29,9 @@ class Changes:
         if time is not None:
             self.since[table] = min(time, self.since.get(table, time))
 
+    def note_forecast(self, model: str, time: int) -> None:
+        self.forecasts[model] = min(time, self.forecasts.get(model, time))
+
     @property
     def observed(self) -> int | None:
         """The earliest observation that changed, or else the earliest past weather from a model."""

@@ -2,7 +2,7 @@
 
 import itertools
 import time
-from collections.abc import Iterable
+from collections.abc import Container, Iterable
 
 from ...analytics.arrays import HOUR_S
 from ...config.names import duration_s
@@ -12,6 +12,7 @@ from ...ingest.mqtt.decoding import RefusedError
 from ...store.database import Database
 from ...store.tables import FORECASTS, SITES
 from .changes import Changes
+from .groups.membership import Groups
 from .inputs.merge import merge
 from .inputs.samples import merge_samples
 from .pipeline import look_back_s, recompute_sites
@@ -35,13 +36,22 @@ class Engine:
         self.sites: dict[str, Site] = {}
         for id in sorted(series.tags[0] for series in described):
             self.make_site(id)
-        self.outdated = [site for site in self.sites.values() if site.outdated]
+        self.find_groups()
+        self.outdated = [site for site in self.sites.values() if site.outdated or site.changes.afresh]
         """Sites whose results come from other settings. Add them to a transaction to recompute them."""
         self._unread = set(self.sites)
 
+    def find_groups(self) -> None:
+        """Take the groups from the settings anew, and find their members."""
+        self.groups = Groups(self.settings, self.sites, self.make_site, self.store.notes)
+        self.groups.find_all()
+
     def read_ahead(self, ids: Iterable[str | None]) -> None:
         """Before their first use, read these sites' recent rows together. One by one is ten times as slow."""
-        due = iter(sorted(self._unread.intersection(ids)) if self._unread else ())
+        wanted = {id for id in ids if id} if self._unread else set[str]()
+        if groups := self.groups.around(wanted) & self._unread:
+            wanted.update(groups, self.groups.within(groups))
+        due = iter(sorted(wanted & self._unread))
         while some := list(itertools.islice(due, _SITES_A_QUERY)):
             self.store.load_recent({one: s for id in some for one, s in look_back_s(self.sites[id]).items()})
             self._unread.difference_update(some)
@@ -66,13 +76,18 @@ class Engine:
 class Transaction:
     """The sites that one commit will write. Call `accept` for each batch, then `recompute`, then `commit`.
 
-    Wherever `recompute` yields, another transaction may run, provided that it has none of these sites.
+    Wherever `recompute` yields, another transaction may run, provided that it has no site that is `busy`.
     The store's notes belong to no site, so whichever transaction commits first writes them.
     """
 
     def __init__(self, engine: Engine) -> None:
         self._engine = engine
         self.sites: dict[str, Site] = {}
+
+    @property
+    def busy(self) -> Container[str | None]:
+        """The ids that no other transaction may touch: these sites, and all in a group with them."""
+        return self._engine.groups.entangled_with(self.sites)
 
     def add(self, site: Site) -> None:
         self.sites[site.id] = site
@@ -106,8 +121,13 @@ class Transaction:
     def recompute(self) -> Work[list[Site]]:
         """Bring the sites' results up to date, and return the sites, without those that were dropped."""
         oldest_live = time.time() - duration_s(self._engine.settings.limits.live)
-        sites = [site for site in self.sites.values() if site.id in self._engine.sites]
+        sites = [site for site in self.sites.values() if site.id in self._engine.sites and not site.is_group]
         yield from recompute_sites(sites)
+        for group in self._engine.groups.follow(self.sites, self._engine.outdated):
+            self.add(group)
+            if not group.facts.waits_for_members:
+                sites.append(group)
+                yield from recompute_sites([group])
         for site in sites:
             site.live = site.changes.live and (site.reached or 0) >= oldest_live
         return sites
@@ -120,6 +140,7 @@ class Transaction:
             site.changes = Changes()
             _forget_old_rows(site)
         engine.outdated = [site for site in engine.outdated if site.id not in self.sites]
+        engine.outdated += [site for site in self.sites.values() if site.facts.waits_for_members]
         self.sites = {}
 
     def apply(self, *batches: Batch) -> None:

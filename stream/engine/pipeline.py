@@ -14,9 +14,14 @@ from .stages import (
     checks,
     cross_checks,
     errors,
+    estimates,
     fits,
+    group_forecasts,
+    group_totals,
     health,
     learned,
+    marks,
+    neighbours,
     outlook,
     remarks,
     starts,
@@ -25,10 +30,15 @@ from .stages import (
 )
 
 STAGES = (
+    group_totals.STAGE,
+    group_forecasts.STAGE,
+    neighbours.STAGE,
+    estimates.STAGE,
     checks.STAGE,
     cross_checks.STAGE,
     remarks.STAGE,
     balance.STAGE,
+    marks.STAGE,
     health.STAGE,
     health.REBALANCE,
     starts.STAGE,
@@ -42,6 +52,16 @@ STAGES = (
     alerts.STAGE,
 )
 """The order of the work."""
+
+_FROM_READINGS = (
+    checks.STAGE,
+    cross_checks.STAGE,
+    balance.STAGE,
+    marks.STAGE,
+    health.STAGE,
+    health.REBALANCE,
+)
+"""The stages that start from a site's own readings. A group starts from its members' results instead."""
 
 _LAST_WRITER = {table: stage for stage in STAGES for table in stage.writes}
 _SPARE_S = 6 * 3600
@@ -72,6 +92,8 @@ def _due(stage: Stage, sites: Sequence[Site]) -> dict[Site, Changed]:
     due = {}
     for site in sites:
         since = site.changes.since
+        if site.is_group and stage in _FROM_READINGS:
+            continue
         if (changed := {table: since[table] for table in stage.reads if table in since}) and stage.is_on(
             site
         ):

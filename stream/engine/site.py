@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Iterator
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
 from functools import lru_cache
 from typing import Any
 
@@ -16,11 +16,26 @@ from ...config.settings import Settings
 from ...config.site_config import SiteConfig
 from ...store.schema import Rows, Table, select
 from ...store.series import BEGINNING, MemoryStore, Series
-from ...store.tables import BALANCE, MODEL_WEATHER, OBSERVATIONS, SITES
+from ...store.tables import BALANCE, FORECASTS, MODEL_WEATHER, OBSERVATIONS, SITES
+from ...store.tables.groups import GROUP_HEALTH, SUMMED_FORECASTS
 from .changes import Changes
 from .settings.assumed import assumed_keys, has_household
 
 STEP_S = 600
+
+
+@dataclass
+class Members:
+    """The sites in a group. Each list is in order of id."""
+
+    direct: "list[Site]" = field(default_factory=list)
+    """The group's own members, of which some may be groups. No two of them hold the same turbine."""
+    leaves: "list[Site]" = field(default_factory=list)
+    """The ordinary sites in the group, also those within the groups that it contains."""
+    absent: list[str] = field(default_factory=list)
+    """The ids that the settings name, but the store lacks. While there are any, the sums are unknown."""
+    newest_steps: "dict[Site, int]" = field(default_factory=dict)
+    """The newest step of each leaf that has not changed since it was looked up."""
 
 
 class Site:
@@ -32,6 +47,9 @@ class Site:
         self.rules = [rule for rule in settings.alerts if rule.applies_to(id)] if settings else []
         self.holds_s = settings.holds_s(id) if settings else {}
         """By quantity that an input reads, for how long a sample stands."""
+        self.is_group = bool(config.members)
+        self.members = Members()
+        """Empty unless the site is a group, and `Groups` has found them."""
         self.changes = Changes(facts=True)
         self.live = False
         """Whether its last update was news about the present."""
@@ -66,8 +84,13 @@ class Site:
         return self.series(table, *tags) if self._store.has(table, self.id, *tags) else None
 
     def all_series(self, table: Table | None = None) -> list[Series]:
-        """Return all the site's series, or those of one table. The latter leaves out removed inputs."""
+        """Return all the site's series, or those of one table. The latter leaves out removed inputs.
+
+        A group's forecasts include the sums of its members' forecasts.
+        """
         found = self._store.series_of(self.id, table)
+        if self.is_group and table is FORECASTS:
+            found = [*found, *self._store.series_of(self.id, SUMMED_FORECASTS)]
         return found if table is None or table.derived else [one for one in found if not one.is_empty]
 
     def steps(self, since: int, back_s: int = 0) -> Rows:
@@ -83,7 +106,12 @@ class Site:
 
     @property
     def reached(self) -> int | None:
-        """The time of the newest observation, or if there is none, of the newest weather from a model."""
+        """The time of the newest observation, or if there is none, of the newest weather from a model.
+
+        At a group it is the newest step that has been added up.
+        """
+        if self.is_group:
+            return self.series(GROUP_HEALTH).newest
         newest = self.series(OBSERVATIONS).newest
         return model.newest if newest is None and (model := self.find(MODEL_WEATHER)) else newest
 
@@ -100,8 +128,8 @@ class Site:
         )
         config = self._given_config.with_sensor_height(facts.sensor_height_m)
         modes = {one.power for one in config.every}
-        self.metered = "metered" in modes or ("auto" in modes and POWER in minutes)
-        """Whether it has a meter. Each step says whether its own power is that meter's."""
+        self.metered = self.is_group or "metered" in modes or ("auto" in modes and POWER in minutes)
+        """Whether it has a meter, or is a group. Each step says whether its own power is that meter's."""
         if self.metered and WIND in minutes:
             config = config.for_meter_and_anemometer(
                 facts.sensor_height_m is not None, "temperature_c" in minutes
@@ -113,6 +141,8 @@ class Site:
             max(STEP_S, 60 * minutes[POWER]) if self.metered and POWER in minutes else self.wind_step_s
         )
         """Ten minutes, unless all the data that its power comes from is coarser."""
+        if self.is_group:
+            self.step_s = facts.members_step_s or STEP_S
         self.turbine = self.turbine_of(config)
 
     @property
@@ -187,7 +217,7 @@ class Site:
         return self._given_rated_w(config) or (None if self.metered else config.turbine.rated_w)
 
     def _given_rated_w(self, config: SiteConfig) -> float | None:
-        return config.rated_kw * 1000 if config.rated_kw else self.facts.rated_w
+        return config.rated_kw * 1000 if config.rated_kw else self.facts.rated_w or self.facts.members_rated_w
 
     @property
     def name(self) -> str:
@@ -196,7 +226,8 @@ class Site:
     @property
     def outdated(self) -> bool:
         """Whether its stored row, and so perhaps its results, come from other settings."""
-        return any(_differs(self._stored[key], column) for key, column in self._row().items())
+        row = self._row()
+        return bool(self.facts.waits_for_members) or any(_differs(self._stored[key], row[key]) for key in row)
 
     def update_row(self) -> bool:
         """Write the site's row of `sites`, and return whether all its results have to be recomputed."""
@@ -227,9 +258,10 @@ class Site:
         return {key: np.array([values[key]], dtype) for key, dtype in SITES.dtypes.items()}
 
 
-def _basis(facts: Facts) -> tuple[float | None, int]:
-    """Return the facts that the checks depend on, beside the columns of `sites`."""
-    return facts.rated_w, max(STEP_S, 60 * facts.finest_minutes.get(WIND, 0))
+def _basis(facts: Facts) -> tuple[Any, ...]:
+    """Return the facts that the results depend on, beside the columns of `sites`."""
+    of_group = facts.members_step_s and (facts.absent_members, facts.waits_for_members, facts.first_reading)
+    return facts.rated_w, max(STEP_S, 60 * facts.finest_minutes.get(WIND, 0)), of_group
 
 
 def _differs(before: Any, after: Any) -> bool:

@@ -41,8 +41,8 @@ def run_batch(
                 print(f"tuuli: {survey}", file=sys.stderr)
         surveys = [survey for survey in found if isinstance(survey, Survey)]
         surveys = _without_conflicts(client, job, surveys)
-        sites = {site for survey in surveys for site in survey.sites}
-        tasks = list(job.tasks(surveys, {site: configs[site] for site in sites}))
+        sites = [site for family in job.families(files_by_site(surveys)) for site in family]
+        tasks = list(job.tasks(surveys, configs))
         refusals = [refusal for some in _map(client, job.run, tasks, "Computing") for refusal in some]
     computed = sum(len(task.sites) for task in tasks)
     print(f"Computed {computed} of {len(sites)} sites; {len(sites) - computed} were finished already.")

@@ -3,11 +3,12 @@
 import hashlib
 import time
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
 
+from ...config.groups import GroupLayout
 from ...config.problems import TuuliError
 from ...config.settings import Settings
 from ...config.site_config import SiteConfig
@@ -19,8 +20,10 @@ from ...ingest.mqtt.encoding import encode
 from ...ingest.mqtt.messages import QueryMessage
 from ...store import parquet
 from ...store.series import MemoryStore
+from ..engine.groups.membership import Groups
 from ..engine.inputs.merge import merge
 from ..engine.pipeline import recompute
+from ..engine.settings.resolve import SiteConfigs
 from ..engine.site import Site
 
 _SITES_A_TASK = 25
@@ -67,26 +70,35 @@ class Job:
         said = [reading.summary.describe(), *(f"  warning: {text}" for text in reading.summary.warnings)]
         return Survey(path, sorted(sites), digest.hexdigest(), "\n".join(said))
 
-    def tasks(self, surveys: list[Survey], configs: dict[str, SiteConfig]) -> Iterator[Task]:
+    def families(self, sites: Iterable[str]) -> list[list[str]]:
+        """Return the sites and their groups, in the smallest parts that keep each group with its members."""
+        layout = GroupLayout({id: own.members for id, own in self.settings.sites.items() if own.members})
+        family_of: dict[str, set[str]] = {}
+        for site in sites:
+            related = {site, *layout.groups_above(site)}
+            family = related.union(*(family_of.get(one, ()) for one in related))
+            family_of |= dict.fromkeys(family, family)
+        return [sorted(family) for site, family in family_of.items() if site == min(family)]
+
+    def tasks(self, surveys: list[Survey], configs: SiteConfigs) -> Iterator[Task]:
         """Yield the work that is left. Sites that come from the same files go together."""
-        groups: dict[tuple[Path, ...], list[tuple[str, tuple[SiteConfig, str]]]] = defaultdict(list)
-        for site, files in files_by_site(surveys).items():
-            rules = [rule.stored() for rule in self.settings.alerts if rule.applies_to(site)]
-            own = self.settings.site(site)
-            basis = [
-                [file.digest for file in files],
-                configs[site],
-                rules,
-                own.name,
-                own.latitude,
-                own.longitude,
-            ]
+        files, tasks = files_by_site(surveys), dict[tuple[Path, ...], Task]()
+        for family in self.families(list(files)):
+            basis = [part for site in family for part in self._basis(site, files[site], configs[site])]
             source = hashlib.sha256(repr(basis).encode()).hexdigest()
-            if parquet.source_of(self.out, site) != source:
-                groups[tuple(file.path for file in files)].append((site, (configs[site], source)))
-        for paths, sites in groups.items():
-            for first in range(0, len(sites), _SITES_A_TASK):
-                yield Task(paths, dict(sites[first : first + _SITES_A_TASK]))
+            if any(parquet.source_of(self.out, site) != source for site in family):
+                paths = tuple(dict.fromkeys(file.path for site in family for file in files[site]))
+                task = tasks.setdefault(paths, Task(paths, {}))
+                task.sites.update({site: (configs[site], source) for site in family})
+                if len(task.sites) >= _SITES_A_TASK:
+                    yield tasks.pop(paths)
+        yield from tasks.values()
+
+    def _basis(self, site: str, files: list[Survey], config: SiteConfig) -> list[object]:
+        """Return all that a site's own results come from."""
+        rules = [rule.stored() for rule in self.settings.alerts if rule.applies_to(site)]
+        own = self.settings.site(site)
+        return [[file.digest for file in files], config, rules, own.name, own.latitude, own.longitude]
 
     def overlaps(self, paths: tuple[Path, ...]) -> list[Overlap]:
         """Return where these files, which have a site in common, give different values."""
@@ -102,15 +114,26 @@ class Job:
             for batch in read_file(path, self.options, self.settings.limits):
                 if batch.site in task.sites:
                     batches[batch.site].append(batch)
+        refusals = []
+        for family in self.families(task.sites):
+            sites = {id: Site(id, MemoryStore(), self.settings, task.sites[id][0]) for id in family}
+            for id, site in sites.items():
+                refusals += self._merge(site, batches.pop(id, []))
+                if not site.is_group:
+                    recompute(site)
+            for group in Groups(self.settings, sites, sites.__getitem__, {}).follow(sites):
+                recompute(group)
+            for id, site in sites.items():
+                parquet.write_site(self.out, id, site.all_series(), task.sites[id][1])
+        return refusals
+
+    def _merge(self, site: Site, batches: list[Batch]) -> list[str]:
+        """Merge the batches into the site's inputs, and return the refusals."""
         refusals, limits = [], self.settings.limits
-        for id, (config, source) in task.sites.items():
-            site = Site(id, MemoryStore(), self.settings, config)
-            # Through the message schema, so that the same rows are taken and refused as over MQTT.
-            for part in (part for batch in batches.pop(id, ()) for part in encode(batch, limits)):
-                decoded = decode(part.topic, part.body, limits, time.time())
-                refusals += [f"{id}: {decoded.refusal}"] if decoded.refusal else []
-                if decoded.content and not isinstance(decoded.content, QueryMessage):
-                    merge(site, decoded.content)
-            recompute(site)
-            parquet.write_site(self.out, id, site.all_series(), source)
+        # Through the message schema, so that the same rows are taken and refused as over MQTT.
+        for part in (part for batch in batches for part in encode(batch, limits)):
+            decoded = decode(part.topic, part.body, limits, time.time())
+            refusals += [f"{site.id}: {decoded.refusal}"] if decoded.refusal else []
+            if decoded.content and not isinstance(decoded.content, QueryMessage):
+                merge(site, decoded.content)
         return refusals

@@ -7,7 +7,16 @@ from datetime import datetime
 
 import numpy as np
 
-from ...config.alerts import BATTERY, BATTERY_AHEAD, ERROR_METRICS, SILENCE, STOPPED, UNKNOWN, AlertRule
+from ...config.alerts import (
+    BATTERY,
+    BATTERY_AHEAD,
+    ERROR_METRICS,
+    SILENCE,
+    STOPPED,
+    UNDERPERFORMANCE,
+    UNKNOWN,
+    AlertRule,
+)
 from ...config.names import duration_s
 from ...store.database import Database
 from ...store.tables import ALERTS
@@ -37,6 +46,7 @@ _WORDS: dict[str, tuple[str, Callable[[float], str]]] = {
     SILENCE: ("the silence", _duration),
     UNKNOWN: ("the time since its power was known", _duration),
     STOPPED: ("the turbine's standstill in usable wind", _duration),
+    UNDERPERFORMANCE: ("the weakest turbine's shortfall against its neighbours", "{:.1f}%".format),
 }
 """For each metric, its name in a sentence and how to write its values."""
 
@@ -93,9 +103,10 @@ def notify(store: Database, site: Site, rules: list[AlertRule]) -> None:
         for at, firing, value, cause in turns:
             if firing != told_firing:
                 title, body = _words(site, rule, at, bool(firing), value)
-                post(
-                    store, rule, title, f"{body} It is {cause_in_words(site, cause, at)}." if cause else body
-                )
+                if cause:
+                    words = cause if rule.metric == UNDERPERFORMANCE else cause_in_words(site, cause, at)
+                    body += f" It is {words}."
+                post(store, rule, title, body)
                 store.set_note(key, json.dumps([told_firing := firing, at]))
 
 

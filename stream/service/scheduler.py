@@ -204,7 +204,7 @@ class Scheduler:
         self._unfinished_jobs.append(steps := start(worker, transaction))
         while (result := await self._on_thread(self._run_slice, steps)) is None:
             self._consumer.worked_at = time.monotonic()
-            if may_pause and not await self._commit_ahead_of_queue(transaction.sites, set(group)):
+            if may_pause and not await self._commit_ahead_of_queue(transaction.busy, set(group)):
                 # The failure took this job's uncommitted work with it.
                 await self._run_job(start, may_pause=False, messages=messages)
                 return

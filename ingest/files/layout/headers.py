@@ -25,6 +25,7 @@ _MEASURES = {
     "wind_direction": r"winddir(ection)?|wdir|wd|dir\d+m[nsewab]{0,2}|tuulensuunta|vindriktning|windrichtung",
     "pressure": "(air|surface|station|absolute|abs)?pressure|absluftdruck|p2m",
     "load": "load",
+    "limit": "(power)?limit",
     "pv": "pv(power)?",
     "battery": "battery(soc)?|soc|stateofcharge",
     "p10": "p10",

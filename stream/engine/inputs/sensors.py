@@ -3,12 +3,15 @@
 from ....analytics.readings.quantities import OBSERVED, WIND, is_possible
 from ....store.series import BEGINNING
 from ....store.tables import MODEL_WEATHER, OBSERVATIONS
+from ....store.tables.groups import MEMBERS
 from ..site import Site
 from .readings import is_admitted
 
 
 def update_facts(site: Site) -> bool:
     """Bring the site's facts and its row of `sites` up to date. Return True if its results are stale."""
+    if site.facts.members_step_s and not site.is_group:
+        _forget_members(site)
     survey_sensors(site, site.changes.unsurveyed)
     site.changes.unsurveyed = {}
     if not (site.changes.facts and site.update_row()):
@@ -19,6 +22,13 @@ def update_facts(site: Site) -> bool:
     return True
 
 
+def _forget_members(site: Site) -> None:
+    """Remove what is left from the time when the site was a group."""
+    site.learn_facts(members_step_s=None, members_rated_w=None, absent_members=(), waits_for_members=None)
+    for series in site.all_series(MEMBERS):
+        series.clear()
+
+
 def survey_model(site: Site) -> None:
     """Find the finest step of the site's weather model anew."""
     rows = site.series(MODEL_WEATHER).read(BEGINNING)
@@ -27,8 +37,8 @@ def survey_model(site: Site) -> None:
 
 
 def survey_sensors(site: Site, unsurveyed: dict[str, int]) -> None:
-    """Find each quantity's first and finest reading anew, from a time on."""
-    if not unsurveyed:
+    """Find each quantity's first and finest reading anew, from a time on. A group uses no readings."""
+    if not unsurveyed or site.is_group:
         return
     first, finest = dict(site.facts.first_reading), dict(site.facts.finest_minutes)
     for quantity, since in unsurveyed.items():

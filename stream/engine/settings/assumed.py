@@ -15,7 +15,10 @@ def has_household(config: SiteConfig, facts: Facts, is_metered: bool) -> bool:
     """Return whether a battery, a demand and loads mean anything at a site.
 
     They do not at a metered site, such as a wind farm, unless its settings or its sensors speak of them.
+    Nor do they at a group.
     """
+    if config.members:
+        return False
     if not is_metered or config.given is None:
         return True
     return not _HOUSEHOLD_SIGNS.isdisjoint((*config.given, *facts.first_reading))
@@ -25,7 +28,7 @@ def assumed_keys(config: SiteConfig, facts: Facts, is_metered: bool) -> tuple[st
     """Return the settings that the site's results rest on, and that neither the user nor a source gave."""
     sensors = facts.first_reading
     has_wind = WIND in sensors or facts.model_minutes is not None
-    uses_curve = config.learn or (has_wind and not is_metered)
+    uses_curve = (config.learn and not config.members) or (has_wind and not is_metered)
     scales_wind = WIND in sensors and config.scales_wind
     has_turbine = "turbine" in (config.given or ())
     rests_on = {

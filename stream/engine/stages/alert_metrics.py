@@ -8,12 +8,21 @@ import numpy as np
 from ....analytics.arrays import DAY_S, HOUR_S, Floats, Times
 from ....analytics.scoring.alerts import larger_cause, unknown_minutes
 from ....analytics.scoring.pairing import persistence_interval_s
-from ....config.alerts import BATTERY, BATTERY_AHEAD, ERROR_METRICS, STOPPED, UNKNOWN, AlertRule
+from ....config.alerts import (
+    BATTERY,
+    BATTERY_AHEAD,
+    ERROR_METRICS,
+    STOPPED,
+    UNDERPERFORMANCE,
+    UNKNOWN,
+    AlertRule,
+)
 from ....config.names import duration_s
 from ....store.schema import Rows, Table, joined
 from ....store.series import BEGINNING, Series
 from ....store.tables import BALANCE, ERRORS, FORECASTS, OBSERVATIONS
 from ....store.tables.forecasting import FITS
+from ....store.tables.groups import GROUP_HEALTH, NEIGHBOURS
 from ....store.tables.health import HEALTH
 from ..forecast.site_forecast import SiteForecast, in_pieces
 from ..site import Site
@@ -45,6 +54,17 @@ def cause_at(site: Site, rule: AlertRule, at: int) -> str | None:
     assert horizon and window, "checked when the settings were loaded"
     rows = site.series(ERRORS, rule.model, horizon, window).between(at - duration_s(window) + 1, at)
     return larger_cause(rows["actual_w"], rows["expected_w"], rows["forecast_w"])
+
+
+def weakest_member(site: Site, at: int) -> str | None:
+    """Return the member of a group that lay furthest under its neighbours on the day that ends `at`."""
+    found = [
+        (value, series.tags[1])
+        for series in site.all_series(NEIGHBOURS)
+        for value in series.between(at, at)["underperformance_pct"].tolist()
+        if value == value
+    ]
+    return max(found)[1] if found else None
 
 
 def _with_one_before(series: Series, since: int) -> Rows:
@@ -81,8 +101,18 @@ def _battery_ahead(site: Site, rule: AlertRule, since: int) -> Work[tuple[Times,
 
 
 def _stopped(site: Site, _: AlertRule, since: int) -> tuple[Times, Floats]:
-    rows = _with_one_before(site.series(HEALTH), since)
+    rows = _with_one_before(site.series(GROUP_HEALTH if site.is_group else HEALTH), since)
     return rows["time"], rows["stopped_minutes"]
+
+
+def _underperformance(site: Site, _: AlertRule, since: int) -> tuple[Times, Floats]:
+    """At the end of each day, that of the group's weakest member."""
+    days = [
+        rows for one in site.all_series(NEIGHBOURS) if len((rows := _with_one_before(one, since))["time"])
+    ]
+    if not days:
+        return np.zeros(0, np.int64), np.zeros(0)
+    return days[0]["time"], np.fmax.reduce([rows["underperformance_pct"] for rows in days])
 
 
 def _unknown(site: Site, rule: AlertRule, since: int) -> tuple[Times, Floats]:
@@ -104,7 +134,8 @@ METRICS = {
     **dict.fromkeys(ERROR_METRICS, Metric((ERRORS,), _error)),
     BATTERY: Metric((BALANCE,), _battery),
     BATTERY_AHEAD: Metric((BALANCE, FORECASTS, FITS), _battery_ahead),
-    STOPPED: Metric((HEALTH,), _stopped),
+    STOPPED: Metric((HEALTH, GROUP_HEALTH), _stopped),
+    UNDERPERFORMANCE: Metric((NEIGHBOURS,), _underperformance),
     UNKNOWN: Metric((BALANCE, OBSERVATIONS), _unknown),
 }
 """Silence is not among them, since it follows the wall clock."""

@@ -3,16 +3,16 @@
 import numpy as np
 
 from ....analytics.scoring.alerts import changes, firing
-from ....config.alerts import ERROR_METRICS, UNKNOWN, AlertRule
+from ....config.alerts import ERROR_METRICS, UNDERPERFORMANCE, UNKNOWN, AlertRule
 from ....config.names import duration_s
 from ....store.schema import Rows
 from ....store.series import BEGINNING, Series
 from ....store.tables import ALERTS
-from ....store.tables.health import HEALTH
 from ..changes import earliest
 from ..site import Site
 from ..stage import Changed, Stage, Work, from_each_change
-from .alert_metrics import METRICS, cause_at, last_known, metric_values
+from .alert_metrics import METRICS, cause_at, last_known, metric_values, weakest_member
+from .health import judged_steps
 
 
 def update(site: Site, changed: Changed) -> Work[None]:
@@ -38,8 +38,12 @@ def _evaluate(site: Site, rule: AlertRule, record: Series, since: int) -> Work[N
     )
     turned = np.flatnonzero(changes(state, was_firing))
     rows = {"time": time[first + turned], "firing": state[turned], "value": value[first + turned]}
-    if rule.metric in ERROR_METRICS and site.find(HEALTH):
+    causes = None
+    if rule.metric in ERROR_METRICS and judged_steps(site):
         causes = [cause_at(site, rule, at) for at in rows["time"].tolist()]
+    elif rule.metric == UNDERPERFORMANCE:
+        causes = [weakest_member(site, at) for at in rows["time"].tolist()]
+    if causes is not None:
         rows["cause"] = np.where(rows["firing"], np.array(causes, object), np.array(None))
     record.replace(since, with_terms(site, rule, rows))
 

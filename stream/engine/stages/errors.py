@@ -24,6 +24,7 @@ from ..changes import earliest
 from ..power.turbine import forecast_w
 from ..site import Site
 from ..stage import Changed, Stage, from_each_change
+from .health import judged_steps
 
 _LONGEST_S = MAX_STEP_MINUTES * 60
 _PAIR = ("time", "actual_w", "forecast_w", "reference_w", "span_s")
@@ -42,7 +43,7 @@ class Scorer:
         measured = (steps["filled"] | steps["estimated"]) == 0
         self.time, self._measured_w = steps["time"][measured], steps["wind_w"][measured]
         self._expected = None
-        if health := site.find(HEALTH):
+        if health := judged_steps(site):
             judged = health.read(since, _LONGEST_S)
             known = ~np.isnan(judged["expected_w"])
             self._expected = judged["time"][known], judged["expected_w"][known]

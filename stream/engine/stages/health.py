@@ -6,20 +6,32 @@ import numpy as np
 
 from ....analytics.arrays import DAY_S, Flags, Times, values_at
 from ....analytics.energy.air import density_kg_m3, standard_wind_ms
-from ....analytics.health.curve import measure, stated_power_w
+from ....analytics.health.curve import USABLE_PU, measure, stated_power_w
 from ....analytics.health.events import HINDSIGHT_S, Events, find_events
-from ....analytics.health.states import HELD, RUNNING, STOPPED, STORM, State, TurbineSteps, Verdicts, judge
+from ....analytics.health.states import (
+    HELD,
+    MAINTENANCE,
+    RUNNING,
+    STOPPED,
+    STORM,
+    State,
+    TurbineSteps,
+    Verdicts,
+    judge,
+)
 from ....analytics.local_time import month_of_year
 from ....analytics.readings.quantities import WIND
 from ....config.names import iso_time
 from ....store.schema import Rows, joined, select
-from ....store.series import BEGINNING
+from ....store.series import BEGINNING, Series
 from ....store.tables import BALANCE
+from ....store.tables.groups import GROUP_HEALTH
 from ....store.tables.health import HEALTH, POWER_CURVES
 from ..power import measured_curve
 from ..site import Site
 from ..stage import Stage, from_earliest_change
 from . import balance
+from .marks import marked_states
 
 _FULL_PCT = 95  # a charge controller begins to hold back before the battery is quite full
 _REMEMBERED_S = 365 * DAY_S
@@ -43,11 +55,18 @@ def update(site: Site, since: int) -> None:
 
 
 def is_impaired(site: Site, time: Times) -> Flags:
-    """Which of the ascending steps were stopped, reduced or held back, by what was known at their end."""
-    if not len(time) or (series := site.find(HEALTH)) is None:
-        return np.zeros(len(time), np.bool_)
+    """Which of the ascending steps were stopped, reduced, held back or marked, as known at their end."""
+    if not len(time) or (series := judged_steps(site)) is None:
+        return marked_states(site, time) > 0
     rows = series.read(int(time[0]))
-    return values_at(time, rows["time"], rows["seen"]) >= HELD
+    if site.is_group:
+        return values_at(time, rows["time"], rows["impaired"]) > 0
+    return (values_at(time, rows["time"], rows["seen"]) >= HELD) | (marked_states(site, time) > 0)
+
+
+def judged_steps(site: Site) -> Series | None:
+    """Return the series that has the site's `expected_w` and `stopped_minutes`, if there is one."""
+    return site.find(GROUP_HEALTH if site.is_group else HEALTH)
 
 
 def current(site: Site, at: int | None = None) -> dict[str, Any] | None:
@@ -95,8 +114,8 @@ def _judged(site: Site, setup: measured_curve.Setup, steps: Rows, since: int) ->
     carried = _carried(site, since, setup.after)
     new = {"time": time, "wind_ms": wind_ms, "real_wind_ms": steps["hub_wind_ms"], "power_w": steps["wind_w"]}
     rows = joined(carried, HEALTH.complete(new | {"temperature_c": steps["temperature_c"]}))
-    rows |= _writable(rows, ("expected_w", *Verdicts._fields))
-    full = np.append(False, _is_full(site, steps))
+    rows |= _writable(rows, ("expected_w", "calm", *Verdicts._fields))
+    full, marked = np.append(False, _is_full(site, steps)), np.append(0, marked_states(site, time))
 
     fit, last = measured_curve.fit_before(site, setup, since), 0
     while last < len(time):
@@ -112,6 +131,7 @@ def _judged(site: Site, setup: measured_curve.Setup, steps: Rows, since: int) ->
             full[part],
             curve.at(wind_ms),
             curve.spread_at(wind_ms),
+            marked[part],
         )
         verdicts = Verdicts(*(rows[name][part] for name in Verdicts._fields))
         count = judge(
@@ -120,6 +140,8 @@ def _judged(site: Site, setup: measured_curve.Setup, steps: Rows, since: int) ->
         # Beyond the known curve a stop can be told, but not what it costs.
         expected_w = np.where(wind_ms > curve.known_up_to_ms, np.nan, readings.expected_w)
         rows["expected_w"][last + 1 : last + count + 1] = expected_w[1 : count + 1]
+        is_calm = (expected_w < USABLE_PU * curve.rated_w) & (readings.marked > 0)
+        rows["calm"][last + 1 : last + count + 1] = is_calm[1 : count + 1]
         last += count
         if rows["lessons"][last] >= enough:
             fit = _refit(site, setup, fit, select(rows, slice(1, last + 1)), since)
@@ -179,11 +201,16 @@ def _with_events(site: Site, rows: Rows) -> Rows:
     find_events(rows["time"], site.step_s, np.array(rows["temperature_c"]), verdicts, events)
     rows = select(rows, slice(1, None))
     seen, is_known = rows["seen"], ~np.isnan(rows["expected_w"])
+    lost_w = np.where(rows["state"] >= STOPPED, rows["expected_w"] - rows["power_w"], 0.0)
+    is_usable = ((seen == RUNNING) | (seen >= HELD)) & is_known
+    if (is_marked := seen >= MAINTENANCE).any():
+        # A marked step is so in any wind, and the turbine may have run well in it.
+        is_usable &= ~is_marked | (rows["calm"] == 0)
+        lost_w = np.where(is_marked, np.maximum(lost_w, 0.0) * is_usable, lost_w)
     return rows | {
-        "lost_w": np.where(rows["state"] >= STOPPED, rows["expected_w"] - rows["power_w"], 0.0)
-        + np.where(is_known, 0.0, np.nan),
+        "lost_w": lost_w + np.where(is_known, 0.0, np.nan),
         "judged_s": is_known * site.step_s,
-        "available": np.where(((seen == RUNNING) | (seen >= HELD)) & is_known, seen != STOPPED, np.nan),
+        "available": np.where(is_usable, seen != STOPPED, np.nan),
     }
 
 

@@ -12,7 +12,9 @@ from ....store.schema import Rows
 from ....store.series import BEGINNING
 from ....store.tables import EXCLUSIONS, OBSERVATIONS, QUALITY, SITES
 from ....store.tables.energy import REMARKS
+from ....store.tables.groups import MEMBERS
 from ....store.tables.samples import HOLDS
+from ..groups.remarks import group_remarks
 from ..site import Site
 from ..stage import Stage, of_the_present
 
@@ -35,8 +37,11 @@ _DRAINS = (
 
 def update(site: Site) -> None:
     """Replace the site's remarks, which speak of its newest observation."""
-    found = list(sensor_warnings(site))
-    if not site.changes.facts and not site.changes.afresh and found == warnings(site):
+    if site.is_group:
+        found, before = group_remarks(site), stored(site)
+    else:
+        found, before = list(sensor_warnings(site)), warnings(site)
+    if not site.changes.facts and not site.changes.afresh and found == before:
         return
     by_kind = {remark.kind: remark for remark in (*found, *_standing_remarks(site))}
     for kind in by_kind.keys() | {series.tags[1] for series in site.all_series(REMARKS)}:
@@ -123,7 +128,7 @@ def _in_hours(seconds: int) -> str:
 
 STAGE = Stage(
     of_the_present(update),
-    reads=(SITES, OBSERVATIONS, HOLDS, EXCLUSIONS, QUALITY),
+    reads=(SITES, OBSERVATIONS, HOLDS, EXCLUSIONS, QUALITY, MEMBERS),
     writes=(REMARKS,),
     back_s=lambda site: HOUR_S,
     tracks_own_changes=True,

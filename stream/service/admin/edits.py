@@ -6,8 +6,9 @@ import numpy as np
 
 from ....analytics.readings.quantities import OBSERVED, is_possible
 from ....store.schema import Rows, Table, joined, select
-from ....store.series import BEGINNING
+from ....store.series import BEGINNING, Series
 from ....store.tables import EXCLUSIONS, FORECASTS, SITES
+from ....store.tables.health import MARKED_PERIODS
 from ...engine.inputs.merge import last_said
 from ...engine.inputs.sensors import survey_model
 from ...engine.site import Site
@@ -16,16 +17,14 @@ from ...engine.site import Site
 def exclude(site: Site, quantities: list[str], start: int, end: int, undo: bool) -> None:
     """Add (start, end] to the periods that are not used, or with `undo` take it out of them."""
     for quantity in quantities:
-        series = site.series(EXCLUSIONS, quantity)
-        periods = _periods(series.read(BEGINNING))
-        if undo:
-            periods = [
-                part
-                for first, last in periods
-                for part in ((first, min(last, start)), (max(first, end), last))
-            ]
-        series.replace(BEGINNING, _exclusions(periods if undo else [*periods, (start, end)]))
+        _change_periods(site.series(EXCLUSIONS, quantity), start, end, undo)
     _start_afresh(site)
+
+
+def mark(site: Site, kind: str, start: int, end: int, undo: bool) -> None:
+    """Add (start, end] to the periods that are marked as of this kind, or with `undo` take it out of them."""
+    _change_periods(site.series(MARKED_PERIODS, kind), start, end, undo)
+    site.changes.note(MARKED_PERIODS, start + 1)
 
 
 def remove_model(site: Site, model: str) -> None:
@@ -61,8 +60,8 @@ def _merged(table: Table, moved: Rows, own: Rows) -> Rows:
         return moved
     if table is FORECASTS:
         return last_said(joined(moved, own))
-    if table is EXCLUSIONS:
-        return _exclusions(_periods(moved) + _periods(own))
+    if table in (EXCLUSIONS, MARKED_PERIODS):
+        return _period_rows(_periods(moved) + _periods(own))
     both = joined(own, moved)
     rows = select(both, np.unique(both["time"], return_index=True)[1])
     place = rows["time"].searchsorted(moved["time"])
@@ -74,11 +73,20 @@ def _merged(table: Table, moved: Rows, own: Rows) -> Rows:
     return rows
 
 
+def _change_periods(series: Series, start: int, end: int, undo: bool) -> None:
+    periods = _periods(series.read(BEGINNING))
+    if undo:
+        periods = [
+            part for first, last in periods for part in ((first, min(last, start)), (max(first, end), last))
+        ]
+    series.replace(BEGINNING, _period_rows(periods if undo else [*periods, (start, end)]))
+
+
 def _periods(rows: Rows) -> list[tuple[int, int]]:
     return list(zip((rows["time"] - rows["duration_s"]).tolist(), rows["time"].tolist(), strict=True))
 
 
-def _exclusions(periods: list[tuple[int, int]]) -> Rows:
+def _period_rows(periods: list[tuple[int, int]]) -> Rows:
     """Return the periods that are not empty, with those that touch or overlap made one."""
     apart: list[list[int]] = []
     for first, last in sorted(period for period in periods if period[0] < period[1]):

@@ -12,7 +12,7 @@ from ...engine.settings.saved import take_settings
 from ...engine.site import Site
 from ...engine.stage import Work
 from . import cleanup, edits
-from .requests import ANSWERS, Exclude, Remove, Rename, Request, answers, with_answer
+from .requests import ANSWERS, Exclude, MarkPeriod, Remove, Rename, Request, answers, with_answer
 
 log = logging.getLogger(__name__)
 
@@ -57,18 +57,28 @@ class AdminHandler:
             return f"the store has no site {request.site!r}{did_you_mean(request.site, sites)}"
         if isinstance(request, Rename) and request.new == request.site:
             return f"the site's id is {request.new!r} already"
+        if sites[request.site].is_group and (isinstance(request, Rename) or request == Remove(request.site)):
+            return f"{request.site} is a group in the settings: first take its `members` out of them"
         known = _models(sites[request.site])
         if isinstance(request, Remove) and request.model not in (None, *known):
             has = f"it has {', '.join(known)}" if known else "it has been sent none"
-            return f"{request.site} has no forecast {request.model!r}; {has}"
+            own = " of its own" if sites[request.site].is_group else ""
+            return f"{request.site} has no forecast {request.model!r}{own}; {has}"
         return None
 
     def _change(self, transaction: Transaction, request: Request) -> None:
         engine, site = self._engine, self._engine.sites[request.site]
+        # A group has no readings of its own, so a period of the group is one of each of its turbines.
+        turbines = site.members.leaves if site.is_group else [site]
         match request:
             case Exclude(_, quantities, start, end, undo):
-                edits.exclude(site, quantities, start, end, undo)
-                transaction.add(site)
+                for turbine in turbines:
+                    edits.exclude(turbine, quantities, start, end, undo)
+                    transaction.add(turbine)
+            case MarkPeriod(_, kind, start, end, undo):
+                for turbine in turbines:
+                    edits.mark(turbine, kind, start, end, undo)
+                    transaction.add(turbine)
             case Remove(_, str(model)):
                 edits.remove_model(site, model)
                 self._prepend_to_note(REMOVED_MODELS, site.id, [model])
@@ -82,6 +92,7 @@ class AdminHandler:
                 transaction.add(new_site := engine.make_site(new))
                 edits.move(site, new_site)
                 self._drop(transaction, site, new)
+                engine.find_groups()
 
     def _drop(self, transaction: Transaction, site: Site, new_id: str | None) -> None:
         transaction.drop(site)
@@ -100,4 +111,6 @@ class AdminHandler:
 
 
 def _models(site: Site) -> list[str]:
-    return sorted(series.tags[1] for series in site.all_series(FORECASTS) if series.newest is not None)
+    """Return the forecasts that were sent to the site itself."""
+    sent = (series for series in site.all_series(FORECASTS) if series.table is FORECASTS)
+    return sorted(series.tags[1] for series in sent if series.newest is not None)

@@ -20,6 +20,17 @@ class Exclude:
 
 
 @dataclass(frozen=True)
+class MarkPeriod:
+    """Mark (`start`, `end`] as of a `kind`, "maintenance" or "curtailed", or with `undo` take that back."""
+
+    site: str
+    kind: str
+    start: int
+    end: int
+    undo: bool = False
+
+
+@dataclass(frozen=True)
 class Remove:
     """Delete a site, or only one of its forecast models."""
 
@@ -35,8 +46,8 @@ class Rename:
     new: str
 
 
-Request = Exclude | Remove | Rename
-_KINDS = {kind.__name__: kind for kind in (Exclude, Remove, Rename)}
+Request = Exclude | MarkPeriod | Remove | Rename
+_KINDS = {kind.__name__: kind for kind in (Exclude, MarkPeriod, Remove, Rename)}
 
 
 def to_json(id: str, request: Request) -> str:

@@ -16,6 +16,7 @@ const METRICS = {
   silence_minutes: { name: "Silence", format: minutes, side: "for over" },
   unknown_minutes: { name: "Power unknown", format: minutes, side: "for over" },
   stopped_minutes: { name: "Turbine stopped in usable wind", format: minutes, side: "for over" },
+  underperformance_pct: { name: "A turbine's shortfall against its neighbours", format: percent },
 };
 const CAUSES = { plant: "mostly the turbine", weather: "mostly the weather forecast" };
 
@@ -30,7 +31,7 @@ export function ruleTerms(alert) {
   ]
     .filter(Boolean)
     .join("");
-  return { onErrors, format, terms, text: alert.cause ? `${terms}; ${CAUSES[alert.cause]}` : terms };
+  return { onErrors, format, terms, text: alert.cause ? `${terms}; ${CAUSES[alert.cause] ?? alert.cause}` : terms };
 }
 
 /** A table of rows of `tuuli alerts`, the newest first. `before` are columns to put ahead of the rule's name. */
@@ -45,7 +46,7 @@ export function firingsCard(title, before = []) {
       (row) => (row.cleared ? lasted(seconds(row.cleared) - seconds(row.fired)) : h("span.tag.alarm", "firing")),
     ],
     ["Worst", (row) => ruleTerms(row).format(row.peak)],
-    ["Cause", (row) => CAUSES[row.cause] ?? UNKNOWN, "The larger part of a forecast's error, where that is known"],
+    ["Cause", (row) => CAUSES[row.cause] ?? row.cause ?? UNKNOWN, "The larger part of an error, or the weakest turbine"],
   ];
   const table = tableCard(title, columns, before.length + 3);
   const draw = (rows, keys, none = "No rule fired in this period.") => {
