@@ -74,6 +74,7 @@ def duration_s(text: str) -> int:
     return round(float(match[1]) * _UNITS_S[match[2]])
 
 
+@lru_cache(maxsize=4096)
 def iso_time(time: int) -> str:
     """Unix seconds as ISO 8601 in UTC."""
     return (_EPOCH + timedelta(seconds=int(time))).isoformat().replace("+00:00", "Z")

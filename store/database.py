@@ -18,7 +18,7 @@ from .arrow import to_arrow, to_series_rows
 from .backlog import Backlog
 from .failures import CommitError, is_locked, plain_reason
 from .reader import LocalReader
-from .schema import Rows, Table, copied, joined, select
+from .schema import Rows, Table, copied, select
 from .series import MemoryStore, Series
 from .tables import FORECASTS, TABLES
 
@@ -249,14 +249,10 @@ class Database(MemoryStore):
         )
 
     def _write(self, table: Table, changed: list[Series]) -> None:
-        parts, columns = [series.changed_rows() for series in changed], self._columns[table.name]
-        ids = np.repeat(
-            np.array([series.id for series in changed], np.int32), [len(part["time"]) for part in parts]
-        )
-        rows = {"series": ids} | joined(*parts)
+        rows, columns = Series.changed_rows_of(table, changed), self._columns[table.name]
         store_format.widen(self._connection, table, columns, rows)
         self._delete_outdated(table, changed)
-        if len(ids):
+        if len(rows["time"]):
             arrow = to_arrow({name: rows[name] for name in columns})
             self._connection.from_arrow(arrow.__arrow_c_stream__()).insert_into(f"{table.name}_rows")
 

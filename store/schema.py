@@ -1,5 +1,6 @@
 """The terms in which tables are defined."""
 
+from collections.abc import Container
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, Literal
@@ -9,6 +10,9 @@ from numpy.typing import NDArray
 
 Rows = dict[str, NDArray[Any]]
 """Columns of equal length by name, `time` among them, in order of time."""
+
+Row = dict[str, Any]
+"""One row as Python values, by name."""
 
 Kind = Literal["float", "int", "small", "text"]
 DTYPES: dict[Kind, Any] = {"float": np.float64, "int": np.int64, "small": np.uint8, "text": np.object_}
@@ -53,6 +57,10 @@ class Table:
         return tuple(field for field in self.fields if field.public)
 
     @cached_property
+    def public_names(self) -> tuple[str, ...]:
+        return tuple(field.name for field in self.public_fields)
+
+    @cached_property
     def dtypes(self) -> dict[str, Any]:
         return {"time": np.int64} | {field.name: DTYPES[field.kind] for field in self.fields}
 
@@ -64,8 +72,32 @@ class Table:
         """Return the key under which a series is kept and committed: its site's id, or its market's key."""
         return market_key(tags[0]) if self.of_markets else tags[0]
 
+    @cached_property
+    def blank_row(self) -> Row:
+        return {name: _BLANKS[dtype].item(0) for name, dtype in self.dtypes.items()}
+
     def no_rows(self) -> Rows:
         return {name: np.empty(0, dtype) for name, dtype in self.dtypes.items()}
+
+    def from_list(self, rows: list[Row], names: Container[str]) -> Rows:
+        """Return rows as columns. Those that are not among `names` are blank."""
+        return {
+            name: np.array([row[name] for row in rows], dtype)
+            if name in names
+            else _BLANKS[dtype][: len(rows)]
+            for name, dtype in self.dtypes.items()
+        }
+
+    def extended(self, columns: Rows, rows: list[Row], names: Container[str]) -> Rows:
+        """Return the columns with more rows at their end, which have values only under `names`."""
+        if not (count := len(columns["time"])):
+            return self.from_list(rows, names)
+        return {
+            name: _BLANKS[dtype][: count + len(rows)]
+            if name not in names and id(columns[name].base) in _BLANK_BASES
+            else np.concatenate((columns[name], np.array([row[name] for row in rows], dtype)))
+            for name, dtype in self.dtypes.items()
+        }
 
     def complete(self, rows: Rows) -> Rows:
         """Return the table's columns of `rows` in their types, with blanks for those that are left out."""
@@ -123,6 +155,11 @@ def joined(*parts: Rows) -> Rows:
     if len(filled) <= 1:
         return filled[0] if filled else parts[0]
     return {name: _end_to_end([part[name] for part in filled]) for name in filled[0]}
+
+
+def as_list(rows: Rows) -> list[Row]:
+    columns = (column.tolist() for column in rows.values())
+    return [dict(zip(rows, values, strict=True)) for values in zip(*columns, strict=True)]
 
 
 def copied(rows: Rows) -> Rows:

@@ -40,6 +40,13 @@ def largest_falls_wh(supply_w: Floats, step_s: int, load: Load) -> Floats:
     return _largest_falls(supply_w, count, *_pieces(load, step_s))
 
 
+def largest_fall_of_each_wh(supply_w: Floats, step_s: int, load: Load) -> Floats:
+    """`required_wh` for separate runs. `supply_w` has a row for each, with the steps that the run covers."""
+    step, load_w, hours = _pieces(load, step_s)
+    # With the runs side by side, a run's next step lies as many places on as there are runs.
+    return _largest_falls(supply_w.T.flatten(), len(supply_w), step * len(supply_w), load_w, hours)
+
+
 def is_useful(required: Floats, capacity_wh: Floats | float) -> Flags:
     """Whether a battery of that capacity carries each start."""
     return required <= capacity_wh + ROUNDING_WH

@@ -29,6 +29,11 @@ def is_verdict_on_steps(quantity: str, reason: str) -> bool:
     return reason in ("outlier", "contradicted") or (reason == "stuck" and quantity != WIND)
 
 
+def changes_no_verdict(before_ms: float, speed_ms: float) -> bool:
+    """Whether a new last reading neither lengthens a run nor can make the step before it a spike."""
+    return speed_ms != before_ms and before_ms <= speed_ms + _SPIKE_MS
+
+
 @compiled
 def wind_faults(
     time: Times, ends: Times, speed_ms: Floats, step_s: int, since: int

@@ -1,6 +1,6 @@
-"""What a stage of the pipeline declares, and the three ways to write its update."""
+"""What a stage of the pipeline declares, and the ways to write its update."""
 
-from collections.abc import Callable, Generator, Mapping
+from collections.abc import Callable, Generator, Iterable, Mapping
 from dataclasses import dataclass
 from typing import TypeVar
 
@@ -53,6 +53,16 @@ def from_earliest_change(update: Callable[[Site, int], Work[None] | None]) -> Up
 def of_the_present(update: Callable[[Site], None]) -> Update:
     """Return an update for results that speak only of each site's present, whichever time has changed."""
     return from_each_change(lambda site, _: update(site))
+
+
+def with_shortcut(shortcut: Callable[[Mapping[Site, Changed]], Iterable[Site]], general: Update) -> Update:
+    """Return an update that offers all the sites to `shortcut`, which returns those that it has done."""
+
+    def update(due: Mapping[Site, Changed]) -> Work[None]:
+        done = set(shortcut(due))
+        yield from general({site: changed for site, changed in due.items() if site not in done})
+
+    return update
 
 
 def finished(work: Work[T]) -> T:

@@ -11,6 +11,7 @@ from ...config.names import iso_time
 from ...config.settings import Settings
 from ...ingest.mqtt.link import Outgoing
 from ...ingest.mqtt.topics import ahead_topic, alert_topic, state_topic
+from ...store.schema import as_list
 from ...store.series import Series
 from ...store.tables import ALERTS, BALANCE, ERRORS, STARTS
 from ..engine.advice.present import advice_at
@@ -27,14 +28,16 @@ def site_state(site: Site) -> dict[str, Any] | None:
     until = int(time.time()) + site.step_s
     if site.changes.observed is not None and (changed := site.changes.observed + site.step_s - 1) > until:
         until = changed
-    step = site.series(BALANCE).last_before(until + 1)["time"]
-    if not len(step):
+    now = site.series(BALANCE).newest
+    if now is not None and now > until:
+        now = next(iter(site.series(BALANCE).last_before(until + 1)["time"].tolist()), None)
+    if now is None:
         return None
-    now = int(step[0])
     state: dict[str, Any] = {"site": site.id, "name": site.name} | _newest(site.series(BALANCE), now)
     state["origins"] = origins(state, site.config.scales_wind, site.assumed)
-    state["remarks"] = [remark.text for remark in remarks.stored(site)]
-    state["warnings"] = [*(remark.text for remark in remarks.warnings(site)), *site.live_warnings]
+    stored = remarks.stored(site)
+    state["remarks"] = [remark.text for remark in stored]
+    state["warnings"] = [*(remark.text for remark in stored if remark.warns), *site.live_warnings]
     state["starts"] = {s.tags[1]: row for s in site.all_series(STARTS) if (row := _newest(s, now))}
     state["errors"] = [
         dict(zip(ERRORS.tags[1:], series.tags[1:], strict=True)) | row
@@ -100,10 +103,12 @@ def retained_topics(settings: Settings, site: Site) -> list[str]:
 
 
 def _newest(series: Series, until: int) -> dict[str, Any]:
-    row = series.last_before(until + 1)
-    if not len(row["time"]):
+    """Return the public fields of the last row up to `until`, or an empty dict."""
+    row = series.newest_row
+    if row and row["time"] > until:
+        row = next(iter(as_list(series.last_before(until + 1))), None)
+    if not row:
         return {}
-    values = {field.name: row[field.name].item(0) for field in series.table.public_fields}
-    return {"time": iso_time(row["time"][0])} | {
-        key: value if value == value else None for key, value in values.items()
+    return {"time": iso_time(row["time"])} | {
+        name: value if (value := row[name]) == value else None for name in series.table.public_names
     }

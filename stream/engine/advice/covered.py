@@ -17,9 +17,10 @@ from ..forecast import demand_and_sun
 from ..forecast.checkpoints import Checkpoints
 from ..forecast.site_forecast import BLIND_HOURS, SiteForecast, in_pieces
 from ..forecast.weather import weather_from
+from ..power.battery import battery_of
 from ..site import Site
 from ..stage import Work
-from ..stages.starts import battery_of, longest_run_s
+from ..stages.starts import longest_run_s
 
 _CELLS_A_PIECE = 500_000
 

@@ -30,6 +30,8 @@ def merge(site: Site, batch: Batch) -> None:
 
 
 def _merge_observations(site: Site, batch: Observations) -> None:
+    if len(batch.time) == 1 and _append_observation(site, batch):
+        return
     present = {quantity: ~np.isnan(values) for quantity, values in batch.values.items()}
     present = {quantity: has for quantity, has in present.items() if has.any()}
     if not present:
@@ -60,6 +62,19 @@ def _merge_observations(site: Site, batch: Observations) -> None:
         _ask_for_survey(site, list(present), coarsened, changed, minutes)
     elif WIND in coarsened or (WIND in present and minutes < (site.facts.model_minutes or math.inf)):
         survey_model(site)
+
+
+def _append_observation(site: Site, batch: Observations) -> bool:
+    """Add a single observation that is later than all others. Return False if the batch is no such."""
+    time, minutes = batch.time.item(0), math.ceil(batch.step_minutes)
+    if batch.modelled or not minutes or time <= ((series := site.series(OBSERVATIONS)).newest or time):
+        return False
+    values = {key: float(value) for key, column in batch.values.items() if (value := column.item(0)) == value}
+    if values:
+        series.put({"time": time} | values | {f"{quantity}_minutes": minutes for quantity in values})
+        site.changes.note(OBSERVATIONS, time)
+        _ask_for_survey(site, list(values), set(), time, minutes)
+    return True
 
 
 def _ask_for_survey(site: Site, quantities: list[str], coarsened: set[str], since: int, minutes: int) -> None:

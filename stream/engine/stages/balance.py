@@ -3,7 +3,6 @@
 import numpy as np
 
 from ....analytics.arrays import Floats, Times, values_at
-from ....analytics.energy.battery import balance
 from ....analytics.readings.quantities import LEVEL
 from ....analytics.readings.steps import Steps
 from ....ingest.batches import MAX_STEP_MINUTES
@@ -13,9 +12,11 @@ from ....store.tables import BALANCE, EXCLUSIONS, MODEL_WEATHER, OBSERVATIONS, Q
 from ....store.tables.samples import COUNTERS, HOLDS
 from ..inputs import holds
 from ..inputs.readings import Readings
+from ..power.battery import battery_flows
 from ..power.supply import Supply
 from ..site import Site
-from ..stage import Stage, from_earliest_change
+from ..stage import Stage, from_earliest_change, with_shortcut
+from .next_balance import append_steps
 
 
 def update(site: Site, changed: int) -> None:
@@ -76,21 +77,10 @@ def _run(
         # battery.
         level_wh = float(measured_pct[0]) * site.config_at(int(time[0])).battery_wh / 100
     for config, part in site.eras(time):
-        flows = balance(
-            supply_w[part] * config.converter,
-            load_w[part],
-            site.step_s,
-            config.battery_wh,
-            floor=config.battery_floor,
-            round_trip=config.round_trip,
-            grid_w=config.grid_kw * 1000,
-            grid_first=config.dispatch == "grid-first",
-            start_wh=None if level_wh is None else min(level_wh, config.battery_wh),
-            measured_wh=None if measured_pct is None else measured_pct[part] * (config.battery_wh / 100),
-        )
-        level_pct = flows.battery_wh * (100 / config.battery_wh if config.battery_wh else np.nan)
-        parts.append({"time": time[part], "battery_pct": level_pct} | flows._asdict())
-        level_wh = float(flows.battery_wh[-1]) if len(flows.battery_wh) else level_wh
+        measured_wh = None if measured_pct is None else measured_pct[part] * (config.battery_wh / 100)
+        flows = battery_flows(config, site.step_s, supply_w[part], load_w[part], level_wh, measured_wh)
+        parts.append({"time": time[part]} | flows)
+        level_wh = float(flows["battery_wh"][-1]) if len(flows["battery_wh"]) else level_wh
     return joined(*parts)
 
 
@@ -105,7 +95,7 @@ def _back_s(site: Site) -> int:
 
 
 STAGE = Stage(
-    from_earliest_change(update),
+    with_shortcut(append_steps, from_earliest_change(update)),
     reads=(OBSERVATIONS, HOLDS, COUNTERS, MODEL_WEATHER, EXCLUSIONS, QUALITY),
     writes=(BALANCE,),
     back_s=_back_s,

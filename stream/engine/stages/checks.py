@@ -1,5 +1,7 @@
 """Which readings are doubtful, and which of those are not to be used."""
 
+from collections.abc import Iterator, Mapping
+
 import numpy as np
 
 from ....analytics.arrays import Flags
@@ -9,6 +11,7 @@ from ....analytics.readings.checks import (
     IMPOSSIBLE,
     REASONS,
     RUN_GAP_S,
+    changes_no_verdict,
     is_verdict_on_steps,
     wind_faults,
 )
@@ -16,9 +19,10 @@ from ....analytics.readings.quantities import OBSERVED, WIND
 from ....analytics.readings.steps import step_ends
 from ....store.schema import Rows, is_blank
 from ....store.tables import EXCLUSIONS, OBSERVATIONS, QUALITY
+from ..inputs.next_observation import next_observation
 from ..inputs.readings import is_admitted, is_excluded, is_possible_at, span_s
 from ..site import Site
-from ..stage import Stage, from_earliest_change
+from ..stage import Changed, Stage, from_earliest_change, with_shortcut
 
 _SPIKE_STEPS = 4
 """How far a reading can be from those that decide whether it is a spike, a logger's clock allowed for."""
@@ -36,6 +40,14 @@ def update(site: Site, since: int) -> None:
             first, found.get((quantity, reason), _NO_ROWS)
         )
         site.changes.note(QUALITY, changed)
+
+
+def _sites_with_no_new_doubt(due: Mapping[Site, Changed]) -> Iterator[Site]:
+    for site, changed in due.items():
+        if (new := next_observation(site, changed)) and changes_no_verdict(new.before[WIND], new.row[WIND]):
+            excluded_until = (series.newest or 0 for series in site.all_series(EXCLUSIONS))
+            if max(excluded_until, default=0) < new.before["time"]:
+                yield site
 
 
 def _refused(site: Site, since: int) -> dict[tuple[str, str], Rows]:
@@ -84,7 +96,7 @@ def _back_s(site: Site) -> int:
 
 
 STAGE = Stage(
-    from_earliest_change(update),
+    with_shortcut(_sites_with_no_new_doubt, from_earliest_change(update)),
     reads=(OBSERVATIONS, EXCLUSIONS),
     writes=(QUALITY,),
     back_s=_back_s,

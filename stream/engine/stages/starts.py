@@ -3,14 +3,15 @@
 import numpy as np
 
 from ....analytics.arrays import Floats, Times
-from ....analytics.energy.covered import Battery, covered, covered_across
+from ....analytics.energy.covered import covered, covered_across
 from ....analytics.energy.loads import Load
 from ....analytics.energy.starts import decided_starts, is_useful, largest_falls_wh, steps_covered
-from ....config.site_config import SiteConfig
 from ....store.schema import select
 from ....store.tables import BALANCE, STARTS
+from ..power.battery import battery_of
 from ..site import Site
-from ..stage import Stage, from_earliest_change
+from ..stage import Stage, from_earliest_change, with_shortcut
+from .next_starts import append_starts
 
 
 def update(site: Site, since: int) -> None:
@@ -38,12 +39,6 @@ def update(site: Site, since: int) -> None:
 def longest_run_s(site: Site) -> int:
     """How long the longest of the site's loads runs, in whole steps."""
     return max((steps_covered(load, site.step_s) for load in site.config.loads), default=0) * site.step_s
-
-
-def battery_of(config: SiteConfig, step_s: int) -> Battery:
-    """Return the battery of those settings, as what can cover a start."""
-    grid_first = config.dispatch == "grid-first" and config.grid_kw > 0
-    return Battery.of(step_s, config.battery_wh, config.battery_floor, config.round_trip, grid_first)
 
 
 def dated(site: Site, key: str, time: Times) -> Floats | float:
@@ -76,4 +71,9 @@ def _covered(site: Site, load: Load, time: Times, level_wh: Floats, net_w: Float
     return result
 
 
-STAGE = Stage(from_earliest_change(update), reads=(BALANCE,), writes=(STARTS,), back_s=longest_run_s)
+STAGE = Stage(
+    with_shortcut(append_starts, from_earliest_change(update)),
+    reads=(BALANCE,),
+    writes=(STARTS,),
+    back_s=longest_run_s,
+)

@@ -9,7 +9,9 @@ from ....analytics.arrays import DAY_S, HOUR_S, Floats, Ints, Times
 from ....analytics.compiled import compiled
 from ....analytics.energy.starts import ROUNDING_WH, steps_covered
 from ....analytics.local_time import local_seconds
-from ....store.schema import Rows
+from ....config.site_config import SiteConfig
+from ....store.schema import Row, Rows
+from ....store.series import Series
 from ....store.tables import STARTS
 from ....store.tables.summaries import DECIDED_IN_HOUR, START_DAYS, USEFUL_AT_WH, USEFUL_IN_HOUR
 from ..site import Site
@@ -17,6 +19,7 @@ from ..stage import Stage, from_earliest_change
 from .starts import longest_run_s
 
 _LIMITS_WH = np.array(list(USEFUL_AT_WH)) + ROUNDING_WH
+_LIMITS = list(zip(_LIMITS_WH.tolist(), USEFUL_AT_WH.values(), strict=True))
 _LONGEST_DAY_S = DAY_S + 3 * HOUR_S
 
 
@@ -24,9 +27,37 @@ def update(site: Site, since: int) -> None:
     """Count again each day that the steps from `since` on can reach."""
     for load in site.config.loads:
         reach_s = (steps_covered(load, site.step_s) - 1) * site.step_s
-        starts = site.series(STARTS, load.name).read(since, reach_s + _LONGEST_DAY_S)
-        days = _days(starts, since - reach_s, site.config.battery_wh, site.config.zone)
-        site.series(START_DAYS, load.name).replace(since - reach_s, days)
+        starts, days = site.series(STARTS, load.name), site.series(START_DAYS, load.name)
+        new = starts.appended
+        if new and new.before["time"] < since - reach_s and (day := _with_start(days, new.row, site.config)):
+            days.put(day)
+        else:
+            rows = starts.read(since, reach_s + _LONGEST_DAY_S)
+            days.replace(
+                since - reach_s, _days(rows, since - reach_s, site.config.battery_wh, site.config.zone)
+            )
+
+
+def _with_start(days: Series, start: Row, config: SiteConfig) -> Row | None:
+    """Return the newest day's counts with one more start, or None if the start is not on that day."""
+    end, hour = _day_end_and_hour(start["time"], config.zone)
+    if days.changed or not (day := days.newest_row) or day["time"] != end:
+        return None
+    day, required_wh = dict(day), start["required_wh"]
+    counted = ["decided", *(name for limit_wh, name in _LIMITS if required_wh <= limit_wh)]
+    if required_wh <= config.battery_wh + ROUNDING_WH:
+        counted += ["useful", USEFUL_IN_HOUR[hour]]
+    for name in counted:
+        day[name] += 1
+    decided = day[DECIDED_IN_HOUR[hour]]
+    day[DECIDED_IN_HOUR[hour]] = decided + 1 if decided > 0 else 1.0
+    return day
+
+
+@lru_cache(maxsize=1024)
+def _day_end_and_hour(time: int, zone: tzinfo) -> tuple[int, int]:
+    day, second = divmod(int(local_seconds(np.array([time - 1]), zone)[0]), DAY_S)
+    return _end_and_month(day, zone)[0], second // HOUR_S
 
 
 def _days(starts: Rows, since: int, battery_wh: float, zone: tzinfo) -> Rows:
