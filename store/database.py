@@ -3,7 +3,8 @@
 import threading
 import time
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Generator, Iterable
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Self
 
@@ -18,11 +19,12 @@ from .arrow import to_arrow, to_series_rows
 from .backlog import Backlog
 from .failures import CommitError, is_locked, plain_reason
 from .reader import LocalReader
+from .recovery.damage import explained
+from .recovery.torn_log import connect_recovering
 from .schema import Rows, Table, copied, select
 from .series import MemoryStore, Series
 from .tables import FORECASTS, TABLES
 
-LOCK_FILE = "service.lock"
 _READER_PATIENCE_S = 30
 _DUCKDB = {
     # DuckDB would otherwise let its cache grow to most of the machine's memory.
@@ -47,9 +49,9 @@ class Database(MemoryStore):
         super().__init__(scratch_folder=folder)
         self.folder = folder
         self.lock = threading.RLock()
-        self.reader = LocalReader(self._cursor)
+        self.reader = LocalReader(self._cursor, folder)
         self._opening = threading.Lock()
-        self._file_lock = filelock.FileLock(folder / LOCK_FILE, thread_local=False)
+        self._file_lock = filelock.FileLock(folder / store_format.LOCK_FILE, thread_local=False)
         try:
             folder.mkdir(parents=True, exist_ok=True)
             self._file_lock.acquire(timeout=1)
@@ -61,7 +63,8 @@ class Database(MemoryStore):
             ) from None
         except (OSError, duckdb.Error) as error:
             self._file_lock.release()
-            raise TuuliError(f"{folder}: cannot open the store: {plain_reason(error)}") from None
+            failure = TuuliError(f"{folder}: cannot open the store: {plain_reason(error)}")
+            raise explained(error, folder) or failure from None
         except BaseException:
             self._file_lock.release()
             raise
@@ -110,6 +113,17 @@ class Database(MemoryStore):
                 del self.notes[key]
             else:
                 self.notes[key] = value
+
+    @contextmanager
+    def withheld_notes(self) -> Generator[None]:
+        """Keep the notes that have changed so far out of the commits within. They belong to a paused job."""
+        with self.lock:
+            withheld, self._changed_notes = self._changed_notes, set()
+        try:
+            yield
+        finally:
+            with self.lock:
+                self._changed_notes |= withheld
 
     def commit(self, sites: list[str], save_backlog: bool = False) -> None:
         """Write what has changed in these sites' series and in the notes, and what InfluxDB lacks of it."""
@@ -198,7 +212,7 @@ class Database(MemoryStore):
         path = self.folder / store_format.DATABASE_FILE
         if not path.exists():
             store_format.create(path)
-        self._connection = _connect(path)
+        self._connection = connect_recovering(self.folder, _connect)
         try:
             store_format.upgrade(self._connection, self.folder)
         except TuuliError:

@@ -104,7 +104,7 @@ def test_a_store_from_a_newer_release_is_refused_and_left_alone(tmp_path):
 
 def test_a_file_that_is_no_store_is_refused_in_plain_words(tmp_path):
     (tmp_path / DATABASE_FILE).write_bytes(b"not a database" * 1000)
-    with pytest.raises(TuuliError, match="cannot open the store"):
+    with pytest.raises(TuuliError, match=r"has lost its beginning.*tuuli store restore"):
         fill(tmp_path)
     with (
         pytest.raises(TuuliError, match=r"has lost its beginning.*tuuli store restore"),
