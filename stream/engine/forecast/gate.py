@@ -28,7 +28,7 @@ from .site_forecast import SiteForecast, present_time
 from .weather import weather_between
 
 _SIMILAR_CASES_SHARE = 0.6
-_WIDTH_RATE_PER_HOUR = 0.012
+_WIDTH_RATE_PER_HOUR = 0.016
 """A faster rate than at the fixed leads, since a trader judges a band over a few months."""
 _REMEMBERED_DAYS = REMEMBERED_S // DAY_S + 2
 
@@ -71,13 +71,14 @@ def forecast_days(site: Site, days: Ints) -> Rows:
     """
     state, learned_until, pending = _resumed(site, int(days[0]))
     steps = _steps_of(site, np.union1d(days, pending))
-    quantiles_w, actual_w = _unadjusted_w(site, steps)
-    top_w = np.nan_to_num(site.rating_w(steps.gate), nan=np.inf)
-    quantiles_w = np.clip(quantiles_w, 0, top_w[:, None])
+    quantiles_w, floor_w, actual_w = _unadjusted_w(site, steps)
+    # Until the rows are made, power is counted from the floor.
+    top_w = np.nan_to_num(site.rating_w(steps.gate), nan=np.inf) - floor_w
+    quantiles_w = np.clip(quantiles_w - floor_w[:, None], 0, top_w[:, None])
     mean_w = spread.mean_of(quantiles_w)
     shape_w = quantiles_w[:, [spread.LOW, spread.MEDIAN, spread.HIGH]] - mean_w[:, None]
 
-    actual_w = np.where(steps.end > learned_until, actual_w, np.nan)
+    actual_w = np.where(steps.end > learned_until, actual_w - floor_w, np.nan)
     bands = spread.Bands(steps.end, mean_w, shape_w[:, 0].copy(), shape_w[:, 2].copy(), top_w, actual_w)
     rate = _WIDTH_RATE_PER_HOUR * min(site.step_s / HOUR_S, 3)
     states = spread.track_widths(state, bands, spread.Rates(rate, rate))
@@ -85,7 +86,7 @@ def forecast_days(site: Site, days: Ints) -> Rows:
     band_w = spread.quantiles_w(mean_w, shape_w, np.exp(log_widths), top_w)
 
     rows = {"time": steps.end, "log_lower_width": log_widths[:, 0], "log_upper_width": log_widths[:, 1]}
-    rows |= dict(zip(POWER_FIELDS, (mean_w, *band_w.T), strict=True))
+    rows |= dict(zip(POWER_FIELDS, (mean_w + floor_w, *(band_w.T + floor_w)), strict=True))
     return select(rows, np.isin(steps.day, days) & ~np.isnan(mean_w))
 
 
@@ -114,17 +115,21 @@ def _steps_of(site: Site, days: Ints) -> _Steps:
     return _Steps(np.concatenate(starts) + step_s, np.repeat(days, counts), np.repeat(closes, counts))
 
 
-def _unadjusted_w(site: Site, wanted: _Steps) -> tuple[Floats, Floats]:
-    """Return each step's quantiles at LEVELS before any width is applied, and its actual power."""
+def _unadjusted_w(site: Site, wanted: _Steps) -> tuple[Floats, Floats, Floats]:
+    """Return each step's quantiles at LEVELS before any width is applied, its floor and its actual power.
+
+    The floor is 0, unless the site has lately drawn power, as a farm does for its own needs in a calm.
+    """
     days = np.unique(wanted.day)
     if not len(days):
-        return np.zeros((0, len(LEVELS))), np.zeros(0)
+        return np.zeros((0, len(LEVELS))), np.zeros(0), np.zeros(0)
     steps = _steps_of(site, np.unique(days[:, None] - np.arange(_REMEMBERED_DAYS + 1)))
     weather = weather_between(site, int(steps.end[0]) - 2 * REACH_S, int(steps.end[-1]) + 2 * REACH_S)
     fitted_w, actual_w = _fitted_w(site, weather, steps), _actual_w(site, steps.end)
     guesses = Guesses(_vendors_w(weather, steps, site.step_s), spread.mean_of(fitted_w))
     cases = np.flatnonzero(~np.isnan(actual_w + np.fmax(*guesses)))
     case_end, similar_w = steps.end[cases], np.full(fitted_w.shape, np.nan)
+    floor_w = np.zeros(len(steps.end))
     for day in days.tolist():
         own, gate = slice(*steps.day.searchsorted([day, day + 1])), site.config.gate.closes(day)
         past = cases[slice(*case_end.searchsorted([gate - REMEMBERED_S, gate], side="right"))]
@@ -132,14 +137,15 @@ def _unadjusted_w(site: Site, wanted: _Steps) -> tuple[Floats, Floats]:
             new, old = (Guesses(*(column[part] for column in guesses)) for part in (own, past))
             age_s = (gate - steps.end[past]).astype(np.float64)
             similar_w[own] = similar_cases.quantiles_w(new, old, actual_w[past], age_s)
+            floor_w[own] = min(actual_w[past].min(), 0)
 
     place = steps.end.searchsorted(wanted.end)
-    similar_w, fitted_w = np.maximum(similar_w[place], 0), fitted_w[place]
+    similar_w, fitted_w = np.maximum(similar_w, floor_w[:, None])[place], fitted_w[place]
     both_w = fitted_w + _SIMILAR_CASES_SHARE * (similar_w - fitted_w)
     quantiles_w = np.where(np.isnan(fitted_w), similar_w, both_w)
     if len(lacking := np.flatnonzero(np.isnan(quantiles_w[:, 0]))):
         quantiles_w[lacking] = _ahead_w(site, wanted.only(lacking))
-    return quantiles_w, actual_w[place]
+    return quantiles_w, floor_w[place], actual_w[place]
 
 
 def _actual_w(site: Site, end: Times) -> Floats:
