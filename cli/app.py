@@ -19,7 +19,7 @@ _TASKS = {
     "Watch live": ("serve", "listen", "poll"),
     "Bring history": ("replay", "fetch", "batch"),
     "Look ahead": ("forecast", "plan", "outlook"),
-    "Look back": ("errors", "alerts", "turbine", "atlas", "study"),
+    "Look back": ("errors", "compare", "alerts", "turbine", "atlas", "study"),
     "Check and mend data": ("quality", "exclude", "mark", "remove", "rename"),
     "Take data elsewhere": ("export", "backup", "grafana"),
 }

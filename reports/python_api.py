@@ -16,6 +16,8 @@ from ..config.remarks import as_lines
 from ..store.access import open_store
 from ..store.reader import Reader
 from .queries import ahead, alerts, atlas, errors, export, outlook, power_curve, quality, turbine
+from .queries.compare import compare
+from .queries.reliability import reliability as shares_below
 from .queries.report import Report
 from .queries.selection import Selection, select
 
@@ -60,12 +62,36 @@ class Store:
         end: Time = None,
         model: Names = None,
         horizon: Names = None,
-        by: Literal["month", "hour", "power", "cause"] | None = None,
+        by: Literal["month", "day", "hour", "power", "forecast", "wind", "direction", "cause"] | None = None,
         common: bool = False,
+        reliability: bool = False,
+        without: Names = None,
     ) -> pd.DataFrame:
-        """How wrong each forecast has been, at each horizon."""
-        with self._asking(site, start, end) as asked:
+        """How wrong each forecast has been, at each horizon; or the `reliability` of its quantiles."""
+        if reliability and (by or common):
+            raise UsageError("reliability takes neither by nor common")
+        with self._asking(site, start, end) as (reader, selection):
+            asked = reader, selection.without(_many(without))
+            if reliability:
+                return _as_frame(shares_below(*asked, _many(model), _many(horizon)))
             return _as_frame(errors.errors(*asked, _many(model), _many(horizon), by, common))
+
+    def compare(
+        self,
+        model_a: str,
+        model_b: str,
+        *,
+        site: Names = None,
+        start: Time = None,
+        end: Time = None,
+        horizon: Names = None,
+        measure: str = "squared",
+        without: Names = None,
+    ) -> pd.DataFrame:
+        """Whether one forecast is really better than another, by a loss that `tuuli compare` knows."""
+        with self._asking(site, start, end) as (reader, selection):
+            asked = reader, selection.without(_many(without))
+            return _as_frame(compare(*asked, model_a, model_b, _many(horizon), measure))
 
     def alerts(
         self, *, site: Names = None, start: Time = None, end: Time = None, config: str | Path | None = None

@@ -19,7 +19,7 @@ import pyarrow.parquet as pq
 from ..config.problems import TuuliError
 from .arrow import to_arrow, to_series_rows
 from .format import DATABASE_FILE, FORMAT_VERSION, NOTES_FILE, version_of
-from .schema import SQL_TYPES, Field, Table, joined
+from .schema import SQL_TYPES, Field, Table, is_blank, joined
 from .series import BEGINNING, MemoryStore, Series
 from .tables import SITES, TABLES
 from .tables.markets import PRICES
@@ -133,7 +133,9 @@ def _as_arrow(table: Table, series: list[Series]) -> pa.Table:
     parts = [one.read(BEGINNING) for one in series]
     rows = joined(table.no_rows(), *parts)
     which = np.repeat(np.arange(len(series)), [len(part["time"]) for part in parts])
-    arrow = to_arrow(rows)
+    # With no series, the result is what gives the table its columns.
+    empty = {one.name for one in table.fields if one.rare and series and is_blank(rows[one.name])}
+    arrow = to_arrow({name: column for name, column in rows.items() if name not in empty})
     for place, tag in enumerate(table.tags):
         values = pa.array([one.tags[place] for one in series], pa.string())
         arrow = arrow.add_column(1 + place, tag, values.take(which))

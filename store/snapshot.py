@@ -36,20 +36,22 @@ class Snapshot(MemoryStore):
     def rows_between(self, series: Series, first: int, last: int) -> Rows:
         table = series.table
         order = "time, issued NULLS FIRST" if table in _ISSUED else "time"
-        sql = f"SELECT {_quoted(table.dtypes)} {self._rows(series, first, last)} ORDER BY {order}"
+        where = self._where(series, first, last)
+        empty = self._reader.empty_rare_fields(table, where, series.tags)
+        names = _quoted(name for name in table.dtypes if name not in empty)
+        sql = f"SELECT {names} FROM {table.name} WHERE {where} ORDER BY {order}"
         return table.complete(to_series_rows(self._reader.table(sql, series.tags)))
 
     def time_before(self, series: Series, time: int) -> int | None:
-        sql = f"SELECT max(time) AS time {self._rows(series, BEGINNING, time - 1)}"
+        where = self._where(series, BEGINNING, time - 1)
+        sql = f"SELECT max(time) AS time FROM {series.table.name} WHERE {where}"
         return self._reader.records(sql, series.tags)[0]["time"]
 
-    def _rows(self, series: Series, first: int, last: int) -> str:
+    def _where(self, series: Series, first: int, last: int) -> str:
         table = series.table
         own = " AND ".join(f'"{tag}" = ?' for tag in table.tags)
         known = "coalesce(issued, time)" if table in _ISSUED else "time" if table.dated else BEGINNING
-        return (
-            f"FROM {table.name} WHERE {own} AND time BETWEEN {first} AND {last} AND {known} <= {self._until}"
-        )
+        return f"{own} AND time BETWEEN {first} AND {last} AND {known} <= {self._until}"
 
 
 _ANY_TIME = BEGINNING, -BEGINNING

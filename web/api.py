@@ -54,10 +54,15 @@ def api(monitor: Monitor, settings: Web) -> APIRouter:
 
     @router.get("/errors")
     async def errors(
-        request: Request, site: str, start: _From = None, to: str | None = None, window: str | None = None
+        request: Request,
+        site: str,
+        start: _From = None,
+        to: str | None = None,
+        window: str | None = None,
+        by: str | None = None,
     ) -> Response:
         scope = Scope(site, start, to)
-        return await answers.to(request, lambda: questions.errors(monitor.reader, scope, window))
+        return await answers.to(request, lambda: questions.errors(monitor.reader, scope, window, by))
 
     @router.get("/atlas")
     async def atlas(

@@ -16,10 +16,11 @@ from ..reports.queries.chart_marks import marks
 from ..reports.queries.errors import errors as error_scores
 from ..reports.queries.quality import quality as doubts
 from ..reports.queries.ranking import rankings
+from ..reports.queries.reliability import reliability
 from ..reports.queries.report import Record, Report
 from ..reports.queries.selection import Selection, select
 from ..reports.queries.wind_rose import wind_rose
-from ..reports.render.sentences import ranking_in_words
+from ..reports.render.comparisons import ranking_in_words
 from ..store.reader import Reader
 
 
@@ -123,7 +124,7 @@ def turbine(reader: Reader, scope: Scope) -> Record:
     }
 
 
-def errors(reader: Reader, scope: Scope, window: str | None) -> Record:
+def errors(reader: Reader, scope: Scope, window: str | None, by: str | None = None) -> Record:
     asked, drawn = scope.asked(reader), scope.closed(reader)
     [windows] = (site.config.windows for site in asked.sites.values())
     window = window or windows[0]
@@ -131,8 +132,16 @@ def errors(reader: Reader, scope: Scope, window: str | None) -> Record:
         raise UsageError(f"window: the site keeps {', '.join(windows)}, and not {window[:40]!r}")
     scores, common = error_scores(reader, asked), error_scores(reader, asked, common=True)
     fired = firings(reader, asked, metrics=ERROR_METRICS)
-    tables = _tables(scores=scores, causes=error_scores(reader, asked, by="cause"), alerts=fired)
+    groups = error_scores(reader, asked, by=by) if by else Report([], ())
+    tables = _tables(
+        scores=scores,
+        causes=error_scores(reader, asked, by="cause"),
+        alerts=fired,
+        reliability=reliability(reader, asked),
+        groups=groups,
+    )
     return (_period(drawn) | tables) | {
+        "by": by,
         "window": window,
         "windows": windows,
         "series": [
@@ -140,10 +149,17 @@ def errors(reader: Reader, scope: Scope, window: str | None) -> Record:
             for one in chart_series.scored(reader, drawn)
         ],
         "rankings": [
-            {"horizon": one.horizon, "rows": one.rows, "in_words": ranking_in_words(one)}
-            for one in rankings(scores.rows, common.rows)
+            {
+                "horizon": one.horizon,
+                "rows": one.rows,
+                "comparison": one.comparison,
+                "in_words": ranking_in_words(one),
+            }
+            for one in rankings(reader, asked, scores.rows, common.rows)
         ],
-        "remarks": as_lines([*scores.remarks, *(one for one in fired.remarks if one.kind == "cannot_fire")]),
+        "remarks": as_lines(
+            [*scores.remarks, *groups.remarks, *(one for one in fired.remarks if one.kind == "cannot_fire")]
+        ),
     }
 
 

@@ -61,13 +61,16 @@ def pinball_w(actual_w: Floats, quantiles: Quantiles) -> Floats:
 def quantile_scores(actual_w: Floats, quantiles: Quantiles) -> dict[str, Floats]:
     """Return each forecast's `pinball_w`, and 1 or 0 for `below_p10`, `above_p90` and `inside`.
 
-    An actual power that equals P10 or P90 is inside. What a forecast's quantiles cannot tell is NaN.
+    An actual power that equals P10 or P90 is inside. `band_pinball_w` is the loss at `SCORED_LEVELS` alone.
+    What a forecast's quantiles cannot tell is NaN.
     """
     low_w, high_w = quantiles.at(10), quantiles.at(90)
     below = np.where(np.isnan(low_w), np.nan, actual_w < low_w)
     above = np.where(np.isnan(high_w), np.nan, actual_w > high_w)
+    band = Quantiles(SCORED_LEVELS, np.column_stack((low_w, quantiles.at(50), high_w)))
     return {
         "pinball_w": pinball_w(actual_w, quantiles),
+        "band_pinball_w": np.where(np.isnan(low_w + high_w), np.nan, pinball_w(actual_w, band)),
         "inside": 1 - below - above,
         "below_p10": below,
         "above_p90": above,

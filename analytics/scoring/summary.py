@@ -44,13 +44,15 @@ def score(
     by_percent = dict(zip(map(int, given), columns, strict=True))
     if crossed := int((by_percent[10] > by_percent[90]).sum()):
         warnings.warn(f"p10_w lies above p90_w at {crossed} places; the two were swapped there", stacklevel=2)
+    of_quantiles = quantile_scores(actual, given_quantiles(by_percent, forecast))
+    del of_quantiles["band_pinball_w"]
     pairs = ArrayPairs(
         actual,
         actual - forecast,
         max_percent_error,
         rated_w or math.nan,
         reference_error_w=actual - reference,
-        **quantile_scores(actual, given_quantiles(by_percent, forecast)),
+        **of_quantiles,
     )
     return {key: None if math.isnan(value) else value for key, value in pairs.scores().items()}
 

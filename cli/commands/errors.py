@@ -4,6 +4,7 @@ from typing import Annotated, Literal
 
 from typer import Option
 
+from ...config.problems import UsageError
 from .. import options as common
 from ..reporting import opened, show_report
 
@@ -16,12 +17,19 @@ def errors(
         list[str] | None, Option(metavar="H", help="Only this horizon, such as 24h or as-given; or a list.")
     ] = None,
     by: Annotated[
-        Literal["month", "hour", "power", "cause"] | None,
-        Option(help="A row for each local month or hour, quarter of rated power, or cause."),
+        Literal["month", "day", "hour", "power", "forecast", "wind", "direction", "cause"] | None,
+        Option(
+            help="A row for each local month, day or hour; for each quarter of rated power, by the actual "
+            "power or the forecast; for each class of wind speed or direction; or for each cause."
+        ),
     ] = None,
     only_common: Annotated[
         bool, Option("--common", help="Score the forecasts only on the intervals that all of them cover.")
     ] = False,
+    reliability: Annotated[
+        bool, Option("--reliability", help="For each quantile, the share of actual powers that lay below it.")
+    ] = False,
+    without: common.WithoutOption = None,
     sites: common.SitesOption = None,
     start: common.FromOption = None,
     end: common.ToOption = None,
@@ -32,10 +40,17 @@ def errors(
 ) -> None:
     """How wrong each forecast has been, at each horizon."""
     from ...reports.queries import errors as report
+    from ...reports.queries.reliability import reliability as shares_below
 
+    if reliability and (by or only_common):
+        raise UsageError("--reliability takes neither --by nor --common")
     models, horizons = common.words(model), common.words(horizon)
     with opened(store, sites, start, end, config) as (reader, selection):
-        found = report.errors(reader, selection, models, horizons, by, only_common)
+        selection = selection.without(common.words(without))
+        if reliability:
+            found = shares_below(reader, selection, models, horizons)
+        else:
+            found = report.errors(reader, selection, models, horizons, by, only_common)
         if html:
             from ...reports.render.errors_page import write_errors
 

@@ -44,6 +44,12 @@ AtOption = Annotated[
     Option("--at", metavar="LAT,LON", help="A place whose weather comes from Open-Meteo: 62.01,-6.77."),
 ]
 FormatOption = Annotated[Format, Option("--format", help="How to print the rows.")]
+WithoutOption = Annotated[
+    list[str] | None,
+    Option(
+        "--without", metavar="KIND", help="Leave out the steps marked as curtailed or maintenance; or a list."
+    ),
+]
 HtmlOption = Annotated[
     Path | None, Option("--html", metavar="FILE", help="Also write a self-contained report with plots.")
 ]

@@ -7,7 +7,7 @@ from ...config.alerts import ERROR_METRICS
 from ...config.names import LEARNED, PERSISTENCE
 from ...store.reader import Reader
 from .buckets import Buckets, longest_gaps, with_extremes
-from .errors import horizon_order
+from .forecast_choice import horizon_order
 from .report import Record
 from .selection import Selection, StoredSite
 

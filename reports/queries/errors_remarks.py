@@ -3,10 +3,12 @@
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 
+from ...config.names import LEARNED, PERSISTENCE
 from ...config.remarks import Remark, some
 from ...store.reader import Reader
+from .reliability import quantile_sets, series_key
 from .report import Record
-from .scored_pairs import forecast_name, has_lead, rivals
+from .scored_pairs import forecast_name, has_lead, own_pairs, rivals
 from .selection import Selection, StoredSite
 
 
@@ -14,42 +16,90 @@ def forecast_remarks(
     reader: Reader, selection: Selection, rows: list[Record], models: Sequence[str]
 ) -> Iterator[Remark]:
     """Yield what stands in the way of comparing the rows, and what is wrong with the forecasts."""
+    sets = quantile_sets(reader, own_pairs(selection, models, ())) if _has_rival_bands(rows, models) else {}
     for group in rivals(rows, models):
-        site, digests = group[0]["site"], defaultdict(set)
+        site, digests = group[0]["site"], defaultdict(int)
         for row in group:
-            digests[row["part"]].add(row["intervals"])
-        if any(len(of_part) > 1 for of_part in digests.values()):
+            digests[series_key(row)] += int(row["intervals"])
+        if len(set(digests.values())) > 1:
             text = (
                 "Rival forecasts cover different intervals, so their own scores cannot rank them. "
                 "`tuuli errors --common` scores them on the intervals that they share."
             )
             yield Remark(text, site, "different_intervals")
-        undated = sorted({row["model"] for row in group if not has_lead(row["horizon"])})
-        if undated and len({row["model"] for row in group}) > 1:
+        if len({percents for key in digests for percents in sets.get(key, ())}) > 1:
             text = (
-                f"No issue times are known for {', '.join(undated)}, "
-                "so the leads are unknown and may differ. A later forecast usually has the lower error."
+                "Rival forecasts give different quantiles, so their pinball losses cannot rank them. "
+                "`tuuli compare A B --measure pinball` scores two on P10, P50 and P90."
             )
-            yield Remark(text, site, "unknown_lead")
-    yield from _crossed_bands(reader, selection, rows)
-    yield from _assumed_curves(reader, selection, rows)
+            yield Remark(text, site, "different_quantiles")
+        yield from unknown_leads(group)
+    yield from faults_in_forecasts(reader, selection, rows)
     sites = [selection.sites[site] for site in dict.fromkeys(row["site"] for row in rows)]
     if hint := rated_power_hint(sites):
         yield Remark(hint, kind="no_rating")
 
 
-def _crossed_bands(reader: Reader, selection: Selection, rows: list[Record]) -> Iterator[Remark]:
-    shown = {(row["site"], row["model"]) for row in rows if row["inside_share"] is not None}
+def _has_rival_bands(rows: list[Record], models: Sequence[str]) -> bool:
+    with_quantiles = rivals((row for row in rows if row["pinball_w"] is not None), models)
+    return any(len({row["model"] for row in group}) > 1 for group in with_quantiles)
+
+
+def unknown_leads(group: Sequence[Record]) -> Iterator[Remark]:
+    """Yield a remark if some of a site's rival forecasts have no issue times."""
+    undated = sorted({row["model"] for row in group if not has_lead(row["horizon"])})
+    if undated and len({row["model"] for row in group}) > 1:
+        text = (
+            f"No issue times are known for {', '.join(undated)}, "
+            "so the leads are unknown and may differ. A later forecast usually has the lower error."
+        )
+        yield Remark(text, group[0]["site"], "unknown_lead")
+
+
+def faults_in_forecasts(reader: Reader, selection: Selection, rows: list[Record]) -> Iterator[Remark]:
+    """Yield what was left out, and what is wrong with the forecasts of the rows' sites and models."""
+    if selection.unscored_marks:
+        kinds = " or ".join(selection.unscored_marks)
+        yield Remark(f"The intervals that overlap a step marked as {kinds} are left out.", kind="left_out")
+    yield from _crossed_quantiles(reader, selection, rows)
+    yield from _assumed_curves(reader, selection, rows)
+
+
+def group_remarks(
+    reader: Reader, selection: Selection, rows: list[Record], by: str | None
+) -> Iterator[Remark]:
+    """Yield the doubts about the wind by which the rows are grouped."""
+    if by not in ("wind", "direction"):
+        return
+    what = "wind speed" if by == "wind" else "wind direction"
+    for site in dict.fromkeys(row["site"] for row in rows if row["part"] is None):
+        yield Remark(
+            f"The rows with no `{by}` hold the intervals whose {what} is not known.", site, "no_wind"
+        )
+    grouped = selection.only(*{row["site"] for row in rows if row["part"] is not None})
+    for row in reader.records(
+        f"SELECT DISTINCT site FROM balance WHERE {grouped.where} AND weather_model > 0 ORDER BY site"
+    ):
+        yield Remark(
+            f"The {what} that groups the errors is partly a weather model's.", row["site"], "modelled"
+        )
+
+
+def _crossed_quantiles(reader: Reader, selection: Selection, rows: list[Record]) -> Iterator[Remark]:
+    shown = {(row["site"], row["model"]) for row in rows if row["model"] not in (PERSISTENCE, LEARNED)}
     if not shown:
         return
+    # P10 comes first, as the pair that people know best.
+    percents = (10, *range(1, 10), *range(11, 50))
+    cases = " ".join(f"WHEN p{low:02}_w > p{100 - low}_w THEN {low}" for low in percents)
     for row in reader.records(f"""
-        SELECT site, model, count(*) AS n FROM forecasts
-        WHERE {selection.where} AND p10_w > p90_w GROUP BY ALL ORDER BY ALL
+        SELECT site, model, CASE {cases} END AS low, count(*) AS n FROM forecasts
+        WHERE {selection.where} AND low IS NOT NULL GROUP BY ALL ORDER BY ALL
     """):
         if (row["site"], row["model"]) in shown:
             text = (
-                f"P10 lies above P90 in {row['n']:,} of the forecasts of {row['model']}. "
-                "The two were swapped before scoring."
+                f"P{row['low']:02} lies above P{100 - row['low']} in {row['n']:,} of the forecasts "
+                f"of {row['model']}. The two were swapped before scoring."
             )
             yield Remark(text, row["site"], "crossed_quantiles", warns=True)
 

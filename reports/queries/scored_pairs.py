@@ -1,5 +1,6 @@
 """SQL for the pairs of actual and forecast power behind `errors`: each forecast's own, or the common ones."""
 
+import math
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
@@ -12,7 +13,9 @@ from .report import Record
 from .selection import Selection
 
 QUANTILE_SCORES = ("pinball_w", "inside", "below_p10", "above_p90")
-"""The columns of a pair that only a forecast with quantiles fills."""
+"""The columns of a pair that only a forecast with quantiles fills, and that `Pairs` takes."""
+_AVERAGED = ("forecast_w", "band_pinball_w", *QUANTILE_SCORES)
+"""A forecast's own columns. In a common interval, each is the mean over the forecast's intervals in it."""
 
 
 @dataclass(frozen=True)
@@ -27,12 +30,33 @@ def own_pairs(selection: Selection, models: Sequence[str], horizons: Sequence[st
     conditions = [f"{tag} IN ({', '.join('?' * len(names))})" for tag, names in wanted.items() if names]
     # Every window of a site holds the same pairs, so one is read.
     windows = [(site.site, site.config.windows[0]) for site in selection.sites.values()]
-    return PairsSql(
-        f"""SELECT site, model, horizon, time, span_s,
-                actual_w, forecast_w, reference_w, expected_w, {", ".join(QUANTILE_SCORES)}
-            FROM errors JOIN {_values(windows)} AS first_windows (site, "window") USING (site, "window")
+    pairs = PairsSql(
+        f"""SELECT site, model, horizon, time, span_s, actual_w, reference_w, expected_w,
+                given_lower, given_upper, below_lower, below_upper, {", ".join(_AVERAGED)}
+            FROM errors JOIN {values_sql(windows)} AS first_windows (site, "window") USING (site, "window")
             WHERE {" AND ".join([selection.where, *conditions])}""",
-        [*_flat(windows), *models, *horizons],
+        [*flat(windows), *models, *horizons],
+    )
+    return _unmarked(pairs, selection.unscored_marks) if selection.unscored_marks else pairs
+
+
+def _unmarked(pairs: PairsSql, kinds: Sequence[str]) -> PairsSql:
+    """Return the pairs whose intervals overlap no step that is marked as one of these kinds."""
+    return PairsSql(
+        f"""SELECT pairs.* FROM ({pairs.sql}) AS pairs
+            ASOF LEFT JOIN (FROM marked WHERE kind IN ({", ".join("?" * len(kinds))})) AS next
+                ON pairs.site = next.site AND pairs.time - pairs.span_s < next.time
+            WHERE next.time IS NULL OR next.time - next.duration_s >= pairs.time""",
+        [*pairs.parameters, *kinds],
+    )
+
+
+def scored_series(reader: Reader, own: PairsSql) -> list[Record]:
+    """Return the `site`, `model` and `horizon` of each series among the pairs, and its usual `span_s`."""
+    return reader.records(
+        f"""SELECT site, model, horizon, quantile_disc(span_s, 0.5) AS span_s FROM ({own.sql})
+            GROUP BY ALL ORDER BY ALL""",
+        own.parameters,
     )
 
 
@@ -63,61 +87,70 @@ def rivals(rows: Iterable[Record], named_models: Sequence[str]) -> list[list[Rec
     return groups
 
 
-def common_pairs(reader: Reader, own: PairsSql, named_models: Sequence[str]) -> PairsSql:
-    """Return the pairs of `own` on the intervals that all the rivals cover whole.
+def common_pairs(own: PairsSql, groups: Sequence[Sequence[Record]]) -> PairsSql:
+    """Return the pairs of `own` on the intervals that all the rivals of a group cover whole.
 
-    The intervals are those of the rival that has the longest ones. Shorter ones are averaged within them, and
-    every rival meets the same actual power.
+    `groups` holds rows of `scored_series`, and each pair has the `number` of its group. The intervals are
+    those of the rival that has the longest ones. Shorter ones are averaged within them, and every rival meets
+    the same actual power. Lengths that do not fit into each other, such as 10 and 15 minutes, meet in the
+    shortest interval that all of them fill.
     """
-    series = reader.records(
-        f"SELECT site, model, horizon, median(span_s) AS span_s FROM ({own.sql}) GROUP BY ALL ORDER BY ALL",
-        own.parameters,
-    )
-    if not series:
-        return own
     members = []
-    for number, group in enumerate(rivals(series, named_models)):
+    for number, group in enumerate(groups):
         # Persistence meets hourly means, where a forecast for an instant meets only one step.
         longest = max(group, key=lambda row: (row["span_s"], row["model"] == PERSISTENCE))
+        fitting_s = math.lcm(*(row["span_s"] for row in group))
+        joint_s = fitting_s if fitting_s > longest["span_s"] else 0
         members += [
-            (row["site"], row["model"], row["horizon"], number, len(group), row is longest) for row in group
+            (row["site"], row["model"], row["horizon"], number, len(group), row is longest, joint_s)
+            for row in group
         ]
+    joint_means = (_weighted_mean(name, "span_s") for name in ("actual_w", "expected_w", "forecast_w"))
     return PairsSql(
         f"""WITH members AS (
                 FROM ({own.sql})
-                JOIN {_values(members)} AS groups (site, model, horizon, number, size, is_longest)
+                JOIN {values_sql(members)} AS groups (site, model, horizon, number, size, is_longest, joint_s)
                 USING (site, model, horizon)
+            ), wholes AS (
+                SELECT number, model, horizon, time, span_s, actual_w, expected_w, forecast_w
+                FROM members WHERE is_longest AND joint_s = 0
+                UNION ALL
+                SELECT number, model, horizon, ceil(time / joint_s)::BIGINT * joint_s AS joint_end, joint_s,
+                    {", ".join(joint_means)}
+                FROM members WHERE is_longest AND joint_s > 0
+                GROUP BY number, model, horizon, joint_end, joint_s
             ), parts AS (
                 SELECT part.site, part.model, part.horizon, part.number, part.size,
                     whole.time, whole.span_s, whole.actual_w, whole.expected_w,
                     part.span_s AS part_s, part.span_s / whole.span_s AS weight,
-                    part.forecast_w, {", ".join(f"part.{name}" for name in QUANTILE_SCORES)},
+                    {", ".join(f"part.{name}" for name in _AVERAGED)},
                     if(whole.model = '{PERSISTENCE}' AND whole.horizon = part.horizon,
                         whole.forecast_w, part.reference_w) AS reference_w
-                FROM members AS part ASOF JOIN (FROM members WHERE is_longest) AS whole
+                FROM members AS part ASOF JOIN wholes AS whole
                     ON part.number = whole.number AND part.time <= whole.time
                 WHERE part.time - part.span_s >= whole.time - whole.span_s
             )
-            SELECT site, model, horizon, time, span_s, actual_w, expected_w,
-                {", ".join(map(_weighted_mean, ("forecast_w", "reference_w", *QUANTILE_SCORES)))}
+            SELECT site, model, horizon, number, time, span_s, actual_w, expected_w,
+                {", ".join(_weighted_mean(name, "weight") for name in ("reference_w", *_AVERAGED))}
             FROM parts GROUP BY site, model, horizon, number, size, time, span_s, actual_w, expected_w
             HAVING sum(part_s) >= span_s QUALIFY count(*) OVER (PARTITION BY number, time) = size""",
-        [*own.parameters, *_flat(members)],
+        [*own.parameters, *flat(members)],
     )
 
 
-def _weighted_mean(name: str) -> str:
-    return f"if(count({name}) = count(*), sum({name} * weight) / sum(weight), NULL) AS {name}"
+def _weighted_mean(name: str, weight: str) -> str:
+    return f"if(count({name}) = count(*), sum({name} * {weight}) / sum({weight}), NULL) AS {name}"
 
 
 def _models(rows: Iterable[Record]) -> set[str]:
     return {row["model"] for row in rows}
 
 
-def _values(rows: Sequence[Sequence[Any]]) -> str:
+def values_sql(rows: Sequence[Sequence[Any]]) -> str:
+    """Return SQL for a table of these rows. Its parameters are `flat(rows)`."""
     row = f"({', '.join('?' * len(rows[0]))})"
     return f"(VALUES {', '.join([row] * len(rows))})"
 
 
-def _flat(rows: Iterable[Sequence[Any]]) -> list[Any]:
+def flat(rows: Iterable[Sequence[Any]]) -> list[Any]:
     return [value for row in rows for value in row]

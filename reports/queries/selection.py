@@ -2,11 +2,12 @@
 
 import itertools
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import tzinfo
 from functools import cached_property, lru_cache
 from zoneinfo import ZoneInfo
 
+from ...analytics.health.kinds import MARKS
 from ...analytics.local_time import utc_offsets
 from ...config.names import iso_time, parse_time, site_id
 from ...config.problems import UsageError, did_you_mean
@@ -50,6 +51,8 @@ class Selection:
     zone: tzinfo
     start: int | None = None
     end: int | None = None
+    unscored_marks: tuple[str, ...] = ()
+    """The kinds of marked step that the scores of forecasts leave out."""
 
     @property
     def where(self) -> str:
@@ -75,10 +78,20 @@ class Selection:
             raise UsageError(f"--from and --to must lie between {_YEARS[0]} and {_YEARS[1]}")
 
     def only(self, *sites: str) -> "Selection":
-        return Selection({site: self.sites[site] for site in sites}, self.zone, self.start, self.end)
+        return replace(self, sites={site: self.sites[site] for site in sites})
+
+    def without(self, kinds: Sequence[str]) -> "Selection":
+        """Return the selection for scores that leave out the steps which are marked as one of these kinds."""
+        for kind in kinds:
+            if kind not in MARKS:
+                raise UsageError(f"--without: {kind[:40]!r} is neither {' nor '.join(MARKS)}")
+        return replace(self, unscored_marks=tuple(dict.fromkeys(kinds)))
 
     def group_sql(self, by: str, first: int, last: int) -> str:
-        """Return SQL for the local `hour` (0 to 23), `month` (1 to 12) or `year-month` between two times."""
+        """Return SQL for the local `hour` (0 to 23), `day`, `month` (1 to 12) or `year-month` of a time.
+
+        It holds for the times from `first` to `last`.
+        """
         offsets = utc_offsets(self.zone, first - 1, last)
         cases = [
             f"WHEN time <= {since} THEN {before}"
@@ -90,7 +103,9 @@ class Selection:
             # Whole days are added, since SQL's division rounds the times before 1970 the wrong way.
             return f"((time + {86400 * 400_000 - 1} + {offset}) // 3600 % 24)"
         moment = f"make_timestamp((time - 1 + {offset}) * 1000000)"
-        return f"month({moment})" if by == "month" else f"strftime({moment}, '%Y-%m')"
+        if by == "month":
+            return f"month({moment})"
+        return f"strftime({moment}, '{'%Y-%m-%d' if by == 'day' else '%Y-%m'}')"
 
 
 def select(

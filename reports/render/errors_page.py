@@ -5,25 +5,22 @@ from collections.abc import Sequence
 from itertools import groupby
 from pathlib import Path
 
+from ...analytics.scoring.significance import SIGNIFICANCE
+from ...config.names import DAY_AHEAD
 from ...store.reader import Reader
+from ..queries.error_groups import GROUPS
 from ..queries.errors import errors
 from ..queries.ranking import Ranking, rankings
 from ..queries.report import Record
 from ..queries.selection import Selection, StoredSite
+from .comparisons import ranking_in_words
 from .errors_plots import site_plots
 from .html import HtmlTable, Plot, write_report
-from .sentences import ranking_in_words
 
 MOST_PLOTTED = 4
 """Each site's plots add one or two megabytes a year."""
 
 _RANKED_KEYS = ("site", "model", "rmse_pu", "rmse_w", "horizon", "n", "bias_w", "skill")
-_GROUP_TITLES = {
-    "month": "By month",
-    "hour": "By hour of the day",
-    "power": "By quarter of rated power",
-    "cause": "By cause",
-}
 
 
 def write_errors(
@@ -39,7 +36,10 @@ def write_errors(
     own, shared = (errors(reader, selection, models, horizons, None, flag) for flag in (False, True))
     own_by_site, shared_by_site = _by_site(own.rows), _by_site(shared.rows)
     sites = [selection.sites[site] for site in own_by_site]
-    ranked = [rankings(rows, shared_by_site.get(site, []))[0] for site, rows in own_by_site.items()]
+    ranked = [
+        rankings(reader, selection, rows, shared_by_site.get(site, []))[0]
+        for site, rows in own_by_site.items()
+    ]
 
     parts: list[Plot | HtmlTable] = []
     if common:
@@ -56,9 +56,7 @@ def write_errors(
             HtmlTable("All forecasts", own.rows, "Each forecast is scored on all of its own intervals.")
         )
     if by:
-        parts.append(
-            HtmlTable(_GROUP_TITLES[by], errors(reader, selection, models, horizons, by, common).rows)
-        )
+        parts.append(HtmlTable(GROUPS[by], errors(reader, selection, models, horizons, by, common).rows))
     for site in sites[:MOST_PLOTTED]:
         parts += site_plots(reader, selection.only(site.site), own_by_site[site.site], len(sites) > 1)
     title = f"Forecast errors at {sites[0].name}" if len(sites) == 1 else "Forecast errors"
@@ -98,7 +96,7 @@ def _conclusion(ranked: list[Ranking]) -> str:
     if undecided := len(ranked) - len(winners):
         sentences.append(
             f"No forecast can be called best at {_sites(undecided)}: a winner needs a rival at the same "
-            "known lead, intervals in common, and a lower error."
+            "known lead, intervals in common, and an error that is lower by more than chance."
         )
     return " ".join(sentences)
 
@@ -114,6 +112,10 @@ def _assumptions(selection: Selection, sites: list[StoredSite], by: str | None) 
         "pu is a share of rated power.",
         "At a horizon, the forecast scored is the newest one issued at least that long before the interval's "
         "end. One with no issue time is scored as given.",
+        "At day-ahead, it is the newest one issued by the gate on the day before, and persistence is the "
+        "hour before the gate." * any(DAY_AHEAD in site.config.horizons for site in sites),
+        "A forecast is called best only if the Diebold–Mariano test on the days' squared errors sets it "
+        f"apart from the next, with p at most {SIGNIFICANCE}.",
         "Only measured steps count, and an interval needs two thirds of them.",
         "Persistence is the power one horizon earlier, or 24 hours for a forecast as given. "
         "Skill is 1 − RMSE ÷ the RMSE of persistence on the same pairs.",

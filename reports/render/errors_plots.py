@@ -1,4 +1,4 @@
-"""The four plots of a site's forecast errors."""
+"""The plots of a site's forecast errors."""
 
 from dataclasses import dataclass, replace
 from datetime import tzinfo
@@ -12,7 +12,9 @@ from ...config.names import PERSISTENCE
 from ...store.reader import Reader
 from ...store.schema import Rows
 from ..queries.error_series import pairs_and_rolling, sorted_by_power
-from ..queries.errors import day_ahead, horizon_order
+from ..queries.errors import day_ahead
+from ..queries.forecast_choice import horizon_order
+from ..queries.reliability import reliability, series_key
 from ..queries.report import Record
 from ..queries.scored_pairs import forecast_name
 from ..queries.selection import Selection
@@ -69,6 +71,8 @@ def site_plots(reader: Reader, selection: Selection, records: list[Record], name
         _by_power(forecasts, site.config.max_percent_error, *relative),
         _by_horizon(records, colours, *relative),
     ]
+    if with_quantiles := [record for record in shown if record["pinball_w"] is not None]:
+        plots.append(_reliability(reliability(reader, selection).rows, with_quantiles, colours))
     return [replace(plot, title=f"{plot.title}: {site.name}") for plot in plots] if named else plots
 
 
@@ -165,6 +169,30 @@ def _by_power(forecasts: list[_Forecast], max_percent: float, unit_w: float, uni
         "of their errors. The paler line is MPE."
     )
     return Plot("Errors sorted by power", drawn, note)
+
+
+def _reliability(rows: list[Record], records: list[Record], colours: dict[str, str]) -> Plot:
+    """Return the plot of the rows of `reliability` that belong to `records`, which are rows of `errors`."""
+    diagonal = {"color": GREY, "dash": "dash"}
+    traces = [go.Scatter(x=[0, 1], y=[0, 1], name="perfect", mode="lines", line=diagonal, hoverinfo="skip")]
+    for record in records:
+        own = [row for row in rows if series_key(row) == series_key(record)]
+        traces.append(
+            go.Scatter(
+                x=[row["quantile"] for row in own],
+                y=[row["below_share"] for row in own],
+                name=forecast_name(record),
+                mode="lines+markers",
+                line={"color": colours[record["model"]]},
+            )
+        )
+    shares = {"range": (0, 1), "dtick": 0.1, "tickformat": ".0%", "hoverformat": ".1%"}
+    drawn = figure("Quantile", "Actual power below it", traces, xaxis=shares, yaxis=shares)
+    note = (
+        "A tenth of the actual powers should lie below P10, and so on. "
+        "Above the diagonal a quantile was too high, and below it too low."
+    )
+    return Plot("Reliability of the quantiles", drawn, note)
 
 
 def _by_horizon(records: list[Record], colours: dict[str, str], unit_w: float, unit: str) -> Plot:

@@ -4,10 +4,8 @@ from collections.abc import Sequence
 from datetime import datetime, tzinfo
 
 from ...analytics.energy.covered import QUESTION_PARTS, QUESTIONS
-from ..queries.ranking import Ranking
 from ..queries.report import Record
-from ..queries.scored_pairs import forecast_name, has_lead
-from ..wording import chance_text, energy_text, power_text, share_text
+from ..wording import chance_text, energy_text, share_text
 
 
 def advice_by_site(records: Sequence[Record], zone: tzinfo) -> list[Record]:
@@ -71,42 +69,3 @@ def turbine_in_words(record: Record, name: str) -> str:
         f"In the {share_text(record['coverage'])} of the period that was judged, "
         f"it ran in {share_text(record['availability'])} of the steps with usable wind."
     )
-
-
-def ranking_in_words(ranking: Ranking) -> str:
-    """Return the conclusion, with what it rests on."""
-    if not ranking.rows:
-        models = ", ".join(ranking.models)
-        return f"The forecasts {models} have no interval in common, so they cannot be ranked."
-    if len(ranking.rows) == 1:
-        return _alone(ranking.rows[0])
-    first, second = ranking.rows[:2]
-    rivals = "both" if len(ranking.rows) == 2 else f"all {len(ranking.rows)}"
-    basis = f"On the {_intervals(first)} that {rivals} cover"
-    if ranking.is_tied:
-        text = f"{basis}, {first['model']} and {second['model']} have the same RMSE, {_rmse(first)}."
-    else:
-        claim = "the best forecast was" if has_lead(ranking.horizon) else "the lowest error was that of"
-        name, rival = forecast_name(first), f"{second['model']} ({_rmse(second)})"
-        text = f"{basis}, {claim} {name} (RMSE {_rmse(first)}), ahead of {rival}."
-    if not has_lead(ranking.horizon):
-        text += " None has issue times, so a lower error may only mean a later forecast."
-    return text
-
-
-def _alone(row: Record) -> str:
-    text = f"The forecast {forecast_name(row)} has an RMSE of {_rmse(row)} over {_intervals(row)}."
-    if row["skill"] is None or has_lead(row["horizon"]):
-        return text
-    return (
-        f"{text} That is {abs(row['skill']):.0%} {'less' if row['skill'] >= 0 else 'more'} than persistence "
-        "at 24h, but the forecast has no issue times, so its own lead may be shorter."
-    )
-
-
-def _intervals(row: Record) -> str:
-    return f"{row['n']:,} interval{'s' * (row['n'] != 1)}"
-
-
-def _rmse(row: Record) -> str:
-    return power_text(row["rmse_w"]) if row["rmse_pu"] is None else f"{row['rmse_pu']:.3f} pu"

@@ -15,7 +15,7 @@ FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 WIDTH = 100
 """A wider table is printed in parts."""
 _LARGER_UNITS = {"w": ("kW", "MW", "GW"), "wh": ("kWh", "MWh", "GWh"), "kwh": ("MWh", "GWh", "TWh")}
-_SPLITS = ("month", "hour", "power", "capacity_wh", "tenth")
+_SPLITS = ("month", "hour", "power", "forecast", "wind", "capacity_wh", "tenth")
 _MIXED_UNITS = ("peak", "level")
 """Columns whose unit differs from row to row, so that each cell needs its own number of decimals."""
 _UTC_TIME = re.compile(r"\d{4}-\d\d-\d\dT\d\d:\d\d:\d\dZ")

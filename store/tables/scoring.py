@@ -20,6 +20,8 @@ ERRORS = Table(
         Field("expected_w"),
         # 1 or 0 for an actual power in each tail or not.
         *map(Field, ("below_p10", "above_p90")),
+        # The pinball loss at P10, P50 and P90 alone, by which forecasts with different quantiles compare.
+        Field("band_pinball_w", public=False),
         # The percents of the forecast's quantiles, and of those that the actual power lay below.
         # `percent_bits` packs each set into two numbers.
         *(Field(name, "int", public=False) for name in ("given_lower", "given_upper")),

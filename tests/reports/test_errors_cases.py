@@ -181,12 +181,21 @@ def test_errors_sorted_by_power_are_averaged_over_100_hours(span_s, width):
     np.testing.assert_allclose(found["actual_w"], np.median(windows, axis=1), atol=0.5)
 
 
-def test_a_report_on_several_sites_counts_where_each_forecast_is_best(store, tmp_path):
+def test_a_report_on_several_sites_counts_where_each_forecast_is_best(tmp_path):
+    actual_w = np.tile([0, 10, 25, 100], 90)
+    batches = [
+        *hourly("park", actual_w, 100, near=actual_w + 18.3),
+        *hourly("strict", actual_w, None, near=actual_w + 1),
+        *hourly("calm", 0 * actual_w, 100, near=0 * actual_w + 1),
+        *hourly("brief", actual_w[:4], 100, near=actual_w[:4]),
+    ]
+    store = fill(tmp_path / "store", batches, settings="defaults.checks = false")
     quick("errors", "--store", store, "--horizon", "1h", "--html", tmp_path / "sites.html")
     page = (tmp_path / "sites.html").read_text("utf-8")
     # In the calm, persistence makes no error at all. It has no forecast for any site's first hour.
     assert "was near at 2 sites, persistence at 1 site. Its RMSE is 0.000 to 0.183 pu where rated" in page
-    assert page.count('<div class="plot"') == 3 * 4
+    assert "No forecast can be called best at 1 site" in page
+    assert page.count('<div class="plot"') == 4 * 4
 
 
 def test_a_new_metric_is_one_function(tmp_path, monkeypatch):

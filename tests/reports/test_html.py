@@ -57,7 +57,7 @@ def test_the_error_report_has_its_four_plots_its_verdict_and_its_credit(show, st
     quick("errors", "--store", store, "--by", "hour", "--html", tmp_path / "errors.html")
     page = show(tmp_path / "errors.html")
     assert page.locator("h1").inner_text() == f"Forecast errors at {MARKUP}"
-    assert "the best forecast was mine at 24h" in page.locator(".conclusion").inner_text()
+    assert "the lowest errors were those of mine at 24h" in page.locator(".conclusion").inner_text()
     assert "turbine = " in page.locator(".remarks").inner_text()
     assert "Scroll sideways" in page.locator("section.wide h2").last.evaluate(
         "heading => getComputedStyle(heading, '::after').content"

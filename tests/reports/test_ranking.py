@@ -3,12 +3,10 @@
 from pathlib import Path
 
 import numpy as np
-import pandas as pd
 import pytest
 
 import tuuli
 from support.commands import quick, rows
-from support.data import shared
 from support.stores import T0, fill
 from tuuli.ingest.batches import Forecasts, Observations, SiteInfo
 
@@ -47,7 +45,7 @@ def test_a_forecast_that_skips_the_hard_days_loses_on_the_common_ones():
     assert {row["n"] for row in rows("errors", "--common", "--model", "honest,picky")} == {5 * 24}
     assert "cover different intervals" in quick("errors").stderr
     assert "different intervals" not in quick("errors", "--common").stderr
-    assert "the best forecast was honest at 24h (RMSE 0.010 pu), ahead of picky (0.020 pu)" in conclusion()
+    assert "those of honest at 24h (RMSE 0.010 pu) and picky (0.020 pu)" in conclusion()
     assert tuuli.open().errors(common=True)["rmse_w"].tolist() == pytest.approx(
         [row["rmse_w"] for row in common]
     )
@@ -122,19 +120,3 @@ def test_a_fleets_error_is_in_megawatts():
     farm(forecast("vendor", 2e6 * ACTUAL_W + 464_156_300, dated=False), rated_w=None, actual_w=2e6 * ACTUAL_W)
     assert "an RMSE of 464.2 MW" in conclusion()
     assert "rmse_MW" in quick("errors").stdout
-
-
-def test_elias_forecasts_have_their_reference_errors_on_the_common_steps():
-    [path] = shared("data/elia").glob("ods031*")
-    table = pd.read_csv(path, sep=None, engine="python", encoding="utf-8-sig").query("region == 'Federal'")
-    table["end"] = pd.to_datetime(table["datetime"], utc=True).dt.as_unit("s").astype(int) + 900
-    table = table.sort_values("end")
-    time = table["end"].to_numpy()
-    expected_mw = {"dayahead11h": 204.55, "dayahead": 198.54, "mostrecent": 147.29, "weekahead": 747.80}
-    batches = [Observations("farm", time, {"power_w": 1e6 * table["measured"].to_numpy()}, 15)]
-    for model in expected_mw:
-        power_w = 1e6 * table[f"{model}forecast"].to_numpy()
-        batches.append(forecast(model, power_w, ~np.isnan(power_w), False, time, step_minutes=15))
-    fill(Path("tuuli-data"), batches)
-    found = by_model(rows("errors", "--common", "--horizon", "as-given"), "rmse_w")
-    assert {model: rmse_w / 1e6 for model, rmse_w in found.items()} == pytest.approx(expected_mw, abs=0.006)

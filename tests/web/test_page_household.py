@@ -1,5 +1,6 @@
 """What the page shows of a household: the hours ahead, bad readings and the turbine."""
 
+import re
 import time
 
 import pytest
@@ -45,7 +46,10 @@ def test_history_has_no_hours_ahead_and_a_site_with_no_meter_no_turbine_view(new
 def test_the_turbine_view_and_the_errors_view_say_what_went_wrong(new_page, url):
     page = new_page()
     page.goto(f"{url}/#/errors?site=roof")
-    expect(page.get_by_text("the best forecast was")).to_be_visible()
+    expect(page.get_by_text(re.compile("the (best forecast was|lowest errors were)"))).to_be_visible()
+    expect(card(page, "Reliability of the quantiles")).to_contain_text("learned, 24h ahead")
+    page.get_by_label("Split").select_option("wind")
+    expect(card(page, "Where the errors lie")).to_contain_text("4 to 6 m/s")
     expect(card(page, "The cause of the errors")).to_contain_text("The turbine's")
     page.get_by_role("link", name="Turbine").click()
     expect(card(page, "Power against wind")).to_contain_text("Stated curve")

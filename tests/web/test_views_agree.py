@@ -1,6 +1,7 @@
 """Each view says what its command says, on a store whose sites hold unequal periods."""
 
 import csv
+import html
 import io
 import re
 from dataclasses import replace
@@ -139,6 +140,7 @@ VIEWS = {
     "errors?site=farm&horizon=all": {
         "Over the whole period": "errors --site farm",
         "The cause of the errors": "errors --site farm --by cause",
+        "Where the errors lie": "errors --site farm --by forecast",
     },
     "errors?site=farm&horizon=1h": {"Ranking": "errors --site farm --horizon 1h --common"},
     "turbine?site=farm": {
@@ -179,20 +181,24 @@ def test_the_atlas_counts_each_site_over_its_own_period_and_ranks_a_short_record
     expect(page.locator(".remarks")).to_contain_text("farm: Left out")
 
 
-@pytest.mark.parametrize(("horizon", "winner"), [("1h", "persistence"), ("24h", "vendor")])
-def test_the_best_forecast_is_that_of_the_table_under_it_and_of_the_html(visit, store, horizon, winner):
+@pytest.mark.parametrize(
+    ("horizon", "winner", "is_clear"), [("1h", "persistence", False), ("24h", "vendor", True)]
+)
+def test_the_best_forecast_is_that_of_the_table_of_compare_and_of_the_html(
+    visit, store, horizon, winner, is_clear
+):
     page = visit(f"errors?site=farm&from=2021-01-02&to=2021-02-02&horizon={horizon}")
     options = "errors", "--store", store, "--site", "farm", "--from", "2021-01-02", "--to", "2021-02-02"
-    best = min(rows(*options, "--horizon", horizon, "--common"), key=lambda row: row["rmse_w"])
+    best, second, _ = sorted(rows(*options, "--horizon", horizon, "--common"), key=lambda row: row["rmse_w"])
     assert best["model"] == winner
     verdict = page.locator(".verdict").inner_text()
-    assert (
-        f"On the {best['n']} intervals that all 3 cover, the best forecast was {winner} at {horizon}"
-        in verdict
-    )
+    claim = "the best forecast was" if is_clear else "the lowest errors were those of"
+    assert f"On the {best['n']} intervals that all 3 cover, {claim} {winner} at {horizon}" in verdict
+    [test] = rows("compare", winner, second["model"], *options[1:], "--horizon", horizon)
+    assert (test["better"] == winner) == is_clear != verdict.startswith("It is too close to call.")
     expect(card(page, "Ranking").locator("tbody td").first).to_have_text(f"{winner}, {horizon} ahead")
     quick(*options, "--horizon", horizon, "--html", "errors.html")
-    assert verdict in Path("errors.html").read_text("utf-8")
+    assert verdict in html.unescape(Path("errors.html").read_text("utf-8"))
 
 
 def test_each_rule_is_drawn_only_on_the_chart_of_its_own_metric_and_window(visit):

@@ -72,7 +72,7 @@ export const age = (seconds) =>
   seconds < 60 ? "just now" : `${duration(seconds).replace(/minutes?/, "min")} ago`;
 
 export const forecastName = ({ model, horizon }) =>
-  `${model}, ${horizon === "as-given" ? "as given" : `${horizon} ahead`}`;
+  `${model}, ${{ "as-given": "as given", "day-ahead": "day-ahead" }[horizon] ?? `${horizon} ahead`}`;
 
 const QUANTITIES = {
   wind_speed_ms: ["Wind speed", speed],

@@ -116,5 +116,5 @@ export function tableCard(title, columns, named = 1) {
     fill(body, rows.length ? table() : h("p.none", none));
     fit();
   };
-  return { element: box.element, draw };
+  return { element: box.element, extra: box.extra, draw };
 }

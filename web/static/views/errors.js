@@ -9,6 +9,7 @@ import { fill, h, refill } from "../dom.js";
 import { duration, forecastName, number, percent, perUnit, share, watts } from "../format.js";
 import { heading, remarksList, siteMenu, switches, tableCard } from "../parts.js";
 import { period, usualSpan } from "../period.js";
+import { chosenGroups, errorDetails } from "./error-details.js";
 import { chosenSite } from "./present.js";
 import { firingsCard, ruleTerms } from "./rules.js";
 
@@ -32,8 +33,9 @@ const SCORES = [
   ["MAPE", (row) => percent(row.mape_pct)],
   ["MPE", (row) => percent(row.mpe_pct)],
   ["Skill", (row) => number(row.skill, 2), "1 − RMSE ÷ the RMSE of persistence"],
-  ["Pinball", (row) => number(row.pinball_pu, 3), "The loss of its quantiles, per unit: lower is better"],
-  ["In band", (row) => share(row.inside_share), "Actuals from P10 to P90: 80% is right"],
+  ["Pinball", (row) => watts(row.pinball_w), "The loss of its quantiles: lower is better"],
+  ["Below P10", (row) => share(row.below_p10_share), "Actuals below P10: 10% is right"],
+  ["Above P90", (row) => share(row.above_p90_share), "Actuals above P90: 10% is right"],
 ];
 const RANKING = SCORES.filter(([name]) => ["Forecast", "Intervals", "RMSE", "In power", "Bias", "Skill"].includes(name));
 
@@ -50,6 +52,7 @@ export function errorsView() {
   const [verdict, remarks] = [h("p.verdict"), remarksList()];
   const [ranking, scores] = [tableCard("Ranking", RANKING), tableCard("Over the whole period", SCORES)];
   const [alerts, causes] = [firingsCard("Alerts on errors"), tableCard("The cause of the errors", CAUSES, 2)];
+  const details = errorDetails();
   charts[0].element.classList.add("wide");
   const element = h(
     "div.view",
@@ -62,6 +65,7 @@ export function errorsView() {
       charts.map((one) => one.element),
     ),
     scores.element,
+    details.element,
     alerts.element,
     causes.element,
   );
@@ -70,7 +74,7 @@ export function errorsView() {
     const site = chosenSite(sites, params);
     const span = period(params, site, usualSpan(site, now, "30d"));
     const [found] = await Promise.all([
-      get("errors", { site: site.site, window: params.window, ...span.asked }, signal),
+      get("errors", { site: site.site, window: params.window, by: chosenGroups(params, site), ...span.asked }, signal),
       loadPlotly(),
     ]);
     signal.throwIfAborted();
@@ -131,6 +135,7 @@ export function errorsView() {
         (horizon === "all" ? horizons.indexOf(one.horizon) : models.indexOf(one.model)) % 3
       ],
     });
+    details.draw(found, isShown, ink);
     const shown = found.series.filter(isShown);
     const thinned = shown.find((one) => one.bucket_s > one.span_s);
     METRICS.forEach(([metric, , format, least, about], i) => {
