@@ -21,6 +21,9 @@ class Mark(NamedTuple):
     """Points that must be deleted before they are written again."""
 
 
+_NOTHING_SENT = Mark()
+
+
 class Owed(NamedTuple):
     """The rows of a series to write, from `first` to `last`, after deleting the `stale` points."""
 
@@ -48,7 +51,7 @@ class Backlog:
 
     def review(self, series: Series) -> None:
         """Note whether InfluxDB lacks any of the series' committed rows."""
-        mark, span = self._marks.get(series.id, Mark()), series.stored_span
+        mark, span = self._marks.get(series.id, _NOTHING_SENT), series.stored_span
         if series.table.public_fields and (mark.stale or (span and mark.sent_until < span[1])):
             self._behind[series.id] = series
         else:
@@ -58,12 +61,14 @@ class Backlog:
         """Note a series' uncommitted change. Return True if the note must be committed with it."""
         if not series.changed or not series.table.public_fields:
             return False
-        for marks in (self._marks, self._marks_in_round):
-            if marks is self._marks or series.id in marks:
-                mark = marks.get(series.id, Mark())
+        for marks in (
+            (self._marks, self._marks_in_round) if series.id in self._marks_in_round else (self._marks,)
+        ):
+            mark = marks.get(series.id, _NOTHING_SENT)
+            if series.erased or mark.sent_until >= series.changed[0]:
                 stale = hull(mark.stale, series.erased) if series.erased else mark.stale
                 marks[series.id] = Mark(min(mark.sent_until, series.changed[0] - 1), stale)
-        if series.erased or self._saved.get(series.id, Mark()).sent_until >= series.changed[0]:
+        if series.erased or self._saved.get(series.id, _NOTHING_SENT).sent_until >= series.changed[0]:
             self._unsaved.add(series.id)
             return True
         return False
@@ -71,7 +76,7 @@ class Backlog:
     def owed(self) -> list[Owed]:
         result = []
         for series in self._behind.values():
-            mark, (first, last) = self._marks.get(series.id, Mark()), series.stored_span or (0, -1)
+            mark, (first, last) = self._marks.get(series.id, _NOTHING_SENT), series.stored_span or (0, -1)
             result.append(Owed(series, max(first, mark.sent_until + 1), last, mark.stale))
         return result
 
@@ -90,7 +95,7 @@ class Backlog:
         """Have these series written again from their start, after deleting their points within `stale`."""
         for one in series:
             self._marks_in_round.pop(one.id, None)
-            before = self._marks.get(one.id, Mark()).stale
+            before = self._marks.get(one.id, _NOTHING_SENT).stale
             self._marks[one.id] = Mark(stale=hull(before, stale) if stale else before)
             self._unsaved.add(one.id)
             self.review(one)

@@ -3,10 +3,11 @@
 import threading
 import time
 from collections import defaultdict
-from collections.abc import Generator, Iterable
+from collections.abc import Callable, Generator, Iterable
+from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Self
+from typing import NamedTuple, Self
 
 import duckdb
 import filelock
@@ -39,6 +40,15 @@ class StoreBusyError(TuuliError):
     """Another service has the store."""
 
 
+class _Write(NamedTuple):
+    """What a commit changes in one table."""
+
+    table: Table
+    outdated: list[tuple[int, int, int]]
+    """The stored rows to delete first: a series' number, and the first and last time."""
+    rows: Rows
+
+
 class Database(MemoryStore):
     """Changes gather in the series and notes, and `commit` writes them all or none.
 
@@ -50,6 +60,9 @@ class Database(MemoryStore):
         self.folder = folder
         self.lock = threading.RLock()
         self.reader = LocalReader(self._cursor, folder)
+        self.writing: Future[None] | None = None
+        """The commit that was not waited for."""
+        self._writer = ThreadPoolExecutor(1, "writer")
         self._opening = threading.Lock()
         self._file_lock = filelock.FileLock(folder / store_format.LOCK_FILE, thread_local=False)
         try:
@@ -77,12 +90,14 @@ class Database(MemoryStore):
 
     def close(self) -> None:
         with self.lock, self._opening:
+            self._writer.shutdown(wait=False)
             self._disconnect()
             self._file_lock.release()
 
     def reopen(self) -> None:
         """Drop everything uncommitted. After a failed write DuckDB may refuse all work until then."""
         with self.lock, self._opening:
+            self.writing = None
             self._disconnect()
             try:
                 self._open()
@@ -125,11 +140,37 @@ class Database(MemoryStore):
             with self.lock:
                 self._changed_notes |= withheld
 
-    def commit(self, sites: list[str], save_backlog: bool = False) -> None:
-        """Write what has changed in these sites' series and in the notes, and what InfluxDB lacks of it."""
+    def commit(self, sites: list[str], save_backlog: bool = False, wait: bool = True) -> None:
+        """Write what has changed in these sites' series and in the notes, and what InfluxDB lacks of it.
+
+        Without `wait`, the rows are written on another thread, and are safe only once `writing` is done.
+        The series can be used meanwhile. The next read or commit waits, and raises if the write has failed.
+        """
         changed = [
             series for site in sites for series in self.series_of(site) if series.changed or series.patches
         ]
+        by_table = _by_table(one for one in changed if not one.patches)
+        writes = [
+            _Write(table, _outdated(some), Series.changed_rows_of(table, some))
+            for table, some in by_table.items()
+        ]
+        self._wait_for_write()
+        if wait:
+            self._commit(changed, writes, save_backlog, series_are_free=lambda: None)
+            return
+        is_free = threading.Event()
+        self.writing = self._writer.submit(self._commit, changed, writes, save_backlog, is_free.set)
+        self.writing.add_done_callback(lambda _: is_free.set())
+        is_free.wait()
+
+    def _commit(
+        self,
+        changed: list[Series],
+        writes: list[_Write],
+        save_backlog: bool,
+        series_are_free: Callable[[], None],
+    ) -> None:
+        """The lock keeps the series and the backlog from other threads until their rows are in the file."""
         with self.lock:
             rewound = [self.backlog.rewind(series) for series in changed]
             save_backlog = any(rewound) or (save_backlog and self.backlog.unsaved)
@@ -138,21 +179,27 @@ class Database(MemoryStore):
             try:
                 self._connection.begin()
                 self._list_new_series([series for series in changed if series.id not in self._listed_series])
-                for table, of_table in _by_table(one for one in changed if not one.patches).items():
-                    self._write(table, of_table)
                 for series in (one for one in changed if one.patches):
                     self._write_patches(series)
                 self._write_notes()
                 if save_backlog:
                     self.backlog.save(self._connection)
+                for series in changed:
+                    series.committed()
+                    self.backlog.review(series)
+                series_are_free()
+                while writes:
+                    self._write(writes.pop())
                 self._connection.commit()
             except _DISK_ERRORS as error:
                 raise CommitError(
                     f"{self.folder}: cannot write to the store: {plain_reason(error)}"
                 ) from None
-            for series in changed:
-                series.committed()
-                self.backlog.review(series)
+
+    def _wait_for_write(self) -> None:
+        if self.writing:
+            self.writing.result()
+            self.writing = None
 
     def rows_between(self, series: Series, first: int, last: int) -> Rows:
         found = self._read(f"""
@@ -191,6 +238,7 @@ class Database(MemoryStore):
         self._listed_series -= {one.id, other.id}
 
     def _read(self, sql: str) -> Rows:
+        self._wait_for_write()
         try:
             return to_series_rows(self._connection.sql(sql).to_arrow_table())
         except _DISK_ERRORS as error:
@@ -244,14 +292,7 @@ class Database(MemoryStore):
             )
             self._listed_series.update(series.id for series in new)
 
-    def _delete_outdated(self, table: Table, changed: list[Series]) -> None:
-        spans = [
-            (series.id, *series.changed)
-            for series in changed
-            if series.changed and series.stored_span and series.changed[0] <= series.stored_span[1]
-        ]
-        if not spans:
-            return
+    def _delete_outdated(self, table: Table, spans: list[tuple[int, int, int]]) -> None:
         ids, firsts, lasts = np.array(spans).T
         # The constant bounds let DuckDB skip the row groups that cannot match.
         self._execute_with(
@@ -262,10 +303,12 @@ class Database(MemoryStore):
                 AND time BETWEEN {firsts.min()} AND {lasts.max()}""",
         )
 
-    def _write(self, table: Table, changed: list[Series]) -> None:
-        rows, columns = Series.changed_rows_of(table, changed), self._columns[table.name]
+    def _write(self, write: _Write) -> None:
+        table, outdated, rows = write
+        columns = self._columns[table.name]
         store_format.widen(self._connection, table, columns, rows)
-        self._delete_outdated(table, changed)
+        if outdated:
+            self._delete_outdated(table, outdated)
         if len(rows["time"]):
             arrow = to_arrow({name: rows[name] for name in columns})
             self._connection.from_arrow(arrow.__arrow_c_stream__()).insert_into(f"{table.name}_rows")
@@ -306,6 +349,14 @@ class Database(MemoryStore):
 
 
 _DISK_ERRORS = (duckdb.OperationalError, duckdb.FatalException)
+
+
+def _outdated(changed: list[Series]) -> list[tuple[int, int, int]]:
+    return [
+        (series.id, *series.changed)
+        for series in changed
+        if series.changed and series.stored_span and series.changed[0] <= series.stored_span[1]
+    ]
 
 
 def _by_table(series: Iterable[Series]) -> dict[Table, list[Series]]:

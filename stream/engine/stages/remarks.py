@@ -1,5 +1,6 @@
 """What should be known about a site as it now is: its assumptions, and the sensors that are failing."""
 
+import math
 from collections.abc import Iterator
 
 import numpy as np
@@ -55,10 +56,11 @@ def warnings(site: Site) -> list[Remark]:
 
 def stored(site: Site) -> list[Remark]:
     """Return all the site's remarks, in the order of their kinds."""
-    rows = ((series.tags[1], series.read(BEGINNING)) for series in site.all_series(REMARKS))
-    found = (
-        Remark(row["text"][0], site.id, kind, bool(row["warns"][0])) for kind, row in rows if len(row["time"])
-    )
+    found = [
+        Remark(row["text"], site.id, series.tags[1], bool(row["warns"]))
+        for series in site.all_series(REMARKS)
+        if (row := series.newest_row)
+    ]
     return sorted(found, key=lambda remark: remark.kind)
 
 
@@ -81,9 +83,13 @@ def sensor_warnings(site: Site) -> Iterator[Remark]:
     observations = site.series(OBSERVATIONS)
     if (reached := observations.newest) is None:
         return
+    doubts, newest_row = site.all_series(QUALITY), observations.newest_row or {}
     for quantity in sorted(_WATCHED):
-        doubted = [series for series in site.all_series(QUALITY) if series.tags[1] == quantity]
+        doubted = [series for series in doubts if series.tags[1] == quantity]
         if quantity not in site.facts.first_reading and not doubted:
+            continue
+        last_doubt = max((series.newest or 0 for series in doubted), default=0)
+        if not math.isnan(newest_row[quantity]) and last_doubt < reached // site.step_s * site.step_s:
             continue
         patience_s, sensor = _patience_s(site, quantity), QUANTITIES[quantity].sensor
         rows = observations.read(reached, patience_s)
