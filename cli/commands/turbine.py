@@ -11,12 +11,15 @@ from ..reporting import opened, show_report
 
 
 def turbine(
-    events: Annotated[bool, Option("--events", help="When it was stopped, reduced or iced.")] = False,
+    events: Annotated[bool, Option("--events", help="When it lost energy, and why.")] = False,
     curve: Annotated[bool, Option("--curve", help="Its measured power curve.")] = False,
     out: Annotated[
         Path | None, Option("--out", metavar="FILE", help="Write that curve as a curve file.")
     ] = None,
-    by: Annotated[Literal["month"] | None, Option(help="A row for each local month.")] = None,
+    by: Annotated[
+        Literal["month", "member"] | None,
+        Option(help="A row for each local month, or a ranking of a group's members."),
+    ] = None,
     sites: common.SitesOption = None,
     start: common.FromOption = None,
     end: common.ToOption = None,
@@ -25,7 +28,7 @@ def turbine(
     config: common.ConfigOption = None,
     store: common.StoreOption = common.DEFAULT_STORE,
 ) -> None:
-    """What a metered turbine made and lost, its faults and its power curve."""
+    """What a metered turbine or a farm made and lost, its faults and its power curve."""
     from ...reports.queries import power_curve
     from ...reports.queries import turbine as report
     from ...reports.render.files import write_curve

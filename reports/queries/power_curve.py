@@ -12,6 +12,7 @@ from ...store.reader import Reader
 from ...store.schema import select
 from ..wording import energy_text
 from . import turbine
+from .membership import Membership
 from .report import Record, Report
 from .selection import Selection
 
@@ -69,10 +70,11 @@ def curve_report(reader: Reader, selection: Selection, measured: Sequence[Measur
 
 
 def curves(reader: Reader, selection: Selection) -> list[Measured]:
-    """Return the median power by wind, over the steps of normal running, for each site that has enough."""
+    """Return the median power by wind, over the steps of normal running, for each turbine with enough."""
     from ...stream.engine.stored_site import turbine_setups
 
     found = []
+    selection = Membership(reader).of_turbines(selection)
     for id in (id for id, site in selection.sites.items() if site.metered):
         steps = reader.columns(f"""
             SELECT time, wind_ms, coalesce(real_wind_ms, wind_ms) AS real_wind_ms, power_w, teaches

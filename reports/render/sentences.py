@@ -61,11 +61,17 @@ def plan_in_words(record: Record, zone: tzinfo) -> str:
 
 def turbine_in_words(record: Record, name: str) -> str:
     """Return a row of `turbine` as sentences."""
+    if record["produced_kwh"] is None:
+        return f"{name} has no measured power in this period."
     text = f"{name} made {energy_text(record['produced_kwh'])}"
     if record["availability"] is None:
         return f"{text}. Too little is known of its curve, or there was too little wind, to judge it."
+    marked_kwh = (record["maintenance_kwh"] or 0) + (record["curtailed_kwh"] or 0)
+    text += f" and lost {energy_text(record['lost_kwh'] - marked_kwh)} to faults"
+    if marked_kwh:
+        text += f", and {energy_text(marked_kwh)} to maintenance and curtailment"
     return (
-        f"{text} and lost {energy_text(record['lost_kwh'])} to faults. "
+        f"{text}. "
         f"In the {share_text(record['coverage'])} of the period that was judged, "
         f"it ran in {share_text(record['availability'])} of the steps with usable wind."
     )

@@ -16,11 +16,13 @@ from ....store.schema import select
 from ....store.series import BEGINNING
 from ....store.tables import EXCLUSIONS, OBSERVATIONS, QUALITY
 from ....store.tables.energy import PEAKS
+from ....store.tables.health import MARKED_PERIODS
 from ....store.tables.samples import COUNTERS, HOLDS
 from ..inputs import holds
 from ..inputs.readings import Readings
 from ..site import Site
 from ..stage import Stage, from_earliest_change
+from .marks import is_held_back
 
 _LEAST_OUTLIER_W = {POWER: 10_000.0, PV: 20_000.0, LOAD: 50_000.0}
 """A household's first gust or first sauna may be ten times all that came before, and still be true."""
@@ -91,6 +93,7 @@ class _CrossCheck:
         }
         self._values = dict(self.received)
         """As received, less the outliers."""
+        self._is_held_back = is_held_back(site, time, self.received[POWER], readings)
 
     def verdicts(self) -> Verdicts:
         if not len(self.time):
@@ -118,8 +121,12 @@ class _CrossCheck:
 
     def _frozen(self) -> Verdicts:
         site, values = self._site, self._values
+        repeating = dict(values)
+        if self._is_held_back is not None:
+            # A turbine that is held at a set-point rightly repeats its power, whatever the wind does.
+            repeating[POWER] = np.where(self._is_held_back, np.nan, values[POWER])
         runs = {
-            quantity: EqualRuns(self.time, values[quantity], self._has_own_sample[quantity], site.step_s)
+            quantity: EqualRuns(self.time, repeating[quantity], self._has_own_sample[quantity], site.step_s)
             for quantity in (WIND, POWER, LOAD, LEVEL)
             if quantity in self._present
         }
@@ -283,7 +290,7 @@ def _is_on(site: Site) -> bool:
 
 STAGE = Stage(
     from_earliest_change(update),
-    reads=(OBSERVATIONS, HOLDS, COUNTERS, EXCLUSIONS, QUALITY),
+    reads=(OBSERVATIONS, HOLDS, COUNTERS, EXCLUSIONS, MARKED_PERIODS, QUALITY),
     writes=(QUALITY, PEAKS),
     back_s=_back_s,
     is_on=_is_on,

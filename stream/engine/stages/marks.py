@@ -2,12 +2,11 @@
 
 import numpy as np
 
-from ....analytics.arrays import Flags, Ints, Times, values_at
+from ....analytics.arrays import Flags, Floats, Ints, Times, values_at
 from ....analytics.health.kinds import MARKS
 from ....analytics.health.limits import is_held_at_limit
 from ....analytics.health.states import State
 from ....analytics.readings.quantities import LIMIT
-from ....store.schema import Rows
 from ....store.series import BEGINNING
 from ....store.tables import BALANCE, EXCLUSIONS, OBSERVATIONS
 from ....store.tables.health import MARKED, MARKED_PERIODS
@@ -28,7 +27,8 @@ def update(site: Site, changed: int) -> None:
     time = steps["time"]
     in_maintenance, is_curtailed = (_is_in_marked_period(site, kind, time) for kind in MARKS)
     if has_limit:
-        is_curtailed |= _is_at_limit(site, steps, Readings(site, changed, 2 * back_s))
+        power_w = np.where(steps["metered"] == 1, steps["wind_w"], np.nan)
+        is_curtailed |= _is_at_limit(site, time, power_w, Readings(site, changed, 2 * back_s))
     for kind, chosen in zip(MARKS, (in_maintenance, is_curtailed & ~in_maintenance), strict=True):
         if chosen.any() or site.find(MARKED, kind):
             rows = {"time": time[chosen], "duration_s": np.full(chosen.sum(), site.step_s)}
@@ -47,6 +47,14 @@ def marked_states(site: Site, time: Times) -> Ints:
     return states
 
 
+def is_held_back(site: Site, time: Times, power_w: Floats, readings: Readings) -> Flags | None:
+    """Return at which steps the operator decides the power, or None at a site where that never happens."""
+    if not _is_on(site):
+        return None
+    in_maintenance, is_curtailed = (_is_in_marked_period(site, kind, time) for kind in MARKS)
+    return in_maintenance | is_curtailed | _is_at_limit(site, time, power_w, readings)
+
+
 def _is_in_marked_period(site: Site, kind: str, time: Times) -> Flags:
     """Return which steps overlap a period that the user has marked."""
     if (series := site.find(MARKED_PERIODS, kind)) is None:
@@ -56,10 +64,9 @@ def _is_in_marked_period(site: Site, kind: str, time: Times) -> Flags:
     return time > starts[periods["time"].searchsorted(time - site.step_s, side="right")]
 
 
-def _is_at_limit(site: Site, steps: Rows, readings: Readings) -> Flags:
-    time, limit = steps["time"], readings.measured(LIMIT, filled=False)
-    limit_w = values_at(time, limit.time, limit.value)
-    return (steps["metered"] == 1) & is_held_at_limit(steps["wind_w"], limit_w, site.stated_rating_w(time))
+def _is_at_limit(site: Site, time: Times, power_w: Floats, readings: Readings) -> Flags:
+    limit = readings.measured(LIMIT, filled=False)
+    return is_held_at_limit(power_w, values_at(time, limit.time, limit.value), site.stated_rating_w(time))
 
 
 def _is_on(site: Site) -> bool:
