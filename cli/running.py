@@ -2,6 +2,7 @@
 
 import asyncio
 import contextlib
+import gc
 import logging
 import os
 import signal
@@ -15,6 +16,7 @@ T = TypeVar("T")
 
 _STOP_S = 4.0
 _WAKE_S = 0.5
+_OBJECTS_BETWEEN_COLLECTIONS = 20_000
 # SIGBREAK is Windows' Ctrl-Break, which is also how its service wrappers ask a program to stop.
 _STOP_SIGNALS = ("SIGINT", "SIGTERM", "SIGBREAK")
 
@@ -48,6 +50,8 @@ def run_until_stopped(work: Coroutine[Any, Any, None], stopped_status: int = 0) 
     logging.getLogger("tuuli").setLevel(logging.INFO)
     # The event loop gives up the GIL at every socket call, and would wait 5 ms for the worker each time.
     sys.setswitchinterval(0.0005)
+    # Each full collection walks every site's objects, and by default a flood of messages causes several.
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
 
     async def main() -> bool:
         loop, task = asyncio.get_running_loop(), asyncio.create_task(work)

@@ -5,7 +5,7 @@ from typing import Any
 from ....analytics.forecasting.advice import advise, why_no_newer_step
 from ....config.names import iso_time
 from ....store.series import BEGINNING, Series
-from ....store.tables import OUTLOOK
+from ....store.tables import BALANCE, OUTLOOK
 from ....store.tables.advice import NEXT_STARTS, PLANS
 from ..site import Site
 from ..stages import remarks
@@ -28,8 +28,8 @@ def advice_at(site: Site, now: float) -> dict[str, Any]:
 
 def why_stale(site: Site, now: float) -> str | None:
     """Return what keeps the site from having a recent step, if that is known."""
-    kinds, reached = {remark.kind for remark in remarks.sensor_warnings(site)}, site.reached or BEGINNING
-    return why_no_newer_step(site.metered, kinds, reached % site.step_s > 0 and now - reached <= site.step_s)
+    kinds, last = {remark.kind for remark in remarks.sensor_warnings(site)}, site.series(BALANCE).newest_row
+    return why_no_newer_step(site.metered, kinds, bool(last and last["open"] and last["time"] > now))
 
 
 def _newest(series: Series, until: float) -> dict[str, Any] | None:
