@@ -17,6 +17,9 @@ UNDERPERFORMANCE = "underperformance_pct"
 BATTERY = "battery_pct"
 BATTERY_AHEAD = "battery_ahead_pct"
 ERROR_METRICS = ("rmse_pu", "mape_pct", "mpe_pct")
+COST = "imbalance_cost"
+FORECAST_METRICS = (*ERROR_METRICS, COST)
+"""The metrics of one model at one horizon, over a window."""
 TERM_KEYS = ("metric", "level", "window", "for", "model", "horizon")
 _OneOrMore = BeforeValidator(lambda given: [given] if isinstance(given, str) else given)
 
@@ -29,6 +32,7 @@ class AlertRule(Section):
         "rmse_pu",
         "mape_pct",
         "mpe_pct",
+        "imbalance_cost",
         "battery_pct",
         "battery_ahead_pct",
         "silence_minutes",
@@ -63,10 +67,10 @@ class AlertRule(Section):
             raise ValueError(f"a rule on {self.metric} takes `{side}`, and not `{other}`")
         if self.clear_level < self.level if self.falls else self.clear_level > self.level:
             raise ValueError(f"clear = {self.clear:g} must not be {side} `{side}` = {self.level:g}")
-        if not self.falls and self.clear_level <= 0:
+        if not self.falls and self.metric != COST and self.clear_level <= 0:
             raise ValueError(f"{self.metric} never falls below 0, so `above` and `clear` must be over 0")
         unused = {"model", "window"} | (set() if self.metric == BATTERY_AHEAD else {"horizon"})
-        if (unused := unused & self.model_fields_set) and self.metric not in ERROR_METRICS:
+        if (unused := unused & self.model_fields_set) and self.metric not in FORECAST_METRICS:
             raise ValueError(f"a rule on {self.metric} takes no `{min(unused)}`")
         if self.metric == BATTERY_AHEAD and (
             self.horizon == DAY_AHEAD or not 3600 <= self.ahead_s <= 48 * 3600
@@ -110,7 +114,7 @@ class AlertRule(Section):
         terms: dict[str, Any] = dict.fromkeys(TERM_KEYS) | {"metric": self.metric, "level": self.level}
         if duration_s(self.lasting):
             terms["for"] = self.lasting
-        if self.metric in ERROR_METRICS:
+        if self.metric in FORECAST_METRICS:
             horizon, window = self.scores_in(horizons, windows)
             terms |= {
                 "model": self.model,
@@ -124,7 +128,10 @@ class AlertRule(Section):
     def check_against(self, site: SiteDefaults, place: str) -> None:
         if self.metric == BATTERY_AHEAD and self.sites and not site.learn:
             raise ValueError(f"rule {self.name!r}: the battery ahead needs learn = true in {place}")
-        if self.metric not in ERROR_METRICS:
+        if self.metric == COST and self.sites and not site.market and place != "[defaults]":
+            raise ValueError(f"rule {self.name!r}: {COST} needs a market in {place}")
+        # A rule on cost that names no sites is only for those that have a market.
+        if self.metric not in FORECAST_METRICS or (self.metric == COST and not site.market):
             return
         horizon, window = self.scores_in(site.horizons, site.windows)
         if horizon is None:
@@ -132,7 +139,7 @@ class AlertRule(Section):
             raise ValueError(
                 f"rule {self.name!r}: horizon {self.horizon} is not scored in {place}: use {known}"
             )
-        if window is None:
+        if window is None and self.metric != COST:
             known = ", ".join(site.windows)
             raise ValueError(f"rule {self.name!r}: window {self.window} is not kept in {place}: use {known}")
 

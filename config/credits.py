@@ -29,6 +29,18 @@ CREDITS = {
         "https://transparency.entsoe.eu/",
     ),
     "fingrid": Credit("Fingrid", "https://data.fingrid.fi/", *_CC_BY),
+    "elexon": Credit(
+        "Elexon Limited (BMRS)",
+        "https://bmrs.elexon.co.uk/",
+        "under its licence",
+        "https://bmrs.elexon.co.uk/",
+    ),
+    "energinet": Credit(
+        "Energinet",
+        "https://www.energidataservice.dk/",
+        "under its terms of use",
+        "https://www.energidataservice.dk/",
+    ),
 }
 """By feed. A feed's name is also the `source` of its sites, and begins the names of its forecast models."""
 

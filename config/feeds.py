@@ -15,6 +15,8 @@ OPEN_METEO = "open-meteo"
 MET_NORWAY = "met-norway"
 ENTSOE = "entsoe"
 FINGRID = "fingrid"
+ELEXON = "elexon"
+ENERGINET = "energinet"
 FEEDS = (OPEN_METEO, MET_NORWAY, ENTSOE, FINGRID)
 
 
@@ -32,6 +34,8 @@ def between(shortest: str, longest: str) -> AfterValidator:
 def _known_feed(name: str) -> str:
     if name == "fmi":
         raise ValueError("FMI is not listed here: give the site an fmisid")
+    if name in (ELEXON, ENERGINET):
+        raise ValueError(f"{name!r} has prices: list it in the feeds of [markets.ID], and not of a site")
     if name not in FEEDS:
         raise ValueError(f"unknown feed {name[:40]!r}{did_you_mean(name.lower(), FEEDS)}")
     return name
@@ -117,7 +121,26 @@ class MetNorway(FeedSettings):
         return contact and contact.strip()
 
 
-class Entsoe(HistorySettings):
+class PriceSettings(HistorySettings):
+    """The section of a feed that serves prices."""
+
+    price_reread: Annotated[Duration, between("24h", "1y")] = "30d"
+    """How far back prices are read again each day. Imbalance prices are revised for weeks."""
+
+
+class Elexon(PriceSettings):
+    """`[elexon]`"""
+
+    url: str = "https://data.elexon.co.uk/bmrs/api/v1"
+
+
+class Energinet(PriceSettings):
+    """`[energinet]`"""
+
+    url: str = "https://api.energidataservice.dk/dataset"
+
+
+class Entsoe(PriceSettings):
     """`[entsoe]`"""
 
     url: str = "https://web-api.tp.entsoe.eu/api"

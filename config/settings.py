@@ -11,7 +11,7 @@ from pydantic import Field, ModelWrapValidatorHandler, ValidationInfo, field_val
 from ..analytics.scoring.gate import Gate
 from .alerts import UNDERPERFORMANCE, AlertRule
 from .connections import InfluxDB, Mqtt, Web
-from .feeds import Entsoe, Fingrid, MetNorway, OpenMeteo
+from .feeds import Elexon, Energinet, Entsoe, Fingrid, MetNorway, OpenMeteo
 from .fmi import Fmi
 from .groups import GroupLayout
 from .horizons import parse_horizon
@@ -55,6 +55,8 @@ class Settings(Section):
     met_norway: MetNorway = Field(default_factory=lambda: MetNorway.model_validate({}))
     entsoe: Entsoe = Field(default_factory=lambda: Entsoe.model_validate({}))
     fingrid: Fingrid = Field(default_factory=lambda: Fingrid.model_validate({}))
+    elexon: Elexon = Field(default_factory=lambda: Elexon.model_validate({}))
+    energinet: Energinet = Field(default_factory=lambda: Energinet.model_validate({}))
     limits: Limits = Field(default_factory=lambda: Limits.model_validate({}))
     homeassistant: HomeAssistant = Field(default_factory=HomeAssistant)
     share: Share | None = None
@@ -170,6 +172,29 @@ class Settings(Section):
     def market(self, id: str) -> Market:
         """Return one of `markets`, with its time zone resolved."""
         return self.markets[id].resolved(id, self.timezone)
+
+    def named_market(self, name: str) -> Market:
+        """Return the market that a command was given, which must be among the settings'."""
+        with contextlib.suppress(ValueError, KeyError):
+            return self.market(site_id(name))
+        hint = did_you_mean(name, self.markets) or (
+            ". Add that section to tuuli.toml, with the market's timezone, gate and currency."
+        )
+        raise UsageError(f"--market: the settings have no [markets.{name[:40]}]{hint}")
+
+    def polls_market(self, id: str) -> bool:
+        """Return whether this service asks the market's feeds. A share leaves out other shares' markets."""
+        taken = [self.takes(site) for site, own in self.sites.items() if own.market == id]
+        return self.defaults.market == id or not taken or any(taken)
+
+    @property
+    def has_feeds(self) -> bool:
+        markets, sites = self.markets.values(), self.sites.values()
+        return any(market.feeds for market in markets) or any(site.fmisid or site.feeds for site in sites)
+
+    @property
+    def share_name(self) -> str | None:
+        return self.share.name if self.share else None
 
     def longest_lead_s(self, site: str) -> int:
         """Return how far ahead a forecast must reach to be scored at all of a site's horizons."""

@@ -15,7 +15,7 @@ from ..analytics.energy.wind import hub_speed_ms
 from ..analytics.scoring.gate import Gate
 from .horizons import Horizon, parse_horizon
 from .markets import Market
-from .names import duration_s
+from .names import DAY_AHEAD, duration_s
 
 TELLING_KEYS = frozenset(
     (
@@ -70,6 +70,7 @@ class SiteConfig(BaseModel):
     confidence: float
     advice: str = "useful"
     market: Market | None = None
+    bid_model: str | None = None
     members: tuple[str, ...] = ()
     """The ids and patterns of a group's members."""
 
@@ -99,6 +100,11 @@ class SiteConfig(BaseModel):
     def gate(self) -> Gate:
         """The market's gate and delivery days. With no market, the gate is at 12:00 in the settings' zone."""
         return self.market.calendar if self.market else Gate(self.zone)
+
+    @property
+    def makes_bids(self) -> bool:
+        """Whether the site sells at a gate. A household has a market only for its tariff."""
+        return DAY_AHEAD in self.horizons or (self.market is not None and "preset" not in (self.given or ()))
 
     def horizon(self, name: str) -> Horizon:
         """Return the horizon of this name, as it holds at the site."""

@@ -166,6 +166,8 @@ class SiteDefaults(Equipment):
     loads: tuple[Annotated[GivenLoad, _name_or_file(*BUILT_IN_LOADS)], ...] = ("dishwasher", "house")
 
     market: Annotated[str, AfterValidator(site_id)] | None = None
+    bid_model: PlainName | None = None
+    """The forecast that bids are made from, where a command names none."""
     horizons: Horizons = ("1h", "6h", "24h")
     windows: Durations = Field(("24h",), min_length=1)
     max_percent_error: float = Field(300, gt=0)

@@ -15,7 +15,7 @@ from ..config.problems import UsageError, did_you_mean
 from ..config.remarks import as_lines
 from ..store.access import open_store
 from ..store.reader import Reader
-from .queries import ahead, alerts, atlas, errors, export, outlook, power_curve, quality, turbine
+from .queries import ahead, alerts, atlas, bids, errors, export, outlook, power_curve, quality, turbine
 from .queries.compare import compare
 from .queries.reliability import reliability as shares_below
 from .queries.report import Report
@@ -159,6 +159,20 @@ class Store:
         """The start that costs least import or unserved energy, from `start` on and ending by `by`."""
         with self._asking(site, None, end) as asked:
             return _as_frame(ahead.plan(*asked, _many(load), _text(by), _text(start)))
+
+    def bid(
+        self,
+        *,
+        site: Names = None,
+        start: Time = None,
+        end: Time = None,
+        day: str | date | None = None,
+        model: Names = None,
+        score: bool = False,
+    ) -> pd.DataFrame:
+        """The MWh to sell in each interval of a delivery `day`, or tomorrow; or the `score` of such bids."""
+        with self._asking(site, start, end) as asked:
+            return _as_frame(bids.bid(*asked, _text(day), _many(model), score))
 
     def quality(self, *, site: Names = None, start: Time = None, end: Time = None) -> pd.DataFrame:
         """The stretches of readings that are doubted, excluded or missing."""

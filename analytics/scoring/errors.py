@@ -37,6 +37,11 @@ def rolling_errors(
     return Rolling(n, *measures)
 
 
+def rolling_sums(time: Times, values: Floats, window_s: int) -> Floats:
+    """Return the sum of the values in (t − window, t] at each ascending time t."""
+    return _window_sums(np.array(values, np.float64), *_windows(np.array(time), window_s))[0]
+
+
 @dataclass(kw_only=True)
 class _WindowPairs(Pairs):
     """Pairs in order of time. A mean or a count is an array, with a value for each pair's window."""

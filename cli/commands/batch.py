@@ -19,6 +19,7 @@ def batch(
     ] = None,
     workers: Annotated[int | None, Option(metavar="N", min=1, help="Local processes; one a core.")] = None,
     site: files.SiteOption = None,
+    market: files.MarketOption = None,
     stations: files.StationsOption = None,
     timezone: files.TimezoneOption = None,
     label: files.LabelOption = None,
@@ -38,11 +39,12 @@ def batch(
     if not importlib.util.find_spec("distributed"):
         raise UsageError("tuuli batch needs Dask: install tuuli with its `batch` extra, or use ./run batch")
     from ...ingest.files import find_files
-    from ...stream.history.cluster import run_batch
+    from ...stream.history.cluster import run_batch, write_price_files
 
     settings = settings_from(config)
     options = files.file_options(
         site=site,
+        market=market,
         stations=stations,
         timezone=timezone,
         label=label,
@@ -62,4 +64,7 @@ def batch(
     # Workers have working directories of their own.
     options = replace(options, stations=stations and stations.absolute())
     found = [path.absolute() for path in find_files(paths)]
-    run_batch(found, options, settings, out.absolute(), scheduler, workers)
+    if market is None:
+        run_batch(found, options, settings, out.absolute(), scheduler, workers)
+    else:
+        write_price_files(found, options, settings, out.absolute())

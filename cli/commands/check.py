@@ -139,7 +139,7 @@ def _inputs(settings: "Settings", store: Path) -> list[tuple[str, Callable[[], s
 
 
 def _feeds(settings: "Settings") -> list[tuple[str, Callable[[], str]]]:
-    if not any(site.fmisid or site.feeds for site in settings.sites.values()):
+    if not settings.has_feeds:
         return [("FMI", lambda: "no site has an fmisid")]
     from ...ingest.feeds.poller import check_feed, feeds_of
     from ..running import run_async

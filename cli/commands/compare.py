@@ -15,7 +15,7 @@ def compare(
         list[str] | None, Option(metavar="H", help="Only this horizon, such as day-ahead or 6h; or a list.")
     ] = None,
     measure: Annotated[
-        str, Option(metavar="LOSS", help="The loss to compare: squared, absolute or pinball.")
+        str, Option(metavar="LOSS", help="The loss to compare: squared, absolute, pinball or cost.")
     ] = "squared",
     without: common.WithoutOption = None,
     sites: common.SitesOption = None,

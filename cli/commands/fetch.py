@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from ...ingest.feeds.feed import Feed
     from ...ingest.feeds.history import Fetched
 
-_LABELS = {"wind_speed_ms": "wind", "wind_direction_deg": "direction"}
+_LABELS = {"wind_speed_ms": "wind", "wind_direction_deg": "direction", "day_ahead_per_mwh": "day-ahead"}
 _STEP_S = 600
 _MOST_NAMED = 3
 
@@ -27,6 +27,9 @@ def fetch(
     sites: Annotated[
         list[str] | None,
         Option("--site", metavar="ID", help="Only this site's feeds; with --at, the name of that place."),
+    ] = None,
+    markets: Annotated[
+        list[str] | None, Option("--market", metavar="ID", help="Only this market's prices.")
     ] = None,
     fmisid: Annotated[
         list[str] | None,
@@ -47,20 +50,30 @@ def fetch(
     else:
         settings, site = common.settings_at(at, ",".join(sites or ()) or None, config, broker, None, store)
         chosen = [site]
-    feeds = _feeds(settings, chosen, fmisids)
+    feeds = _feeds(settings, chosen, common.words(markets), fmisids)
     period = _period(start, end, settings)
     if not run_until_stopped(_fetch(settings, store, feeds, period, force), stopped_status=1):
         raise TuuliError("stopped before the end; run the same command again to resume")
 
 
-def _feeds(settings: "Settings", names: list[str], fmisids: list[int]) -> "list[Feed]":
+def _feeds(settings: "Settings", names: list[str], markets: list[str], fmisids: list[int]) -> "list[Feed]":
     from ...ingest.feeds.fmi.service import FmiFeed
     from ...ingest.feeds.poller import feeds_of
 
-    if fmisids and not names:
+    if fmisids and not (names or markets):
         return [FmiFeed(settings, fmisids)]
-    if names:
-        settings = settings.model_copy(update={"sites": dict(map(settings.named_site, names))})
+    if names or markets:
+        ids = [settings.named_market(name).id for name in markets]
+        for id in ids:
+            if not settings.markets[id].feeds:
+                raise UsageError(
+                    f"--market: [markets.{id}] has no feeds; add one, or replay a file of prices"
+                )
+        chosen = {
+            "sites": dict(map(settings.named_site, names)),
+            "markets": {id: settings.markets[id] for id in ids},
+        }
+        settings = settings.model_copy(update=chosen | ({} if names else {"share": None}))
     feeds = feeds_of(settings, fmisids)
     if not feeds:
         raise UsageError(

@@ -31,7 +31,7 @@ def poll(
         raise UsageError("no broker to publish to: give --broker mqtt://host:1883, or use tuuli serve --fmi")
 
     async def work() -> None:
-        async with Publisher(settings.mqtt, limits=settings.limits) as publisher:
+        async with Publisher(settings.mqtt, limits=settings.limits, share=settings.share_name) as publisher:
             await poll_forever(feeds, publisher)
 
     run_until_stopped(work())

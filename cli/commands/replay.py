@@ -8,6 +8,8 @@ from ...config.problems import TuuliError, UsageError
 from ..asking import can_ask
 from ..options import DEFAULT_STORE, BrokerOption, ConfigOption, StoreOption, files, settings_from
 
+_STOPPED = "stopped before the end; run the same command again to finish"
+
 
 def replay(
     paths: files.PathsArgument,
@@ -16,6 +18,7 @@ def replay(
     ] = None,
     dry_run: Annotated[bool, Option("--dry-run", help="Only say what each file holds.")] = False,
     site: files.SiteOption = None,
+    market: files.MarketOption = None,
     stations: files.StationsOption = None,
     timezone: files.TimezoneOption = None,
     label: files.LabelOption = None,
@@ -35,14 +38,16 @@ def replay(
 ) -> None:
     """Publish files over MQTT, and wait until every row is stored."""
     from ...ingest.files import find_files
+    from ...stream.history.price_files import PriceFiles
     from ...stream.history.replay import Replay
     from ..running import run_until_stopped
 
     if speed is not None and not speed > 0:
         raise UsageError(f"--speed: {speed:g} is not above 0")
-    settings = settings_from(config, broker, store=None if dry_run else store)
+    settings = settings_from(config, broker, store=None if dry_run and market is None else store)
     options = files.file_options(
         site=site,
+        market=market,
         stations=stations,
         timezone=timezone,
         label=label,
@@ -59,12 +64,21 @@ def replay(
         command=files.command_so_far("replay"),
     )
     found = find_files(paths)
-    job = Replay(found, options, settings, files.Asking(len(found)) if can_ask() else None)
+    ask = files.Asking(len(found)) if can_ask() else None
+    if market is not None:
+        prices = PriceFiles(found, options, settings, ask)
+        if prices.batches and not dry_run:
+            if not run_until_stopped(prices.publish(store, speed), stopped_status=1):
+                raise TuuliError(_STOPPED)
+            print(f"Stored {prices.rows:,} rows of prices for the market {prices.market.id}.")
+        prices.raise_if_any_failed()
+        return
+    job = Replay(found, options, settings, ask)
     job.read(everything=dry_run or speed is not None)
     # Publishing reads on by itself, up to a file that needs an answer.
     while job.has_rows and not dry_run:
         if not run_until_stopped(job.publish(store, speed), stopped_status=1):
-            raise TuuliError("stopped before the end; run the same command again to finish")
+            raise TuuliError(_STOPPED)
         job.read(everything=True)
     if stored := job.describe():
         print(stored)

@@ -38,7 +38,7 @@ def serve(
     else:
         settings = common.settings_from(config, broker, port, store)
     feeds = []
-    if not no_poll and (fmisids or any(own.fmisid or own.feeds for own in settings.sites.values())):
+    if not no_poll and (fmisids or settings.has_feeds):
         from ...ingest.feeds.poller import feeds_of
 
         feeds = feeds_of(settings, fmisids)
@@ -58,7 +58,9 @@ async def _serve(settings: "Settings", store: Path, feeds: "list[Feed]", resend:
 
                 service.feed_remarks = lambda: feed_remarks(feeds, settings.zone)
                 await service.ready()
-                async with Publisher(service.mqtt, limits=settings.limits) as publisher:
+                async with Publisher(
+                    service.mqtt, limits=settings.limits, share=settings.share_name
+                ) as publisher:
                     await poll_forever(feeds, publisher)
 
         await alongside(service.run(), poll())

@@ -25,6 +25,9 @@ PathsArgument = Annotated[
 SiteOption = Annotated[
     str | None, _option("--site", "ID", "The site; else the station column, else the file's name.")
 ]
+MarketOption = Annotated[
+    str | None, _option("--market", "ID", "The files hold the prices of this market of the settings.")
+]
 StationsOption = Annotated[
     Path | None, _option("--stations", "FILE", "A table of station, latitude and longitude.")
 ]
@@ -41,7 +44,8 @@ ColumnOption = Annotated[
         "--column",
         "ROLE=HEADER",
         "The column for time, site, model, issued, lead, forecast, or a quantity such as wind_speed, "
-        "temperature, irradiance or power. Repeat it. ROLE= leaves one out.",
+        "temperature, irradiance or power. With --market: day_ahead, imbalance, surplus or shortage. "
+        "Repeat it. ROLE= leaves one out.",
     ),
 ]
 UnitOption = Annotated[

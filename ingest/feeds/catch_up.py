@@ -46,7 +46,8 @@ class CatchUp:
         settings = feed.settings
         assert isinstance(settings, HistorySettings)
         self._feed, self._settings, self._publisher = feed, settings, publisher
-        self._backfill_s, self._daily_s = duration_s(settings.backfill), duration_s(settings.daily_reread)
+        self._backfill_s = duration_s(settings.backfill)
+        self._daily_s = max(duration_s(settings.daily_reread), feed.revised_for_s)
         self._reread_s = duration_s(settings.reread)
         self._marks: dict[Past, dict[Subject, _Mark]] = {query: {} for query in feed.past}
         self._reread_at: int | None = None

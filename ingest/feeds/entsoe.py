@@ -1,35 +1,29 @@
 """The ENTSO-E Transparency Platform as a feed: a European area's wind power and its forecasts."""
 
-import re
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
-from datetime import UTC, datetime
 from functools import partial
 from typing import NamedTuple
 from xml.etree.ElementTree import Element
 
 import numpy as np
-from defusedxml.ElementTree import fromstring
 
 from ...analytics.arrays import DAY_S, HOUR_S, Floats
 from ...config.entsoe_areas import eic
 from ...config.feeds import ENTSOE
 from ...config.names import duration_s
-from ...config.problems import UsageError
 from ...config.settings import Settings
 from ..batches import SiteInfo
+from .entsoe_documents import client, document, period_arguments, period_values, text
 from .feed import Answer, Answers, Feed, Newest, Past, Subject, subjects_of
 from .grid import Intervals, power_answers
-from .http import Http, Reply
+from .http import Reply
 from .problems import Refusal, expecting, printable
 
 _ACTUAL, _CAPACITY = ("A75", "A16"), ("A68", "A33")
 _FORECASTS = {f"{ENTSOE}-day-ahead": ("A69", "A01"), f"{ENTSOE}-intraday": ("A69", "A40")}
 _WIND = ("B19", "B18")  # onshore and offshore
 _WATTS = {"MAW": 1e6, "KWT": 1e3}
-# 400 requests a minute, or a ban of ten minutes.
-_ALLOWANCES = ((100, 4.0),)
-_MOST_POINTS = 200_000
 
 
 class ProductionPeriod(NamedTuple):
@@ -50,11 +44,9 @@ class EntsoeFeed(Feed):
 
     def __init__(self, settings: Settings) -> None:
         own = settings.entsoe
-        if not own.token:
-            raise UsageError("the feed 'entsoe' needs a token: set token in [entsoe], or TUULI_ENTSOE__TOKEN")
-        self._token, self._all = own.token.get_secret_value(), settings
+        (http, self._token), self._all = client(own), settings
         areas = subjects_of(settings, self.name, self.title, lambda site: eic(site.entsoe_area))
-        super().__init__(own, Http("entsoe", own, _ALLOWANCES, secret=self._token), areas)
+        super().__init__(own, http, areas)
         self.past = [Past("wind power", partial(self._power, _ACTUAL, None), "power", self.piece[0])]
         self.newest = [Newest("wind capacity (or set rated_kw)", self._capacity, DAY_S, describes=True)]
         for model, codes in _FORECASTS.items():
@@ -90,16 +82,12 @@ class EntsoeFeed(Feed):
     async def _ask(
         self, codes: tuple[str, str], area: Subject, start: int, end: int
     ) -> list[ProductionPeriod]:
-        first, last = (
-            datetime.fromtimestamp(hour * HOUR_S, UTC) for hour in (start // HOUR_S, -(-end // HOUR_S))
-        )
         arguments = {
             "securityToken": self._token,
             "documentType": codes[0],
             "processType": codes[1],
             "in_Domain": area.key,
-            "periodStart": f"{first:%Y%m%d%H%M}",
-            "periodEnd": f"{last:%Y%m%d%H%M}",
+            **period_arguments(start, end),
         }
         return await self.http.get(f"document {codes[0]}/{codes[1]}", arguments, read_periods)
 
@@ -107,52 +95,22 @@ class EntsoeFeed(Feed):
 def read_periods(reply: Reply) -> list[ProductionPeriod]:
     """The wind production in a reply. Any acknowledgement but that of no data is a Refusal."""
     with expecting("document of ENTSO-E"):
-        root = fromstring(reply.body, forbid_dtd=True)
-        if root.tag.endswith("Acknowledgement_MarketDocument"):
-            reason = printable(root.findtext("{*}Reason/{*}text") or "no reason given")
-            if "no matching data" in reason.lower():
-                return []
-            raise Refusal(reason)
-        if not root.tag.endswith("GL_MarketDocument"):
-            raise ValueError(f"it begins with <{root.tag.rpartition('}')[2]}>")
+        if (root := document(reply.body, "GL_MarketDocument")) is None:
+            return []
         return [period for series in root.iterfind("{*}TimeSeries") for period in _periods(series)]
 
 
 def _periods(series: Element) -> Iterator[ProductionPeriod]:
-    kind = series.findtext("{*}MktPSRType/{*}psrType", "").strip()
+    kind = text(series, "MktPSRType", "psrType")
     if kind not in _WIND or series.find("{*}outBiddingZone_Domain.mRID") is not None:
         return
-    unit = series.findtext("{*}quantity_Measure_Unit.name", "").strip()
+    unit = text(series, "quantity_Measure_Unit.name")
     if unit not in _WATTS:
         raise Refusal(f"its power comes in the unknown unit {printable(unit, 20)!r}")
     for period in series.iterfind("{*}Period"):
-        start, end = (
-            int(
-                datetime.fromisoformat(
-                    period.findtext(f"{{*}}timeInterval/{{*}}{edge}", "").strip()
-                ).timestamp()
-            )
-            for edge in ("start", "end")
-        )
-        step_s = _resolution_s(period.findtext("{*}resolution", "").strip()) or end - start
-        if not 0 < (count := (end - start) // step_s) <= _MOST_POINTS:
-            raise ValueError(f"a period has {count} points")
-        values, given = np.full(count, np.nan), np.zeros(count, np.int64)
-        for point in period.iterfind("{*}Point"):
-            if 0 <= (place := int(point.findtext("{*}position", "")) - 1) < count:
-                values[place], given[place] = float(point.findtext("{*}quantity", "")), place
-        if series.findtext("{*}curveType", "").strip() == "A03":
-            # An absent position repeats the one before it.
-            values = values[np.maximum.accumulate(given)]
+        points = ((point, float(text(point, "quantity"))) for point in period.iterfind("{*}Point"))
+        start, step_s, values = period_values(series, period, points)
         yield ProductionPeriod(kind, start, step_s, values * _WATTS[unit])
-
-
-def _resolution_s(text: str) -> int | None:
-    if text == "P1Y":
-        return None
-    if not (match := re.fullmatch(r"PT([1-9]\d{0,2})([MH])", text)):
-        raise ValueError(f"unknown resolution {text!r}")
-    return int(match[1]) * (60 if match[2] == "M" else HOUR_S)
 
 
 def total(periods: list[ProductionPeriod]) -> Intervals:

@@ -9,7 +9,7 @@ from typing import Any, Self
 from ...analytics.arrays import DAY_S, HOUR_S
 from ...config.feeds import FeedSettings
 from ...config.settings import Settings
-from ..batches import Batch, Held, SiteInfo
+from ..batches import Batch, Held, Prices, SiteInfo
 from .http import Http
 from .pace import Backoff
 from .problems import Refusal
@@ -26,20 +26,23 @@ class Subject:
     """One for each site that gets its data."""
     option: str
     """What names it to `tuuli fetch`."""
+    market: str | None = None
+    """The market that gets its prices, in place of any site."""
 
     def __str__(self) -> str:
         return self.label
 
     @property
     def sites(self) -> list[str]:
-        return [info.site for info in self.infos]
+        """The ids under which its batches are sent."""
+        return [self.market] if self.market else [info.site for info in self.infos]
 
 
 @dataclass
 class Answer:
     """What a reply says of one subject. The poller puts each of the subject's sites into the batches."""
 
-    batches: list[Batch] = field(default_factory=list)
+    batches: list[Batch | Prices] = field(default_factory=list)
     faults: dict[str, str] = field(default_factory=dict)
     """Warnings by topic."""
     lacks: dict[str, str] = field(default_factory=dict)
@@ -92,6 +95,8 @@ class Feed:
     """History is read in whole steps."""
     piece: tuple[int, str] = 7 * DAY_S, "week"
     """How much `fetch` brings at a time."""
+    revised_for_s = 0
+    """How long its values keep changing, if that is longer than its section's `daily_reread`."""
 
     def __init__(self, settings: FeedSettings, http: Http, subjects: Sequence[Subject] = ()) -> None:
         self.settings, self.http = settings, http

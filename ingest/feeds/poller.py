@@ -14,7 +14,10 @@ from ...config.remarks import Remark, some
 from ...config.settings import Settings
 from ..mqtt.publisher import Publisher
 from .catch_up import CatchUp
+from .elexon import ElexonFeed
+from .energinet import EnerginetFeed
 from .entsoe import EntsoeFeed
+from .entsoe_prices import EntsoePriceFeed
 from .feed import Feed, Past
 from .fingrid import FingridFeed
 from .fmi.service import FmiFeed
@@ -27,14 +30,17 @@ from .runs import RunPoller
 log = logging.getLogger(__name__)
 
 _NAMED_BY_SITES = (OpenMeteoFeed, MetNorwayFeed, EntsoeFeed, FingridFeed)
+_NAMED_BY_MARKETS = (EntsoePriceFeed, ElexonFeed, EnerginetFeed)
 
 
 def feeds_of(settings: Settings, fmisids: Sequence[int] = ()) -> list[Feed]:
-    """The feeds that this service's sites use, and FMI for the given stations."""
+    """The feeds that this service's sites and markets use, and FMI for the given stations."""
     sites = [own for site, own in settings.sites.items() if settings.takes(site)]
     fmisids = [*fmisids, *(own.fmisid for own in sites if own.fmisid)]
     named = [kind(settings) for kind in _NAMED_BY_SITES if any(kind.name in own.feeds for own in sites)]
-    return [FmiFeed(settings, fmisids), *named] if fmisids else list(named)
+    markets = [own for id, own in settings.markets.items() if settings.polls_market(id)]
+    prices = [kind(settings) for kind in _NAMED_BY_MARKETS if any(kind.name in own.feeds for own in markets)]
+    return [*([FmiFeed(settings, fmisids)] if fmisids else []), *named, *prices]
 
 
 async def poll_forever(feeds: Sequence[Feed], publisher: Publisher) -> None:
@@ -53,7 +59,7 @@ def feed_remarks(feeds: Sequence[Feed], zone: tzinfo = UTC) -> list[Remark]:
             first = min(failures)
             since = f"{datetime.fromtimestamp(first.since, zone):%Y-%m-%d %H:%M %Z}"
             text = f"Requests to {feed.title} have been failing since {since}: {first.cause.rstrip('.')}."
-            sites = [site for subject in feed.subjects for site in subject.sites]
+            sites = [site for subject in feed.subjects if not subject.market for site in subject.sites]
             remarks += [Remark(text, site, "feed", warns=True) for site in sites or [None]]
     return remarks
 
@@ -89,7 +95,10 @@ async def check_feed(feed: Feed) -> str:
                 failures.setdefault(error.cause, str(error))
     if failures:
         raise TuuliError("; ".join(failures.values()))
-    names = [one.infos[0].name or one.sites[0] for one in feed.subjects]
+    names = [
+        f"the market {one.market}" if one.market else one.infos[0].name or one.sites[0]
+        for one in feed.subjects
+    ]
     return f"{feed.http.host} answers for {some(names)}{''.join(limits)}"
 
 

@@ -10,6 +10,7 @@ from ...config.names import site_id
 from ...config.problems import TuuliError, UsageError, did_you_mean
 from ..batches import MAX_STEP_MINUTES
 from .batching.names import model_name
+from .layout.price_columns import PRICE_ROLES, PRICE_UNITS
 from .layout.units import QUANTILE_ROLES, ROLE_QUANTITIES, ROLES, unit_named, unit_names
 from .layout.zones import zone_named
 from .options import FileOptions
@@ -35,11 +36,10 @@ def checked_options(**given: Any) -> FileOptions:
         raise UsageError(f"--step-minutes: {minutes:g} is not between a second and {MAX_STEP_MINUTES}")
     if options.header_line is not None and options.header_line < 1:
         raise UsageError(f"--header-line: {options.header_line} is no line: they count from 1")
-    _check_roles("--column", options.columns, ROLES)
-    _check_roles("--unit", options.units, ROLE_QUANTITIES)
-    for role, name in options.units.items():
-        if not unit_named(name, role):
-            raise UsageError(f"--unit: {name!r} is no unit of {role}: use {', '.join(unit_names(role))}")
+    if options.market is None:
+        _check_for_sites(options)
+    else:
+        _check_for_prices(options)
     return replace(
         options,
         stations=stations,
@@ -59,6 +59,27 @@ def with_answer(options: FileOptions, question: FileQuestion, answer: str) -> Fi
         name, text = ("columns", "") if text == "none" else (f"{name}s", text)
         changed = getattr(options, name) | {role: text}
     return checked_options(**vars(options) | {name: changed})
+
+
+def _check_for_sites(options: FileOptions) -> None:
+    for role in sorted(PRICE_ROLES.keys() & options.columns.keys()):
+        raise UsageError(f"--column: {role} is a price, so say with --market which market's it is")
+    _check_roles("--column", options.columns, ROLES)
+    _check_roles("--unit", options.units, ROLE_QUANTITIES)
+    for role, name in options.units.items():
+        if not unit_named(name, role):
+            raise UsageError(f"--unit: {name!r} is no unit of {role}: use {', '.join(unit_names(role))}")
+
+
+def _check_for_prices(options: FileOptions) -> None:
+    _check("--market", options.market or " ", site_id)
+    for option, *_ in options.arguments():
+        if option in ("--site", "--stations", "--model", "--rated-mw"):
+            raise UsageError(f"{option} is for a site's files. With --market, only prices are read.")
+    _check_roles("--column", options.columns, ("time", *PRICE_ROLES))
+    _check_roles("--unit", options.units, PRICE_ROLES)
+    for name in sorted(set(options.units.values()) - PRICE_UNITS.keys()):
+        raise UsageError(f"--unit: {name!r} is no unit of a price: use {', '.join(PRICE_UNITS)}")
 
 
 def _check_roles(option: str, given: Collection[str], roles: Collection[str]) -> None:

@@ -14,6 +14,8 @@ class FileOptions:
     """Each field is the command-line option of its name, and wins over what a file says."""
 
     site: str | None = None
+    market: str | None = None
+    """Says that the files hold this market's prices."""
     stations: Path | None = None
     timezone: str | None = None
     """For times that name no zone or offset themselves."""

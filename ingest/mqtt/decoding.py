@@ -10,18 +10,20 @@ import orjson
 import pydantic_core
 from pydantic import ValidationError
 
+from ...analytics.markets.settlement import IMBALANCE, LARGEST_PRICE, PRICE_NAMES, SHORTAGE, SURPLUS
 from ...analytics.readings.quantities import FORECAST, OBSERVED, POWER, QUANTITIES, WIND
 from ...config.limits import Limits
 from ...config.loading import plain_cause
 from ...config.names import site_id
 from ...config.problems import did_you_mean, key_hint
-from ..batches import Batch, Forecasts, Observations, SiteInfo
+from ..batches import Batch, Forecasts, Observations, Prices, SiteInfo
 from .messages import (
     MESSAGES,
     ForecastMessage,
     InfoMessage,
     Message,
     ObservationMessage,
+    PricesMessage,
     QueryMessage,
     Receipt,
 )
@@ -30,13 +32,14 @@ from .rows import RefusedError as RefusedError
 
 _MOST_UNKNOWN_KEYS = 200
 _NUMBERS = ("step_minutes", "height_m", "latitude", "longitude", "rated_w", "sensor_height_m")
+_COLUMNS = {*QUANTITIES, *PRICE_NAMES}
 _NOT_STRUCTURE = bytes(set(range(256)) - set(b'"[]{}'))
 
 
 @dataclass
 class Decoded:
     site: str = ""
-    content: Batch | QueryMessage | None = None
+    content: Batch | Prices | QueryMessage | None = None
     refusal: str | None = None
     """Why the message, or some of its rows, were left out."""
     dropped_keys: tuple[str, ...] = ()
@@ -111,7 +114,9 @@ def nests_deeper(payload: bytes, limit: int) -> bool:
 def _route(topic: str) -> tuple[str, str]:
     parts = topic.split("/")
     if len(parts) != 4:
-        raise RefusedError("the topic should be tuuli/in/SITE/observation, /forecast or /info")
+        raise RefusedError(
+            "the topic should be tuuli/in/SITE/observation, /forecast or /info, or tuuli/in/MARKET/prices"
+        )
     if parts[3] not in MESSAGES:
         raise RefusedError(
             f"unknown kind of message {parts[3][:40]!r}{did_you_mean(parts[3][:40], MESSAGES)}"
@@ -126,14 +131,14 @@ def _validate(schema: type[Message], fields: dict[str, Any], rows: MessageRows) 
     longest = max((len(value) for value in fields.values() if isinstance(value, list)), default=1)
     if longest > rows.limits.rows:
         raise RefusedError(f"the batch has {longest} rows, over {rows.limits.rows} (limits.rows)")
-    if issubclass(schema, ObservationMessage | ForecastMessage):
+    if issubclass(schema, ObservationMessage | ForecastMessage | PricesMessage):
         _drop_unknown_keys(schema, fields, rows)
     try:
         return schema.model_validate(fields)
     except ValidationError as error:
         problems = error.errors()
     for key in {str(problem["loc"][0]) for problem in problems if problem["loc"]}:
-        if key in QUANTITIES:
+        if key in _COLUMNS:
             fields[key] = rows.numbers(key, fields[key] if isinstance(fields[key], list) else [fields[key]])
         elif key in _NUMBERS and (number := as_number(fields[key])) is not None:
             fields[key] = number
@@ -150,18 +155,20 @@ def _drop_unknown_keys(schema: type[Message], fields: dict[str, Any], rows: Mess
     """A misspelt key that says what the values mean stays, and so has the message refused."""
     known = schema.model_fields
     for key in [key for key in fields if key not in known][:_MOST_UNKNOWN_KEYS]:
-        if not did_you_mean(key[:40].lower(), known.keys() - QUANTITIES.keys() - {"time"}, 0.75):
-            hint = key_hint(key[:40].lower(), known.keys() & QUANTITIES.keys(), 0.6)
+        if not did_you_mean(key[:40].lower(), known.keys() - _COLUMNS - {"time"}, 0.75):
+            hint = key_hint(key[:40].lower(), known.keys() & _COLUMNS, 0.6)
             rows.drop(key[:40], f"unknown key{hint}{', or read it with [[inputs]]' * ('convert' in hint)}")
             del fields[key]
 
 
-def _content(site: str, message: Message, rows: MessageRows) -> Batch | QueryMessage:
+def _content(site: str, message: Message, rows: MessageRows) -> Batch | Prices | QueryMessage:
     match message:
         case ObservationMessage():
             return _observations(site, message, rows)
         case ForecastMessage():
             return _forecasts(site, message, rows)
+        case PricesMessage():
+            return _prices(site, message, rows)
         case InfoMessage():
             return SiteInfo(site, **message.model_dump(exclude=set(Message.model_fields)))
         case _:
@@ -226,6 +233,28 @@ def _forecasts(site: str, message: ForecastMessage, rows: MessageRows) -> Foreca
         beside,
         message.height_m,
     )
+    return batch.rows(np.arange(rows.count)[rows.good()])
+
+
+def _prices(market: str, message: PricesMessage, rows: MessageRows) -> Prices:
+    rows.count = len(message.time)
+    time = rows.times("time", message.time, "forecast_future")
+    values = {key: rows.values(key, given) for key in PRICE_NAMES if (given := _given(message, key))}
+    for key, column in values.items():
+        if (is_huge := np.abs(column) > LARGEST_PRICE).any():
+            column[is_huge] = np.nan
+            rows.drop(key, f"should lie within ±{LARGEST_PRICE:,.0f}")
+    rows.refuse_if_nothing_is_left(values.values())
+    if not message.model_fields_set.intersection(PRICE_NAMES):
+        raise RefusedError(f"no price: give any of {', '.join(PRICE_NAMES)}")
+    for key in (key for key in (SURPLUS, SHORTAGE) if key in values and IMBALANCE in values):
+        for row in np.flatnonzero(~np.isnan(values[key] + values[IMBALANCE])).tolist():
+            rows.mark(row, f"give either {IMBALANCE}, or {SURPLUS} and {SHORTAGE}")
+    if message.label == "start":
+        if not message.step_minutes:
+            raise RefusedError('label "start" needs step_minutes, which says when each price ends')
+        time += round(message.step_minutes * 60)
+    batch = Prices(market, time, values, message.step_minutes, message.currency)
     return batch.rows(np.arange(rows.count)[rows.good()])
 
 

@@ -2,13 +2,13 @@
 
 from collections.abc import Iterator
 from dataclasses import asdict
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, get_args
 
 import numpy as np
 import orjson
 
 from ...config.limits import Limits
-from ..batches import Batch, Forecasts, Held, Observations, SiteInfo
+from ..batches import Batch, Forecasts, Held, MarketHeld, Prices, SiteInfo, TimedBatch
 from .topics import input_topic
 
 MOST_BYTES = 990_000
@@ -25,7 +25,7 @@ class Encoded(NamedTuple):
     body: bytes
     span: tuple[int, int]
     """The times that it can change."""
-    batch: Observations | Forecasts | None = None
+    batch: TimedBatch | None = None
 
     @property
     def rows(self) -> int:
@@ -46,7 +46,7 @@ class Encoded(NamedTuple):
         return b"".join((orjson.dumps(envelope)[:-1], b"," if len(self.body) > 2 else b"", self.body[1:]))
 
 
-def encode(batch: Batch, limits: Limits, most_bytes: int = MOST_BYTES) -> Iterator[Encoded]:
+def encode(batch: Batch | Prices, limits: Limits, most_bytes: int = MOST_BYTES) -> Iterator[Encoded]:
     """The messages that carry a batch, each within the limits."""
     if isinstance(batch, SiteInfo):
         known = {key: value for key, value in asdict(batch).items() if key != "site" and value is not None}
@@ -61,11 +61,13 @@ def encode(batch: Batch, limits: Limits, most_bytes: int = MOST_BYTES) -> Iterat
 
 
 def encode_query(site: str, start: int | None, end: int | None, of: Held, model: str | None) -> Encoded:
+    if of in get_args(MarketHeld):
+        return Encoded(input_topic(site, "price-query"), _dumps({"from": start, "to": end, "of": of}), ALWAYS)
     kind = {} if of == "weather" else {"of": of, "model": model}
     return Encoded(input_topic(site, "query"), _dumps({"from": start, "to": end} | kind), ALWAYS)
 
 
-def _fitting(batch: Observations | Forecasts, most_bytes: int) -> Iterator[Encoded]:
+def _fitting(batch: TimedBatch, most_bytes: int) -> Iterator[Encoded]:
     kind, fields = batch.as_message()
     body, count = _dumps(fields), len(batch.time)
     if len(body) + _ENVELOPE_BYTES <= most_bytes or count == 1:

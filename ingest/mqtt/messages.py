@@ -4,10 +4,12 @@ from typing import Annotated, Any, Literal
 
 from pydantic import AfterValidator, BeforeValidator, ConfigDict, Field, create_model, field_validator
 
+from ...analytics.markets.settlement import PRICE_NAMES
 from ...analytics.readings.quantities import FORECAST, OBSERVED
+from ...config.markets import Currency
 from ...config.names import LEARNED, PERSISTENCE, PUBLISHED
 from ...config.section import PlainName, Section
-from ..batches import MAX_STEP_MINUTES, Held
+from ..batches import MAX_STEP_MINUTES, MarketHeld, SiteHeld
 
 Label = Literal["start", "end", "instant"]
 
@@ -32,6 +34,8 @@ class Receipt(Section):
 
     to: PlainName
     id: int = Field(ge=0, lt=2**63)
+    share: PlainName | None = None
+    """Every share takes a market's messages. With this, the other shares send no receipt for them."""
 
 
 class Message(Section):
@@ -71,6 +75,15 @@ class ForecastMessage(Message):
         return model
 
 
+class PricesMessage(Message):
+    """The keys of a market's prices, beside the prices themselves."""
+
+    time: TimeColumn
+    step_minutes: Annotated[StepMinutes, Field(multiple_of=1)] | None = None
+    label: Literal["start", "end"] = "end"
+    currency: Currency | None = None
+
+
 class InfoMessage(Message):
     name: Annotated[str, Field(max_length=200), AfterValidator(_one_line)] | None = None
     latitude: float | None = Field(None, ge=-90, le=90)
@@ -85,12 +98,19 @@ class InfoMessage(Message):
 
 
 class QueryMessage(Message):
-    """Asks what the store holds of a site; the answer comes in the receipt."""
+    """Asks what the store holds in a period; the answer comes in the receipt."""
 
     start: int | None = Field(None, alias="from", gt=-(2**40), lt=2**40)
     end: int | None = Field(None, alias="to", gt=-(2**40), lt=2**40)
-    of: Held = "weather"
+
+
+class SiteQueryMessage(QueryMessage):
+    of: SiteHeld = "weather"
     model: PlainName | None = None
+
+
+class PriceQueryMessage(QueryMessage):
+    of: MarketHeld = "day_ahead"
 
 
 def _with_columns(message: type[Message], quantities: tuple[str, ...]) -> type[Message]:
@@ -102,5 +122,7 @@ MESSAGES: dict[str, type[Message]] = {
     "observation": _with_columns(ObservationMessage, OBSERVED),
     "forecast": _with_columns(ForecastMessage, FORECAST),
     "info": InfoMessage,
-    "query": QueryMessage,
+    "query": SiteQueryMessage,
+    "prices": _with_columns(PricesMessage, PRICE_NAMES),
+    "price-query": PriceQueryMessage,
 }

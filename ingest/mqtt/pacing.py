@@ -2,19 +2,21 @@
 
 import asyncio
 import time
-from collections.abc import AsyncIterator
+from collections.abc import AsyncIterator, Sequence
 
 import numpy as np
 
 from ...analytics.arrays import Times
-from ..batches import Batch, Forecasts, Observations, SiteInfo
+from ..batches import Batch, Forecasts, Prices, SiteInfo, TimedBatch
 
 _SHORTEST_PAUSE_S = 0.05
 
 
-async def paced(batches: list[Batch], speed: float) -> AsyncIterator[tuple[Batch, float]]:
+async def paced(
+    batches: Sequence[Batch | Prices], speed: float
+) -> AsyncIterator[tuple[Batch | Prices, float]]:
     """Each row when it is due, with the share of the period that has passed."""
-    timed: list[tuple[Observations | Forecasts, Times]] = []
+    timed: list[tuple[TimedBatch, Times]] = []
     for batch in batches:
         if isinstance(batch, SiteInfo):
             yield batch, 0.0

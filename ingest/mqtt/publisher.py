@@ -21,11 +21,11 @@ import orjson
 from ...config.connections import Mqtt
 from ...config.limits import Limits
 from ...config.problems import TuuliError
-from ..batches import Batch, Held, Holdings, SiteInfo
+from ..batches import Batch, Held, Holdings, Prices, SiteInfo
 from .encoding import MOST_BYTES, Encoded, encode, encode_query
 from .link import BrokerError, Link, LoginError, Outgoing, Received, connect
 from .reconnecting import Reconnector
-from .topics import PING, STATUS, receipt_topic
+from .topics import PING, STATUS, is_of_market, receipt_topic
 
 log = logging.getLogger(__name__)
 
@@ -48,7 +48,7 @@ class Publisher:
     """An async context manager that keeps itself connected.
 
     With `patience_s`, waiting raises TuuliError once the service has been silent that long.
-    `replayed` marks everything as history.
+    `replayed` marks everything as history. Of several services, `share` names the one that confirms prices.
     """
 
     def __init__(
@@ -57,10 +57,13 @@ class Publisher:
         patience_s: float | None = None,
         limits: Limits | None = None,
         replayed: bool = False,
+        share: str | None = None,
     ) -> None:
         self.sites: set[str] = set()
         """Every site for which something was sent."""
+        self.markets: set[str] = set()
         self.committed_rows = 0
+        self._share = share
         self._settings, self._patience_s, self._replayed = settings, patience_s, replayed
         self._limits = limits or Limits.model_validate({})
         self._name = secrets.token_hex(8)
@@ -81,9 +84,9 @@ class Publisher:
         self._task.cancel()
         await asyncio.wait([self._task])
 
-    async def send(self, batch: Batch) -> None:
+    async def send(self, batch: Batch | Prices) -> None:
         """Returns once the batch is under way."""
-        self.sites.add(batch.site)
+        (self.markets if isinstance(batch, Prices) else self.sites).add(batch.site)
         if isinstance(batch, SiteInfo) or len(batch.time) < 1000:
             parts = list(encode(batch, self._limits, self._most_bytes))
         else:
@@ -109,7 +112,7 @@ class Publisher:
         of: Held = "weather",
         model: str | None = None,
     ) -> Holdings:
-        """What the store holds of a site; with `start` and `end`, also which stretches in between."""
+        """What the store holds of a site or a market; with `start` and `end`, also which stretches."""
         sent = await self._start(encode_query(site, start, end, of, model))
         await self._until(lambda: sent.receipt is not None)
         answer = sent.receipt or {}
@@ -129,7 +132,8 @@ class Publisher:
 
     def _post(self, part: Encoded) -> _Sent:
         id = next(self._ids)
-        payload = part.payload(receipt={"to": self._name, "id": id}, replayed=self._replayed)
+        share = {"share": self._share} if self._share and is_of_market(part.topic) else {}
+        payload = part.payload(receipt={"to": self._name, "id": id, **share}, replayed=self._replayed)
         self._under_way[id] = sent = _Sent(Outgoing(part.topic, payload), part)
         if self._link:
             self._link.post(sent.message)

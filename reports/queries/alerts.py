@@ -11,7 +11,9 @@ from ...analytics.scoring.alerts import changes, firing, larger_cause
 from ...config.alerts import (
     BATTERY,
     BATTERY_AHEAD,
+    COST,
     ERROR_METRICS,
+    FORECAST_METRICS,
     SILENCE,
     STOPPED,
     TERM_KEYS,
@@ -101,7 +103,7 @@ def _settings_behind(rules: Sequence[AlertRule]) -> Sequence[str]:
     metrics = {rule.metric for rule in rules}
     if metrics & {BATTERY, BATTERY_AHEAD}:
         return ALL_KEYS
-    return POWER_KEYS if metrics & {*ERROR_METRICS, STOPPED} else ()
+    return POWER_KEYS if metrics & {*FORECAST_METRICS, STOPPED} else ()
 
 
 def _why_it_cannot_fire(reader: Reader, site: StoredSite, rule: AlertRule) -> str | None:
@@ -116,10 +118,14 @@ def _why_it_cannot_fire(reader: Reader, site: StoredSite, rule: AlertRule) -> st
 
     if rule.metric == "rmse_pu" and site.rated_w is None:
         return "give the rated power with --rated-mw, or as rated_kw in the settings"
-    if rule.metric in ERROR_METRICS:
+    if rule.metric == COST and not site.config.market:
+        return "the site has no market"
+    if rule.metric in FORECAST_METRICS:
         horizon = rule_terms(rule, site)["horizon"]
         if not has_rows("errors", "model = ? AND horizon = ?", rule.model, horizon):
             return f"no forecast named {rule.model} has been scored at the horizon {horizon}"
+        if rule.metric == COST and not has_rows("costs", "model = ? AND horizon = ?", rule.model, horizon):
+            return f"no interval of {rule.model} has both its day-ahead and its imbalance price"
     if rule.metric == STOPPED and not (
         has_rows("health") or has_rows("group_health", "stopped_minutes >= 0")
     ):

@@ -16,6 +16,7 @@ from ...store.reader import Reader
 from .error_groups import day_sql
 from .errors_remarks import faults_in_forecasts, unknown_leads
 from .forecast_choice import check_models, horizon_order, spelt_horizons, what_is_scored
+from .money import currency_of, why_no_cost
 from .reliability import quantile_sets, series_key
 from .remarks import site_remarks
 from .report import Record, Report
@@ -44,6 +45,7 @@ MEASURES = {
         "if(has_same_quantiles, pinball_w, band_pinball_w)",
         "the same quantiles, or P10 and P90,",
     ),
+    "cost": Loss("imbalance cost", "cost_per_s * span_s", "a market's prices"),
 }
 
 
@@ -94,6 +96,9 @@ def compare(
     rows = run_contests(reader, selection, pairs, contests, measure)
     remarks = [one for pair in zip(contests, rows, strict=True) for one in _remarks(*pair, measure)]
     shown = selection.only(*dict.fromkeys(row["site"] for row in rows))
+    if measure == "cost":
+        rows = [row | {"currency": currency_of(selection.sites[row["site"]])} for row in rows]
+        remarks += why_no_cost(reader, selection, [row["site"] for row in rows if not row["n"]])
     remarks += faults_in_forecasts(reader, shown, series)
     remarks += site_remarks(reader, shown, POWER_KEYS, (WIND, POWER))
     return Report(rows, KEYS, remarks)

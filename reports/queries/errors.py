@@ -15,17 +15,19 @@ from .error_groups import GROUPS, group_name, grouped_sql
 from .errors_remarks import forecast_remarks, group_remarks, without_common_intervals
 from .forecast_choice import check_models, horizon_order, spelt_horizons, what_is_scored
 from .metrics_sql import metrics_sql
+from .money import MONEY_SUMS, currency_of, unpriced_remarks
 from .remarks import site_remarks
 from .report import Record, Report
-from .scored_pairs import QUANTILE_SCORES, common_pairs, flat, own_pairs, rivals, scored_series
+from .scored_pairs import MONEY_RATES, QUANTILE_SCORES, common_pairs, flat, own_pairs, rivals, scored_series
 from .selection import Selection
 
-KEYS = ("site", "model", "horizon", *METRICS)
+KEYS = ("site", "model", "horizon", *METRICS, *MONEY_SUMS, "currency")
 
 _WHOLE = f"""actual_w - forecast_w AS error_w, actual_w - reference_w AS reference_error_w,
-    {", ".join(QUANTILE_SCORES)}"""
+    {", ".join((*QUANTILE_SCORES, *MONEY_RATES))}"""
+_OF_THE_WHOLE = ("reference_error_w", *QUANTILE_SCORES, *MONEY_RATES)
 _PARTS = f"""if(part = 'plant', actual_w - expected_w, expected_w - forecast_w) AS error_w,
-    {", ".join(f"NULL::DOUBLE AS {name}" for name in ("reference_error_w", *QUANTILE_SCORES))}"""
+    {", ".join(f"NULL::DOUBLE AS {name}" for name in _OF_THE_WHOLE)}"""
 
 
 def errors(
@@ -47,6 +49,7 @@ def errors(
     remarks = [
         *forecast_remarks(reader, selection, rows, models),
         *group_remarks(reader, selection, rows, by),
+        *unpriced_remarks(reader, selection, () if by == "cause" else rows),
     ]
     if common:
         remarks += without_common_intervals(rows, scores(reader, selection, models, horizons, by), models)
@@ -87,11 +90,17 @@ def scores(
             rated_w, max_percent, span_s, actual_w, {_PARTS if by == "cause" else _WHOLE}
         FROM ({grouped_sql(reader, selection, by, with_sites_sql)})
         WHERE error_w IS NOT NULL"""
+    sums = MONEY_SUMS | {"intervals": "sum(hash(time, span_s))"}
     records = reader.records(
-        metrics_sql(pairs_sql, "site, model, horizon, part", "sum(hash(time, span_s)) AS intervals"),
+        metrics_sql(
+            pairs_sql,
+            "site, model, horizon, part",
+            ", ".join(f"{sql} AS {name}" for name, sql in sums.items()),
+        ),
         [*flat(sites), *source.parameters],
     )
     for record in records:
+        record["currency"] = currency_of(selection.sites[record["site"]])
         if by:
             record[by] = group_name(by, record["part"])
         # Persistence is the reference itself.

@@ -12,7 +12,7 @@ from ...store.reader import Reader
 from ...store.schema import Table
 from ...store.tables import FORECASTS, MODEL_WEATHER, PUBLIC_TABLES, SITES
 from .remarks import assumptions, site_remarks
-from .selection import Selection
+from .selection import Selection, stored_sites
 
 _SITES_A_QUERY = 8
 
@@ -35,17 +35,30 @@ def table_rows(
     order = f"{tags}, time{', issued NULLS FIRST' * (table is FORECASTS)}"
     if table is SITES:
         selection = replace(selection, start=None, end=None)
-    sites = list(selection.sites)
-    for first in range(0, max(len(sites), 1), _SITES_A_QUERY):
-        where = selection.only(*sites[first : first + _SITES_A_QUERY]).where
+    for where in _conditions(reader, table, selection):
         for batch in reader.batches(
             f"SELECT time, {tags}, {fields} FROM {table.name} WHERE {where} ORDER BY {order}"
         ):
             yield with_times(batch, lambda column: column.cast(pa.timestamp("s", "UTC")))
 
 
+def _conditions(reader: Reader, table: Table, selection: Selection) -> Iterator[str]:
+    """Yield a condition for each part of the rows. A choice of sites is, for prices, one of their markets."""
+    sites = list(selection.sites)
+    if not table.of_markets:
+        for first in range(0, max(len(sites), 1), _SITES_A_QUERY):
+            yield selection.only(*sites[first : first + _SITES_A_QUERY]).where
+    elif len(sites) == len(stored_sites(reader)):
+        yield selection.where_time
+    else:
+        markets = [f"'{site.config.market.id}'" for site in selection.sites.values() if site.config.market]
+        yield f"market IN ({', '.join(markets) or 'NULL'}) AND {selection.where_time}"
+
+
 def table_remarks(reader: Reader, table: Table, selection: Selection) -> list[Remark]:
     """Return the doubts about a table's rows. Stored inputs rest on no setting, except a file's unit."""
+    if table.of_markets:
+        return []
     return (
         site_remarks(reader, selection)
         if table.derived

@@ -14,7 +14,9 @@ from .selection import Selection
 
 QUANTILE_SCORES = ("pinball_w", "inside", "below_p10", "above_p90")
 """The columns of a pair that only a forecast with quantiles fills, and that `Pairs` takes."""
-_AVERAGED = ("forecast_w", "band_pinball_w", *QUANTILE_SCORES)
+MONEY_RATES = ("cost_per_s", "revenue_per_s")
+"""A pair's money, as rates so that they can be averaged like its power. They are NULL without every price."""
+_AVERAGED = ("forecast_w", "band_pinball_w", *QUANTILE_SCORES, *MONEY_RATES)
 """A forecast's own columns. In a common interval, each is the mean over the forecast's intervals in it."""
 
 
@@ -30,10 +32,15 @@ def own_pairs(selection: Selection, models: Sequence[str], horizons: Sequence[st
     conditions = [f"{tag} IN ({', '.join('?' * len(names))})" for tag, names in wanted.items() if names]
     # Every window of a site holds the same pairs, so one is read.
     windows = [(site.site, site.config.windows[0]) for site in selection.sites.values()]
+    priced = "SELECT *, NULL::DOUBLE AS cost_per_s, NULL::DOUBLE AS revenue_per_s FROM errors"
+    if any(site.config.market for site in selection.sites.values()):
+        priced = """
+            SELECT errors.*, imbalance_cost / span_s AS cost_per_s, revenue / span_s AS revenue_per_s
+            FROM errors LEFT JOIN costs USING (site, model, horizon, time)"""
     pairs = PairsSql(
         f"""SELECT site, model, horizon, time, span_s, actual_w, reference_w, expected_w,
                 given_lower, given_upper, below_lower, below_upper, {", ".join(_AVERAGED)}
-            FROM errors JOIN {values_sql(windows)} AS first_windows (site, "window") USING (site, "window")
+            FROM ({priced}) JOIN {values_sql(windows)} AS first_windows (site, "window") USING (site, "window")
             WHERE {" AND ".join([selection.where, *conditions])}""",
         [*flat(windows), *models, *horizons],
     )

@@ -12,7 +12,13 @@ from ..wording import power_text
 
 def readable_comparison(row: Record, measure: str) -> Record:
     """Return a row of `compare` with its mean losses named by their unit. A mean square becomes an RMSE."""
-    name = {"squared": "rmse_{}_w", "absolute": "mae_{}_w", "pinball": "pinball_{}_w"}.get(measure)
+    names = {
+        "squared": "rmse_{}_w",
+        "absolute": "mae_{}_w",
+        "pinball": "pinball_{}_w",
+        "cost": "mean_cost_{}",
+    }
+    name = names.get(measure)
     readable: Record = {}
     for key, value in row.items():
         if name and key in ("mean_a", "mean_b"):

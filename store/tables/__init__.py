@@ -3,7 +3,7 @@
 Changing one changes the store's format: see `store/format.py`.
 """
 
-from . import advice, energy, forecasting, groups, health, inputs, samples, scoring, summaries
+from . import advice, energy, forecasting, groups, health, inputs, markets, samples, scoring, summaries
 from .advice import OUTLOOK as OUTLOOK
 from .advice import STARTS as STARTS
 from .energy import BALANCE as BALANCE
@@ -19,7 +19,7 @@ from .scoring import ERRORS as ERRORS
 
 TABLES = {
     table.name: table
-    for subject in (inputs, samples, energy, advice, scoring, forecasting, health, groups, summaries)
+    for subject in (inputs, samples, energy, advice, scoring, forecasting, health, groups, summaries, markets)
     for table in subject.TABLES
 }
 PUBLIC_TABLES = {name: table for name, table in TABLES.items() if table.public_fields}

@@ -1,5 +1,6 @@
 """The tables of prices, and of what a site's energy earns at them."""
 
+from ...analytics.markets.schedule import BID_FIELDS
 from ...analytics.markets.settlement import PRICE_NAMES
 from ..schema import Field, Table
 
@@ -27,12 +28,14 @@ BIDS = Table(
     "bids",
     ("site", "model"),
     (
-        *map(Field, ("forecast_mwh", "p10_mwh", "p90_mwh", "bid_mwh")),
+        *map(Field, BID_FIELDS),
         Field("step_minutes", "int"),
         # A code of `analytics.markets.schedule.Basis`.
         Field("basis", "small", public=False),
         # 1 where the forecast had no issue time, so that nothing shows that it was known at the gate.
         Field("undated", "small", public=False),
+        # For `learned` before its gate, the site's present; else 0.
+        Field("made_at", "int", public=False),
     ),
 )
 """A row for each interval of a delivery day, from what was known at its gate, or so far."""

@@ -6,15 +6,19 @@ from collections.abc import Container, Iterable
 
 from ...analytics.arrays import HOUR_S
 from ...config.names import duration_s
+from ...config.problems import did_you_mean
 from ...config.settings import Settings
-from ...ingest.batches import Batch, Forecasts, Sample
+from ...ingest.batches import Batch, Forecasts, Prices, Sample
 from ...ingest.mqtt.decoding import RefusedError
 from ...store.database import Database
+from ...store.schema import market_key
 from ...store.tables import FORECASTS, SITES
+from ...store.tables.markets import PRICES
 from .changes import Changes
 from .groups.membership import Groups
 from .inputs.merge import merge
 from .inputs.samples import merge_samples
+from .market import MarketPrices
 from .pipeline import look_back_s, recompute_sites
 from .settings.resolve import SiteConfigs
 from .settings.saved import take_settings
@@ -61,7 +65,7 @@ class Engine:
         site = self.sites[id] = Site(id, self.store, self.settings, self.configs[id])
         return site
 
-    def apply(self, *batches: Batch) -> None:
+    def apply(self, *batches: Batch | Prices) -> None:
         """Commit batches of history, with their results, as one transaction."""
         Transaction(self).apply(*batches)
 
@@ -83,6 +87,7 @@ class Transaction:
     def __init__(self, engine: Engine) -> None:
         self._engine = engine
         self.sites: dict[str, Site] = {}
+        self._markets: dict[str, MarketPrices] = {}
 
     @property
     def busy(self) -> Container[str | None]:
@@ -92,8 +97,11 @@ class Transaction:
     def add(self, site: Site) -> None:
         self.sites[site.id] = site
 
-    def accept(self, batch: Batch, replayed: bool = False) -> None:
+    def accept(self, batch: Batch | Prices, replayed: bool = False) -> None:
         """Merge a batch into its site's inputs, or raise RefusedError before anything has changed."""
+        if isinstance(batch, Prices):
+            self._accept_prices(batch, replayed)
+            return
         site = self._site(batch.site)
         if isinstance(batch, Forecasts):
             models = {series.tags[1] for series in site.all_series(FORECASTS)}
@@ -103,6 +111,23 @@ class Transaction:
         merge(site, batch)
         site.changes.live |= not replayed
         self.add(site)
+
+    def _accept_prices(self, batch: Prices, replayed: bool) -> None:
+        """Merge prices into their market's, and add each site of the market that they change."""
+        engine, id = self._engine, batch.site
+        if id not in engine.settings.markets:
+            hint = did_you_mean(id, engine.settings.markets) or ", which says what currency its prices are in"
+            raise RefusedError(f"the settings have no [markets.{id}]{hint}")
+        prices = MarketPrices(engine.settings.market(id), engine.store)
+        if (since := prices.merge(batch)) is None:
+            return
+        self._markets[market_key(id)] = prices
+        sites = [site for site in engine.sites.values() if site.config.market and site.config.market.id == id]
+        engine.read_ahead(site.id for site in sites)
+        for site in sites:
+            site.changes.note(PRICES, since)
+            site.changes.live |= not replayed
+            self.add(site)
 
     def accept_samples(self, id: str, samples: list[Sample]) -> None:
         """Merge what the inputs of one site have read. Samples without a value create no site."""
@@ -135,7 +160,10 @@ class Transaction:
     def commit(self, save_backlog: bool = False) -> None:
         """Write the sites and the notes to the store. The transaction is then empty again."""
         engine = self._engine
-        engine.store.commit(list(self.sites), save_backlog)
+        engine.store.commit([*self.sites, *self._markets], save_backlog)
+        for prices in self._markets.values():
+            prices.series.forget_before(int(time.time()) - _LATE_S)
+        self._markets = {}
         for site in self.sites.values():
             site.changes = Changes()
             _forget_old_rows(site)
@@ -143,7 +171,7 @@ class Transaction:
         engine.outdated += [site for site in self.sites.values() if site.facts.waits_for_members]
         self.sites = {}
 
-    def apply(self, *batches: Batch) -> None:
+    def apply(self, *batches: Batch | Prices) -> None:
         """Accept any batches as history, recompute without a pause, and commit."""
         for batch in batches:
             self.accept(batch, replayed=True)

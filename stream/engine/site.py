@@ -19,6 +19,7 @@ from ...store.series import BEGINNING, MemoryStore, Series
 from ...store.tables import BALANCE, FORECASTS, MODEL_WEATHER, OBSERVATIONS, SITES
 from ...store.tables.groups import GROUP_HEALTH, SUMMED_FORECASTS
 from .changes import Changes
+from .market import MarketPrices
 from .settings.assumed import assumed_keys, has_household
 
 STEP_S = 600
@@ -92,6 +93,11 @@ class Site:
         if self.is_group and table is FORECASTS:
             found = [*found, *self._store.series_of(self.id, SUMMED_FORECASTS)]
         return found if table is None or table.derived else [one for one in found if not one.is_empty]
+
+    @property
+    def prices(self) -> MarketPrices | None:
+        """The prices of the site's market, if it has one."""
+        return MarketPrices(market, self._store) if (market := self.config.market) else None
 
     def steps(self, since: int, back_s: int = 0) -> Rows:
         """Return the closed rows of `balance` from `back_s` before `since` on."""

@@ -16,8 +16,11 @@ from ...config.problems import TuuliError
 from ...config.settings import Settings
 from ...ingest.files import FileOptions
 from ...store import parquet
+from ...store.series import MemoryStore
+from ..engine.market import MarketPrices
 from ..engine.settings.resolve import SiteConfigs
 from .offline import Job, Survey, files_by_site
+from .price_files import PriceFiles
 
 T = TypeVar("T")
 
@@ -52,6 +55,24 @@ def run_batch(
         raise TuuliError(f"rows were refused; first {refusals[0]}")
 
 
+def write_price_files(paths: list[Path], options: FileOptions, settings: Settings, out: Path) -> None:
+    """Add the files' prices to those in `out`, where the next batch of the market's sites finds them."""
+    files, store = PriceFiles(paths, options, settings), MemoryStore()
+    market = files.market
+    if files.batches:
+        parquet.prepare(out, settings.timezone)
+        parquet.read_prices(out, market.id, store)
+        prices = MarketPrices(market, store)
+        for batch in files.batches:
+            prices.merge(batch)
+        parquet.write_prices(out, market.id, list(store.all_series()))
+        print(
+            f"Wrote {files.rows:,} rows of prices for the market {market.id}. "
+            "The next batch of its sites' files into this folder uses them."
+        )
+    files.raise_if_any_failed()
+
+
 def _without_conflicts(client: Client, job: Job, surveys: list[Survey]) -> list[Survey]:
     """Return the files that do not contradict another file of their site. Every difference is printed."""
     groups = {
@@ -67,7 +88,7 @@ def _without_conflicts(client: Client, job: Job, surveys: list[Survey]) -> list[
 
 def _without_secrets(settings: Settings) -> Settings:
     rules = tuple(rule.model_copy(update={"notify": ()}) for rule in settings.alerts)
-    kept = {key: getattr(settings, key) for key in ("timezone", "limits", "defaults", "sites")}
+    kept = {key: getattr(settings, key) for key in ("timezone", "limits", "markets", "defaults", "sites")}
     return Settings.model_validate({}).model_copy(update=kept | {"alerts": rules})
 
 

@@ -11,6 +11,7 @@ from ...config.connections import Mqtt
 from ...config.names import duration_s
 from ...config.problems import TuuliError
 from ...config.settings import Settings
+from ...ingest.batches import Held
 from ...ingest.mqtt.publisher import Publisher, service_is_online
 from ...store.sharing import running_service
 
@@ -24,7 +25,9 @@ async def delivery(settings: Settings, store: Path) -> AsyncGenerator[Publisher]
     """Yield a publisher. Leaving waits until all is committed and in InfluxDB, and raises if it is not."""
     async with (
         _service(settings, store) as broker,
-        Publisher(broker, _SERVICE_PATIENCE_S, settings.limits, replayed=True) as publisher,
+        Publisher(
+            broker, _SERVICE_PATIENCE_S, settings.limits, replayed=True, share=settings.share_name
+        ) as publisher,
     ):
         try:
             yield publisher
@@ -68,9 +71,11 @@ async def _service(settings: Settings, store: Path) -> AsyncGenerator[Mqtt]:
 
 async def _wait_for_influxdb(publisher: Publisher, patience_s: float) -> None:
     told, started = False, time.monotonic()
-    for site in sorted(publisher.sites):
+    asked: list[tuple[str, Held]] = [(site, "weather") for site in sorted(publisher.sites)]
+    asked.extend((market, "day_ahead") for market in sorted(publisher.markets))
+    for site, kind in asked:
         working_at = time.monotonic()
-        while (holdings := await publisher.ask(site)).influxdb_pending:
+        while (holdings := await publisher.ask(site, of=kind)).influxdb_pending:
             if not holdings.influxdb_problem:
                 working_at = time.monotonic()
             elif time.monotonic() - working_at > patience_s:

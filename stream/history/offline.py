@@ -12,7 +12,7 @@ from ...config.groups import GroupLayout
 from ...config.problems import TuuliError
 from ...config.settings import Settings
 from ...config.site_config import SiteConfig
-from ...ingest.batches import Batch
+from ...ingest.batches import Batch, Prices
 from ...ingest.files import FileOptions, read_file
 from ...ingest.files.batching.overlaps import FileBatches, Overlap
 from ...ingest.mqtt.decoding import decode
@@ -98,7 +98,16 @@ class Job:
         """Return all that a site's own results come from."""
         rules = [rule.stored() for rule in self.settings.alerts if rule.applies_to(site)]
         own = self.settings.site(site)
-        return [[file.digest for file in files], config, rules, own.name, own.latitude, own.longitude]
+        prices = [parquet.prices_digest(self.out, config.market.id)] if config.market else []
+        return [
+            [file.digest for file in files],
+            config,
+            rules,
+            own.name,
+            own.latitude,
+            own.longitude,
+            *prices,
+        ]
 
     def overlaps(self, paths: tuple[Path, ...]) -> list[Overlap]:
         """Return where these files, which have a site in common, give different values."""
@@ -116,7 +125,10 @@ class Job:
                     batches[batch.site].append(batch)
         refusals = []
         for family in self.families(task.sites):
-            sites = {id: Site(id, MemoryStore(), self.settings, task.sites[id][0]) for id in family}
+            configs, store = {id: task.sites[id][0] for id in family}, MemoryStore()
+            for market in {config.market.id for config in configs.values() if config.market}:
+                parquet.read_prices(self.out, market, store)
+            sites = {id: Site(id, store, self.settings, config) for id, config in configs.items()}
             for id, site in sites.items():
                 refusals += self._merge(site, batches.pop(id, []))
                 if not site.is_group:
@@ -134,6 +146,6 @@ class Job:
         for part in (part for batch in batches for part in encode(batch, limits)):
             decoded = decode(part.topic, part.body, limits, time.time())
             refusals += [f"{site.id}: {decoded.refusal}"] if decoded.refusal else []
-            if decoded.content and not isinstance(decoded.content, QueryMessage):
+            if decoded.content and not isinstance(decoded.content, QueryMessage | Prices):
                 merge(site, decoded.content)
         return refusals

@@ -10,7 +10,8 @@ import numpy as np
 from ...config.alerts import (
     BATTERY,
     BATTERY_AHEAD,
-    ERROR_METRICS,
+    COST,
+    FORECAST_METRICS,
     SILENCE,
     STOPPED,
     UNDERPERFORMANCE,
@@ -41,6 +42,7 @@ _WORDS: dict[str, tuple[str, Callable[[float], str]]] = {
     "rmse_pu": ("RMSE", "{:.3f} pu".format),
     "mape_pct": ("MAPE", "{:.1f}%".format),
     "mpe_pct": ("the size of MPE", "{:.1f}%".format),
+    COST: ("the imbalance cost", "{:,.2f}".format),
     BATTERY: ("the battery", "{:.1f}%".format),
     BATTERY_AHEAD: ("the lowest battery level that is forecast", "{:.1f}%".format),
     SILENCE: ("the silence", _duration),
@@ -142,15 +144,16 @@ def _words(site: Site, rule: AlertRule, at: int, firing: bool, value: float) -> 
     title = f"{rule.name} {'is firing' if firing else 'has cleared'} at {site.name}"
     subject, written = _WORDS[rule.metric]
     terms = rule.terms(site.config.horizons, site.config.windows)
-    if rule.metric in ERROR_METRICS:
+    if rule.metric in FORECAST_METRICS:
         subject += f" of {terms['model']} ({terms['horizon']}) over {terms['window']}"
     elif terms["horizon"]:
         subject += f" within {terms['horizon']}"
     side = "below" if rule.falls == firing else "above"
-    level = written(rule.level if firing else rule.clear_level)
+    unit = f" {site.config.market.currency}" if rule.metric == COST and site.config.market else ""
+    reached, level = written(value) + unit, written(rule.level if firing else rule.clear_level) + unit
     return (
         title,
-        f"{site.name} ({site.id}): {subject} is {written(value)}, {side} {level}, at {_when(site, at)}.",
+        f"{site.name} ({site.id}): {subject} is {reached}, {side} {level}, at {_when(site, at)}.",
     )
 
 

@@ -10,10 +10,11 @@ from ...analytics.readings.origins import origins
 from ...config.names import iso_time
 from ...config.settings import Settings
 from ...ingest.mqtt.link import Outgoing
-from ...ingest.mqtt.topics import ahead_topic, alert_topic, state_topic
+from ...ingest.mqtt.topics import ahead_topic, alert_topic, bid_topic, state_topic
 from ...store.schema import as_list
 from ...store.series import Series
 from ...store.tables import ALERTS, BALANCE, ERRORS, STARTS
+from ...store.tables.markets import BIDS
 from ..engine.advice.present import advice_at
 from ..engine.site import Site
 from ..engine.stages import health, remarks
@@ -97,6 +98,7 @@ def retained_topics(settings: Settings, site: Site) -> list[str]:
     return [
         state_topic(site.id),
         ahead_topic(site.id),
+        *[bid_topic(site.id)] * bool(site.all_series(BIDS)),
         *alerts,
         *homeassistant.topics(settings, site),
     ]

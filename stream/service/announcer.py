@@ -1,14 +1,15 @@
-"""The retained messages about each site: its state, forecast, alerts and Home Assistant entities."""
+"""The retained messages about each site: its state, forecast, bids, alerts and Home Assistant entities."""
 
 import time
 from collections.abc import Callable
 
 from ...config.settings import Settings
 from ...store.tables import AHEAD
+from ...store.tables.markets import BIDS
 from ..engine.engine import Engine
 from ..engine.site import Site
 from ..engine.stages import remarks
-from ..outputs import ahead, homeassistant
+from ..outputs import ahead, bid, homeassistant
 from ..outputs.state import alert_messages, site_state, state_message
 from .commit_result import CommitResult
 
@@ -28,6 +29,8 @@ class Announcer:
         self._warned_sites: set[str] = set()
         self._expiries: dict[str, int] = {}
         """By site, when its retained forecast has to be withdrawn."""
+        self._bid_expiries: dict[str, int] = {}
+        """By site, when its retained bids stop being tomorrow's."""
 
     def announce(self, site: Site, result: CommitResult, only_changed: bool) -> None:
         """Add the site's state, and its other messages: all of them, or only those that have changed."""
@@ -42,6 +45,8 @@ class Announcer:
         is_news = (series := site.find(AHEAD)) is not None and (series.changed or not only_changed)
         if is_news and (ahead.expiry(site) or site.id in self._expiries or not only_changed):
             self._announce_forecast(site, result)
+        if (bids := site.all_series(BIDS)) and (not only_changed or any(one.changed for one in bids)):
+            self._announce_bids(site, result, always=not only_changed)
         result.retained += alert_messages(site, only_changed)
 
     def announce_some(self, result: CommitResult) -> None:
@@ -65,6 +70,19 @@ class Announcer:
             del self._expiries[id]
             if site := self._engine.sites.get(id):
                 self._announce_forecast(site, result)
+        for id in [id for id, expiry in self._bid_expiries.items() if expiry <= time.time()]:
+            if site := self._engine.sites.get(id):
+                self._announce_bids(site, result, always=True)
+            else:
+                del self._bid_expiries[id]
+
+    def _announce_bids(self, site: Site, result: CommitResult, always: bool) -> None:
+        """Add tomorrow's schedule. Bids of the past publish nothing, unless a schedule has to be cleared."""
+        was_announced, expiry = self._bid_expiries.pop(site.id, None), bid.expiry(site)
+        if expiry:
+            self._bid_expiries[site.id] = expiry
+        if expiry or was_announced or always:
+            result.retained.append(bid.message(site))
 
     def _announce_forecast(self, site: Site, result: CommitResult) -> None:
         result.retained.append(ahead.message(site, ahead.current(site)))

@@ -55,7 +55,8 @@ class Mock:
                 except Refused as refusal:
                     mock.refused.append(refusal.args)
                     status, body = refusal.args[0], mock.refusal(refusal.args[1])
-                body = (body if isinstance(body, str) else json.dumps(body)).encode()
+                if not isinstance(body, bytes):
+                    body = (body if isinstance(body, str) else json.dumps(body)).encode()
                 self.send_response(status)
                 for name, value in (headers | {"Content-Length": len(body)}).items():
                     self.send_header(name, str(value))

@@ -7,10 +7,12 @@ import numpy as np
 
 from ....analytics.arrays import DAY_S, HOUR_S, Floats, Times
 from ....analytics.scoring.alerts import larger_cause, unknown_minutes
+from ....analytics.scoring.errors import rolling_sums
 from ....analytics.scoring.pairing import persistence_interval_s
 from ....config.alerts import (
     BATTERY,
     BATTERY_AHEAD,
+    COST,
     ERROR_METRICS,
     STOPPED,
     UNDERPERFORMANCE,
@@ -24,6 +26,7 @@ from ....store.tables import BALANCE, ERRORS, FORECASTS, OBSERVATIONS
 from ....store.tables.forecasting import FITS
 from ....store.tables.groups import GROUP_HEALTH, NEIGHBOURS
 from ....store.tables.health import HEALTH
+from ....store.tables.markets import COSTS
 from ..forecast.site_forecast import SiteForecast, in_pieces
 from ..site import Site
 from ..stage import Work
@@ -79,6 +82,17 @@ def _error(site: Site, rule: AlertRule, since: int) -> tuple[Times, Floats]:
     return rows["time"], np.fabs(rows[rule.metric])
 
 
+def _cost(site: Site, rule: AlertRule, since: int) -> tuple[Times, Floats]:
+    """Return the imbalance cost of the priced intervals in the rule's window, at each priced interval."""
+    terms, market = rule.terms(site.config.horizons, site.config.windows), site.config.market
+    if not (series := market and site.find(COSTS, rule.model, terms["horizon"], market.currency)):
+        return np.zeros(0, np.int64), np.zeros(0)
+    window_s, first = duration_s(terms["window"]), min([since, *series.last_before(since)["time"].tolist()])
+    rows = series.read(first, back_s=window_s)
+    wanted = rows["time"] >= first
+    return rows["time"][wanted], rolling_sums(rows["time"], rows["imbalance_cost"], window_s)[wanted]
+
+
 def _battery(site: Site, _: AlertRule, since: int) -> tuple[Times, Floats]:
     rows = _with_one_before(site.series(BALANCE), since)
     time, level_wh = (rows[name][rows["open"] == 0] for name in ("time", "battery_wh"))
@@ -132,6 +146,7 @@ def _unknown(site: Site, rule: AlertRule, since: int) -> tuple[Times, Floats]:
 
 METRICS = {
     **dict.fromkeys(ERROR_METRICS, Metric((ERRORS,), _error)),
+    COST: Metric((COSTS,), _cost),
     BATTERY: Metric((BALANCE,), _battery),
     BATTERY_AHEAD: Metric((BALANCE, FORECASTS, FITS), _battery_ahead),
     STOPPED: Metric((HEALTH, GROUP_HEALTH), _stopped),

@@ -2,7 +2,7 @@
 
 import { moment, seconds } from "../clock.js";
 import { h } from "../dom.js";
-import { forecastName, lasted, percent, perUnit, UNKNOWN } from "../format.js";
+import { forecastName, lasted, number, percent, perUnit, UNKNOWN } from "../format.js";
 import { tableCard } from "../parts.js";
 
 const MOST_ROWS = 500;
@@ -11,6 +11,7 @@ const METRICS = {
   rmse_pu: { name: "RMSE", format: perUnit, onErrors: true },
   mape_pct: { name: "MAPE", format: percent, onErrors: true },
   mpe_pct: { name: "Size of MPE", format: percent, onErrors: true },
+  imbalance_cost: { name: "Imbalance cost", format: (value) => number(value, 2, 0), onErrors: true },
   battery_pct: { name: "Battery", format: percent, side: "below" },
   battery_ahead_pct: { name: "Battery forecast", format: percent, side: "below" },
   silence_minutes: { name: "Silence", format: minutes, side: "for over" },
