@@ -98,7 +98,7 @@ def compare(
     shown = selection.only(*dict.fromkeys(row["site"] for row in rows))
     if measure == "cost":
         rows = [row | {"currency": currency_of(selection.sites[row["site"]])} for row in rows]
-        remarks += why_no_cost(reader, selection, [row["site"] for row in rows if not row["n"]])
+        remarks += why_no_cost(reader, selection, [str(row["site"]) for row in rows if not row["n"]])
     remarks += faults_in_forecasts(reader, shown, series)
     remarks += site_remarks(reader, shown, POWER_KEYS, (WIND, POWER))
     return Report(rows, KEYS, remarks)
@@ -188,6 +188,9 @@ def _remarks(contest: Contest, row: Record, measure: str) -> Iterator[Remark]:
     if not contest.has_same_quantiles:
         text = f"{names} give different quantiles, so only P10, P50 and P90 count."
         yield Remark(text, site, "different_quantiles")
+    if measure == "cost" and contest.a["span_s"] != contest.b["span_s"]:
+        text = f"{names} are settled over intervals of different lengths."
+        yield Remark(f"{text} Errors cancel within the longer ones, which can make them cheaper.", site)
     if not _is_fair(contest, measure):
         text = f"The quantiles of {names} are for intervals of different lengths, so there is no verdict."
         yield Remark(text, site, "no_verdict")

@@ -34,13 +34,13 @@ def own_pairs(selection: Selection, models: Sequence[str], horizons: Sequence[st
     windows = [(site.site, site.config.windows[0]) for site in selection.sites.values()]
     priced = "SELECT *, NULL::DOUBLE AS cost_per_s, NULL::DOUBLE AS revenue_per_s FROM errors"
     if any(site.config.market for site in selection.sites.values()):
-        priced = """
-            SELECT errors.*, imbalance_cost / span_s AS cost_per_s, revenue / span_s AS revenue_per_s
+        priced = """SELECT errors.*, imbalance_cost / span_s AS cost_per_s, revenue / span_s AS revenue_per_s
             FROM errors LEFT JOIN costs USING (site, model, horizon, time)"""
     pairs = PairsSql(
         f"""SELECT site, model, horizon, time, span_s, actual_w, reference_w, expected_w,
                 given_lower, given_upper, below_lower, below_upper, {", ".join(_AVERAGED)}
-            FROM ({priced}) JOIN {values_sql(windows)} AS first_windows (site, "window") USING (site, "window")
+            FROM ({priced})
+            JOIN {values_sql(windows)} AS first_windows (site, "window") USING (site, "window")
             WHERE {" AND ".join([selection.where, *conditions])}""",
         [*flat(windows), *models, *horizons],
     )
