@@ -7,7 +7,7 @@ import sys
 from pathlib import Path
 
 HERE = Path(__file__).resolve().parent
-NOT_BENCHMARKS = {"run", "measuring", "plain_script", "gefcom_files"}
+NOT_BENCHMARKS = {"run", "measuring", "plain_script", "gefcom_files", "fast_site"}
 
 
 def main() -> None:

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from ...store.series import BEGINNING, Series
 from ...store.tables import TABLES
 from .inputs.sensors import update_facts
+from .long_history import pieces_to_recompute, recompute_in_pieces
 from .site import Site
 from .stage import Changed, Stage, Work, finished
 from .stages import (
@@ -21,6 +22,7 @@ from .stages import (
     health,
     learned,
     learned_at_gate,
+    lost_steps,
     marks,
     neighbours,
     outlook,
@@ -42,6 +44,7 @@ STAGES = (
     marks.STAGE,
     health.STAGE,
     health.REBALANCE,
+    lost_steps.STAGE,
     starts.STAGE,
     summaries.STAGE,
     errors.STAGE,
@@ -75,8 +78,19 @@ def recompute(site: Site) -> None:
 
 
 def recompute_sites(sites: Sequence[Site]) -> Work[None]:
+    """Bring the sites' results up to date: most of them together, and each long history in pieces."""
+    for site in sites:
+        if site.changes.unsurveyed or site.changes.facts:
+            site.changes.afresh |= yield from update_facts(site)
+    long = {site: pieces for site in sites if (pieces := pieces_to_recompute(site))}
+    yield from _run_stages([site for site in sites if site not in long])
+    for site, pieces in long.items():
+        yield from recompute_in_pieces(site, pieces, _run_stages)
+
+
+def _run_stages(sites: Sequence[Site]) -> Work[None]:
     """Run each stage in turn, for all those of the sites at which a table that it reads has changed."""
-    afresh = [site for site in sites if update_facts(site) or site.changes.afresh]
+    afresh = [site for site in sites if site.changes.afresh]
     for site in afresh:
         site.changes.since = dict.fromkeys(TABLES.values(), BEGINNING)
         site.used.clear()

@@ -158,5 +158,5 @@ def stored_site(
     site = Site(id, snapshot, None, SiteConfig.model_validate_json(row["plan"]))
     if "first_reading" not in row["facts"]:
         # Format 1 had no such survey.
-        survey_sensors(site, dict.fromkeys(OBSERVED, BEGINNING))
+        finished(survey_sensors(site, dict.fromkeys(OBSERVED, BEGINNING)))
     return site

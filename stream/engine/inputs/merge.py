@@ -7,6 +7,7 @@ import numpy as np
 from ....analytics.arrays import Flags, Ints, Times
 from ....analytics.readings.quantities import FORECAST, MEDIAN, POWER, WIND, is_possible
 from ....ingest.batches import Batch, Forecasts, Observations
+from ....store.pieces import Stretch
 from ....store.schema import Rows, Table, is_blank, joined
 from ....store.series import BEGINNING
 from ....store.tables import FORECASTS, MODEL_WEATHER, OBSERVATIONS
@@ -38,9 +39,9 @@ def _merge_observations(site: Site, batch: Observations) -> None:
         return
     table, minutes = MODEL_WEATHER if batch.modelled else OBSERVATIONS, math.ceil(batch.step_minutes)
     times = batch.time[np.logical_or.reduce(list(present.values()))]
-    series, since = site.series(table), int(times.min())
+    stretch = Stretch(site.series(table), int(times.min()), int(times.max()))
     written = [*present, *(f"{quantity}_minutes" for quantity in present), *["height_m"] * batch.modelled]
-    rows = _with_times(table, series.read(since), times, written)
+    rows = _with_times(table, stretch.rows, times, written)
     coarsened = set()
     for quantity, has in present.items():
         if not minutes and not batch.modelled:
@@ -55,7 +56,7 @@ def _merge_observations(site: Site, batch: Observations) -> None:
             stored[place[chosen]], stored_minutes[place[chosen]] = values[chosen], minutes
             if batch.modelled and quantity == WIND:
                 rows["height_m"][place[chosen]] = batch.height_m or np.nan
-    if (changed := series.replace(since, rows)) is None:
+    if (changed := stretch.replace(rows)) is None:
         return
     site.changes.note(table, changed)
     if not batch.modelled:
@@ -121,8 +122,8 @@ def _merge_forecasts(site: Site, batch: Forecasts) -> None:
         new["issued"] = batch.issued[has]
     if batch.height_m:
         new["height_m"] = np.full(count, batch.height_m)
-    series, since = site.series(FORECASTS, batch.model), int(new["time"].min())
-    changed = series.replace(since, last_said(joined(series.read(since), FORECASTS.complete(new))))
+    stretch = Stretch(site.series(FORECASTS, batch.model), int(new["time"].min()), int(new["time"].max()))
+    changed = stretch.replace(last_said(joined(stretch.rows, FORECASTS.complete(new))))
     if changed is not None:
         changes = site.changes
         changes.forecasts[batch.model] = min(changed, changes.forecasts.get(batch.model, changed))

@@ -90,7 +90,7 @@ class AdminHandler:
                 self._prepend_to_note(REMOVED_MODELS, new, self._noted_list(REMOVED_MODELS, site.id))
                 engine.settings, engine.configs = take_settings(engine.settings, engine.configs, self._store)
                 transaction.add(new_site := engine.make_site(new))
-                edits.move(site, new_site)
+                edits.move(self._store, site, new_site)
                 self._drop(transaction, site, new)
                 engine.find_groups()
 

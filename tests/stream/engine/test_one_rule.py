@@ -15,14 +15,17 @@ from hypothesis import strategies as st
 
 from support.household import HOUSEHOLD, household
 from support.memory_database import MemoryDatabase
+from support.pieces import tiny_pieces
+from support.sampled import SAMPLED, samples
 from support.stores import T0, assert_same, contents, fill, settings_of, wind
-from tuuli.ingest.batches import Forecasts, Observations, SiteInfo
+from tuuli.analytics.readings.quantities import OBSERVED
+from tuuli.ingest.batches import Forecasts, Observations, Sample, SiteInfo
 from tuuli.ingest.generated import generate
 from tuuli.store.database import Database
 from tuuli.stream.engine.engine import Engine, Transaction
 from tuuli.stream.engine.stage import finished
 from tuuli.stream.service.admin.handler import AdminHandler
-from tuuli.stream.service.admin.requests import Exclude
+from tuuli.stream.service.admin.requests import Exclude, Rename, Request
 
 EXAMPLES = int(os.environ.get("ONE_RULE_EXAMPLES", 25))
 drawn = settings(max_examples=EXAMPLES, phases=[Phase.explicit, Phase.generate])
@@ -103,17 +106,24 @@ def scattered(random, batches, in_order, cuts=9):
 
 
 def results(toml, on_disk, *runs):
-    """Return the tables after the runs, with a restart between them. A run lists requests and groups."""
+    """Return the tables after the runs, with a restart between them. A run lists requests and groups.
+
+    `toml` is the settings, or a list with those of each run.
+    """
     with tempfile.TemporaryDirectory() as folder:
         memory = MemoryDatabase()
-        for run in runs:
+        for run, own in zip(runs, [toml] * len(runs) if isinstance(toml, str) else toml, strict=True):
             with Database(Path(folder)) if on_disk else memory as store:
-                engine = Engine(settings_of(toml), store)
+                engine = Engine(settings_of(own), store)
                 engine.recompute_outdated()
                 engine.read_ahead(engine.sites)
                 for step in run:
-                    if isinstance(step, Exclude):
-                        finished(AdminHandler(engine).carry_out(Transaction(engine), "id", step))
+                    if isinstance(step, Request):
+                        finished(AdminHandler(engine).carry_out(Transaction(engine), str(step), step))
+                    elif isinstance(step[0], Sample):
+                        transaction = Transaction(engine)
+                        transaction.accept_samples(step[0].site, step)
+                        transaction.apply()
                     else:
                         engine.apply(*step)
         return contents(folder) if on_disk else memory.contents()
@@ -188,6 +198,41 @@ def test_so_do_checks_exclusions_dated_settings_health_fits_and_the_hours_ahead(
     assert all(
         len(expected[table]["time"]) for table in ("health", "power_curves", "fits", "ahead", "alerts")
     )
+
+
+def history(random, kind):
+    """Return settings, and the groups of a history that ends at END."""
+    if kind == "samples":
+        return SAMPLED, [samples(random, 4, every_s=120)]
+    if kind == "everything":
+        return EVERYTHING, [household("roof", END, 20, 18)]
+    return SETTINGS, [inputs(random, kind)]
+
+
+def change(random):
+    """Return a request, a group of late data, or None for a change of the settings."""
+    start = END - int(random.uniform(0, 2.1) ** 2 * 86400)
+    quantities = [["wind_speed_ms"], ["power_w"], list(OBSERVED)][random.integers(3)]
+    exclusion = Exclude("roof", quantities, start, start + int(random.choice([3600, 30_000, 10**6])))
+    late = wind(random.uniform(0, 12, 9), first_step=(start - T0) // 600 - 20)
+    return [exclusion, exclusion, None, Rename("roof", "barn"), [late]][random.integers(5)]
+
+
+@settings(drawn, max_examples=EXAMPLES // 2 + 1)
+@given(seed=st.integers(0, 10**6), kind=st.sampled_from(["off grid", "metered", "samples", "everything"]))
+@example(seed=5, kind="everything")
+def test_a_recomputation_from_the_change_on_and_in_pieces_gives_the_results_of_a_whole_one(seed, kind):
+    random = np.random.default_rng(seed)
+    (toml, groups), request = history(random, kind), change(random)
+    other = toml.replace("[defaults]", "[defaults]\nconverter = 0.8")
+    # A change of the settings after the request makes the expected results one whole run.
+    requests = [request] if request else []
+    expected = results([other, toml], False, [*groups, *requests], [])
+    if isinstance(request, Exclude):
+        assert_same(results(toml, False, groups, requests), expected)
+    rows = sum(len(expected[table]["time"]) for table in ("observations", "forecasts"))
+    with tiny_pieces(rows // int(random.integers(3, 9))):
+        assert_same(results([toml if request else other, toml], False, groups, requests), expected)
 
 
 def test_live_observations_one_by_one_give_the_results_of_a_replay(tmp_path):
