@@ -25,6 +25,8 @@ class Facts:
     """By quantity, the shortest interval among those readings."""
     model_minutes: int | None = None
     """The shortest interval of a weather model's wind."""
+    thinned_until: int | None = None
+    """Up to this time, `keep_samples` has turned the samples into step means."""
 
     members_step_s: int | None = None
     members_rated_w: float | None = None

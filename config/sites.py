@@ -17,6 +17,7 @@ from .section import Duration, FilePath, PlainName, Section, beside_settings
 HEATING = "heating"
 SMALL = "small"
 MEASURED = "measured"
+ALL_SAMPLES = "all"
 
 HOUSEHOLD_PRESET: dict[str, Any] = {
     "turbine": SMALL,
@@ -175,6 +176,21 @@ class SiteDefaults(Equipment):
     learn: bool = False
     confidence: float = Field(0.9, gt=0, lt=1)
     advice: Literal["useful", "covered"] = "useful"
+
+    keep_samples: str = ALL_SAMPLES
+
+    @property
+    def keep_samples_s(self) -> int | None:
+        """The age at which samples become step means; None if they never do."""
+        return None if self.keep_samples == ALL_SAMPLES else duration_s(self.keep_samples)
+
+    @field_validator("keep_samples")
+    @classmethod
+    def _limit_thinning(cls, keep_samples: str) -> str:
+        # The checks compare a reading with those of the two days after it.
+        if keep_samples != ALL_SAMPLES and duration_s(keep_samples) < 3 * 86400:
+            raise ValueError(f'must be at least 3d, or "{ALL_SAMPLES}"')
+        return keep_samples
 
     @field_validator("max_gap")
     @classmethod

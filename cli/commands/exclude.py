@@ -1,5 +1,6 @@
 """`tuuli exclude`"""
 
+from pathlib import Path
 from typing import Annotated
 
 from typer import Option
@@ -8,6 +9,7 @@ from ...config.names import iso_time
 from ...config.problems import UsageError, did_you_mean
 from .. import options as common
 from ..admin import carry_out, id_of
+from ..reporting import warn
 
 
 def exclude(
@@ -42,3 +44,17 @@ def exclude(
     print(
         f"{id} {'again uses' if undo else 'no longer uses'} its {', '.join(chosen) or 'readings'} {period}."
     )
+    if (until := _thinned_until(store, id)) is not None and first < until:
+        warn(
+            f"Up to {iso_time(until)} keep_samples has left only step means. "
+            "There this applies to each whole step that ends within the period."
+        )
+
+
+def _thinned_until(store: Path, site: str) -> int | None:
+    from ...config.facts import Facts
+    from ...store.access import open_store
+
+    with open_store(store) as reader:
+        found = reader.records("SELECT facts FROM sites WHERE site = $1", [site])
+    return Facts.from_json(found[0]["facts"]).thinned_until if found else None

@@ -1,11 +1,13 @@
 """Merging the samples of `[[inputs]]` into a site's stored inputs."""
 
+import logging
 import math
 from collections import defaultdict
 
 import numpy as np
 
 from ....analytics.readings.counters import BLINK_S, TICK_S, counter_power
+from ....config.names import iso_time
 from ....ingest.batches import Observations, Sample
 from ....store.schema import Rows, joined, select
 from ....store.tables import OBSERVATIONS
@@ -14,6 +16,8 @@ from ..site import Site
 from .holds import end_holds, note_repeats
 from .merge import merge
 
+log = logging.getLogger(__name__)
+
 
 def merge_samples(site: Site, samples: list[Sample]) -> None:
     """Add samples to the site's inputs. Of two samples of one second, the later wins."""
@@ -21,7 +25,7 @@ def merge_samples(site: Site, samples: list[Sample]) -> None:
     counted: dict[str, dict[int, float]] = defaultdict(dict)
     missing: dict[str, list[int]] = defaultdict(list)
     repeated: dict[str, list[int]] = defaultdict(list)
-    for sample in samples:
+    for sample in _not_too_old(site, samples):
         if sample.held and not math.isnan(sample.value):
             repeated[sample.quantity].append(sample.time)
         if math.isnan(sample.value):
@@ -42,6 +46,19 @@ def merge_samples(site: Site, samples: list[Sample]) -> None:
         end_holds(site, quantity, np.array(times))
     for quantity, times in repeated.items():
         note_repeats(site, quantity, np.array(times))
+
+
+def _not_too_old(site: Site, samples: list[Sample]) -> list[Sample]:
+    """Return the samples, less those of a time that has been thinned. No mean can be made anew with them."""
+    if (until := site.facts.thinned_until) is None:
+        return samples
+    taken = [sample for sample in samples if sample.time > until or sample.step_minutes]
+    if count := len(samples) - len(taken):
+        log.warning(
+            "%s: did not store %d of the samples, since keep_samples has made step means of all up to %s.",
+            *(site.id, count, iso_time(until)),
+        )
+    return taken
 
 
 def _count(site: Site, quantity: str, new: Rows) -> None:

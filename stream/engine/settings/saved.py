@@ -6,6 +6,7 @@ from collections import defaultdict
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from ....config.names import iso_time
 from ....config.saved_settings import SavedSettings
 from ....config.settings import Settings
 from ....config.site_config import TELLING_KEYS, SiteConfig
@@ -82,6 +83,21 @@ def say_what_is_outdated(sites: "list[Site]") -> None:
     if by_cause:
         parts = [f"{_some(ids)}, as {cause}" for cause, ids in by_cause.items()]
         log.warning("Recomputing %s.", _some(parts, "; "))
+    for site in sites:
+        if (until := site.facts.thinned_until) and _stored_ratings_kw(site) != _ratings_kw(site.config):
+            log.warning(
+                "%s: up to %s the new rated_kw is checked against step means, since keep_samples has "
+                "replaced the single samples.",
+                *(site.id, iso_time(until)),
+            )
+
+
+def _stored_ratings_kw(site: "Site") -> set[float | None]:
+    return _ratings_kw(SiteConfig.model_validate_json(site.series(SITES).read(BEGINNING)["plan"][0]))
+
+
+def _ratings_kw(config: SiteConfig) -> set[float | None]:
+    return {one.rated_kw for one in config.every}
 
 
 def _cause(site: "Site") -> str | None:
