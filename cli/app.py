@@ -18,10 +18,11 @@ _TASKS = {
     "Start": ("demo", "init", "example", "check"),
     "Watch live": ("serve", "listen", "poll"),
     "Bring history": ("replay", "fetch", "batch"),
-    "Look ahead": ("forecast", "plan", "outlook"),
+    "Look ahead": ("forecast", "plan", "outlook", "bid"),
     "Look back": ("errors", "compare", "alerts", "turbine", "atlas", "study"),
     "Check and mend data": ("quality", "exclude", "mark", "remove", "rename"),
-    "Take data elsewhere": ("export", "backup", "grafana"),
+    "Take data elsewhere": ("export", "grafana"),
+    "Look after the service": ("reload", "backup", "store"),
 }
 """The commands by task, as `--help` lists them. Each is the function of that name in its own module."""
 

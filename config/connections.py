@@ -3,7 +3,7 @@
 import ipaddress
 import re
 from typing import Any, ClassVar, Self
-from urllib.parse import unquote, urlsplit
+from urllib.parse import parse_qsl, unquote, urlsplit
 
 from pydantic import Field, SecretStr, field_validator, model_validator
 
@@ -104,6 +104,27 @@ class InfluxDB(_Login):
     org: str | None = None
     token: SecretStr | None = None
     timeout: Duration = "30s"
+
+    @model_validator(mode="before")
+    @classmethod
+    def _take_login_from_query(cls, given: Any) -> Any:
+        """Move InfluxDB 1's `?u=user&p=password` out of the URL, so that the URL is always safe to show."""
+        url = given.get("url") if isinstance(given, dict) else None
+        if not isinstance(url, str) or "?" not in url:
+            return given
+        address, _, query = url.partition("?")
+        names = {
+            "u": "username",
+            "p": "password",
+            "db": "bucket",
+            "bucket": "bucket",
+            "org": "org",
+            "token": "token",
+        }
+        found = dict(parse_qsl(query))
+        if found.keys() - names.keys():
+            raise ValueError(f"after the ? the url may have only {', '.join(names)}")
+        return given | {names[key]: value for key, value in found.items()} | {"url": address}
 
     @field_validator("url")
     @classmethod

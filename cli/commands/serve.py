@@ -1,6 +1,5 @@
 """`tuuli serve`"""
 
-from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 from typer import Option
@@ -29,38 +28,29 @@ def serve(
     """Run the service and its page until stopped."""
     from ...config.fmi import station_ids
     from ..running import run_until_stopped
+    from ..serving import Hangups, serve_until_cancelled
 
     fmisids = station_ids(common.words(fmi), "--fmi")
-    if at is not None:
-        settings, _ = common.settings_at(at, site, config, broker, port, store)
-    elif site:
+    if site and at is None:
         raise UsageError("--site names the place of --at; give that too")
-    else:
-        settings = common.settings_from(config, broker, port, store)
-    feeds = []
-    if not no_poll and (fmisids or settings.has_feeds):
+    # A reload must fail if the file has gone, and not go on with none.
+    path = config or (common.DEFAULT_CONFIG if common.DEFAULT_CONFIG.exists() else None)
+
+    def read_settings() -> "Settings":
+        if at is not None:
+            return common.settings_at(at, site, path, broker, port, store)[0]
+        return common.settings_from(path, broker, port, store)
+
+    def make_feeds(settings: "Settings") -> "list[Feed]":
+        if no_poll or not (fmisids or settings.has_feeds):
+            return []
         from ...ingest.feeds.poller import feeds_of
 
-        feeds = feeds_of(settings, fmisids)
-    run_until_stopped(_serve(settings, store, feeds, resend))
+        return feeds_of(settings, fmisids)
 
+    def read_and_check() -> "Settings":
+        make_feeds(settings := read_settings())
+        return settings
 
-async def _serve(settings: "Settings", store: Path, feeds: "list[Feed]", resend: bool) -> None:
-    from ...web.hosting import hosted
-    from ..running import alongside
-
-    async with hosted(settings, store, resend) as (service, _):
-
-        async def poll() -> None:
-            if feeds:
-                from ...ingest.feeds.poller import feed_remarks, poll_forever
-                from ...ingest.mqtt.publisher import Publisher
-
-                service.feed_remarks = lambda: feed_remarks(feeds, settings.zone)
-                await service.ready()
-                async with Publisher(
-                    service.mqtt, limits=settings.limits, share=settings.share_name
-                ) as publisher:
-                    await poll_forever(feeds, publisher)
-
-        await alongside(service.run(), poll())
+    hangups = Hangups()
+    run_until_stopped(serve_until_cancelled(read_and_check, make_feeds, hangups, store, resend))

@@ -30,6 +30,8 @@ class ClockState:
     """The stamps minus their arrival: 0 if that is tolerated, and None until it is known."""
     zone_error_s: int = 0
     """The part of the offset that comes from a wrong time zone, and is taken off each stamp."""
+    previous: int | None = None
+    """The last stamp, if it was a local time in autumn's repeated hour. The next stamp is not before it."""
 
 
 class DeviceClock:
@@ -45,7 +47,7 @@ class DeviceClock:
         if age is Age.RETAINED:
             return
         offset_s = stamp - arrived
-        zone_error_s = _zone_error_s(offset_s) if is_zone_assumed else 0
+        zone_error_s = zone_error_of(offset_s) if is_zone_assumed else 0
         is_right = abs(offset_s) <= TOLERATED_S
         # A known error of zone changes by an hour when summer time begins or ends.
         is_expected = is_right or bool(zone_error_s and self.state.zone_error_s)
@@ -68,7 +70,7 @@ class DeviceClock:
         return len(offsets) == _STEADY_MESSAGES and max(offsets) - min(offsets) <= allowed_s
 
 
-def _zone_error_s(offset_s: float) -> int:
+def zone_error_of(offset_s: float) -> int:
     """Return the difference between two time zones that explains the offset, or else 0."""
     whole = round(offset_s / _ZONE_STEP_S) * _ZONE_STEP_S
     return whole if abs(whole) in _ZONE_ERRORS_S and abs(offset_s - whole) <= _ZONE_SLACK_S else 0

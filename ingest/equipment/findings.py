@@ -104,7 +104,7 @@ def _clock_offset(status: Status, zone: tzinfo) -> Iterator[Finding]:
     if not (offset_s := status.clock.offset_s):
         return
     side = "behind" if offset_s < 0 else "ahead of"
-    fact = f"the time stamps are {_length(abs(offset_s))} {side} their arrival"
+    fact = f"the time stamps are {length_in_words(abs(offset_s))} {side} their arrival"
     if not status.clock.zone_error_s:
         remedy = (
             "Set the device's clock or the input's timezone, or set time = false to use the time of arrival."
@@ -144,7 +144,8 @@ def _moment(time: int, zone: tzinfo) -> str:
     return f"{datetime.fromtimestamp(time, zone):%Y-%m-%d %H:%M %Z}"
 
 
-def _length(seconds: int) -> str:
+def length_in_words(seconds: int) -> str:
+    """Return such as "3 days" or "1 h 5 min"."""
     if seconds >= 2 * DAY_S:
         return f"{round(seconds / DAY_S)} days"
     hours, minutes = divmod(seconds // 60, 60)

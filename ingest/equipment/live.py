@@ -11,7 +11,7 @@ from ...config.kinds import POWERS
 from ..batches import Sample
 from .conflicts import SMALLEST_DIFFERENCES, Conflicts
 from .findings import Finding, findings
-from .status import Status, from_note
+from .status import Status, as_note, from_note
 from .sums import Sum
 from .tracker import Delivery, InputTracker, TopicSample
 
@@ -43,16 +43,46 @@ class LiveInputs:
         now: Callable[[], float] = time.time,
     ) -> None:
         """`note` holds the statuses of the last run."""
-        self.inputs, self.sink, self.zone, self._now = inputs, sink, zone, now
-        self.statuses: dict[int, Status] = from_note(inputs, note)
-        self._trackers = {number: InputTracker(one, self.statuses[number]) for number, one in inputs.items()}
+        self.sink, self.zone, self._now = sink, zone, now
+        self.inputs: dict[int, Input] = {}
+        self.statuses: dict[int, Status] = {}
+        self._trackers: dict[int, InputTracker] = {}
+        self._sums: dict[tuple[str, str], Sum] = {}
+        self._conflicts: dict[tuple[str, str], Conflicts] = defaultdict(Conflicts)
+        self._set_inputs(inputs, {}, note)
+
+    def replace_inputs(self, inputs: dict[int, Input], zone: tzinfo) -> None:
+        """Go on under new settings. An unchanged input notices nothing; any other starts again."""
+        numbers: dict[int, int] = {}
+        for old, one in self.inputs.items():
+            same = (new for new in inputs if inputs[new] == one and new not in numbers.values())
+            if (new := next(same, None)) is None:
+                self.miss_messages(old)
+            else:
+                numbers[old] = new
+        self.zone = zone
+        note = as_note([status for old, status in self.statuses.items() if old not in numbers])
+        self._set_inputs(inputs, numbers, note)
+
+    def _set_inputs(self, inputs: dict[int, Input], numbers: dict[int, int], note: str | None) -> None:
+        """`numbers` leads from the number that an unchanged input had to the one that it has now."""
+        kept = {new: self._trackers[old] for old, new in numbers.items()}
+        started = from_note({number: one for number, one in inputs.items() if number not in kept}, note)
+        self._trackers = {
+            number: kept.get(number) or InputTracker(one, started[number]) for number, one in inputs.items()
+        }
+        self.inputs = inputs
+        self.statuses = {number: tracker.status for number, tracker in self._trackers.items()}
         parts: dict[tuple[str, str], dict[int, Input]] = defaultdict(dict)
         for number, one in inputs.items():
             for quantity in one.fields.keys() & POWERS if one.add else ():
                 parts[one.site, quantity][number] = one
-        self._sums = {key: Sum(own) for key, own in parts.items()}
-        self._conflicts: dict[tuple[str, str], Conflicts] = defaultdict(Conflicts)
-        for number, status in self.statuses.items():
+        self._sums = {
+            key: known if (known := self._sums.get(key)) and known.renumber(numbers, own) else Sum(own)
+            for key, own in parts.items()
+        }
+        self._conflicts.clear()
+        for number, status in started.items():
             if not status.queued:
                 self.miss_messages(number)
 
@@ -83,7 +113,11 @@ class LiveInputs:
             self.report(number, problem)
         is_read = bool(delivery.read.timed or delivery.read.problems)
         is_read |= bool(delivery.read.untimed) and not delivery.retained
-        self.sink.add(self._combined(number, samples), delivery.retained, messages=int(is_read))
+        self.sink.add(
+            self._combined(number, samples),
+            delivery.retained,
+            messages=int(is_read and not delivery.continues),
+        )
 
     def report(self, number: int, problem: str) -> None:
         status = self.statuses[number]

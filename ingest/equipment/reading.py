@@ -15,10 +15,10 @@ from ...config.limits import Limits
 from ...config.names import duration_s
 from ..batches import MAX_STEP_MINUTES, Sample
 from ..mqtt.rows import RefusedError, as_number, clock_fault
-from .clocks import Age, ClockState, DeviceClock
+from .clocks import Age, ClockState, DeviceClock, zone_error_of
 from .paths import ABSENT, look_up, path_of
 from .payloads import documents
-from .stamps import lacks_zone, stamp_s
+from .stamps import is_repeated, lacks_zone, stamp_s
 
 _MISSING = {"", "unavailable", "unknown", "nan", "-nan", "none", "null", "n/a", "--"}
 _DEVICE_KEPT_S = 3600
@@ -48,19 +48,26 @@ class _Record(NamedTuple):
 class InputReader:
     """Reads the messages of one input, in the order of their arrival."""
 
-    def __init__(self, input: Input, zone: tzinfo, limits: Limits, clock: ClockState | None = None) -> None:
-        """`clock` is what is known of the device's clock so far, and is kept up to date."""
+    def __init__(
+        self,
+        input: Input,
+        zone: tzinfo,
+        limits: Limits,
+        clock: ClockState | None = None,
+        devices: dict[str, list[Any]] | None = None,
+    ) -> None:
+        """`clock` and `devices` are those of the input's `Status`, and are kept up to date."""
         self.input, self._kind, self._limits = input, input.traits, limits
         self._own_zone = input.timezone or self._kind.timezone
         self._zone = ZoneInfo(self._own_zone) if self._own_zone else zone
         self._timed, self._time_path = input.timed, input.time_path
         clock, setting = clock or ClockState(), f"{self._time_path} in {self._own_zone or f'{zone}, assumed'}"
         if clock.setting != setting:
-            clock.setting, clock.offset_s, clock.zone_error_s = setting, None, 0
+            clock.setting, clock.offset_s, clock.zone_error_s, clock.previous = setting, None, 0, None
         self._clock = DeviceClock(clock, _is_prompt(input))
-        self._previous: int | None = None
         self._has_found = False
-        self._devices: dict[str, tuple[list[Any], float]] = {}
+        self._devices = {} if devices is None else devices
+        self._device_heard_at: dict[str, float] = {}
         self._repeats: dict[str, tuple[int, list[float], float]] = {}
 
     def read(
@@ -80,6 +87,20 @@ class InputReader:
             with _noting_refusal(read):
                 self._add_samples(record, arrived, age, read)
         return read
+
+    def newest_stamp(self, payload: bytes, arrived: float) -> int | None:
+        """Return a message's newest time, if that says anything about our own clock. Nothing is changed."""
+        stamps = []
+        with contextlib.suppress(RefusedError):
+            for document in documents(payload, self._limits) if self._timed != "never" else ():
+                if (given := self._stamp(document)) is not ABSENT:
+                    stamp = stamp_s(given, self._zone, arrived, self._clock.state.previous)
+                    if not self._own_zone and lacks_zone(given):
+                        stamp -= self._clock.state.zone_error_s
+                        if zone_error_of(stamp - arrived):
+                            return None
+                    stamps.append(stamp)
+        return max(stamps, default=None)
 
     def _records(self, topic: str, document: Any, arrived: float, read: Read) -> list[_Record]:
         """Return the document's record, or none if the document holds nothing for this input."""
@@ -103,8 +124,9 @@ class InputReader:
             return []
         self._has_found, stamp = True, None
         if (given := self._stamp(document)) is not ABSENT:
-            stamp = stamp_s(given, self._zone, arrived, self._previous)
-            self._previous = self._previous if clock_fault(stamp, arrived, self._limits) else stamp
+            stamp = stamp_s(given, self._zone, arrived, self._clock.state.previous)
+            if lacks_zone(given) and not clock_fault(stamp, arrived, self._limits):
+                self._clock.state.previous = stamp if is_repeated(stamp, self._zone) else None
         elif self._timed == "always":
             raise RefusedError(f"it has no time at {self._time_path}")
         is_zone_assumed = stamp is not None and not self._own_zone and lacks_zone(given)
@@ -143,14 +165,20 @@ class InputReader:
 
     def _keep_to_one_device(self, quantity: str, document: Any, arrived: float) -> None:
         """A neighbour's sensor must not be mixed in. One that has a new id takes over after an hour."""
-        device = [look_up(path, document) for path in self._kind.device]
-        known, heard = self._devices.get(quantity, (device, arrived))
+        if not self._kind.device:
+            return
+        device = [None if (part := look_up(path, document)) is ABSENT else part for path in self._kind.device]
+        # After a restart, the device that was read before gets an hour to be heard again.
+        known, heard = (
+            self._devices.get(quantity, device),
+            self._device_heard_at.setdefault(quantity, arrived),
+        )
         if device != known and arrived - heard < _DEVICE_KEPT_S:
             keys = " and ".join(self._kind.device[:2])
             raise RefusedError(
                 f"several devices send it, and only the first is read: choose by {keys} in `where`"
             )
-        self._devices[quantity] = device, arrived
+        self._devices[quantity], self._device_heard_at[quantity] = device, arrived
 
     def _of_repeats(self, quantity: str, time: int, value: float) -> float:
         """Of a second's packets the commonest value, and in a tie the nearest to the last second's."""

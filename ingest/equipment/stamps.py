@@ -35,6 +35,12 @@ def stamp_s(given: Any, zone: tzinfo, arrived: float, previous: int | None) -> i
     return second if is_past or abs(second - arrived) <= _NEAR_S else first
 
 
+def is_repeated(time: int, zone: tzinfo) -> bool:
+    """Return whether the zone's clocks show this time's reading twice, as they do for an hour in autumn."""
+    local = datetime.fromtimestamp(time, zone)
+    return local.replace(fold=0).utcoffset() != local.replace(fold=1).utcoffset()
+
+
 def lacks_zone(given: Any) -> bool:
     """Return whether a stamp that `stamp_s` has accepted is a local time with no offset."""
     return as_number(given) is None and datetime.fromisoformat(given).tzinfo is None

@@ -53,6 +53,8 @@ class Status:
     """Whether an availability topic says "online"."""
     last_sign_of_life: int | None = None
     clock: ClockState = field(default_factory=ClockState)
+    devices: dict[str, list[Any]] = field(default_factory=dict)
+    """By quantity, the id of the device that is read, where a topic carries several devices."""
     conflicts: dict[str, str] = field(default_factory=dict)
     """By quantity, the topic whose values contradict this input's, and are used in their place."""
 

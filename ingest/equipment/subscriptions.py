@@ -23,6 +23,11 @@ class Subscription:
     """The connection that takes untimed messages also watches the availability and heartbeat topics."""
     inputs: dict[int, Input] = field(default_factory=dict)
 
+    def is_like(self, other: "Subscription") -> bool:
+        """Return whether the two need the same connection, whichever inputs they serve."""
+        own, others = ((one.broker, one.session, one.takes_timed, one.takes_untimed) for one in (self, other))
+        return own == others
+
     async def subscribe(self, link: Link) -> dict[int, str]:
         """Return, by input, why the broker has refused one of the topics that the settings name."""
         watched = [

@@ -25,6 +25,14 @@ class Sum:
         self._began: int | None = None
         self._is_known = True
 
+    def renumber(self, numbers: dict[int, int], inputs: dict[int, Input]) -> bool:
+        """Follow the inputs to their new numbers. Return False if the parts are no longer the same."""
+        if {numbers.get(number) for number in self._inputs} != inputs.keys():
+            return False
+        self._inputs = inputs
+        self._parts = {(numbers[number], topic): part for (number, topic), part in self._parts.items()}
+        return True
+
     def take(self, number: int, topic: str, sample: Sample) -> list[Sample]:
         """Return the sums that a sample of input `number` makes or changes."""
         if sample.is_counter and sample.value == 0:

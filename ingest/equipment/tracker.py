@@ -4,6 +4,7 @@ Nothing here knows how a message arrives, and the time is always given by the ca
 """
 
 import math
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -30,6 +31,16 @@ class Delivery(NamedTuple):
     retained: bool = False
     queued: bool = False
     """Whether such messages wait for the service while it is away."""
+    continues: bool = False
+    """Whether this is a further part of a large message."""
+
+    def in_parts(self, most_samples: int) -> Iterator["Delivery"]:
+        """Yield the message as deliveries of at most so many samples each."""
+        timed, untimed = self.read.timed, self.read.untimed
+        for first in range(0, max(len(timed), len(untimed), 1), most_samples):
+            part = slice(first, first + most_samples)
+            read = Read(timed[part], untimed[part], [] if first else self.read.problems)
+            yield self._replace(read=read, continues=first > 0)
 
 
 class TopicSample(NamedTuple):
@@ -65,6 +76,8 @@ class InputTracker:
         status.is_online, status.conflicts = False, {}
 
     def connect(self, now: float) -> None:
+        if self._connected_at is not None:
+            return
         status, self._connected_at, self._settled_at = self.status, now, now + SETTLE_S
         if status.problem == status.link_problem:
             status.problem = None

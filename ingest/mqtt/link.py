@@ -133,6 +133,11 @@ class Link:
             for one in (first, *_take_waiting(self._client)):
                 yield Received(one.topic.value, bytes(one.payload), one.mid, one.qos, one.retain)
 
+    @property
+    def is_open(self) -> bool:
+        """Whether an acknowledgement can still reach the broker, as far as is known."""
+        return self._open and not self._client._disconnected.done()
+
     def acknowledge(self, message: Received) -> None:
         if self._open:
             self._paho.ack(message.mid, message.qos)

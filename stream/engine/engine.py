@@ -20,6 +20,7 @@ from .inputs.merge import merge
 from .inputs.samples import merge_samples
 from .market import MarketPrices
 from .pipeline import look_back_s, recompute_sites
+from .set_aside import OWED, start_afresh
 from .settings.resolve import SiteConfigs
 from .settings.saved import take_settings
 from .site import Site
@@ -41,6 +42,10 @@ class Engine:
         for id in sorted(series.tags[0] for series in described):
             self.make_site(id)
         self.find_groups()
+        self.set_aside: set[str] = set()
+        """The sites that take inputs, but are not recomputed."""
+        for site in (site for site in self.sites.values() if OWED + site.id in store.notes):
+            start_afresh(site)
         self.outdated = [site for site in self.sites.values() if site.outdated or site.changes.afresh]
         """Sites whose results come from other settings. Add them to a transaction to recompute them."""
         self._unread = set(self.sites)
@@ -49,6 +54,13 @@ class Engine:
         """Take the groups from the settings anew, and find their members."""
         self.groups = Groups(self.settings, self.sites, self.make_site, self.store.notes)
         self.groups.find_all()
+
+    def put_aside(self, id: str) -> None:
+        """Between transactions, stop recomputing a site, and commit a note that its results are owed."""
+        self.set_aside.add(id)
+        self.outdated = [site for site in self.outdated if site.id != id]
+        self.store.set_note(OWED + id, "all")
+        self.store.commit([])
 
     def read_ahead(self, ids: Iterable[str | None]) -> None:
         """Before their first use, read these sites' recent rows together. One by one is ten times as slow."""
@@ -81,7 +93,7 @@ class Transaction:
     """The sites that one commit will write. Call `accept` for each batch, then `recompute`, then `commit`.
 
     Wherever `recompute` yields, another transaction may run, provided that it has no site that is `busy`.
-    The store's notes belong to no site, so whichever transaction commits first writes them.
+    The store's notes belong to no site, so that other transaction must commit within `withheld_notes`.
     """
 
     def __init__(self, engine: Engine) -> None:
@@ -147,10 +159,14 @@ class Transaction:
         """Bring the sites' results up to date, and return the sites, without those that were dropped."""
         oldest_live = time.time() - duration_s(self._engine.settings.limits.live)
         sites = [site for site in self.sites.values() if site.id in self._engine.sites and not site.is_group]
+        aside = self._engine.set_aside
+        for site in (site for site in sites if site.id in aside):
+            site.update_row()
+        sites = [site for site in sites if site.id not in aside]
         yield from recompute_sites(sites)
         for group in self._engine.groups.follow(self.sites, self._engine.outdated):
             self.add(group)
-            if not group.facts.waits_for_members:
+            if not (group.facts.waits_for_members or group.id in aside):
                 sites.append(group)
                 yield from recompute_sites([group])
         for site in sites:
@@ -160,6 +176,10 @@ class Transaction:
     def commit(self, save_backlog: bool = False) -> None:
         """Write the sites and the notes to the store. The transaction is then empty again."""
         engine = self._engine
+        for id, site in self.sites.items():
+            is_owed = id in engine.sites and (id in engine.set_aside or site.facts.waits_for_members)
+            if OWED + id in engine.store.notes and not is_owed:
+                engine.store.set_note(OWED + id, None)
         engine.store.commit([*self.sites, *self._markets], save_backlog)
         for prices in self._markets.values():
             prices.series.forget_before(int(time.time()) - _LATE_S)

@@ -24,6 +24,8 @@ class CommitResult:
     """The sites that have no state any more."""
     changed: bool = False
     """Whether a reader of the store would see a difference."""
+    stamp: str | None = None
+    """The time that the commit has noted as its own, if it has."""
     rows: int = 0
     messages: int = 0
     seconds: float = 0.0

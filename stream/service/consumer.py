@@ -16,13 +16,16 @@ from ...ingest.mqtt import topics
 from ...ingest.mqtt.decoding import site_of
 from ...ingest.mqtt.link import BrokerError, Link, Outgoing, Received, connect
 from ...ingest.mqtt.reconnecting import Reconnector
+from ...ingest.mqtt.redeliveries import Redeliveries
 from .arrival import Arrival
+from .clock.own_clock import BACKLOG_S
 
 log = logging.getLogger(__name__)
 
 _GROUP_BYTES = 7_000_000
 _HANDLING_BYTES = 200  # added for each message, so that a group of small ones has a limit too
 _QUEUE_BYTES = 256_000_000
+_RECOGNISED_BYTES = 10_000  # a broker has too few messages in flight for smaller ones to fill the queue
 _WORKING_S = 10
 _FLOOD_MESSAGES, _FLOOD_S = 20, 0.02
 
@@ -50,7 +53,8 @@ class Consumer:
         self._limits, self._on_connect = limits, on_connect
         self._link: Link | None = None
         self._subscribed_at = 0.0
-        self._queue: deque[tuple[Link, Arrival]] = deque()
+        self._queue: deque[tuple[Link | None, Arrival]] = deque()
+        self._redeliveries = Redeliveries(_RECOGNISED_BYTES)
         self._queued_bytes = 0
         self._arrived = asyncio.Event()
         self._retained: dict[str, Outgoing] = {}
@@ -95,6 +99,19 @@ class Consumer:
             size += len(arrival.message.payload) + _HANDLING_BYTES
         return group
 
+    def put_first(self, arrivals: list[Arrival]) -> None:
+        """Queue messages that have been acknowledged already, ahead of the others."""
+        self._queue.extendleft((None, arrival) for arrival in reversed(arrivals))
+        self._queued_bytes += sum(arrival.size for arrival in arrivals)
+
+    async def take_settings(self, limits: Limits, watched: dict[str, Callable[[bytes], None]]) -> None:
+        new_topics, self._limits, self.watched = watched.keys() - self.watched, limits, watched
+        if link := self._link:
+            # If the link breaks, the next one subscribes.
+            with contextlib.suppress(Exception):
+                for topic in new_topics:
+                    await link.subscribe(topic, qos=0)
+
     def live_observations(self, busy: Container[str | None]) -> list[Arrival]:
         """Return the live observations that wait neither for a busy site nor for their own history."""
         found, held = [], set[str | None]()
@@ -120,7 +137,8 @@ class Consumer:
         for _ in range(count):
             link, arrival = self._queue.popleft()
             self._queued_bytes -= arrival.size
-            link.acknowledge(arrival.message)
+            if link:
+                self._redeliveries.acknowledge(link, arrival.message)
 
     async def run(self) -> None:
         await self._reconnector.run(self._use_link)
@@ -141,6 +159,7 @@ class Consumer:
 
     async def _use_link(self, link: Link) -> None:
         self._held_alerts = {}
+        self._redeliveries.connected(link)
         tasks = [
             asyncio.create_task(self._receive(link)),
             asyncio.create_task(self._subscribe_and_publish(link)),
@@ -162,7 +181,16 @@ class Consumer:
             return message._replace(topic="/".join([*parts[:2], kept, *parts[3:]]))
         return message
 
+    def _arrival(self, message: Received, is_queued: bool) -> Arrival:
+        if self._redeliveries.is_new(message):
+            return Arrival(message, self._limits, is_queued)
+        # Its first copy is committed, or is ahead of it in the queue.
+        arrival = Arrival(message._replace(payload=b""), self._limits)
+        arrival.is_committed = True
+        return arrival
+
     async def _receive(self, link: Link) -> None:
+        backlog_until = time.monotonic() + BACKLOG_S if link.resumed else 0
         async for message in link.messages():
             if message.topic == topics.PING:
                 is_working = time.monotonic() - self.worked_at < _WORKING_S
@@ -170,7 +198,8 @@ class Consumer:
                 if receipt := Arrival(message, self._limits).decoded().receipt:
                     link.post(Outgoing(topics.receipt_topic(receipt.to), answer % receipt.id))
             elif message.topic.startswith(topics.INPUTS[:-2]):
-                self._queue.append((link, arrival := Arrival(self._rerouted(message), self._limits)))
+                arrival = self._arrival(self._rerouted(message), time.monotonic() < backlog_until)
+                self._queue.append((link, arrival))
                 self._queued_bytes += arrival.size
                 self._arrived.set()
                 if self._queued_bytes > _QUEUE_BYTES:

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 from ...config.remarks import Remark, as_lines
 from ...config.settings import Settings
 from ..outputs.outbox import Notifier
+from .clock.own_clock import OwnClock
 from .consumer import Consumer
 from .sample_collector import SampleCollector
 from .scheduler import Scheduler
@@ -14,9 +15,13 @@ if TYPE_CHECKING:
     from ...store.mirror import Mirror
 
 
-def problems(scheduler: Scheduler, consumer: Consumer, collector: SampleCollector) -> list[str]:
+def problems(
+    scheduler: Scheduler, consumer: Consumer, collector: SampleCollector, clock: OwnClock | None
+) -> list[str]:
     """Return what keeps the service from taking and committing messages."""
-    found = [problem for problem in (scheduler.store_problem, consumer.problem) if problem]
+    found = [
+        problem for problem in (scheduler.store_problem, consumer.problem, clock and clock.problem) if problem
+    ]
     if not scheduler.has_started or collector.is_starting:
         found.append("starting")
     elif (worker := scheduler.worker) and (outdated := len(worker.engine.outdated)):

@@ -11,6 +11,7 @@ from ...config.settings import Settings
 from ...ingest.batches import Sample
 from ...ingest.equipment.live import LiveInputs
 from ...ingest.equipment.status import Status, from_note
+from .clock.input_events import InputEvents
 from .sources.mqtt import MqttSource
 
 _CONNECT_PATIENCE_S = 25
@@ -37,7 +38,9 @@ async def try_inputs(settings: Settings, main: Mqtt, note: str | None, seconds: 
     live, stored = LiveInputs(inputs, None, settings.zone, _Discard()), from_note(inputs, note)
     for number, status in live.statuses.items():
         status.clock = stored[number].clock
-    listening = asyncio.create_task(MqttSource(live, settings, main, None).run_once())
+    events = InputEvents(None)
+    listening = asyncio.create_task(MqttSource(live, events, None, settings, main, None).run_once())
+    carrying_out = asyncio.create_task(events.run())
     try:
         deadline = time.monotonic() + _CONNECT_PATIENCE_S
         while not listening.done() and time.monotonic() < deadline:
@@ -45,11 +48,14 @@ async def try_inputs(settings: Settings, main: Mqtt, note: str | None, seconds: 
                 deadline = min(deadline, time.monotonic() + seconds)
             live.tick()
             await asyncio.sleep(0.1)
-        if listening.done():
-            listening.result()
+        while not (events.is_idle or carrying_out.done()):
+            await asyncio.sleep(0.01)
+        for task in (task for task in (listening, carrying_out) if task.done()):
+            task.result()
     finally:
         listening.cancel()
-        await asyncio.gather(listening, return_exceptions=True)
+        carrying_out.cancel()
+        await asyncio.gather(listening, carrying_out, return_exceptions=True)
     return {number: _completed(inputs[number], live.statuses[number], stored[number]) for number in inputs}
 
 

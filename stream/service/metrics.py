@@ -14,7 +14,8 @@ from .commit_result import CommitResult
 class Metrics(Collector):
     def __init__(
         self,
-        backlog_rows: Callable[[], int] | None,
+        backlog_rows: Callable[[], int | None],
+        newest_backup: Callable[[], float | None],
         healthy: Callable[[], bool],
         inputs: Callable[[], list[dict[str, Any]]],
     ) -> None:
@@ -28,6 +29,7 @@ class Metrics(Collector):
         self.newest: dict[str, int] = {}
         """By site, the time of its newest observation."""
         self._backlog_rows, self._healthy, self._inputs = backlog_rows, healthy, inputs
+        self._newest_backup = newest_backup
         ProcessCollector(registry=registry)
         registry.register(self)
 
@@ -50,9 +52,11 @@ class Metrics(Collector):
             age.add_metric([site], time.time() - newest)
         yield age
         yield from self._of_inputs()
-        if self._backlog_rows:
+        if (rows := self._backlog_rows()) is not None:
+            yield GaugeMetricFamily("tuuli_influxdb_backlog_rows", "Rows that InfluxDB lacks.", rows)
+        if (made_at := self._newest_backup()) is not None:
             yield GaugeMetricFamily(
-                "tuuli_influxdb_backlog_rows", "Rows that InfluxDB lacks.", self._backlog_rows()
+                "tuuli_last_backup_timestamp_seconds", "When the newest backup was made.", made_at
             )
 
     def _of_inputs(self) -> Iterator[GaugeMetricFamily]:

@@ -36,6 +36,32 @@ class SampleBatch:
     acknowledgements: list[Callable[[], None]] = field(default_factory=list)
     refusals: list[Outgoing] = field(default_factory=list)
 
+    @property
+    def sites(self) -> list[str]:
+        return sorted({sample.site for sample in (*self.retained, *self.samples)})
+
+    def by_site(self, was_removed: Callable[[Sample], bool]) -> dict[str, list[Sample]]:
+        """Return each site's samples in order, without the retained ones of a site that was removed."""
+        found: dict[str, list[Sample]] = defaultdict(list)
+        for sample in (*(one for one in self.retained if not was_removed(one)), *self.samples):
+            found[sample.site].append(sample)
+        return found
+
+    def of_site(self, site: str) -> "SampleBatch":
+        """Return a batch with one site's samples, and nothing else."""
+        samples, retained = (
+            [one for one in own if one.site == site] for own in (self.samples, self.retained)
+        )
+        return SampleBatch(samples, retained)
+
+    def drop_site(self, site: str, reason: str | None = None) -> None:
+        """Take a site's samples out, as they are committed already, or are refused for this reason."""
+        self.samples = [one for one in self.samples if one.site != site]
+        self.retained = [one for one in self.retained if one.site != site]
+        if reason:
+            refusal = {"topic": f"the inputs of {site}", "reason": reason}
+            self.refusals.append(Outgoing(REJECTED, orjson.dumps(refusal)))
+
 
 class SampleBuffer:
     """Sources add to the buffer. The service takes a batch, commits it, and then calls `done`."""
@@ -44,7 +70,7 @@ class SampleBuffer:
         self.taken: SampleBatch | None = None
         """The batch that is being committed."""
         self._waiting, self._taken_at = SampleBatch(), -math.inf
-        self._reported: dict[int, set[str]] = defaultdict(set)
+        self._reported: dict[tuple[str, str], set[str]] = defaultdict(set)
 
     @property
     def fullness(self) -> float:
@@ -68,7 +94,8 @@ class SampleBuffer:
     def add_problem(self, number: int, input: Input, problem: str) -> None:
         """A sensor repeats its fault in every message, so each problem is logged and published only once."""
         # Times and counts differ from one message to the next.
-        gist, reported = "".join(letter for letter in problem if not letter.isdigit()), self._reported[number]
+        gist = "".join(letter for letter in problem if not letter.isdigit())
+        reported = self._reported[input.site, input.topic]
         if gist not in reported and len(reported) < _MOST_PROBLEMS:
             reported.add(gist)
             log.warning("Input %d (%s, %r): %s", number, input.site, input.topic, problem)

@@ -9,11 +9,14 @@ from dataclasses import asdict
 from typing import Any
 
 from ...config.connections import Mqtt
+from ...config.inputs import Input
 from ...config.remarks import Remark
 from ...config.settings import Settings
 from ...ingest.equipment.findings import Finding, state_of
 from ...ingest.equipment.live import LiveInputs
 from ...ingest.equipment.status import as_note
+from .clock.input_events import InputEvents
+from .clock.own_clock import OwnClock
 from .sample_buffer import SampleBatch, SampleBuffer
 from .sources import SampleSource
 from .sources.mqtt import MqttSource
@@ -28,17 +31,40 @@ _LOGGED_ELSEWHERE = ("link", "failing")
 class SampleCollector:
     """Runs on the event loop. `take` the samples, commit them, and then call `buffer.done`."""
 
-    def __init__(self, settings: Settings, main: Mqtt, session: str, note: str | None) -> None:
-        inputs = {number: one for number, one in enumerate(settings.inputs, 1) if settings.takes(one.site)}
-        self.buffer = SampleBuffer()
-        self._live = LiveInputs(inputs, note, settings.zone, self.buffer)
-        self._sources: list[SampleSource] = [MqttSource(self._live, settings, main, session)]
+    def __init__(
+        self, settings: Settings, main: Mqtt, session: str, note: str | None, clock: OwnClock
+    ) -> None:
+        self.buffer, self._events, self._clock = SampleBuffer(), InputEvents(clock), clock
+        self._live = live = LiveInputs(
+            _own_inputs(settings), note, settings.zone, self.buffer, self._events.now
+        )
+        self._sources: list[SampleSource] = [MqttSource(live, self._events, clock, settings, main, session)]
         self._noted_at = -math.inf
         self._warned: set[tuple[int, str]] = set()
 
     @property
     def is_starting(self) -> bool:
         return any(source.is_starting for source in self._sources)
+
+    @property
+    def is_idle(self) -> bool:
+        """Whether all that has arrived, and that can be dated, is committed."""
+        return self.buffer.is_idle and (self._events.is_idle or bool(self._clock.doubt))
+
+    async def take_settings(self, settings: Settings) -> None:
+        """Change the inputs after the events that have come so far, which may wait for our clock."""
+        has_changed = asyncio.Event()
+
+        def change() -> None:
+            self._live.replace_inputs(_own_inputs(settings), settings.zone)
+            for source in self._sources:
+                source.take_settings(settings)
+            self._warned, self._noted_at = set(), -math.inf
+            has_changed.set()
+
+        self._events.submit(change)
+        while not self._clock.doubt and (not has_changed.is_set() or self.is_starting):
+            await asyncio.sleep(0.02)
 
     def remarks(self) -> list[Remark]:
         """Return what is wrong with the inputs and their links now."""
@@ -61,7 +87,7 @@ class SampleCollector:
 
     async def run(self) -> None:
         """Keep the sources connected, until cancelled."""
-        await asyncio.gather(self._tick(), *(source.run() for source in self._sources))
+        await asyncio.gather(self._events.run(), self._tick(), *(source.run() for source in self._sources))
 
     def take(self) -> SampleBatch | None:
         """Return the batch that is due. The same batch is returned again until it is done."""
@@ -78,7 +104,8 @@ class SampleCollector:
 
     async def _tick(self) -> None:
         while True:
-            self._live.tick()
+            if self._events.is_idle and not self._clock.doubt:
+                self._events.submit(self._live.tick)
             self._log_new_warnings()
             await asyncio.sleep(_TICK_S)
 
@@ -100,3 +127,8 @@ class SampleCollector:
         if finding.kind == "link":
             return Remark(finding.text[0].upper() + finding.text[1:], one.site, finding.kind, warns=True)
         return Remark(f"Input {number} ({one.topic}): {finding.text}", one.site, finding.kind, warns=True)
+
+
+def _own_inputs(settings: Settings) -> dict[int, Input]:
+    """Return the inputs of this service's sites, by their place in the settings."""
+    return {number: one for number, one in enumerate(settings.inputs, 1) if settings.takes(one.site)}

@@ -16,12 +16,15 @@ from concurrent.futures import Executor
 from typing import Any, TypeVar
 
 from ...store.database import CommitError, Database
+from ...store.recovery.damage import explained
 from ..engine.engine import Transaction
 from ..engine.settings.saved import say_what_is_outdated
 from ..engine.stage import Work, finished
 from ..engine.warm_up import warm_up
+from . import long_jobs
 from .admin import requests, write_proof
 from .arrival import Arrival
+from .clock.early_messages import EarlyMessages
 from .commit_result import CommitResult
 from .consumer import Consumer
 from .sample_buffer import SampleBatch
@@ -36,6 +39,7 @@ StartJob = Callable[[Worker, Transaction], Work[CommitResult]]
 
 _TICK_S = 0.25
 _SLICE_S = 0.3
+_BACKGROUND_PAUSE_S = 60
 
 
 class Scheduler:
@@ -48,6 +52,7 @@ class Scheduler:
         make_worker: Callable[[], Worker],
         consumer: Consumer,
         collector: SampleCollector,
+        early: EarlyMessages,
         on_commit: Callable[[CommitResult], None],
         temporary: bool,
     ) -> None:
@@ -56,13 +61,19 @@ class Scheduler:
         self.has_started = False
         self.store_problem: str | None = None
         self._thread, self._store, self._make_worker = thread, store, make_worker
-        self._consumer, self._collector = consumer, collector
+        self._consumer, self._collector, self._early = consumer, collector, early
         self._on_commit, self._temporary = on_commit, temporary
         self._unfinished_jobs: list[Work[CommitResult]] = []
         self._admin_requests: deque[tuple[str, threading.Event]] = deque()
         self._must_announce_all = False
         self._suspects = 0
         """How many messages are left of a group that failed. They go one by one, to find the cause."""
+        self._set_aside: dict[str, str] = {}
+        """The sites whose recomputation has failed, with the reason."""
+        self._background_problem: str | None = None
+        self._background_resumes_at = 0.0
+        self._long_jobs = long_jobs.LongJobs(store.folder)
+        self._changes: deque[tuple[Callable[[], Worker], asyncio.Future[None]]] = deque()
 
     async def run(self) -> None:
         """Commit whatever comes, until cancelled."""
@@ -73,19 +84,41 @@ class Scheduler:
             await self._on_thread(warm_up, engine.settings, engine.configs)
         self.has_started = True
         while True:
-            has_work = self._must_announce_all or (self.worker and self.worker.has_background_work)
-            group = await self._consumer.next_group(0 if has_work else _TICK_S)
+            self._consumer.put_first(self._early.take_due())
+            group = await self._consumer.next_group(0 if self._has_background_work else _TICK_S)
             try:
                 if batch := self._collector.take():
                     await self._commit_samples(batch)
                 if self._admin_requests:
                     await self._commit_admin_request()
+                if self._changes:
+                    await self._change_worker()
+                if self._early.must_wait:
+                    await asyncio.sleep(_TICK_S)
+                    group = []
                 await self._commit_group(group[:1] if self._suspects else group)
+                if self.worker and self.worker.engine.outdated:
+                    await self._recompute_outdated()
             except CommitError as error:
                 if not self.store_problem:
                     log.error("%s. No message is acknowledged until this is mended.", error)
                 self.store_problem = str(error)
                 await asyncio.sleep(1)
+
+    def warnings(self) -> list[str]:
+        """Return the work that has failed, and is left undone so that messages are still committed."""
+        found = [
+            f"{id}: its data is stored, but its results are not updated. Recomputing it ended in {reason}. "
+            "A reload or a restart tries again."
+            for id, reason in self._set_aside.items()
+            if not self.worker or id in self.worker.engine.sites
+        ]
+        return [*found, *filter(None, [self._background_problem])]
+
+    async def change_worker(self, change: Callable[[], Worker]) -> None:
+        """Between two jobs, call `change` on the worker thread, and go on with the worker that it returns."""
+        self._changes.append((change, ended := asyncio.get_running_loop().create_future()))
+        await ended
 
     def announce_all(self) -> None:
         """Have every retained message published again, because the broker may have lost them."""
@@ -107,38 +140,135 @@ class Scheduler:
         for _, ended in self._admin_requests.copy():
             ended.set()
 
+    @property
+    def _has_background_work(self) -> bool:
+        if self.worker and self.worker.engine.outdated:
+            return True
+        has_news = self._must_announce_all or bool(self.worker and self.worker.has_background_work)
+        return has_news and time.monotonic() >= self._background_resumes_at
+
     async def _commit_group(self, group: list[Arrival]) -> None:
-        """Commit and acknowledge the first messages of the queue. With none, do the background work."""
+        """Commit and acknowledge the first messages of the queue, with the background work that is due."""
 
         def start(worker: Worker, transaction: Transaction) -> Work[CommitResult]:
+            if is_alone:
+                return worker.commit_only(transaction, group, None)
             announce_all, self._must_announce_all = self._must_announce_all, False
-            listening_s = 0 if self._temporary else self._consumer.listening_s
-            return worker.commit_group(transaction, group, listening_s, announce_all)
+            return worker.commit_group(transaction, group, self._consumer.listening_s, announce_all)
 
+        def name() -> str:
+            return f"message {group[0].digest}" if group else "background"
+
+        deaths = self._long_jobs.deaths(name) if group else 0
+        if deaths >= long_jobs.TRIES:
+            await self._give_up_on(group[0])
+            return
+        if deaths > 1 and len(group) > 1:
+            self._suspects = len(group)
+            return
+        is_alone = bool(self._suspects) or time.monotonic() < self._background_resumes_at
         may_pause = not self._suspects
         if may_pause and not all(arrival.is_live_observation for arrival in group):
             may_pause = await self._commit_ahead_of_queue(busy=(), in_progress=())
         try:
-            await self._run_job(start, may_pause, len(group), group)
+            with self._long_jobs.watch(name):
+                await self._run_job(start, may_pause, len(group), group)
         except CommitError:
             raise
         except Exception as error:
-            if len(group) > 1:
-                self._suspects = len(group)
-                return
-            if not group:
-                raise
-            log.exception("A bug in tuuli: failed on a message from %r.", group[0].message.topic[:300])
-            reason = f"a bug in tuuli: {error!r}"[:300]
-            await self._run_job(
-                lambda worker, transaction: worker.refuse(transaction, group[0], reason),
-                may_pause=False,
-                messages=1,
-            )
-        self._suspects = max(self._suspects - 1, 0)
-        self._consumer.acknowledge(len(group))
+            await self._find_cause(group, error, is_alone)
+            return
+        if not is_alone:
+            self._background_problem = None
+        self._acknowledge(len(group))
+
+    async def _find_cause(self, group: list[Arrival], error: Exception, was_alone: bool) -> None:
+        """Narrow a failure down. A message is refused only if it fails alone, where all else is sound."""
+        if not group:
+            if not self._background_problem:
+                log.error("A bug in tuuli: failed on alerts or states.", exc_info=error)
+            self._background_problem = f"Alerts and states are delayed by {_reason(error)}"
+            self._background_resumes_at = time.monotonic() + _BACKGROUND_PAUSE_S
+        elif len(group) > 1 or not was_alone:
+            self._suspects = len(group)
+        elif not await self._recompute_all_outdated():
+            topic = group[0].message.topic[:300]
+            log.error("A bug in tuuli: failed on a message from %r.", topic, exc_info=error)
+            await self._refuse(group[0], _reason(error))
+
+    async def _give_up_on(self, arrival: Arrival) -> None:
+        """Refuse a message that keeps ending the process, and keep its payload in a file."""
+        path = self._store.folder / f"refused-{arrival.digest}.json"
+        try:
+            path.write_bytes(arrival.message.payload)
+        except OSError as error:
+            raise CommitError(f"{path}: cannot write: {error.strerror}") from None
+        reason = f"the service has died {long_jobs.TRIES} times while handling it; it is kept in {path.name}"
+        with self._long_jobs.watch(lambda: f"message {arrival.digest}"):
+            await self._refuse(arrival, reason)
+
+    async def _refuse(self, arrival: Arrival, reason: str) -> None:
+        await self._run_job(
+            lambda worker, transaction: worker.refuse(transaction, arrival, reason),
+            may_pause=False,
+            messages=1,
+        )
+        self._acknowledge(1)
+
+    def _acknowledge(self, count: int) -> None:
+        self._suspects = max(self._suspects - count, 0)
+        self._consumer.acknowledge(count)
+
+    async def _recompute_outdated(self) -> None:
+        """Recompute the first outdated site. If that fails, set the site aside."""
+        id = (await self._ready_worker()).engine.outdated[0].id
+
+        def start(worker: Worker, transaction: Transaction) -> Work[CommitResult]:
+            return worker.commit_recomputation(transaction, worker.engine.sites[id])
+
+        def name() -> str:
+            return f"site {id}"
+
+        try:
+            with self._long_jobs.watch(name):
+                if self._long_jobs.deaths(name) < long_jobs.TRIES:
+                    await self._run_job(start, may_pause=not self._suspects)
+                    return
+            reason = f"{long_jobs.TRIES} deaths of the service, perhaps for lack of memory"
+            log.error("Gave up recomputing %s after %s.", id, reason)
+        except CommitError:
+            raise
+        except Exception as error:
+            log.exception("A bug in tuuli: failed to recompute %s.", id)
+            reason = _reason(error)
+        self._set_aside[id] = reason
+        if self.worker:
+            await self._on_thread(self.worker.engine.put_aside, id)
+
+    async def _recompute_all_outdated(self) -> bool:
+        """Return whether any site was outdated. What has just failed may then have failed on that site."""
+        had_any = False
+        while (await self._ready_worker()).engine.outdated:
+            await self._recompute_outdated()
+            had_any = True
+        return had_any
 
     async def _commit_samples(self, batch: SampleBatch) -> None:
+        """Commit the batch, or if that fails each site alone, so that only the failing site is refused."""
+        if await self._try_samples(batch):
+            for site in batch.sites:
+                error = await self._try_samples(batch.of_site(site))
+                if error and await self._recompute_all_outdated():
+                    error = await self._try_samples(batch.of_site(site))
+                if error:
+                    log.error("A bug in tuuli: failed on the samples of %s.", site, exc_info=error)
+                batch.drop_site(site, error and _reason(error))
+            if error := await self._try_samples(batch):
+                log.error("A bug in tuuli: failed on the inputs' statuses.", exc_info=error)
+        self._collector.buffer.done()
+
+    async def _try_samples(self, batch: SampleBatch) -> Exception | None:
+        """Return the failure, unless it is the store's."""
         try:
             await self._run_job(
                 lambda worker, transaction: worker.commit_only(transaction, [], batch),
@@ -147,9 +277,26 @@ class Scheduler:
             )
         except CommitError:
             raise
-        except Exception:
-            log.exception("A bug in tuuli: failed on %d samples of the inputs.", len(batch.samples))
-        self._collector.buffer.done()
+        except Exception as error:
+            return error
+        return None
+
+    async def _change_worker(self) -> None:
+        change, ended = self._changes.popleft()
+        try:
+            worker = await self._ready_worker()
+            await self._on_thread(worker.close)
+            self.worker = await self._on_thread(change)
+        except Exception as error:
+            self._discard_uncommitted()
+            if not ended.done():
+                ended.set_exception(error)
+            return
+        self._set_aside, self._background_resumes_at = {}, 0
+        say_what_is_outdated(self.worker.engine.outdated)
+        self.announce_all()
+        if not ended.done():
+            ended.set_result(None)
 
     async def _commit_admin_request(self) -> None:
         """Try the oldest request once. Tried again and again, a failing one would hold up the messages."""
@@ -177,9 +324,10 @@ class Scheduler:
         group = [one for one in self._consumer.live_observations(busy) if one not in in_progress]
         batch = self._collector.take_unless(busy)
         if group or batch:
+            commit = Worker.commit_during_pause if self._unfinished_jobs else Worker.commit_only
             try:
                 await self._run_job(
-                    lambda worker, transaction: worker.commit_only(transaction, group, batch),
+                    lambda worker, transaction: commit(worker, transaction, group, batch),
                     may_pause=False,
                     messages=batch.messages if batch else 0,
                 )
@@ -199,7 +347,7 @@ class Scheduler:
     ) -> None:
         """Run a job to its commit, and publish its result. A short job costs one call to the thread."""
         started = time.monotonic()
-        worker = self.worker = self.worker or await self._on_thread(self._reopen)
+        worker = await self._ready_worker()
         transaction = Transaction(worker.engine)
         self._unfinished_jobs.append(steps := start(worker, transaction))
         while (result := await self._on_thread(self._run_slice, steps)) is None:
@@ -226,13 +374,20 @@ class Scheduler:
                 next(steps)
         except StopIteration as end:
             return end.value
-        except Exception:
+        except Exception as error:
             self._discard_uncommitted()
+            # No message is at fault, so none may be refused for it.
+            if damage := explained(error, self._store.folder):
+                raise CommitError(str(damage).removesuffix(".")) from None
             raise
         return None
 
     def _discard_uncommitted(self) -> None:
         self.worker, self._unfinished_jobs = None, []
+
+    async def _ready_worker(self) -> Worker:
+        self.worker = self.worker or await self._on_thread(self._reopen)
+        return self.worker
 
     def _reopen(self) -> Worker:
         """Return a new worker, which starts from what the store has committed."""
@@ -240,7 +395,14 @@ class Scheduler:
         # Writing something is the only proof that writing works again.
         self._store.set_note("recovered", str(time.time()))
         self.announce_all()
-        return self._make_worker()
+        worker = self._make_worker()
+        for id in self._set_aside.keys() & worker.engine.sites.keys():
+            worker.engine.put_aside(id)
+        return worker
 
     async def _on_thread(self, function: Callable[..., T], *arguments: Any) -> T:
         return await asyncio.get_running_loop().run_in_executor(self._thread, function, *arguments)
+
+
+def _reason(error: Exception) -> str:
+    return "a lack of memory" if isinstance(error, MemoryError) else f"a bug in tuuli: {error!r}"[:300]

@@ -1,16 +1,18 @@
 """The jobs of the worker thread. Each takes messages, samples or a request through one transaction."""
 
 import contextlib
+import math
 import time
-from collections import defaultdict
 
-from ...ingest.batches import Prices, Sample, SiteInfo
+from ...ingest.batches import Prices, SiteInfo
 from ...ingest.equipment import status
 from ...ingest.mqtt.decoding import Decoded, RefusedError, site_of
 from ...ingest.mqtt.link import Received
 from ...ingest.mqtt.messages import QueryMessage
 from ...ingest.mqtt.topics import is_of_market
+from ...store.recovery.losses import COMMITTED_NOTE
 from ..engine.engine import Engine, Transaction
+from ..engine.site import Site
 from ..engine.stage import Work
 from ..outputs.alerting import Silence, notify, wall_clock_rules
 from ..outputs.outbox import Notifier
@@ -20,18 +22,31 @@ from .admin.handler import AdminHandler
 from .admin.requests import Request
 from .announcer import Announcer
 from .arrival import Arrival
+from .clock.early_messages import EarlyMessages
+from .clock.own_clock import OwnClock
 from .commit_result import CommitResult
 from .replies import Replier
 from .sample_buffer import SampleBatch
 
 _CLOCK_EVERY_S = 0.2
 _SAVE_BACKLOG_EVERY_S = 5
+_STAMP_EVERY_S, _STAMP_IF_IDLE_S = 120, 3600
 
 
 class Worker:
     """Holds uncommitted state: after any failure, reopen the store and make a new worker."""
 
-    def __init__(self, engine: Engine, announcer: Announcer, replier: Replier, notifier: Notifier) -> None:
+    def __init__(
+        self,
+        engine: Engine,
+        announcer: Announcer,
+        replier: Replier,
+        notifier: Notifier,
+        early: EarlyMessages,
+        clock: OwnClock | None,
+    ) -> None:
+        """Without a `clock`, commits do not note their time, and no site is judged silent."""
+        self._early, self._clock, self._stamped_at = early, clock, -math.inf
         self.engine, self._store = engine, engine.store
         self._announcer, self._replier, self._notifier = announcer, replier, notifier
         self._admin, self._silence = AdminHandler(engine), Silence(engine.store)
@@ -39,26 +54,25 @@ class Worker:
 
     @property
     def has_background_work(self) -> bool:
-        """Whether `commit_group` has sites to recompute or to announce, even with no messages."""
+        """Whether there are sites to recompute or to announce, even with no messages."""
         return bool(self.engine.outdated or self._announcer.unannounced)
 
     def commit_group(
         self, transaction: Transaction, group: list[Arrival], listening_s: float, announce_all: bool
     ) -> Work[CommitResult]:
-        """Commit the messages, with one outdated site and whatever the wall clock has made due."""
+        """Commit the messages, with whatever the wall clock has made due."""
         result = CommitResult()
         if announce_all:
             result.retained += cleanup.clearing_messages(self.engine)
             self._announcer.unannounced = list(self.engine.sites)
         accepted = self._accept_messages(transaction, group, result)
-        if self.engine.outdated:
-            transaction.add(self.engine.outdated[0])
+        self._early.hold_refused_if_doubted(self._store)
         yield from self._recompute(transaction, result)
         if is_clock_due := time.monotonic() - self._clock_checked_at > _CLOCK_EVERY_S:
             yield from self._check_clock(transaction, listening_s, result)
         if save_backlog := time.monotonic() - self._backlog_saved_at > _SAVE_BACKLOG_EVERY_S:
             self._backlog_saved_at = time.monotonic()
-        transaction.commit(save_backlog)
+        self._commit(transaction, result, save_backlog)
 
         if is_clock_due:
             self._notifier.collect(self._store)
@@ -76,9 +90,21 @@ class Worker:
         if batch:
             self._accept_samples(transaction, batch, result)
         yield from self._recompute(transaction, result)
-        transaction.commit()
+        self._commit(transaction, result)
         self._replier.reply(accepted, result)
         return result
+
+    def commit_during_pause(
+        self, transaction: Transaction, group: list[Arrival], batch: SampleBatch | None
+    ) -> Work[CommitResult]:
+        """As `commit_only`, but the notes that a paused job has set wait for that job's own commit."""
+        with self._store.withheld_notes():
+            return (yield from self.commit_only(transaction, group, batch))
+
+    def commit_recomputation(self, transaction: Transaction, site: Site) -> Work[CommitResult]:
+        """Commit an outdated site's new results."""
+        transaction.add(site)
+        return (yield from self.commit_only(transaction, [], None))
 
     def commit_admin_request(self, transaction: Transaction, id: str, request: Request) -> Work[CommitResult]:
         """Commit an exclusion, a removal or a renaming."""
@@ -92,6 +118,8 @@ class Worker:
 
     def refuse(self, transaction: Transaction, arrival: Arrival, reason: str) -> Work[CommitResult]:
         """Reject a message on which a job has failed."""
+        if arrival.note:
+            self._store.set_note(arrival.note, None)
         result = yield from self.commit_only(transaction, [], None)
         refused = Decoded(refusal=reason)
         # The failure may have been in decoding the message.
@@ -103,7 +131,23 @@ class Worker:
     def close(self) -> None:
         """Save which notifications and InfluxDB rows were delivered, so that they are not sent again."""
         self._notifier.strike_off(self._store)
+        self._stamp(after_s=0)
         self._store.commit([], save_backlog=True)
+
+    def _commit(self, transaction: Transaction, result: CommitResult, save_backlog: bool = False) -> None:
+        result.stamp = self._stamp(_STAMP_EVERY_S if result.changed else _STAMP_IF_IDLE_S)
+        transaction.commit(save_backlog)
+
+    def _stamp(self, after_s: float) -> str | None:
+        """Note the time with the next commit, if it was last noted that long ago. Return the note."""
+        if not self._clock or time.monotonic() - self._stamped_at < after_s:
+            return None
+        stamp = str(int(time.time()))
+        if self._clock.doubt:
+            return None
+        self._stamped_at = time.monotonic()
+        self._store.set_note(COMMITTED_NOTE, stamp)
+        return stamp
 
     def _accept_messages(
         self, transaction: Transaction, group: list[Arrival], result: CommitResult
@@ -125,6 +169,10 @@ class Worker:
 
     def _accept_message(self, transaction: Transaction, arrival: Arrival, result: CommitResult) -> Decoded:
         decoded = arrival.decoded()
+        if self._early.holds(arrival, decoded, self._store):
+            return Decoded(decoded.site, receipt=decoded.receipt)
+        if arrival.was_kept:
+            decoded.receipt = None  # Its sender has had an answer.
         batch = decoded.content
         if batch is not None and not isinstance(batch, QueryMessage):
             decoded.content = None
@@ -139,9 +187,7 @@ class Worker:
         return decoded
 
     def _accept_samples(self, transaction: Transaction, batch: SampleBatch, result: CommitResult) -> None:
-        by_site: dict[str, list[Sample]] = defaultdict(list)
-        for sample in (*(one for one in batch.retained if not self._admin.was_removed(one)), *batch.samples):
-            by_site[sample.site].append(sample)
+        by_site = batch.by_site(self._admin.was_removed)
         self.engine.read_ahead(by_site)
         for site, samples in by_site.items():
             try:
@@ -150,7 +196,8 @@ class Worker:
             except RefusedError as error:
                 result.refusals.append((f"the inputs of {site}", str(error)))
         result.replies += batch.refusals
-        self._store.set_note(status.NOTE, batch.note)
+        if batch.note:
+            self._store.set_note(status.NOTE, batch.note)
 
     def _recompute(self, transaction: Transaction, result: CommitResult) -> Work[None]:
         """Recompute the sites, and prepare their notifications and retained messages."""
@@ -169,7 +216,12 @@ class Worker:
         self._notifier.strike_off(self._store)
         self._announcer.announce_live_warnings(result)
         self._announcer.withdraw_expired_forecasts(result)
-        silent = self._silence.newly_silent(self.engine.sites, listening_s)
+        # After a jump of the clock, as after a start, the senders get a moment to be heard.
+        listening_s = min(listening_s, self._clock.trusted_s) if self._clock else 0
+        sites = self.engine.sites
+        if aside := self.engine.set_aside:
+            sites = {id: site for id, site in sites.items() if id not in aside}
+        silent = self._silence.newly_silent(sites, listening_s)
         for site in silent:
             notify(self._store, site, wall_clock_rules(site))
             result.retained += alert_messages(site, only_changed=True)

@@ -2,19 +2,11 @@
 
 from pathlib import Path
 
-from ....analytics.readings.quantities import OBSERVED
 from ....config.settings import Settings
 from ....store.database import Database
 from ....store.older_sites import kept_ids
-from ....store.series import BEGINNING
 from ...engine.engine import Engine
-from ...engine.site import Site
-
-
-def start_afresh(site: Site) -> None:
-    """Have the site's next recomputation trust none of its results, nor what it knew of its sensors."""
-    site.changes.afresh = True
-    site.changes.unsurveyed = dict.fromkeys(OBSERVED, BEGINNING)
+from ...engine.set_aside import start_afresh
 
 
 def recompute_everything(settings: Settings, folder: Path) -> None:

@@ -3,12 +3,14 @@
 import asyncio
 import contextlib
 import json
+import math
 import threading
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
 from support.clients import Client
+from support.equipment import entry
 from support.servers import eventually
 from support.stores import T0, assert_same, contents, fill, settings_of, wind
 from tuuli.cli.running import run_async
@@ -16,11 +18,16 @@ from tuuli.ingest.mqtt.link import Link
 from tuuli.store.tables import OBSERVATIONS
 from tuuli.stream.engine import pipeline
 from tuuli.stream.engine.stage import Stage, from_earliest_change
+from tuuli.stream.outputs.alerting import Silence
+from tuuli.stream.service import consumer, long_jobs, sample_collector
 from tuuli.stream.service.admin import client as admin
-from tuuli.stream.service.admin.requests import Exclude
+from tuuli.stream.service.admin.requests import Exclude, Rename
 from tuuli.stream.service.consumer import Consumer
+from tuuli.stream.service.sample_buffer import SampleBuffer
 from tuuli.stream.service.scheduler import Scheduler
 from tuuli.stream.service.service import Service
+
+BUG = "a bug in tuuli: ZeroDivisionError('in the fit')"
 
 
 class Fit:
@@ -28,9 +35,10 @@ class Fit:
 
     def __init__(self):
         self.has_begun, self.may_end, self.has_failed = (threading.Event() for _ in range(3))
+        self.is_mended = False
 
     def update(self, site, _):
-        if site.id == "broken":
+        if site.id == "broken" and not self.is_mended:
             self.has_failed.set()
             raise ZeroDivisionError("in the fit")
         while site.id == "slow" and not self.may_end.wait(0.005):
@@ -105,6 +113,7 @@ def serve(fit, mosquitto, tmp_path, monkeypatch):
             finally:
                 must_stop.set()
             ended.result()
+            monkeypatch.setattr(Link, "acknowledge", acknowledge)
 
     return serve
 
@@ -165,7 +174,7 @@ def test_a_site_that_fails_costs_the_sound_ones_nothing(serve, fit, tmp_path, ca
         running.wait_for_acknowledgements()
         refusal = running.client.wait_for("tuuli/rejected", lambda one: one["topic"].endswith("observation"))
         assert refusal["topic"] == "tuuli/in/broken/observation"
-        assert refusal["reason"] == "a bug in tuuli: ZeroDivisionError('in the fit')"
+        assert refusal["reason"] == BUG
         assert running.acknowledged == running.sent
         assert running.acknowledged_uncommitted == [("broken", 1)]
         assert running.service.problems() == []
@@ -217,3 +226,113 @@ def test_a_message_that_is_refused_in_the_group_of_a_long_fit_is_refused_once(se
         fit.may_end.set()
         running.wait_for_acknowledgements()
         assert running.service.metrics.registry.get_sample_value("tuuli_refusals_total") == 1
+
+
+def test_a_commit_during_a_long_rename_leaves_the_renames_notes_to_its_own_commit(serve, fit, tmp_path):
+    fill(tmp_path / "store", wind([4, 5, 6], site="old"))
+    with ThreadPoolExecutor(1) as pool, serve() as running:
+
+        def notes_of_the_rename():
+            sql = "SELECT key FROM notes WHERE suffix(key, '/old') OR suffix(key, '/slow')"
+            return running.service.reader.records(sql)
+
+        request = admin.carry_out(running.service.settings, tmp_path / "store", Rename("old", "slow"))
+        renaming = pool.submit(run_async, request)
+        assert fit.has_begun.wait(60)
+        running.send("roof", 1)
+        eventually(lambda: ("roof", 1) in running.stored())
+        assert notes_of_the_rename() == []
+
+        fit.may_end.set()
+        assert renaming.result() == []
+        assert len(notes_of_the_rename()) == 2
+
+
+def test_a_bug_in_one_sites_samples_costs_the_other_sites_none(serve, fit, caplog, monkeypatch):
+    # The samples wait until all three have come.
+    monkeypatch.setattr(SampleBuffer, "is_due", property(lambda self: self._waiting.messages >= 3))
+    monkeypatch.setattr(sample_collector, "_NOTE_EVERY_S", math.inf)
+    sites = "barn", "broken", "roof"
+    keys = "time = 't'\nwind_speed_ms = { from = 'w', unit = 'm/s' }"
+    with serve("".join(entry(site, "mast", keys) for site in sites)) as running:
+        running.client.publish("mast", {"t": T0 + 600, "w": 5})
+        refusal = running.client.wait_for("tuuli/rejected")
+        assert refusal == {"topic": "the inputs of broken", "reason": BUG}
+        assert running.stored() == {("barn", 1), ("roof", 1)}
+    assert "failed on the samples of broken" in caplog.text
+
+
+@pytest.mark.parametrize("waiting", [[], ["roof"], ["broken"], ["broken", "roof"]])
+def test_a_recomputation_that_fails_costs_no_message_and_is_tried_at_the_next_start(
+    serve, fit, mosquitto, tmp_path, waiting
+):
+    fit.is_mended = True
+    with serve() as running:
+        running.send("broken", 1)
+        running.wait_for_acknowledgements()
+    with Client(mosquitto.port) as client:
+        for site in waiting:
+            client.observe(site, T0 + 1200, wind_speed_ms=2)
+    changed, fit.is_mended = "defaults.hub_height_m = 30", False
+    with serve(changed) as running:
+        running.send("broken", 3)
+        running.send("roof", 3)
+        sent = [("broken", 1), *((site, 2) for site in waiting), *running.sent]
+        eventually(lambda: running.stored() == set(sent), what=running.stored)
+        [warning] = running.service.warnings()
+        assert warning.startswith("broken: its data is stored, but its results are not") and BUG in warning
+        assert running.service.problems() == [] and running.client.received("tuuli/rejected") == []
+    fit.is_mended = True
+    with serve(changed) as running:
+        assert running.service.warnings() == []
+    batches = [wind([step], step, site) for site, step in sent]
+    assert_same(
+        contents(tmp_path / "store"), contents(fill(tmp_path / "undisturbed", batches, settings=changed))
+    )
+
+
+def test_a_bug_in_the_background_work_costs_no_message(serve, monkeypatch):
+    with serve() as running:
+        monkeypatch.setattr(Silence, "newly_silent", lambda *_: 1 / 0)
+        eventually(running.service.warnings)
+        running.send("roof", 1)
+        running.wait_for_acknowledgements()
+        assert running.stored() == {("roof", 1)}
+        assert "Alerts and states are delayed by a bug" in running.service.warnings()[0]
+
+
+def test_a_message_in_which_the_service_keeps_dying_is_refused_and_kept(serve, fit, tmp_path, monkeypatch):
+    monkeypatch.setattr(long_jobs, "_LONG_S", 0.01)
+    monkeypatch.setattr(long_jobs, "TRIES", 1)
+    record = tmp_path / "store" / long_jobs.FILE
+    with serve() as running:
+        running.begin_fit(fit)
+        left_by_a_death = eventually(
+            lambda: record.exists() and "message" in (text := record.read_text()) and text
+        )
+        fit.may_end.set()
+        running.wait_for_acknowledgements()
+    assert not record.exists()
+
+    record.write_text(left_by_a_death)
+    with serve() as running:
+        running.send("slow", 1)
+        running.send("roof", 1)
+        running.wait_for_acknowledgements()
+        assert "the service has died" in running.client.wait_for("tuuli/rejected")["reason"]
+        assert ("roof", 1) in running.stored()
+    [kept] = (tmp_path / "store").glob("refused-*.json")
+    assert json.loads(kept.read_text()) == {"time": T0 + 600, "wind_speed_ms": 1}
+
+
+def test_messages_that_overfill_the_queue_are_not_sent_again_without_end(serve, fit, monkeypatch):
+    monkeypatch.setattr(consumer, "_QUEUE_BYTES", 50_000)
+    with serve() as running:
+        monkeypatch.setattr(running, "note_acknowledgement", lambda message: None)
+        running.begin_fit(fit)
+        for step in range(1, 13):
+            payload = json.dumps({"time": T0 + 600 * step, "wind_speed_ms": 5}).encode() + b" " * 20_000
+            running.client.publish("tuuli/in/roof/observation", payload)
+        eventually(running.service.problems)
+        fit.may_end.set()
+        eventually(lambda: len(running.stored()) == 13 and not running.service.problems())
