@@ -56,3 +56,15 @@ def diebold_mariano(differences: Floats) -> DieboldMariano | None:
     lags = max(0, lags, key=variance_of_mean)
     statistic = mean / math.sqrt(variance_of_mean(lags))
     return DieboldMariano(statistic, 2 * float(stdtr(days - 1, -abs(statistic))), lags)
+
+
+def winner(
+    test: DieboldMariano | None, names: tuple[str, str], mean_losses: tuple[float, float]
+) -> str | None:
+    """Return the name of the forecast that is significantly better, if its mean loss is the lower too.
+
+    The test is of the first one's loss less the second's. It weighs all days alike, which the means do not.
+    """
+    if not test or test.p_value > SIGNIFICANCE or (test.statistic < 0) != (mean_losses[0] < mean_losses[1]):
+        return None
+    return names[0] if test.statistic < 0 else names[1]

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...analytics.readings.quantities import POWER, WIND
-from ...analytics.scoring.significance import LEAST_DAYS, SIGNIFICANCE, diebold_mariano
+from ...analytics.scoring.significance import LEAST_DAYS, diebold_mariano, winner
 from ...config.assumptions import POWER_KEYS
 from ...config.names import AS_GIVEN
 from ...config.problems import UsageError
@@ -99,7 +99,7 @@ def compare(
     if measure == "cost":
         rows = [row | {"currency": currency_of(selection.sites[row["site"]])} for row in rows]
         remarks += why_no_cost(reader, selection, [str(row["site"]) for row in rows if not row["n"]])
-    remarks += faults_in_forecasts(reader, shown, series)
+    remarks += faults_in_forecasts(reader, shown, [row for one in contests for row in (one.a, one.b)])
     remarks += site_remarks(reader, shown, POWER_KEYS, (WIND, POWER))
     return Report(rows, KEYS, remarks)
 
@@ -135,17 +135,11 @@ def run_contests(
         row |= {"days": len(days["n"][own_days]), "mean_a": means[0], "mean_b": means[1]}
         if _is_fair(contest, measure) and (test := diebold_mariano(days["difference"][own_days])):
             row |= {"p_value": test.p_value, "statistic": test.statistic}
-            row["better"] = _winner(contest, row)
+            row["better"] = winner(
+                test, (contest.a["model"], contest.b["model"]), (row["mean_a"], row["mean_b"])
+            )
         rows.append(row)
     return rows
-
-
-def _winner(contest: Contest, row: Record) -> str | None:
-    """Return the model that is significantly better by the days, if its mean over the intervals is too."""
-    is_a = row["statistic"] < 0
-    if row["p_value"] > SIGNIFICANCE or is_a != (row["mean_a"] < row["mean_b"]):
-        return None
-    return (contest.a if is_a else contest.b)["model"]
 
 
 def _is_fair(contest: Contest, measure: str) -> bool:

@@ -104,48 +104,56 @@ def common_pairs(own: PairsSql, groups: Sequence[Sequence[Record]]) -> PairsSql:
     """
     members = []
     for number, group in enumerate(groups):
-        # Persistence meets hourly means, where a forecast for an instant meets only one step.
         longest = max(group, key=lambda row: (row["span_s"], row["model"] == PERSISTENCE))
         fitting_s = math.lcm(*(row["span_s"] for row in group))
         joint_s = fitting_s if fitting_s > longest["span_s"] else 0
+        # A forecast for an instant meets only one step of its interval, so another gives the actual power.
+        source = min(group, key=lambda row: (row["model"] != PERSISTENCE, row["span_s"]))
         members += [
-            (row["site"], row["model"], row["horizon"], number, len(group), row is longest, joint_s)
+            (
+                row["site"],
+                row["model"],
+                row["horizon"],
+                number,
+                len(group),
+                joint_s,
+                row is longest,
+                row is source,
+            )
             for row in group
         ]
-    joint_means = (_weighted_mean(name, "span_s") for name in ("actual_w", "expected_w", "forecast_w"))
+    means = map(_weighted_mean, ("actual_w", "expected_w", "reference_w", *_AVERAGED))
     return PairsSql(
         f"""WITH members AS (
-                FROM ({own.sql})
-                JOIN {values_sql(members)} AS groups (site, model, horizon, number, size, is_longest, joint_s)
+                FROM ({own.sql}) JOIN {values_sql(members)}
+                    AS groups (site, model, horizon, number, size, joint_s, is_longest, is_source)
                 USING (site, model, horizon)
             ), wholes AS (
-                SELECT number, model, horizon, time, span_s, actual_w, expected_w, forecast_w
-                FROM members WHERE is_longest AND joint_s = 0
-                UNION ALL
-                SELECT number, model, horizon, ceil(time / joint_s)::BIGINT * joint_s AS joint_end, joint_s,
-                    {", ".join(joint_means)}
-                FROM members WHERE is_longest AND joint_s > 0
-                GROUP BY number, model, horizon, joint_end, joint_s
-            ), parts AS (
-                SELECT part.site, part.model, part.horizon, part.number, part.size,
-                    whole.time, whole.span_s, whole.actual_w, whole.expected_w,
-                    part.span_s AS part_s, part.span_s / whole.span_s AS weight,
-                    {", ".join(f"part.{name}" for name in _AVERAGED)},
-                    if(whole.model = '{PERSISTENCE}' AND whole.horizon = part.horizon,
-                        whole.forecast_w, part.reference_w) AS reference_w
-                FROM members AS part ASOF JOIN wholes AS whole
-                    ON part.number = whole.number AND part.time <= whole.time
-                WHERE part.time - part.span_s >= whole.time - whole.span_s
+                SELECT DISTINCT number, if(joint_s > 0, joint_s, span_s) AS whole_s,
+                    if(joint_s > 0, ceil(time / joint_s)::BIGINT * joint_s, time) AS whole_end
+                FROM members WHERE is_longest
+            ), averaged AS (
+                SELECT site, model, horizon, members.number, size, is_source, whole_end, whole_s,
+                    {", ".join(means)}
+                FROM members ASOF JOIN wholes ON members.number = wholes.number AND time <= whole_end
+                WHERE time - span_s >= whole_end - whole_s
+                GROUP BY site, model, horizon, members.number, size, is_source, whole_end, whole_s
+                HAVING sum(span_s) >= whole_s
+                QUALIFY count(*) OVER (PARTITION BY members.number, whole_end) = size
             )
-            SELECT site, model, horizon, number, time, span_s, actual_w, expected_w,
-                {", ".join(_weighted_mean(name, "weight") for name in ("reference_w", *_AVERAGED))}
-            FROM parts GROUP BY site, model, horizon, number, size, time, span_s, actual_w, expected_w
-            HAVING sum(part_s) >= span_s QUALIFY count(*) OVER (PARTITION BY number, time) = size""",
+            SELECT rival.site, rival.model, rival.horizon, number, whole_end AS time, rival.whole_s AS span_s,
+                source.actual_w, source.expected_w, {", ".join(f"rival.{name}" for name in _AVERAGED)},
+                if(source.model = '{PERSISTENCE}' AND source.horizon = rival.horizon,
+                    source.forecast_w, rival.reference_w) AS reference_w
+            FROM averaged AS rival
+            JOIN (FROM averaged WHERE is_source) AS source USING (number, whole_end)""",
         [*own.parameters, *flat(members)],
     )
 
 
-def _weighted_mean(name: str, weight: str) -> str:
+def _weighted_mean(name: str) -> str:
+    """Return SQL for a column's mean within a common interval. A value that fills it keeps every bit."""
+    weight = "(span_s / whole_s)"
     return f"if(count({name}) = count(*), sum({name} * {weight}) / sum({weight}), NULL) AS {name}"
 
 
