@@ -27,7 +27,7 @@ from .messages import (
     QueryMessage,
     Receipt,
 )
-from .rows import MessageRows, as_number
+from .rows import Columns, MessageRows, as_number
 from .rows import RefusedError as RefusedError
 
 _MOST_UNKNOWN_KEYS = 200
@@ -54,7 +54,8 @@ def site_of(topic: str) -> str | None:
     return None
 
 
-def decode(topic: str, payload: bytes, limits: Limits, now: float) -> Decoded:
+def decode(topic: str, payload: bytes, limits: Limits, now: float, columns: Columns | None = None) -> Decoded:
+    """Return what a message holds. `columns` stand in for an observation's own, as `encode_lightly` gives."""
     decoded = Decoded()
     try:
         fields = _parse(payload, limits)
@@ -67,7 +68,7 @@ def decode(topic: str, payload: bytes, limits: Limits, now: float) -> Decoded:
         rows = MessageRows(limits, now, is_live)
         message = _validate(MESSAGES[kind], fields, rows)
         decoded.replayed = message.replayed
-        decoded.content = _content(decoded.site, message, rows)
+        decoded.content = _content(decoded.site, message, rows, columns)
         decoded.refusal, decoded.dropped_keys = rows.refusal(), rows.dropped_keys
     except RefusedError as error:
         decoded.content, decoded.refusal = None, str(error)
@@ -161,10 +162,12 @@ def _drop_unknown_keys(schema: type[Message], fields: dict[str, Any], rows: Mess
             del fields[key]
 
 
-def _content(site: str, message: Message, rows: MessageRows) -> Batch | Prices | QueryMessage:
+def _content(
+    site: str, message: Message, rows: MessageRows, columns: Columns | None
+) -> Batch | Prices | QueryMessage:
     match message:
         case ObservationMessage():
-            return _observations(site, message, rows)
+            return _observations(site, message, rows, columns)
         case ForecastMessage():
             return _forecasts(site, message, rows)
         case PricesMessage():
@@ -176,10 +179,13 @@ def _content(site: str, message: Message, rows: MessageRows) -> Batch | Prices |
             return message
 
 
-def _observations(site: str, message: ObservationMessage, rows: MessageRows) -> Observations:
-    rows.count = len(message.time)
-    time = rows.times("time", message.time, "future")
-    values = {key: rows.values(key, given) for key in OBSERVED if (given := _given(message, key)) is not None}
+def _observations(
+    site: str, message: ObservationMessage, rows: MessageRows, columns: Columns | None
+) -> Observations:
+    given = columns or {key: one for key in ("time", *OBSERVED) if (one := _given(message, key)) is not None}
+    rows.count = len(times := given.get("time", message.time))
+    time = rows.times("time", times, "future")
+    values = {key: rows.values(key, given[key]) for key in OBSERVED if key in given}
     rows.refuse_if_nothing_is_left(values.values())
     if not message.model_fields_set.intersection(OBSERVED):
         raise RefusedError(f"no quantity: give any of {', '.join(OBSERVED)}")

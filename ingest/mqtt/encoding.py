@@ -8,7 +8,8 @@ import numpy as np
 import orjson
 
 from ...config.limits import Limits
-from ..batches import Batch, Forecasts, Held, MarketHeld, Prices, SiteInfo, TimedBatch
+from ..batches import Batch, Forecasts, Held, MarketHeld, Observations, Prices, SiteInfo, TimedBatch
+from .rows import Columns
 from .topics import input_topic
 
 MOST_BYTES = 990_000
@@ -26,6 +27,12 @@ class Encoded(NamedTuple):
     span: tuple[int, int]
     """The times that it can change."""
     batch: TimedBatch | None = None
+    columns: Columns | None = None
+    """The batch's values, where the body has only its first row."""
+
+    @property
+    def size(self) -> int:
+        return len(self.body) + sum(column.nbytes for column in (self.columns or {}).values())
 
     @property
     def rows(self) -> int:
@@ -38,7 +45,7 @@ class Encoded(NamedTuple):
 
     def within(self, most_bytes: int) -> list["Encoded"]:
         """Itself, or the smaller messages that carry the same."""
-        too_large = self.batch and len(self.body) + _ENVELOPE_BYTES > most_bytes
+        too_large = not self.columns and len(self.body) + _ENVELOPE_BYTES > most_bytes
         return list(_fitting(self.batch, most_bytes)) if self.batch and too_large else [self]
 
     def payload(self, **envelope: Any) -> bytes:
@@ -58,6 +65,22 @@ def encode(batch: Batch | Prices, limits: Limits, most_bytes: int = MOST_BYTES) 
     size = max(1, min(_MOST_ROWS, limits.rows, most_bytes // row_bytes))
     for first in range(0, len(batch.time), size):
         yield from _fitting(batch.rows(slice(first, first + size)), most_bytes)
+
+
+def encode_lightly(batch: Batch | Prices, limits: Limits) -> Iterator[Encoded]:
+    """As `encode`, for a decoder in this process: observations keep their values as arrays, in `columns`."""
+    if not isinstance(batch, Observations):
+        yield from encode(batch, limits)
+        return
+    size = min(_MOST_ROWS, limits.rows)
+    for part in (batch.rows(slice(first, first + size)) for first in range(0, len(batch.time), size)):
+        kind, fields = part.rows(slice(1)).as_message()
+        # JSON would carry an endless value as null.
+        columns = {key: np.where(np.isinf(values), np.nan, values) for key, values in part.values.items()}
+        span = int(part.time.min()), int(part.time.max())
+        yield Encoded(
+            input_topic(batch.site, kind), _dumps(fields), span, part, columns | {"time": part.time}
+        )
 
 
 def encode_query(site: str, start: int | None, end: int | None, of: Held, model: str | None) -> Encoded:

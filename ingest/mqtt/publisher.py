@@ -22,9 +22,10 @@ from ...config.connections import Mqtt
 from ...config.limits import Limits
 from ...config.problems import TuuliError
 from ..batches import Batch, Held, Holdings, Prices, SiteInfo
-from .encoding import MOST_BYTES, Encoded, encode, encode_query
+from .encoding import MOST_BYTES, Encoded, encode, encode_lightly, encode_query
 from .link import BrokerError, Link, LoginError, Outgoing, Received, connect
 from .reconnecting import Reconnector
+from .rows import Columns
 from .topics import PING, STATUS, is_of_market, receipt_topic
 
 log = logging.getLogger(__name__)
@@ -35,6 +36,9 @@ _LEAST_BYTES = 8000
 _ASK_S, _RESEND_S = 4.0, 10.0
 _ASKING = 2**62  # the id of a ping that asks whether the service is at work
 _MOST_REFUSALS = 100
+
+
+HandOver = Callable[[Outgoing, Columns | None], None]
 
 
 @dataclass
@@ -49,6 +53,7 @@ class Publisher:
 
     With `patience_s`, waiting raises TuuliError once the service has been silent that long.
     `replayed` marks everything as history. Of several services, `share` names the one that confirms prices.
+    With `hand_over`, messages go straight to a service in this process, and only its receipts use the broker.
     """
 
     def __init__(
@@ -58,12 +63,13 @@ class Publisher:
         limits: Limits | None = None,
         replayed: bool = False,
         share: str | None = None,
+        hand_over: HandOver | None = None,
     ) -> None:
         self.sites: set[str] = set()
         """Every site for which something was sent."""
         self.markets: set[str] = set()
         self.committed_rows = 0
-        self._share = share
+        self._share, self._hand_over = share, hand_over
         self._settings, self._patience_s, self._replayed = settings, patience_s, replayed
         self._limits = limits or Limits.model_validate({})
         self._name = secrets.token_hex(8)
@@ -87,7 +93,9 @@ class Publisher:
     async def send(self, batch: Batch | Prices) -> None:
         """Returns once the batch is under way."""
         (self.markets if isinstance(batch, Prices) else self.sites).add(batch.site)
-        if isinstance(batch, SiteInfo) or len(batch.time) < 1000:
+        if self._hand_over:
+            parts = await asyncio.to_thread(list, encode_lightly(batch, self._limits))
+        elif isinstance(batch, SiteInfo) or len(batch.time) < 1000:
             parts = list(encode(batch, self._limits, self._most_bytes))
         else:
             parts = await asyncio.to_thread(list, encode(batch, self._limits, self._most_bytes))
@@ -135,9 +143,15 @@ class Publisher:
         share = {"share": self._share} if self._share and is_of_market(part.topic) else {}
         payload = part.payload(receipt={"to": self._name, "id": id, **share}, replayed=self._replayed)
         self._under_way[id] = sent = _Sent(Outgoing(part.topic, payload), part)
-        if self._link:
-            self._link.post(sent.message)
+        self._transmit(sent)
         return sent
+
+    def _transmit(self, sent: _Sent) -> None:
+        """Without a link no receipt could come. The message is then sent when there is one again."""
+        if self._link and self._hand_over:
+            self._hand_over(sent.message, sent.part.columns)
+        elif self._link:
+            self._link.post(sent.message)
 
     def _has_room(self, part: Encoded) -> bool:
         under_way = self._under_way.values()
@@ -146,7 +160,7 @@ class Publisher:
             other.subject == part.subject and other.span[0] <= part.span[1] and part.span[0] <= other.span[1]
             for other in (sent.part for sent in under_way)
         )
-        size = sum(len(sent.message.payload) for sent in under_way)
+        size = sum(sent.part.size for sent in under_way)
         return not overtakes and len(under_way) < _MOST_MESSAGES and size < _MOST_BYTES
 
     async def _until(self, done: Callable[[], bool]) -> None:
@@ -209,7 +223,7 @@ class Publisher:
         if self._link:
             for id, sent in list(self._under_way.items()):
                 if len(parts := sent.part.within(self._most_bytes)) == 1:
-                    self._link.post(sent.message)
+                    self._transmit(sent)
                     continue
                 del self._under_way[id]
                 for part in parts:

@@ -2,11 +2,12 @@
 
 import math
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping, Sequence, Sized
 from datetime import datetime
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 from pydantic import TypeAdapter, ValidationError
 
 from ...analytics.arrays import DAY_S, Flags, Floats, Times
@@ -18,6 +19,10 @@ _YEAR_100 = -59_011_459_200
 _LIVE_AHEAD = "15m"
 _WHOLE_SECONDS = TypeAdapter(list[int], config={"strict": True})
 _NUMBER = re.compile(r"\s*[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?\s*")
+
+
+Columns = Mapping[str, NDArray[Any]]
+"""A message's lists as arrays, by key."""
 
 
 class RefusedError(Exception):
@@ -44,6 +49,11 @@ def clock_fault(time: int, now: float, limits: Limits) -> str | None:
             f"{shown} is over {ahead} in the future (limits.future); check the sender's clock and time zone"
         )
     return None
+
+
+def _array(given: Sequence[Any] | NDArray[Any], dtype: type) -> NDArray[Any]:
+    """Return a new array, which the caller may write to."""
+    return given.astype(dtype) if isinstance(given, np.ndarray) else np.fromiter(given, dtype, len(given))
 
 
 class MessageRows:
@@ -83,10 +93,12 @@ class MessageRows:
     def mark(self, row: int, cause: str) -> None:
         self._bad.setdefault(row, cause)
 
-    def times(self, key: str, given: list[Any], ahead: str) -> Times:
+    def times(self, key: str, given: list[Any] | Times, ahead: str) -> Times:
         """Unix seconds. `ahead` names the limit on how far in the future they may be."""
         try:
-            time = np.fromiter(_WHOLE_SECONDS.validate_python(given), np.int64, len(given))
+            time = _array(
+                given if isinstance(given, np.ndarray) else _WHOLE_SECONDS.validate_python(given), np.int64
+            )
         except (ValidationError, OverflowError):
             time = np.array([self._seconds(key, row, value) for row, value in enumerate(given)], np.int64)
         past, future = self.limits.past, getattr(self.limits, ahead)
@@ -107,15 +119,15 @@ class MessageRows:
             self.mark(0, f"{key}: {fault}")
         return time
 
-    def values(self, key: str, given: list[float | None]) -> Floats:
+    def values(self, key: str, given: Sequence[float | None] | Floats) -> Floats:
         self.check_length(key, given)
-        values = np.fromiter(given, np.float64, len(given))
+        values = _array(given, np.float64)
         if (endless := np.isinf(values)).any():
             values[endless] = np.nan
             self.drop(key, "should be a finite number")
         return values
 
-    def check_length(self, key: str, given: list[Any]) -> None:
+    def check_length(self, key: str, given: Sized) -> None:
         if len(given) != self.count:
             raise RefusedError(f"{key} has {len(given)} values, but time has {self.count}")
 

@@ -9,12 +9,13 @@ import numpy as np
 
 from ...analytics.arrays import DAY_S, Ints, Times
 from ...analytics.energy.loads import BUILT_IN_LOADS, Load
-from ...analytics.local_time import hour_of_day, month_of_year
+from ...analytics.local_time import hour_of_day, local_seconds, month_of_year
 from ...analytics.readings.quantities import POWER, WIND
 from ...config.assumptions import POWER_KEYS
 from ...config.problems import UsageError, did_you_mean
 from ...config.remarks import Remark
 from ...store.reader import Reader
+from ...store.tables.summaries import USEFUL_AT_WH
 from .remarks import site_remarks
 from .selection import Selection, StoredSite, site_periods
 
@@ -96,11 +97,12 @@ class StartCounter:
         self, loads: list[str], levels: list[float], by_hour: bool
     ) -> dict[tuple[str, str], Ints]:
         """Return by site and load the decided starts, then the useful ones at each level."""
-        useful = [f"required_wh <= '{level + ROUNDING_WH!r}'::DOUBLE" for level in levels]
         names = sorted(set(loads))
-        return self._query(
-            "starts", "load", f"load IN ({', '.join('?' * len(names)) or 'NULL'})", useful, names, by_hour
-        )
+        of_loads = f"load IN ({', '.join('?' * len(names)) or 'NULL'})"
+        if not (by_hour or self._by) and (counts := self._daily_counts(of_loads, names, levels)):
+            return counts
+        useful = [f"required_wh <= '{level + ROUNDING_WH!r}'::DOUBLE" for level in levels]
+        return self._query("starts", "load", of_loads, useful, names, by_hour)
 
     def starts(self, site: StoredSite, load: Load, levels: list[float]) -> Ints:
         """Return the counts of `stored_starts` for a load that the site was not set to judge."""
@@ -113,6 +115,35 @@ class StartCounter:
         chosen = [slice(None), *(is_useful(required, level) for level in levels)]
         cells = self._cells(time)
         return np.stack([np.bincount(cells[some], minlength=13 * 24).reshape(13, 24) for some in chosen], -1)
+
+    def _daily_counts(
+        self, of_loads: str, names: list[str], levels: list[float]
+    ) -> dict[tuple[str, str], Ints] | None:
+        """Return `stored_starts` as sums of `start_days`, which is far quicker, or None if that cannot tell.
+
+        It can for its own battery sizes, in a period of whole days. An older store may lack it.
+        """
+        sides = np.array([side for side in (self._selection.start, self._selection.end) if side is not None])
+        zones = {site.config.zone for site in self.sites}
+        if not USEFUL_AT_WH.keys() >= set(levels) or any(
+            (local_seconds(sides, z) % DAY_S).any() for z in zones
+        ):
+            return None
+        columns = ["decided", *(USEFUL_AT_WH[int(level)] for level in levels)]
+        found = self._reader.records(
+            f"""SELECT site, load, [{", ".join(f"sum({name})::BIGINT" for name in columns)}] AS counts
+                FROM starts_series
+                LEFT JOIN (FROM start_days WHERE {self._selection.where_time}) USING (site, load)
+                WHERE {self.selection.where_site} AND {of_loads} GROUP BY site, load""",
+            names,
+        )
+        result = _counts_by_site(len(columns))
+        for row in found:
+            if row["counts"][0] is not None:
+                result[row["site"], row["load"]][0, 0] = row["counts"]
+            elif row["site"] in self.measured:
+                return None
+        return result
 
     def _steps(self, step_s: int, start: int, end: int) -> Ints:
         time = np.arange(start // step_s + 1, end // step_s + 1) * step_s
@@ -144,7 +175,11 @@ class StartCounter:
             parameters,
         )
         site, name, month_of, hour_of, *columns = found.values()
-        result: dict[tuple[str, str], Ints] = defaultdict(lambda: np.zeros((13, 24, len(columns)), np.int64))
+        result = _counts_by_site(len(columns))
         for row, values in enumerate(np.stack(columns, -1)):
             result[site[row], name[row]][month_of[row], hour_of[row]] = values
         return result
+
+
+def _counts_by_site(columns: int) -> dict[tuple[str, str], Ints]:
+    return defaultdict(lambda: np.zeros((13, 24, columns), np.int64))

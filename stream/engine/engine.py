@@ -173,14 +173,17 @@ class Transaction:
             site.live = site.changes.live and (site.reached or 0) >= oldest_live
         return sites
 
-    def commit(self, save_backlog: bool = False) -> None:
-        """Write the sites and the notes to the store. The transaction is then empty again."""
+    def commit(self, save_backlog: bool = False, wait: bool = True) -> None:
+        """Write the sites and the notes to the store. The transaction is then empty again.
+
+        `Database.commit` says what it means not to `wait`.
+        """
         engine = self._engine
         for id, site in self.sites.items():
             is_owed = id in engine.sites and (id in engine.set_aside or site.facts.waits_for_members)
             if OWED + id in engine.store.notes and not is_owed:
                 engine.store.set_note(OWED + id, None)
-        engine.store.commit([*self.sites, *self._markets], save_backlog)
+        engine.store.commit([*self.sites, *self._markets], save_backlog, wait)
         for prices in self._markets.values():
             prices.series.forget_before(int(time.time()) - _LATE_S)
         self._markets = {}

@@ -105,15 +105,11 @@ def _run_stages(sites: Sequence[Site]) -> Work[None]:
 
 
 def _due(stage: Stage, sites: Sequence[Site]) -> dict[Site, Changed]:
-    due = {}
+    due, reads, is_for_groups = {}, frozenset(stage.reads), stage not in _FROM_READINGS
     for site in sites:
         since = site.changes.since
-        if site.is_group and stage in _FROM_READINGS:
-            continue
-        if (changed := {table: since[table] for table in stage.reads if table in since}) and stage.is_on(
-            site
-        ):
-            due[site] = changed
+        if not reads.isdisjoint(since) and (is_for_groups or not site.is_group) and stage.is_on(site):
+            due[site] = {table: since[table] for table in stage.reads if table in since}
     return due
 
 

@@ -150,6 +150,8 @@ class Site:
         if self.is_group:
             self.step_s = facts.members_step_s or STEP_S
         self.turbine = self.turbine_of(config)
+        self.assumed = assumed_keys(config, facts, self.metered)
+        """The settings that its results rest on, and that nobody gave."""
 
     @property
     def coordinates(self) -> tuple[float, float] | None:
@@ -159,11 +161,6 @@ class Site:
     def has_household(self) -> bool:
         """Whether a battery, a demand and loads mean anything at the site."""
         return has_household(self.config, self.facts, self.metered)
-
-    @property
-    def assumed(self) -> tuple[str, ...]:
-        """The settings that its results rest on, and that nobody gave."""
-        return assumed_keys(self.config, self.facts, self.metered)
 
     @property
     def rated_w(self) -> float | None:

@@ -16,7 +16,7 @@ from ...ingest.batches import Batch, Prices
 from ...ingest.files import FileOptions, read_file
 from ...ingest.files.batching.overlaps import FileBatches, Overlap
 from ...ingest.mqtt.decoding import decode
-from ...ingest.mqtt.encoding import encode
+from ...ingest.mqtt.encoding import encode_lightly
 from ...ingest.mqtt.messages import QueryMessage
 from ...store import parquet
 from ...store.series import MemoryStore
@@ -63,8 +63,10 @@ class Job:
             sites, digest = set(), hashlib.sha256()
             for batch in reading:
                 sites.add(batch.site)
-                for part in encode(batch, self.settings.limits):
+                for part in encode_lightly(batch, self.settings.limits):
                     digest.update(part.body)
+                    for column in (part.columns or {}).values():
+                        digest.update(column.tobytes())
         except TuuliError as error:
             return error
         said = [reading.summary.describe(), *(f"  warning: {text}" for text in reading.summary.warnings)]
@@ -143,8 +145,8 @@ class Job:
         """Merge the batches into the site's inputs, and return the refusals."""
         refusals, limits = [], self.settings.limits
         # Through the message schema, so that the same rows are taken and refused as over MQTT.
-        for part in (part for batch in batches for part in encode(batch, limits)):
-            decoded = decode(part.topic, part.body, limits, time.time())
+        for part in (part for batch in batches for part in encode_lightly(batch, limits)):
+            decoded = decode(part.topic, part.body, limits, time.time(), part.columns)
             refusals += [f"{site.id}: {decoded.refusal}"] if decoded.refusal else []
             if decoded.content and not isinstance(decoded.content, QueryMessage | Prices):
                 merge(site, decoded.content)

@@ -8,6 +8,7 @@ from functools import cached_property
 from ...config.limits import Limits
 from ...ingest.mqtt.decoding import Decoded, decode
 from ...ingest.mqtt.link import Received
+from ...ingest.mqtt.rows import Columns
 from .clock.system import steady_s
 
 _LIVE_BYTES, _LARGE_BYTES = 2500, 100_000
@@ -20,9 +21,14 @@ class Arrival:
     """A queued message. A large one is decoded at once, on another thread, while earlier ones commit."""
 
     def __init__(
-        self, message: Received, limits: Limits, is_queued: bool = False, arrived: float | None = None
+        self,
+        message: Received,
+        limits: Limits,
+        is_queued: bool = False,
+        arrived: float | None = None,
+        columns: Columns | None = None,
     ) -> None:
-        self.message, self._limits = message, limits
+        self.message, self._limits, self._columns = message, limits, columns
         self.is_queued = is_queued
         """Whether the broker may have kept it while the service was away."""
         self.is_committed = False
@@ -35,7 +41,8 @@ class Arrival:
         """Whether it comes from `EarlyMessages`, to be judged again."""
         self.note: str | None = None
         """The store's note that holds it, if there is one."""
-        self.size = len(message.payload) + _OVERHEAD_BYTES
+        self.content_bytes = len(message.payload) + sum(column.nbytes for column in (columns or {}).values())
+        self.size = self.content_bytes + _OVERHEAD_BYTES
         self._decoding = _DECODER.submit(self._decode) if self.size > _LARGE_BYTES else None
 
     @property
@@ -57,8 +64,8 @@ class Arrival:
         # Setting `past` would also admit the times of a sender's clock that is not set.
         keys = {"future", "forecast_future", *({"past"} & self._limits.model_fields_set)}
         limits = self._limits.model_copy(update=dict.fromkeys(keys, _ANY_TIME))
-        return decode(self.message.topic, self.message.payload, limits, self.judged_at)
+        return decode(self.message.topic, self.message.payload, limits, self.judged_at, self._columns)
 
     def _decode(self) -> Decoded:
         self.judged_at = time.time() - (steady_s() - self.arrived)
-        return decode(self.message.topic, self.message.payload, self._limits, self.judged_at)
+        return decode(self.message.topic, self.message.payload, self._limits, self.judged_at, self._columns)

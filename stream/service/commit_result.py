@@ -1,5 +1,6 @@
 """What the worker hands to the event loop after a commit."""
 
+from concurrent.futures import Future
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -29,3 +30,5 @@ class CommitResult:
     rows: int = 0
     messages: int = 0
     seconds: float = 0.0
+    writing: Future[None] | None = None
+    """If the commit is still being written, nothing of this may be published before that has ended well."""

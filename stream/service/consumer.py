@@ -17,6 +17,7 @@ from ...ingest.mqtt.decoding import site_of
 from ...ingest.mqtt.link import BrokerError, Link, Outgoing, Received, connect
 from ...ingest.mqtt.reconnecting import Reconnector
 from ...ingest.mqtt.redeliveries import Redeliveries
+from ...ingest.mqtt.rows import Columns
 from .arrival import Arrival
 from .clock.own_clock import BACKLOG_S
 
@@ -54,6 +55,7 @@ class Consumer:
         self._link: Link | None = None
         self._subscribed_at = 0.0
         self._queue: deque[tuple[Link | None, Arrival]] = deque()
+        self._being_written: list[tuple[Link | None, Arrival]] = []
         self._redeliveries = Redeliveries(_RECOGNISED_BYTES)
         self._queued_bytes = 0
         self._arrived = asyncio.Event()
@@ -73,7 +75,7 @@ class Consumer:
 
     @property
     def is_idle(self) -> bool:
-        return not self._queue
+        return not (self._queue or self._being_written)
 
     async def next_group(self, wait_s: float) -> list[Arrival]:
         """Return the first messages of the queue. They stay there until they are acknowledged."""
@@ -96,13 +98,20 @@ class Consumer:
             ):
                 break
             group.append(arrival)
-            size += len(arrival.message.payload) + _HANDLING_BYTES
+            size += arrival.content_bytes + _HANDLING_BYTES
         return group
 
     def put_first(self, arrivals: list[Arrival]) -> None:
         """Queue messages that have been acknowledged already, ahead of the others."""
         self._queue.extendleft((None, arrival) for arrival in reversed(arrivals))
         self._queued_bytes += sum(arrival.size for arrival in arrivals)
+
+    def take_over(self, message: Outgoing, columns: Columns | None) -> None:
+        """Queue a message from a sender in this process, which has not gone through the broker."""
+        received = self._rerouted(Received(message.topic, message.payload, mid=0, qos=0, retained=False))
+        self._queue.append((None, arrival := Arrival(received, self._limits, columns=columns)))
+        self._queued_bytes += arrival.size
+        self._arrived.set()
 
     async def take_settings(self, limits: Limits, watched: dict[str, Callable[[bytes], None]]) -> None:
         new_topics, self._limits, self.watched = watched.keys() - self.watched, limits, watched
@@ -134,8 +143,22 @@ class Consumer:
 
     def acknowledge(self, count: int) -> None:
         """Acknowledge the first messages of the queue, which must be committed, and remove them."""
-        for _ in range(count):
-            link, arrival = self._queue.popleft()
+        self._acknowledge([self._queue.popleft() for _ in range(count)])
+
+    def set_aside(self, count: int) -> None:
+        """Take the first messages out of the queue while their commit is written. Then call `settle`."""
+        self._being_written = [self._queue.popleft() for _ in range(count)]
+
+    def settle(self, is_committed: bool) -> None:
+        """Acknowledge the messages that were set aside, or else put them first in the queue again."""
+        messages, self._being_written = self._being_written, []
+        if is_committed:
+            self._acknowledge(messages)
+        else:
+            self._queue.extendleft(reversed(messages))
+
+    def _acknowledge(self, messages: list[tuple[Link | None, Arrival]]) -> None:
+        for link, arrival in messages:
             self._queued_bytes -= arrival.size
             if link:
                 self._redeliveries.acknowledge(link, arrival.message)

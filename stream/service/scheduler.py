@@ -38,6 +38,7 @@ StartJob = Callable[[Worker, Transaction], Work[CommitResult]]
 """Returns the steps of a job, which end with the transaction's commit."""
 
 _TICK_S = 0.25
+_NEXT_GROUP_S = 0.05
 _SLICE_S = 0.3
 _BACKGROUND_PAUSE_S = 60
 
@@ -65,6 +66,8 @@ class Scheduler:
         self._on_commit, self._temporary = on_commit, temporary
         self._unfinished_jobs: list[Work[CommitResult]] = []
         self._admin_requests: deque[tuple[str, threading.Event]] = deque()
+        self._unwritten: CommitResult | None = None
+        """The result of a commit that is still being written. The consumer has set its messages aside."""
         self._must_announce_all = False
         self._suspects = 0
         """How many messages are left of a group that failed. They go one by one, to find the cause."""
@@ -84,9 +87,12 @@ class Scheduler:
             await self._on_thread(warm_up, engine.settings, engine.configs)
         self.has_started = True
         while True:
-            self._consumer.put_first(self._early.take_due())
-            group = await self._consumer.next_group(0 if self._has_background_work else _TICK_S)
             try:
+                if self._unwritten and not self.worker:
+                    await self._requeue_failed_write()
+                self._consumer.put_first(self._early.take_due())
+                wait_s = 0 if self._has_background_work else _NEXT_GROUP_S if self._unwritten else _TICK_S
+                group = await self._consumer.next_group(wait_s)
                 if batch := self._collector.take():
                     await self._commit_samples(batch)
                 if self._admin_requests:
@@ -180,7 +186,10 @@ class Scheduler:
             return
         if not is_alone:
             self._background_problem = None
-        self._acknowledge(len(group))
+        if self._unwritten:
+            self._consumer.set_aside(len(group))
+        else:
+            self._acknowledge(len(group))
 
     async def _find_cause(self, group: list[Arrival], error: Exception, was_alone: bool) -> None:
         """Narrow a failure down. A message is refused only if it fails alone, where all else is sound."""
@@ -357,12 +366,39 @@ class Scheduler:
                 await self._run_job(start, may_pause=False, messages=messages)
                 return
         self._unfinished_jobs.pop()
+        await self._await_write()
+        result.messages, result.seconds = messages, time.monotonic() - started
+        if result.writing:
+            self._unwritten = result
+        else:
+            self._publish(result)
+
+    async def _await_write(self) -> None:
+        """Publish and acknowledge the commit that was being written, or raise CommitError if it failed."""
+        if (result := self._unwritten) and result.writing:
+            try:
+                await asyncio.shield(asyncio.wrap_future(result.writing))
+            except Exception as error:
+                raise error if isinstance(error, CommitError) else CommitError(_reason(error)) from None
+            self._unwritten = None
+            self._publish(result)
+            self._consumer.settle(is_committed=True)
+
+    async def _requeue_failed_write(self) -> None:
+        """Put the messages of a failed write first in the queue. No group may have been taken from it."""
+        try:
+            await self._await_write()
+        except CommitError:
+            assert self._unwritten
+            self._suspects, self._unwritten = self._unwritten.messages, None
+            self._consumer.settle(is_committed=False)
+
+    def _publish(self, result: CommitResult) -> None:
         if result.rows or result.changed:
             self._consumer.worked_at = time.monotonic()
         if self.store_problem:
             log.info("The store can be written again.")
             self.store_problem = None
-        result.messages, result.seconds = messages, time.monotonic() - started
         self._consumer.publish(result.replies, result.retained)
         self._on_commit(result)
 
@@ -386,6 +422,9 @@ class Scheduler:
         self.worker, self._unfinished_jobs = None, []
 
     async def _ready_worker(self) -> Worker:
+        if not self.worker:
+            # No later work may be committed ahead of the messages of a write that has failed.
+            await self._await_write()
         self.worker = self.worker or await self._on_thread(self._reopen)
         return self.worker
 

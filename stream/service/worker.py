@@ -30,6 +30,7 @@ from .sample_buffer import SampleBatch
 
 _CLOCK_EVERY_S = 0.2
 _SAVE_BACKLOG_EVERY_S = 5
+_OVERLAPPED_ROWS = 20_000
 _STAMP_EVERY_S, _STAMP_IF_IDLE_S = 120, 3600
 
 
@@ -60,7 +61,10 @@ class Worker:
     def commit_group(
         self, transaction: Transaction, group: list[Arrival], listening_s: float, announce_all: bool
     ) -> Work[CommitResult]:
-        """Commit the messages, with whatever the wall clock has made due."""
+        """Commit the messages, with whatever the wall clock has made due.
+
+        Much history is still being written when this returns, so that the next group is computed meanwhile.
+        """
         result = CommitResult()
         if announce_all:
             result.retained += cleanup.clearing_messages(self.engine)
@@ -68,11 +72,14 @@ class Worker:
         accepted = self._accept_messages(transaction, group, result)
         self._early.hold_refused_if_doubted(self._store)
         yield from self._recompute(transaction, result)
+        alerted = any(site.live for site in transaction.sites.values())
         if is_clock_due := time.monotonic() - self._clock_checked_at > _CLOCK_EVERY_S:
-            yield from self._check_clock(transaction, listening_s, result)
+            alerted |= yield from self._check_clock(transaction, listening_s, result)
         if save_backlog := time.monotonic() - self._backlog_saved_at > _SAVE_BACKLOG_EVERY_S:
             self._backlog_saved_at = time.monotonic()
-        self._commit(transaction, result, save_backlog)
+        # Notifications and the answers to queries are taken from what has been committed.
+        wait = alerted or result.rows < _OVERLAPPED_ROWS or any(decoded.content for _, decoded in accepted)
+        self._commit(transaction, result, save_backlog, wait)
 
         if is_clock_due:
             self._notifier.collect(self._store)
@@ -134,9 +141,12 @@ class Worker:
         self._stamp(after_s=0)
         self._store.commit([], save_backlog=True)
 
-    def _commit(self, transaction: Transaction, result: CommitResult, save_backlog: bool = False) -> None:
+    def _commit(
+        self, transaction: Transaction, result: CommitResult, save_backlog: bool = False, wait: bool = True
+    ) -> None:
         result.stamp = self._stamp(_STAMP_EVERY_S if result.changed else _STAMP_IF_IDLE_S)
-        transaction.commit(save_backlog)
+        transaction.commit(save_backlog, wait)
+        result.writing = self._store.writing
 
     def _stamp(self, after_s: float) -> str | None:
         """Note the time with the next commit, if it was last noted that long ago. Return the note."""
@@ -210,8 +220,11 @@ class Worker:
                 result.changed = True
                 self._announcer.announce(site, result, only_changed=True)
 
-    def _check_clock(self, transaction: Transaction, listening_s: float, result: CommitResult) -> Work[None]:
-        """Act on what changes without any message: delivered notifications, expiries and silence."""
+    def _check_clock(self, transaction: Transaction, listening_s: float, result: CommitResult) -> Work[bool]:
+        """Act on what changes without any message: delivered notifications, expiries and silence.
+
+        Return whether a site has fallen silent.
+        """
         self._clock_checked_at = time.monotonic()
         self._notifier.strike_off(self._store)
         self._announcer.announce_live_warnings(result)
@@ -229,3 +242,4 @@ class Worker:
             transaction.add(site)
         if silent:
             yield from transaction.recompute()
+        return bool(silent)

@@ -24,6 +24,16 @@ def store(tmp_path_factory):
     return fill(tmp_path_factory.mktemp("atlas"), batches, settings=f"timezone = '{ZONE}'")
 
 
+@pytest.mark.parametrize("period", [PERIOD, (), ("--from", "2021-03-01T05:00"), ("--from", "2021-04-20")])
+def test_a_summary_from_the_daily_counts_equals_one_from_the_starts(store, period):
+    def summary(sizes):
+        found = rows("atlas", "--summary", "--capacity-wh", sizes, "--store", store, *period)
+        return [row for row in found if row["capacity_wh"] != 777]
+
+    # No daily count is kept for 777 Wh, so asking for it has every start read.
+    assert summary("0,500,2000") == summary("0,500,777,2000") != []
+
+
 @pytest.mark.parametrize("by", ["hour", "month"])
 def test_groups_follow_local_time_as_pandas_has_it(store, by):
     starts = pd.DataFrame(rows("export", "starts", "--store", store, "--site", "roof", *PERIOD))

@@ -35,7 +35,7 @@ class MemoryDatabase(MemoryStore):
     def load_recent(self, back_s):
         """Series read their rows when they need them."""
 
-    def commit(self, sites, save_backlog=False):
+    def commit(self, sites, save_backlog=False, wait=True):
         for series in (series for site in sites for series in self.series_of(site)):
             if series.patches:
                 rows = series.set_aside().rows_between(series, BEGINNING, -BEGINNING)

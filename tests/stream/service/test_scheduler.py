@@ -7,6 +7,8 @@ import math
 import threading
 from concurrent.futures import ThreadPoolExecutor
 
+import duckdb
+import numpy as np
 import pytest
 
 from support.clients import Client
@@ -15,6 +17,7 @@ from support.servers import eventually
 from support.stores import T0, assert_same, contents, fill, settings_of, wind
 from tuuli.cli.running import run_async
 from tuuli.ingest.mqtt.link import Link
+from tuuli.store.database import Database
 from tuuli.store.tables import OBSERVATIONS
 from tuuli.stream.engine import pipeline
 from tuuli.stream.engine.stage import Stage, from_earliest_change
@@ -336,3 +339,38 @@ def test_messages_that_overfill_the_queue_are_not_sent_again_without_end(serve, 
         eventually(running.service.problems)
         fit.may_end.set()
         eventually(lambda: len(running.stored()) == 13 and not running.service.problems())
+
+
+@pytest.mark.parametrize("failure", [None, duckdb.IOException("no space"), ZeroDivisionError("a bug")])
+def test_history_is_acknowledged_only_once_written_though_the_next_is_computed_meanwhile(
+    serve, fit, tmp_path, monkeypatch, failure
+):
+    speeds, write, failures = np.arange(21_000) % 13 + 0.5, Database._write, [failure]
+    is_writing = threading.Event()
+
+    def held_write(*given):
+        if threading.current_thread().name.startswith("writer") and failures:
+            is_writing.set()
+            assert fit.has_begun.wait(60)
+            fit.may_end.set()
+            if error := failures.pop():
+                raise error
+        write(*given)
+
+    monkeypatch.setattr(Database, "_write", held_write)
+    acknowledged = []
+
+    def note(running, message):
+        site = message.topic.split("/")[2]
+        acknowledged.append((site, any(stored == site for stored, _ in running.stored())))
+
+    monkeypatch.setattr(Running, "note_acknowledgement", note)
+    with serve() as running:
+        batches = [wind(speeds, site=site) for site in ("first", "slow")]
+        for batch in batches:
+            history = {"time": batch.time.tolist(), "wind_speed_ms": speeds.tolist(), "replayed": True}
+            running.client.publish(f"tuuli/in/{batch.site}/observation", history)
+            assert is_writing.wait(60)
+        eventually(lambda: len(acknowledged) == 2, what=lambda: acknowledged)
+    assert acknowledged == [("first", True), ("slow", True)]
+    assert_same(contents(tmp_path / "store"), contents(fill(tmp_path / "whole", batches)))
