@@ -12,6 +12,7 @@ from .stages import (
     ahead,
     alerts,
     balance,
+    bids,
     checks,
     cross_checks,
     errors,
@@ -24,6 +25,7 @@ from .stages import (
     learned_at_gate,
     lost_steps,
     marks,
+    money,
     neighbours,
     outlook,
     remarks,
@@ -54,6 +56,8 @@ STAGES = (
     outlook.STAGE,
     ahead.STAGE,
     track_record.STAGE,
+    bids.STAGE,
+    money.STAGE,
     alerts.STAGE,
 )
 """The order of the work."""

@@ -59,7 +59,9 @@ def update(site: Site, changed: Changed) -> Work[None]:
 
     of_all = day_of(earliest(changed.get(PRICES), changed.get(POWER_CURVES)), days_later=1)
     sources = {series.tags[1]: series for series in site.all_series(FORECASTS)}
-    firsts = {model: earliest(of_all, day_of(site.changes.forecasts.get(model))) for model in sources}
+    # Where all is recomputed from some time on, the changes name no model.
+    forecasts = site.changes.forecasts or dict.fromkeys(sources, changed.get(FORECASTS))
+    firsts = {model: earliest(of_all, day_of(forecasts.get(model))) for model in sources}
     if site.config.learn and DAY_AHEAD in site.config.horizons:
         firsts[LEARNED] = earliest(of_all, day_of(_learned_change(site, changed), days_later=1))
     costs = _PastCosts(site)
