@@ -1,4 +1,4 @@
-"""The 165 stations of 2021 over MQTT into the store, and the atlas from it."""
+"""The 165 stations of 2021 into the store, directly and through Mosquitto, and the atlas from it."""
 
 import json
 import math
@@ -12,7 +12,8 @@ from measuring import DATA, median_run, run, scratch, verdict
 from plain_script import TABLES
 
 import tuuli
-from support.commands import TUULI
+from support.commands import TUULI, Serve
+from support.servers import Mosquitto
 
 ROUNDS = 3
 YEAR = "--from", "2021", "--to", "2022", "--basis", "period", "--summary", "--format", "json"
@@ -23,6 +24,17 @@ def read_csv_s(paths: list[Path]) -> float:
     for path in paths:
         pd.read_csv(path)
     return time.perf_counter() - started
+
+
+def through_mosquitto(folder: Path, paths: list[Path]) -> tuple[float, float]:
+    """Return the seconds of a replay to a running service, and those of `read_csv` just before."""
+    folder.mkdir()
+    with Mosquitto(folder) as broker, Serve(folder, broker=broker) as service:
+        pandas_s, options = (
+            read_csv_s(paths),
+            ("--stations", DATA / "fmi-stations.csv", "--store", service.store),
+        )
+        return run(TUULI, "replay", DATA / "fmi-2021", *options).seconds, pandas_s
 
 
 def main() -> None:
@@ -38,11 +50,15 @@ def main() -> None:
         rows = int(replay.output.splitlines()[-1].split()[1].replace(",", ""))
         print(f"replay of {rows:,} observations: {replay.seconds:.1f} s; pandas.read_csv: {pandas_s:.2f} s")
         verdict(
-            "times as long", statistics.median(ours.seconds / theirs for theirs, ours in rounds), at_most=5
+            "times as long", statistics.median(ours.seconds / theirs for theirs, ours in rounds), at_most=4.5
         )
         verdict("peak MB", max(ours.peak_mb for _, ours in rounds), at_most=1000)
         largest = max(path.stat().st_size for path in folder.glob("store-*/tuuli.duckdb"))
         verdict("bytes an observation", largest / rows, at_most=60)
+
+        sent = sorted(through_mosquitto(folder / f"service-{n}", paths) for n in range(ROUNDS))
+        print(f"through Mosquitto, to a running service: {sent[ROUNDS // 2][0]:.1f} s")
+        verdict("times as long", statistics.median(ours / theirs for ours, theirs in sent), at_most=6)
 
         Path("unchecked.toml").write_text("defaults.checks = false")
         unchecked = [
@@ -71,7 +87,7 @@ def main() -> None:
 
         six = median_run(*atlas, "--load", "dishwasher", "--capacity-wh", "200,500,800,1000,1500,2000")
         print(f"atlas for six capacities from the store, as a whole process: {six.seconds:.2f} s")
-        verdict("times as fast as the script", script.seconds / six.seconds, at_least=30)
+        verdict("times as fast as the script", script.seconds / six.seconds, at_least=40)
 
         batch = run(TUULI, "batch", DATA / "fmi-2021", "--out", "parquet")
         size = sum(path.stat().st_size for path in folder.glob("parquet/**/*.parquet"))
