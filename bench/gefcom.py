@@ -7,6 +7,7 @@ chosen on.
 
 import argparse
 import io
+import os
 import time
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
@@ -28,22 +29,32 @@ def main() -> None:
     table = pd.read_csv(DATA / "gefcom2014/gefcom2014_wind.csv.gz", parse_dates=["TIMESTAMP"])
     table = table[table["TIMESTAMP"] <= f"{year + 1}-01-01"]
     months = pd.date_range("2013-01" if year == 2013 else "2012-08", f"{year}-12", freq="MS")
-    for others, target in ((True, 0.0374), (False, 0.0390)):
+    for others, target in ((True, 0.0370), (False, 0.0390)):
         print(
             "With the other zones' wind as further models" if others else "With a zone's own forecasts alone"
         )
         with scratch():
             write_files(table, others)
-            started = time.perf_counter()
+            started, before = time.perf_counter(), os.times()
             replay = run(TUULI, "replay", "power.csv", "weather.parquet")
             scores = score(table, months)
             minutes = (time.perf_counter() - started) / 60
+            processor_s = sum(os.times()[2:4]) - sum(before[2:4])
         print(f"  RMSE of the mean: {scores['error'].mean() ** 0.5:.4f}; replay {replay.seconds:.0f} s")
+        print(f"  {scores['below'].mean():.1%} below P10 and {scores['above'].mean():.1%} above P90")
         verdict(
             "pinball loss, thousandths", 1000 * scores.groupby("month")["loss"].mean().mean(), 1000 * target
         )
-        verdict("inside P10 to P90, %", 100 * scores["inside"].mean(), at_most=84, at_least=78)
+        verdict(
+            "inside P10 to P90, %",
+            100 * (~scores["below"] & ~scores["above"]).mean(),
+            at_most=84,
+            at_least=78,
+        )
         verdict("minutes", minutes, at_most=10)
+        verdict(
+            "minutes of processor time, which a busy machine adds little to", processor_s / 60, at_most=10
+        )
         verdict("peak memory, MB", replay.peak_mb, at_most=2000)
 
 
@@ -97,7 +108,8 @@ def score(table: pd.DataFrame, months: pd.DatetimeIndex) -> pd.DataFrame:
         {
             "month": both["month"],
             "loss": np.maximum(LEVELS * error, (LEVELS - 1) * error).mean(axis=1),
-            "inside": (error[:, 9] >= 0) & (error[:, 89] <= 0),
+            "below": error[:, 9] < 0,
+            "above": error[:, 89] > 0,
             "error": (both["actual"] - both["power_w"] / 1e6) ** 2,
         }
     )

@@ -41,6 +41,13 @@ class Weather(dict[str, Source]):
     def power_w(self) -> list[Forecast]:
         return [source.forecast for source in self.values() if not source.is_wind]
 
+    def issue_times(self, first: int, last: int) -> Times:
+        """Return the ascending issue times of the runs that bear on any moment from `first` to `last`."""
+        span = [first - WIDEST_GAP_S, last + WIDEST_GAP_S + 1]
+        forecasts = (one for source in self.values() for one in (source.forecast, *source.direction))
+        issued = (one.issued[slice(*one.time.searchsorted(span))] for one in forecasts)
+        return np.unique(np.concatenate((np.zeros(0, np.int64), *issued)))
+
 
 def forecast_at(forecasts: Sequence[Forecast], asked: Times, moment: Times) -> Floats:
     """The mean of the models that speak of each moment, each from its newest issue by `asked`; else NaN."""

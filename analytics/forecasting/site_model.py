@@ -69,6 +69,17 @@ class SiteModel:
 
     def quantiles(self, weather: Weather, asked: Times, end: Times) -> Floats:
         """A row for each hour, with a column for each of LEVELS; NaN where no main source speaks of it."""
+        if not len(end):
+            return np.zeros((0, len(LEVELS)))
+        # Until the next run is issued, an hour's answer stays the same. So it is worked out only once.
+        first, last = int(end.min()), int(end.max())
+        runs_known = weather.issue_times(first - REACH_S, last + REACH_S).searchsorted(asked, side="right")
+        _, own, place = np.unique(
+            runs_known * (last - first + 1) + (end - first), return_index=True, return_inverse=True
+        )
+        return self._quantiles(weather, asked[own], end[own])[place]
+
+    def _quantiles(self, weather: Weather, asked: Times, end: Times) -> Floats:
         blocks = {name: describe(weather[name], asked, end) for name in self.sources if name in weather}
         main = [name for name, (_, _, is_main) in self.sources.items() if is_main]
         speaking = np.zeros(len(end), np.int64)

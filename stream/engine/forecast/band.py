@@ -11,6 +11,7 @@ from .checkpoints import Checkpoints
 from .features import HorizonCases, WeatherFeatures
 
 _P10_P50_P90 = np.array([spread.LOW, spread.MEDIAN, spread.HIGH])
+_USUAL, _FITTED = "usual width", "network width"  # as the stored checkpoints name them
 
 
 def learn(
@@ -18,7 +19,7 @@ def learn(
 ) -> Floats:
     """Learn the widths from the means of `blend.learn`, and return each new case's P10, P50 and P90."""
     weather = cases.weather or WeatherFeatures.unknown(len(cases.end))
-    network_w, is_informed = (
+    fitted_w, is_informed = (
         weather.shape_w[:, _P10_P50_P90],
         np.asarray(~np.isnan(weather.features).any(axis=1)),
     )
@@ -27,11 +28,11 @@ def learn(
         usual_w = spread.usual_shape(
             mean_w, cases.top_w[part], cases.horizon_s, is_informed[part], _P10_P50_P90
         )
-        return np.where(np.isnan(network_w[part]), usual_w, network_w[part])
+        return np.where(np.isnan(fitted_w[part]), usual_w, fitted_w[part])
 
-    has_network, width = ~np.isnan(network_w[:, 0]), np.ones((len(mean_w), 2))
+    has_fit, width = ~np.isnan(fitted_w[:, 0]), np.ones((len(mean_w), 2))
     expected_shape_w = shape_w(expected_w, slice(None))
-    for name, own in (("usual width", ~has_network), ("network width", has_network)):
+    for name, own in ((_USUAL, ~has_fit), (_FITTED, has_fit)):
         if own.any():
             bands = _bands(cases, expected_w, expected_shape_w, np.where(own, cases.actual_w, np.nan))
             width = np.where(own[new, None], checkpoints.widths(name, bands, cases.issued[new]), width)
@@ -39,18 +40,16 @@ def learn(
 
 
 def learn_far_width(cases: HorizonCases, checkpoints: Checkpoints) -> None:
-    """Learn the width of the networks' own band. Past 24 hours they forecast alone."""
+    """Learn the widths of the fit's own band. Past 24 hours the fit forecasts alone."""
     if weather := cases.weather:
         bands = _bands(cases, weather.mean_w, weather.shape_w[:, _P10_P50_P90], cases.actual_w)
         checkpoints.widths("far width", bands, cases.issued[:0])
 
 
-def widths(checkpoints: Checkpoints, step: Times, issue: Ints, has_network: Flags) -> Floats:
+def widths(checkpoints: Checkpoints, step: Times, issue: Ints, has_fit: Flags) -> Floats:
     """Return the band's lower and upper width for each row, as learned before its `step[issue]`."""
-    usual, network = (
-        checkpoints.widths_before(f"{name} width", step)[issue] for name in ("usual", "network")
-    )
-    return np.where(has_network[:, None], network, usual)
+    usual, fitted = (checkpoints.widths_before(name, step)[issue] for name in (_USUAL, _FITTED))
+    return np.where(has_fit[:, None], fitted, usual)
 
 
 def _bands(cases: HorizonCases, mean_w: Floats, shape_w: Floats, actual_w: Floats) -> spread.Bands:

@@ -12,7 +12,7 @@ from ....analytics.forecasting.power_forecast import LARGEST
 from ....analytics.forecasting.site_model import REACH_S
 from ....analytics.readings.quantities import POWER
 from ....analytics.scoring.pairing import interval_means, persistence_interval_s
-from ....store.schema import Rows
+from ....store.schema import Rows, select
 from ....store.series import BEGINNING
 from ..site import Site
 from .demand_and_sun import LOOK_BACK_S
@@ -42,9 +42,9 @@ class WeatherFeatures(NamedTuple):
 
     features: Floats
     mean_w: Floats
-    """By the networks, or before there are any, by the turbine's curve."""
+    """By the fit, or before there is one, by the turbine's curve."""
     shape_w: Floats
-    """How far the networks' quantiles lie from their mean; NaN without networks."""
+    """How far the fit's quantiles lie from their mean; NaN without a fit."""
 
     @classmethod
     def unknown(cls, count: int) -> "WeatherFeatures":
@@ -112,20 +112,21 @@ def weather_features(
     quantiles_w = fitted_quantiles_w(site, weather, issued, end)
     _, firsts, own = np.unique(issued, return_index=True, return_inverse=True)
     now_w = spread.mean_of(fitted_quantiles_w(site, weather, issued[firsts], now[firsts]))[own]
-    network_w = spread.mean_of(quantiles_w)
-    ahead, here = np.clip((network_w / unit_w, now_w / unit_w), -LARGEST, LARGEST)
+    fitted_w = spread.mean_of(quantiles_w)
+    ahead, here = np.clip((fitted_w / unit_w, now_w / unit_w), -LARGEST, LARGEST)
     features = np.column_stack(
         (curve, np.where(np.isnan(ahead), curve[:, 1], ahead), np.where(np.isnan(here), curve[:, 3], here))
     )
-    mean_w = np.where(np.isnan(network_w), curve[:, 1] * unit_w, network_w)
-    return WeatherFeatures(features, mean_w, quantiles_w - network_w[:, None])
+    mean_w = np.where(np.isnan(fitted_w), curve[:, 1] * unit_w, fitted_w)
+    return WeatherFeatures(features, mean_w, quantiles_w - fitted_w[:, None])
 
 
-def horizon_cases(site: Site, horizon_s: int, after: int) -> HorizonCases:
-    """Return the intervals whose actual power became known after a time, or is still to come."""
+def horizon_cases(site: Site, horizon_s: int, after: int, until: int) -> HorizonCases:
+    """Return the intervals whose actual power became known after `after`, or was still to come at `until`."""
     step_s, interval_s = site.step_s, persistence_interval_s(site.step_s)
     pending_s = horizon_s + 2 * step_s
     steps = site.steps(after, pending_s + max(_look_back_s(site), interval_s))
+    steps = select(steps, slice(steps["time"].searchsorted(until, side="right")))
     time, taught = steps["time"], teaches(site, steps)
     # An interval is forecast at the last step that ends a whole horizon before it, if that was measured.
     end = step_end(time + horizon_s, interval_s)
@@ -133,7 +134,9 @@ def horizon_cases(site: Site, horizon_s: int, after: int) -> HorizonCases:
     rows = np.flatnonzero(is_issued)
     issued, end = time[rows], end[rows]
     present, unit_w = present_features(site, steps, rows)
-    weather = weather_from(site, after, pending_s + interval_s + REACH_S)
+    weather = weather_from(
+        site, after, pending_s + interval_s + REACH_S, until + pending_s + interval_s + REACH_S
+    )
     return HorizonCases(
         horizon_s,
         issued,

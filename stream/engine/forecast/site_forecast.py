@@ -56,9 +56,11 @@ def learn_horizon(
 ) -> Rows:
     """Learn on from a checkpoint, and return the rows of `learned_power` that were issued from `first` on.
 
-    `checkpoints` is left with its state before each of those issues, and before the times `also`.
+    `checkpoints` is left with its state before each of those issues, and before the ascending times `also`.
+    With `also`, learning stops at the last of those times.
     """
-    cases = features.horizon_cases(site, horizon_s, checkpoints.after)
+    until = -BEGINNING if also is None else int(also[-1])
+    cases = features.horizon_cases(site, horizon_s, checkpoints.after, until)
     checkpoints.go_through(cases.issued if also is None else np.union1d(cases.issued, also))
     new = slice(cases.issued.searchsorted(first), None)
     mean_w, expected_w = blend.learn(cases, checkpoints, persistence_interval_s(site.step_s), new)
@@ -98,13 +100,13 @@ class SiteForecast:
         said = WeatherFeatures.unknown(len(end))
         if weather := weather_from(site, int(self.issued[0]), features.RECENT_S + REACH_S + HOUR_S):
             said = features.weather_features(site, weather, issued, step, end, unit_w)
-        is_said, has_network, lead_s = ~np.isnan(said.mean_w), ~np.isnan(said.shape_w[:, 0]), end - step
+        is_said, has_fit, lead_s = ~np.isnan(said.mean_w), ~np.isnan(said.shape_w[:, 0]), end - step
 
-        share, width, far_width = self._between_anchors(present, said, lead_s, has_network)
-        # Beyond the last anchor the present fades, and the networks forecast alone.
-        kept = np.where(has_network, np.exp(-np.maximum(lead_s - DAY_S, 0) / _FADES_S), 1.0)
+        share, width, far_width = self._between_anchors(present, said, lead_s, has_fit)
+        # Beyond the last anchor the present fades, and the fit forecasts alone.
+        kept = np.where(has_fit, np.exp(-np.maximum(lead_s - DAY_S, 0) / _FADES_S), 1.0)
         width = kept[:, None] * width + (1 - kept[:, None]) * far_width
-        blended_w = np.where(has_network, kept * share * unit_w + (1 - kept) * said.mean_w, share * unit_w)
+        blended_w = np.where(has_fit, kept * share * unit_w + (1 - kept) * said.mean_w, share * unit_w)
         mean_w = np.clip(np.where(np.isnan(share), said.mean_w, blended_w), 0, top_w)
         usual_w = spread.usual_shape(mean_w, top_w, lead_s, is_said, np.arange(len(LEVELS)))
         quantiles_w = spread.quantiles_w(
@@ -115,12 +117,12 @@ class SiteForecast:
         beyond = (np.arange(hours) >= np.where(reach > 0, reach, BLIND_HOURS)[:, None]).ravel()
         if site.rated_w is None and not weather.power_w:
             # All that is left would be the curve of a turbine that nobody has named.
-            beyond |= np.isnan(share) & ~has_network & (site.setting("names_curve", issued) == 0)
+            beyond |= np.isnan(share) & ~has_fit & (site.setting("names_curve", issued) == 0)
         mean_w[beyond] = quantiles_w[beyond] = np.nan
         return mean_w.reshape(count, hours), quantiles_w.reshape(count, hours, -1), reach > 0
 
     def _between_anchors(
-        self, present: Floats, said: WeatherFeatures, lead_s: Times, has_network: Flags
+        self, present: Floats, said: WeatherFeatures, lead_s: Times, has_fit: Flags
     ) -> tuple[Floats, Floats, Floats]:
         """Return the mean as a share of the unit, the band's widths, and its widths past 24 hours."""
         site, hours, interval_s = self._site, self.end.shape[1], persistence_interval_s(self._site.step_s)
@@ -139,7 +141,7 @@ class SiteForecast:
             share[own] += weight[own] * blend.share(
                 checkpoints, anchor_s, interval_s, step, own // hours, plain, said.features[own]
             )
-            width[own] += weight[own, None] * band.widths(checkpoints, step, own // hours, has_network[own])
+            width[own] += weight[own, None] * band.widths(checkpoints, step, own // hours, has_fit[own])
             if anchor_s == anchors_s[-1]:
                 far_width = np.repeat(checkpoints.widths_before("far width", step), hours, axis=0)
         return share, width, far_width

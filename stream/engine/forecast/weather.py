@@ -6,19 +6,24 @@ import numpy as np
 
 from ....analytics.arrays import Floats
 from ....analytics.forecasting.known_forecasts import WIDEST_GAP_S, Forecast, Source, Weather
-from ....store.schema import Rows, is_blank
+from ....store.schema import Rows, is_blank, select
 from ....store.series import BEGINNING, Series
 from ....store.tables import FORECASTS
 from ..power.turbine import stated_power_w
 from ..site import Site
 
 
-def weather_from(site: Site, since: int, back_s: int) -> Weather:
-    """Return the forecasts that bear on any moment from `back_s` before `since` on.
+def weather_from(site: Site, since: int, back_s: int, last: int = -BEGINNING) -> Weather:
+    """Return the forecasts that bear on any moment from `back_s` before `since` to `last`.
 
     One with no issue time is left out: nothing shows that it was known beforehand.
     """
-    return _weather(site, lambda series: series.read(since, back_s + WIDEST_GAP_S))
+
+    def read(series: Series) -> Rows:
+        rows = series.read(since, back_s + WIDEST_GAP_S)
+        return select(rows, slice(rows["time"].searchsorted(last + WIDEST_GAP_S, side="right")))
+
+    return _weather(site, read)
 
 
 def weather_between(site: Site, first: int, last: int) -> Weather:

@@ -1,4 +1,4 @@
-"""The networks that turn a site's weather forecasts into power."""
+"""The networks and the forest that turn a site's weather forecasts into power."""
 
 from ....analytics.readings.quantities import POWER, WIND
 from ....store.tables import BALANCE, FORECASTS
