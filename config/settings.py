@@ -10,6 +10,7 @@ from pydantic import Field, ModelWrapValidatorHandler, ValidationInfo, field_val
 
 from ..analytics.scoring.gate import Gate
 from .alerts import UNDERPERFORMANCE, AlertRule
+from .backup import Backup
 from .connections import InfluxDB, Mqtt, Web
 from .feeds import Elexon, Energinet, Entsoe, Fingrid, MetNorway, OpenMeteo
 from .fmi import Fmi
@@ -60,6 +61,7 @@ class Settings(Section):
     limits: Limits = Field(default_factory=lambda: Limits.model_validate({}))
     homeassistant: HomeAssistant = Field(default_factory=HomeAssistant)
     share: Share | None = None
+    backup: Backup | None = None
     markets: dict[str, MarketSettings] = Field(default_factory=dict)
     defaults: SiteDefaults = Field(default_factory=lambda: SiteDefaults.model_validate({}))
     sites: dict[str, SiteSettings] = Field(default_factory=dict)

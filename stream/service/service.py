@@ -126,6 +126,7 @@ class Service:
             if trust_clock:
                 self.clock.trust()
             changed = reloading.changed(new, old)
+            self._backups.take_settings(new.backup)
             await self._consumer.take_settings(new.limits, self._watched_topics())
             if {"inputs", "timezone", "limits"}.intersection(changed):
                 self.clock.forget_senders()
@@ -158,7 +159,7 @@ class Service:
         stamp = store.notes.get(losses.COMMITTED_NOTE)
         self.clock = OwnClock(int(stamp) if stamp else None)
         self._early = EarlyMessages(self.clock, store.notes, settings.limits)
-        self._backups = Backups(self._folder, None, self.clock)
+        self._backups = Backups(self._folder, None if self._temporary else settings.backup, self.clock)
         self._ids = await self._on_thread(kept_ids, store.reader)
         self.settings = settings.with_ids(self._ids)
         if self.settings is not settings:
