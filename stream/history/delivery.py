@@ -12,7 +12,7 @@ from ...config.names import duration_s
 from ...config.problems import TuuliError
 from ...config.settings import Settings
 from ...ingest.batches import Held
-from ...ingest.mqtt.publisher import Publisher, service_is_online
+from ...ingest.mqtt.publisher import HandOver, Publisher, service_is_online
 from ...store.sharing import running_service
 
 log = logging.getLogger(__name__)
@@ -24,9 +24,14 @@ _SERVICE_PATIENCE_S = 120
 async def delivery(settings: Settings, store: Path) -> AsyncGenerator[Publisher]:
     """Yield a publisher. Leaving waits until all is committed and in InfluxDB, and raises if it is not."""
     async with (
-        _service(settings, store) as broker,
+        _service(settings, store) as (broker, hand_over),
         Publisher(
-            broker, _SERVICE_PATIENCE_S, settings.limits, replayed=True, share=settings.share_name
+            broker,
+            _SERVICE_PATIENCE_S,
+            settings.limits,
+            replayed=True,
+            share=settings.share_name,
+            hand_over=hand_over,
         ) as publisher,
     ):
         try:
@@ -46,13 +51,14 @@ async def delivery(settings: Settings, store: Path) -> AsyncGenerator[Publisher]
 
 
 @contextlib.asynccontextmanager
-async def _service(settings: Settings, store: Path) -> AsyncGenerator[Mqtt]:
+async def _service(settings: Settings, store: Path) -> AsyncGenerator[tuple[Mqtt, HandOver | None]]:
+    """Yield the service's broker, and a way past it if both are only there for this command."""
     if running := running_service(store):
-        yield settings.mqtt.model_copy(update={"url": settings.mqtt.url or running.address.broker})
+        yield settings.mqtt.model_copy(update={"url": settings.mqtt.url or running.address.broker}), None
         return
     if settings.mqtt.url and await service_is_online(settings.mqtt):
         log.info("Sending to the service that is running on %s, into its store.", settings.mqtt.url)
-        yield settings.mqtt
+        yield settings.mqtt, None
         return
 
     from ..service.service import Service
@@ -63,7 +69,7 @@ async def _service(settings: Settings, store: Path) -> AsyncGenerator[Mqtt]:
     async with Service(own, store, temporary=True) as service:
         await service.subscribed()
         try:
-            yield service.mqtt
+            yield service.mqtt, None if settings.mqtt.url else service.take_over
         except TuuliError as error:
             raise TuuliError("; ".join([str(error), *service.problems()])) from None
         await service.ready()

@@ -15,6 +15,8 @@ from ...config.problems import TuuliError
 from ...config.remarks import Remark
 from ...config.settings import Settings
 from ...ingest.equipment import status
+from ...ingest.mqtt.link import Outgoing
+from ...ingest.mqtt.rows import Columns
 from ...ingest.mqtt.topics import status_topic
 from ...store.database import Database
 from ...store.older_sites import kept_ids
@@ -97,6 +99,10 @@ class Service:
     @property
     def has_started(self) -> bool:
         return self._scheduler.has_started
+
+    def take_over(self, message: Outgoing, columns: Columns | None) -> None:
+        """Queue a message from a publisher in this process. Its receipt still goes through the broker."""
+        self._consumer.take_over(message, columns)
 
     def problems(self) -> list[str]:
         """Return why the service is unhealthy, if it is."""
