@@ -36,7 +36,7 @@ def replay(
     store: StoreOption = DEFAULT_STORE,
     broker: BrokerOption = None,
 ) -> None:
-    """Publish files over MQTT, and wait until every row is stored."""
+    """Send files to the service, and wait until every row is stored."""
     from ...ingest.files import find_files
     from ...stream.history.price_files import PriceFiles
     from ...stream.history.replay import Replay

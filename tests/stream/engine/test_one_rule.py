@@ -10,7 +10,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from hypothesis import Phase, assume, example, given, settings
+from hypothesis import Phase, example, given, settings
 from hypothesis import strategies as st
 
 from support.household import HOUSEHOLD, household
@@ -182,7 +182,10 @@ def test_so_do_checks_exclusions_dated_settings_health_fits_and_the_hours_ahead(
     random, batches = np.random.default_rng(seed), household("roof", T0 + 22 * 86400, 22, 20)
     values = batches[-1].values
     values["wind_speed_ms"][(stuck := random.integers(300, 2500)) : stuck + 30] = 7.7
-    values["wind_speed_ms"][stuck + 100] = 40
+    # Only a reading with a step on each side can be a spike, and the generated weather has gaps.
+    time, speed_ms = batches[-1].time, values["wind_speed_ms"]
+    has_neighbours = (time[2:] - time[:-2] == 1200) & (np.minimum(speed_ms[2:], speed_ms[:-2]) >= 0)
+    speed_ms[stuck + 100 + has_neighbours[stuck + 99 :].argmax()] = 50
     values["power_w"][stuck + 200 : stuck + 230] = 0
     values["battery_pct"] = np.where(random.random(len(batches[-1].time)) < 0.3, 60.0, np.nan)
     first = T0 + 600 * int(random.integers(1, 3000))
@@ -192,8 +195,6 @@ def test_so_do_checks_exclusions_dated_settings_health_fits_and_the_hours_ahead(
     restart = random.integers(1, len(groups))
     expected = results(EVERYTHING, on_disk, [batches], [exclusion])
     assert_same(results(EVERYTHING, on_disk, groups[:restart], [exclusion], groups[restart:]), expected)
-    # The checks do not take the 40 m/s for a spike at every place. Another example is then drawn.
-    assume("spike" in expected["quality"]["reason"])
     assert {"stuck", "spike", "impossible"} <= set(expected["quality"]["reason"])
     assert all(
         len(expected[table]["time"]) for table in ("health", "power_curves", "fits", "ahead", "alerts")
