@@ -97,6 +97,10 @@ def api(monitor: Monitor, settings: Web) -> APIRouter:
     async def turbine(request: Request, site: str, start: _From = None, to: str | None = None) -> Response:
         return await answers.to(request, lambda: questions.turbine(monitor.reader, Scope(site, start, to)))
 
+    @router.get("/farm")
+    async def farm(request: Request, site: str, start: _From = None, to: str | None = None) -> Response:
+        return await answers.to(request, lambda: questions.farm(monitor.reader, Scope(site, start, to)))
+
     @router.get("/land")
     async def shores(
         request: Request, west: _Longitude, south: _Latitude, east: _Longitude, north: _Latitude

@@ -10,10 +10,12 @@ from ..config.problems import UsageError, did_you_mean
 from ..config.remarks import as_lines
 from ..reports.queries import ahead as forecasts
 from ..reports.queries import battery_sweep, chart_series, outlook, overview, power_curve
+from ..reports.queries import farm as farms
 from ..reports.queries import turbine as health
 from ..reports.queries.alerts import alerts as firings
 from ..reports.queries.chart_marks import marks
 from ..reports.queries.errors import errors as error_scores
+from ..reports.queries.membership import Membership
 from ..reports.queries.quality import quality as doubts
 from ..reports.queries.ranking import rankings
 from ..reports.queries.reliability import reliability
@@ -40,16 +42,7 @@ class Scope:
 
     def closed(self, reader: Reader) -> Selection:
         """Return the period to draw. An open side of it is that of the data."""
-        selection = self.asked(reader)
-        start, end = selection.start, selection.end
-        if start is None or end is None:
-            now = int(time.time())
-            held = overview.spans(reader, replace(selection, start=None, end=None), now).values()
-            if end is None:
-                end = max((last for _, last in held), default=now)
-            if start is None:
-                start = min(min((first for first, _ in held), default=end), end - 1)
-        return replace(selection, start=start, end=max(end, start + 1))
+        return _closed(reader, self.asked(reader))
 
 
 def sites(reader: Reader) -> Record:
@@ -67,6 +60,7 @@ def now(reader: Reader, site: str | None) -> Record:
     return {
         "alerts": overview.firing(reader, selection),
         "sites": overview.newest(reader, selection, held),
+        "groups": farms.present(reader, selection, int(time.time())),
         "outlooks": outlooks.rows,
         "remarks": outlooks.lines,
     }
@@ -121,6 +115,22 @@ def turbine(reader: Reader, scope: Scope) -> Record:
         "points": health.points(reader, asked),
         "unjudged": health.unjudged(reader, drawn),
         "remarks": totals.lines,
+    }
+
+
+def farm(reader: Reader, scope: Scope) -> Record:
+    asked = scope.asked(reader)
+    if not (present := farms.present(reader, replace(asked, start=None, end=None), int(time.time()))):
+        raise UsageError(f"site: {scope.site} is no group with members")
+    turbines = Membership(reader).of_turbines(asked)
+    drawn = replace(_closed(reader, turbines), sites=asked.sites)
+    members = health.turbine(reader, asked, "member")
+    tables = _tables(members=members, losses=farms.losses(reader, asked), events=health.events(reader, asked))
+    return (_period(drawn) | tables) | {
+        "present": present[0],
+        "totals": next(iter(health.turbine(reader, asked).rows), None),
+        "power": farms.power(reader, drawn),
+        "remarks": members.lines,
     }
 
 
@@ -182,6 +192,18 @@ def atlas(reader: Reader, scope: Scope, load: str | None, capacity_wh: float | N
     head = {"load": load, "loads": list(loads), "capacities_wh": levels_wh, "usual_wh": usual_wh}
     counts = battery_sweep.sweep(reader, scope.asked(reader), loads[load], levels_wh)
     return _period(scope.closed(reader)) | head | counts
+
+
+def _closed(reader: Reader, selection: Selection) -> Selection:
+    start, end = selection.start, selection.end
+    if start is None or end is None:
+        now = int(time.time())
+        held = overview.spans(reader, replace(selection, start=None, end=None), now).values()
+        if end is None:
+            end = max((last for _, last in held), default=now)
+        if start is None:
+            start = min(min((first for first, _ in held), default=end), end - 1)
+    return replace(selection, start=start, end=max(end, start + 1))
 
 
 def _tables(**reports: Report) -> Record:

@@ -15,12 +15,11 @@ class Membership:
         self._reader = reader
         self.direct: dict[str, list[str]] = defaultdict(list)
         """By group, its own members, of which some may be groups."""
-        self._turbines: dict[str, list[str]] = defaultdict(list)
+        self._within: dict[str, list[str]] = defaultdict(list)
         for row in reader.records("FROM members ORDER BY site, member"):
             if row["direct"]:
                 self.direct[row["site"]].append(row["member"])
-            if not row["is_group"]:
-                self._turbines[row["site"]].append(row["member"])
+            self._within[row["site"]].append(row["member"])
         self.direct = dict(self.direct)
         largest_first = sorted(self.direct.items(), key=lambda item: (-len(item[1]), item[0]))
         self.farm_of = {member: id for id, members in largest_first if len(members) > 1 for member in members}
@@ -28,7 +27,11 @@ class Membership:
 
     def turbines(self, site: str) -> list[str]:
         """Return the ordinary sites within a group, at any depth; for an ordinary site, itself."""
-        return self._turbines.get(site, [site])
+        return [id for id in self._within.get(site, [site]) if id not in self._within]
+
+    def within(self, group: str) -> list[str]:
+        """Return all the sites within a group, at any depth, with the groups among them."""
+        return self._within.get(group, [])
 
     def of_turbines(self, selection: Selection) -> Selection:
         """Return the selection with each group replaced by its turbines."""

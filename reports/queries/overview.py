@@ -15,6 +15,7 @@ from ...config.credits import credits_for
 from ...store.reader import Reader
 from ...store.tables import BALANCE
 from .alerts import rule_terms, stored_rules
+from .membership import Membership
 from .remarks import present_warnings
 from .report import Record
 from .selection import Selection, StoredSite
@@ -47,7 +48,7 @@ def catalogue(reader: Reader, selection: Selection, held: Spans) -> list[Record]
 
     judged = {row["site"] for row in reader.records("SELECT DISTINCT site FROM health")}
 
-    warnings = defaultdict(list)
+    groups, warnings = Membership(reader), defaultdict(list)
     for warning in present_warnings(reader, selection):
         warnings[warning.site].append(warning.text)
 
@@ -56,6 +57,11 @@ def catalogue(reader: Reader, selection: Selection, held: Spans) -> list[Record]
         names = [site.source, *models[site.site], "open-meteo" if site.has_model_weather else None]
         return [credit._asdict() for credit in credits_for(names)]
 
+    def held_by(turbines: list[str]) -> Record:
+        """A group's own span leaves out the times at which any of its turbines is unknown."""
+        times = [time for id in turbines for time in held.get(id, ())]
+        return {"first": min(times, default=None), "last": max(times, default=None)}
+
     return [
         _facts(site, held.get(site.site, (None, None)))
         | {
@@ -63,6 +69,8 @@ def catalogue(reader: Reader, selection: Selection, held: Spans) -> list[Record]
             "has_model_weather": site.has_model_weather,
             "has_health": site.site in judged,
             "warnings": warnings[site.site],
+            "members": groups.direct.get(site.site, []),
+            "held": held_by(groups.turbines(site.site)),
         }
         for site in selection.sites.values()
     ]
@@ -74,14 +82,14 @@ def newest(reader: Reader, selection: Selection, held: Spans) -> list[Record]:
     if not held:
         return []
     names = ", ".join(field.name for field in BALANCE.public_fields)
-    ages = _recent("balance", held, DAY_S)
+    ages = recent_sql("balance", held, DAY_S)
     steps = reader.records(f"SELECT site, time, {names} FROM {ages} WHERE age_s = 0 ORDER BY site")
     longest_s = max((load.duration_s for s in selection.sites.values() for load in s.config.loads), default=0)
     starts = defaultdict(dict)
     for row in reader.records(f"""
         SELECT site, load, max(time) AS time, arg_max(useful, time) AS useful,
             arg_max_null(covered, time) AS covered
-        FROM {_recent("starts", held, longest_s + DAY_S)} GROUP BY ALL
+        FROM {recent_sql("starts", held, longest_s + DAY_S)} GROUP BY ALL
     """):
         starts[row["site"]][row["load"]] = {key: row[key] for key in ("time", "useful", "covered")}
     hourly = reader.table(f"SELECT site, age_s // {HOUR_S} AS age, avg(wind_w) FROM {ages} GROUP BY ALL")
@@ -98,7 +106,7 @@ def _sources(site: StoredSite, step: Record) -> Record:
     """Return where each of a step's values came from, and the sensor's wind if the hub's is scaled."""
     config, hub_wind_ms = site.config.at(step["time"]), step["hub_wind_ms"]
     scale = float(config.hub_wind_ms(np.ones(1))[0])
-    is_scaled = scale != 1 and not step["weather_model"]
+    is_scaled = scale != 1 and not step["weather_model"] and not site.config.members
     # Rows of format 1 have no mark of their own: a site was metered at all its steps or at none.
     marks = step | {"metered": site.metered if step["metered"] is None else step["metered"]}
     return {
@@ -153,7 +161,7 @@ def _facts(site: StoredSite, span: tuple[int | None, int | None]) -> Record:
     }
 
 
-def _recent(table: str, held: Spans, back_s: int) -> str:
+def recent_sql(table: str, held: Spans, back_s: int) -> str:
     """Return SQL for the rows less than `back_s` older than their site's newest step, with that age."""
     lasts = ", ".join(f"('{site}', {last})" for site, (_, last) in held.items())
     oldest = min(last for _, last in held.values()) - back_s

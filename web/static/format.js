@@ -90,6 +90,7 @@ const QUANTITIES = {
   load_w: ["Demand", watts],
   pv_w: ["Solar power", watts],
   battery_pct: ["Battery", percent],
+  limit_w: ["Set-point", watts],
 };
 
 /** The name of an observed quantity in words, and how to write its values. */

@@ -8,6 +8,7 @@ import { capital, count } from "./format.js";
 export const TITLES = {
   operations: "Operations",
   site: "Site",
+  farm: "Farm",
   errors: "Forecast errors",
   turbine: "Turbine",
   alerts: "Alerts",
@@ -17,7 +18,9 @@ export const TITLES = {
 export function showTabs({ view, params: { site, from, to, last } }, store) {
   // A turbine's health needs both wind and a meter.
   const isJudged = (one) => one.has_health && [undefined, one.site].includes(site);
-  const isShown = ([name]) => name !== "turbine" || name === view || store?.sites.some(isJudged);
+  const isFarm = (one) => one.members.length > 0 && [undefined, one.site, ...one.members].includes(site);
+  const needs = { turbine: isJudged, farm: isFarm };
+  const isShown = ([name]) => !needs[name] || name === view || store?.sites.some(needs[name]);
   const tab = ([name, title]) => {
     const href = link(name, name === "operations" ? {} : { site, from, to, last });
     return h("a", { href, "aria-current": name === view && "page", "data-key": name }, title);

@@ -11,6 +11,7 @@ import { alertsView } from "./views/alerts.js";
 import { atlasView } from "./views/atlas.js";
 import { emptyView } from "./views/empty.js";
 import { errorsView } from "./views/errors.js";
+import { farmView } from "./views/farm.js";
 import { isFailing } from "./views/inputs.js";
 import { operationsView } from "./views/operations.js";
 import { siteView } from "./views/site.js";
@@ -19,6 +20,7 @@ import { turbineView } from "./views/turbine.js";
 const VIEWS = {
   operations: operationsView,
   site: siteView,
+  farm: farmView,
   errors: errorsView,
   turbine: turbineView,
   alerts: alertsView,

@@ -1,4 +1,4 @@
-// Every site's newest state, with firing alerts first.
+// Every site's newest state, with firing alerts first, and the members of a group folded under it.
 
 import { link, note } from "../address.js";
 import { get } from "../api.js";
@@ -7,6 +7,7 @@ import { csvButton } from "../csv.js";
 import { fill, h, refill } from "../dom.js";
 import { count, number, ratio, share, UNKNOWN, watts } from "../format.js";
 import { heading, menu, stat } from "../parts.js";
+import { groupCard } from "./group-card.js";
 import { inputsCard, isFailing } from "./inputs.js";
 import { advice, isFresh, presentAt } from "./present.js";
 import { ruleTerms } from "./rules.js";
@@ -29,6 +30,7 @@ const ORDERS = {
 
 export function operationsView() {
   let entries, now, order;
+  const [groups, opened] = [h("div.groups"), new Set()];
   const [head, stats, firing, list, sorting] = [
     h("div"),
     h("dl.stats"),
@@ -48,34 +50,41 @@ export function operationsView() {
     csvButton("Sites", () => listed().map(record)),
   );
   const [table, remark] = [inputsCard(), h("p.remark", KEY)];
-  const element = h("div.view", h("div.bar", head, controls), firing, stats, list, remark, table.element);
+  const element = h("div.view", h("div.bar", head, controls), firing, stats, groups, list, remark, table.element);
 
   function listed() {
     const plain = (text) => text.normalize("NFD").replace(/\p{M}/gu, "").toLowerCase();
+    return sorted(entries.filter(({ site }) => plain(`${site.name} ${site.site}`).includes(plain(search.value.trim()))));
+  }
+
+  function sorted(some) {
     const rank = ORDERS[order][1];
-    return entries
-      .filter(({ site }) => plain(`${site.name} ${site.site}`).includes(plain(search.value.trim())))
-      .sort((a, b) => Math.sign(b.alerts.length) - Math.sign(a.alerts.length) || rank(a) - rank(b) || 0);
+    return some.toSorted((a, b) => Math.sign(b.alertsWithin) - Math.sign(a.alertsWithin) || rank(a) - rank(b) || 0);
+  }
+
+  /** Put the groups among these entries into `folds`, and the other sites into `cards`. */
+  function drawInto(folds, cards, some) {
+    const members = (entry) => () => drawInto(h("div.groups"), h("div.sites"), sorted(entry.members));
+    const sites = some.filter((entry) => !entry.members.length);
+    fill(
+      folds,
+      some.filter((entry) => entry.members.length).map((entry) => groupCard(entry, now, opened, members(entry))),
+    );
+    fill(cards, sites.map((entry) => siteCard(entry, now)));
+    cards.classList.toggle("many", (cards === list ? entries : sites).length > MOST_CARDS);
+    return [folds, cards];
   }
 
   function drawList() {
-    const cards = listed().map((entry) => siteCard(entry, now));
-    fill(list, cards.length ? cards : h("p.none", "No site has such a name."));
-    list.classList.toggle("many", entries.length > MOST_CARDS);
+    // A search also finds the sites that are folded away.
+    const shown = listed().filter((entry) => search.value.trim() || !entry.isMember);
+    drawInto(groups, list, shown);
+    if (!shown.length) fill(list, h("p.none", "No site has such a name."));
   }
 
   async function update({ sites, inputs, params, signal, show, ...context }) {
     const found = await get("now", {}, signal);
-    const of = (site) => (row) => row.site === site.site;
-    entries = sites.map((site) => {
-      const step = found.sites.find(of(site));
-      return {
-        site: { ...site, last: step?.time },
-        step,
-        outlooks: found.outlooks.filter(of(site)),
-        alerts: found.alerts.filter(of(site)),
-      };
-    });
+    entries = entriesOf(sites, found);
     [now, order] = [context.now, Object.hasOwn(ORDERS, params.order) ? params.order : "name"];
     if (document.activeElement !== search) search.value = params.find ?? "";
     fill(head, heading("Operations", summary(entries, now)));
@@ -92,13 +101,41 @@ export function operationsView() {
       firing,
       entries.flatMap(({ site, alerts }) => alerts.map((alert) => alertLine(site, alert, now))),
     );
-    fill(stats, totals(entries, found.alerts, now), inputs.length > 0 && inputsStat(inputs));
+    // A group's power is that of its members once more.
+    const ordinary = entries.filter((entry) => !entry.members.length);
+    fill(stats, totals(ordinary, found.alerts, now), inputs.length > 0 && inputsStat(inputs));
     table.draw(inputs, now);
     drawList();
     show();
   }
 
   return { element, update };
+}
+
+/** Each site with what is known of it now. A group's entry has those of its `members`. */
+function entriesOf(sites, found) {
+  const bySite = (rows) => Map.groupBy(rows, (row) => row.site);
+  const [steps, outlooks, alerts, groups] = [found.sites, found.outlooks, found.alerts, found.groups].map(bySite);
+  const statuses = bySite(found.groups.flatMap((group) => group.members));
+  const entries = new Map(
+    sites.map((site) => {
+      const [step] = steps.get(site.site) ?? [];
+      const entry = {
+        site: { ...site, last: step?.time },
+        step,
+        outlooks: outlooks.get(site.site) ?? [],
+        alerts: alerts.get(site.site) ?? [],
+        standing: groups.get(site.site)?.[0],
+        status: statuses.get(site.site)?.[0].status,
+        isMember: statuses.has(site.site),
+      };
+      return [site.site, entry];
+    }),
+  );
+  const alertsWithin = (entry) => entry.members.reduce((sum, member) => sum + alertsWithin(member), entry.alerts.length);
+  for (const entry of entries.values()) entry.members = entry.site.members.map((id) => entries.get(id));
+  for (const entry of entries.values()) entry.alertsWithin = alertsWithin(entry);
+  return [...entries.values()];
 }
 
 function summary(entries, now) {
@@ -155,7 +192,7 @@ function alertLine(site, alert, now) {
   const { onErrors, format, text } = ruleTerms(alert);
   const href = onErrors
     ? link("errors", { site: site.site, horizon: alert.horizon })
-    : link("site", { site: site.site });
+    : link(site.members.length ? "farm" : "site", { site: site.site });
   const when = `Fired ${near(alert.fired, presentAt(site, now))} at ${format(alert.value)}`;
   return h(
     "li",

@@ -5,9 +5,10 @@ import { moment } from "../clock.js";
 import { h, svg } from "../dom.js";
 import { age, compass, loadName, speed, watts } from "../format.js";
 import { amount } from "../parts.js";
+import { statusPill } from "./members.js";
 import { advice, battery, isFresh, origin, pill, presentAt, roughly, startFlag } from "./present.js";
 
-export function siteCard({ site, step, outlooks, alerts }, now) {
+export function siteCard({ site, step, outlooks, alerts, status }, now) {
   const present = presentAt(site, now);
   const load = (name) => {
     const said =
@@ -33,6 +34,7 @@ export function siteCard({ site, step, outlooks, alerts }, now) {
       "h3",
       h("span.name", site.name),
       step?.weather_model > 0 && h("span.tag", "weather model"),
+      status && status !== "running" && statusPill(status),
       site.warnings.length > 0 && h("span.tag.alarm", { title: site.warnings.join(" ") }, "sensor"),
       alerts.length > 0 && h("span.tag.alarm", "alert"),
     ),
@@ -71,7 +73,7 @@ export function flows(site, step) {
 }
 
 /** An hour is a bar, against rated power; an unknown hour has none, and a calm one a thin line. */
-function sparkline(hourly, ratedW) {
+export function sparkline(hourly, ratedW) {
   const top = Math.max(ratedW ?? 0, ...hourly) || 1;
   const bar = (value, i) =>
     value == null ? "" : `M${i * 10 + 1} 40v${-(1 + (39 * Math.max(value, 0)) / top).toFixed(1)}h8V40z`;

@@ -56,7 +56,8 @@ const wind = ({ site, history, plot, of }) =>
     none: site.metered && history.totals.steps ? "This site reports its power, and no wind." : undefined,
   });
 
-function windHeight({ hub_height_m, sensor_height_m, assumed }) {
+function windHeight({ hub_height_m, sensor_height_m, assumed, members }) {
+  if (members.length) return "The mean of the members' winds at their hubs.";
   if (hub_height_m === sensor_height_m) return "As the sensor gives it, which is taken to be the wind at the hub.";
   const height = (metres, key) => `${metres} m${assumed.includes(key) ? " (assumed)" : ""}`;
   return `Scaled from ${height(sensor_height_m, "sensor_height_m")} to the hub at ${height(hub_height_m, "hub_height_m")}.`;
@@ -73,7 +74,7 @@ function power({ site, history, plot, of }) {
   const source = sources.filter(Boolean).join(", or else ");
   const sun = steps.other_weather_model > 0 && site.pv_kw > 0 ? " The sun is in part a weather model’s." : "";
   return plot({
-    about: source && `${capital(source)}.${sun}`,
+    about: source && `${capital(site.members.length ? `the sum of the members, ${source}` : source)}.${sun}`,
     reads: ["power_w", "pv_w", "irradiance_wm2"],
     series: [
       of("wind_w", "Wind power", "power"),

@@ -11,18 +11,26 @@ import { fill, h, refill } from "../dom.js";
 import { capital, count, fineShare, lasted, number, speed, wattHours, watts } from "../format.js";
 import { heading, remarksList, siteMenu, stat, tableCard } from "../parts.js";
 import { period, usualSpan } from "../period.js";
+import { LOSS_COLOURS } from "./members.js";
 import { chosenSite } from "./present.js";
 import { firingsCard } from "./rules.js";
 
-const FAULTS = { stopped: "alarm", reduced: "sun", icing: "battery" };
+const PLANNED = ["maintenance", "curtailed"];
+const FAULTS = Object.keys(LOSS_COLOURS).filter((kind) => !PLANNED.includes(kind));
 const MOST_ROWS = 200;
 const energy = (kwh) => wattHours(kwh == null ? null : 1000 * kwh);
 const span = (event) => [seconds(event.from), seconds(event.to)];
 
+function planned(row) {
+  const known = PLANNED.map((kind) => row[`${kind}_kwh`]).filter((kwh) => kwh != null);
+  return known.length ? known.reduce((sum, kwh) => sum + kwh) : null;
+}
+
 const MONTH_COLUMNS = [
   ["Month", ({ month }) => `${MONTHS[Number(String(month).slice(-2)) - 1]} ${String(month).slice(0, 4)}`],
   ["Produced", (row) => energy(row.produced_kwh)],
-  ...Object.keys(FAULTS).map((kind) => [capital(kind), (row) => energy(row[`${kind}_kwh`])]),
+  ...FAULTS.map((kind) => [capital(kind), (row) => energy(row[`${kind}_kwh`])]),
+  ["Planned", (row) => energy(planned(row)), "Maintenance and curtailment"],
   ["Available", (row) => fineShare(row.availability), "The share of steps with usable wind in which it ran"],
   ["Judged", (row) => fineShare(row.coverage), "The share of the month's steps that could be judged"],
 ];
@@ -53,6 +61,7 @@ export function turbineView() {
     const judged = sites.filter((one) => one.has_health);
     const site = params.site ? chosenSite(sites, params) : judged[0];
     if (!site) throw new Refusal("no site has measured both wind and power");
+    if (site.members.length) throw new Refusal(`${site.name} is a group, whose health is in the Farm view`);
     if (!site.has_health) throw new Refusal(`${site.name} has not measured both wind and power`);
     const chosen = period(params, site, usualSpan(site, now, "30d"));
     const [found] = await Promise.all([get("turbine", { site: site.site, ...chosen.asked }, signal), loadPlotly()]);
@@ -64,6 +73,8 @@ export function turbineView() {
       stat("Produced", energy(found.totals?.produced_kwh)),
       stat("Expected", energy(found.totals?.expected_kwh), "in the measured wind"),
       stat("Lost", energy(found.totals?.lost_kwh), `in ${count(found.events.length, "event")}`),
+      found.totals?.estimated_lost_kwh > 0 &&
+        stat("Lost while not judged", energy(found.totals.estimated_lost_kwh), "estimated from its neighbours"),
       stat("Availability", fineShare(found.totals?.availability), "of steps with usable wind"),
       stat("Judged", fineShare(found.totals?.coverage ?? 0), "of the period"),
     );
@@ -99,7 +110,7 @@ function noFault({ totals }) {
 }
 
 function scatter({ points, curve, curve_in_words, keys }) {
-  const kinds = Object.entries({ running: "bar", unjudged: "gap", ...FAULTS }).filter(([kind]) => points[kind].wind_ms.length);
+  const kinds = Object.entries({ running: "bar", unjudged: "gap", ...LOSS_COLOURS }).filter(([kind]) => points[kind].wind_ms.length);
   const all = (name) => kinds.flatMap(([kind]) => points[kind][name]);
   const column = (name) => curve.map((row) => row[name]);
   const isStated = column("stated_w").some((value) => value != null);
@@ -132,8 +143,11 @@ function scatter({ points, curve, curve_in_words, keys }) {
 function lanes(found, width) {
   const of = (kind) => found.events.filter((event) => event.kind === kind);
   const isKnown = (kind) => of(kind).length > 0 || found.totals?.[`${kind}_kwh`] != null;
+  const kinds = Object.entries({ ...LOSS_COLOURS, underperforming: "wind" }).filter(
+    ([kind]) => FAULTS.includes(kind) || of(kind).length,
+  );
   const rows = [
-    ...Object.entries(FAULTS).map(([kind, colour]) => ({
+    ...kinds.map(([kind, colour]) => ({
       label: `${kind}: ${isKnown(kind) ? count(of(kind).length, "event") : "unknown"}`,
       spans: of(kind).map(span),
       colour,
