@@ -185,11 +185,11 @@ class Store:
         site: Names = None,
         start: Time = None,
         end: Time = None,
-        by: Literal["month"] | None = None,
+        by: Literal["month", "member"] | None = None,
         events: bool = False,
         curve: bool = False,
     ) -> pd.DataFrame:
-        """What a metered turbine made and lost; or its `events`, or its measured `curve`."""
+        """What a metered turbine or a farm made and lost; or its `events`, or its measured `curve`."""
         if events + curve + bool(by) > 1:
             raise UsageError("give only one of events, curve and by")
         with self._asking(site, start, end) as asked:

@@ -12,7 +12,7 @@ from .report import Record, Report
 from .selection import Selection
 from .turbine_sums import TurbineSums
 
-LOSS_KEYS = ("site", "cause", "lost_kwh", "is_estimate")
+LOSS_KEYS = ("site", "cause", "lost_kwh", "is_estimate", "lost_value", "currency")
 _ESTIMATED = {"underperforming": "underperforming_kwh", "not judged": "estimated_lost_kwh"}
 
 
@@ -56,11 +56,12 @@ def power(reader: Reader, selection: Selection) -> Record:
 
 
 def losses(reader: Reader, selection: Selection) -> Report:
-    """Return the energy that each selected site lost, with a row for each cause."""
+    """Return the energy that each selected site lost and its value, with a row for each cause."""
     sums = TurbineSums(reader, selection, Membership(reader), by_month=False)
     causes = {kind: f"{kind}_kwh" for kind in LOSS_KINDS} | _ESTIMATED
     rows = [
         {"site": id, "cause": cause, "lost_kwh": total[key], "is_estimate": cause in _ESTIMATED}
+        | {"lost_value": None if total[key] is None else total.get(f"{cause}_value"), "currency": total["currency"]}
         for id in selection.sites
         for total in sums.rows(id)
         for cause, key in causes.items()

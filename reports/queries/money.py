@@ -88,18 +88,3 @@ def why_unpriced(reader: Reader, selection: Selection, market: Market) -> str:
         f"No interval has all its prices, so money is unknown. The prices of {market.id} run from "
         f"{iso_time(own['first'])} to {iso_time(own['last'])}."
     )
-
-
-def lost_value_sql(selection: Selection, condition: str = "true") -> str:
-    """Return a query for each site's `lost_value`, `currency` and `unpriced_kwh`, over its steps in `health`.
-
-    The value is what the lost energy would have earned at the day-ahead price. It leaves out the lost energy
-    that has no price, which is `unpriced_kwh`, and it is unknown if no step has a price. `condition` is on
-    the columns of `health`, such as `state = 4`.
-    """
-    return f"""
-        SELECT site, any_value(currency) AS currency,
-            if(count(lost_value) > 0, coalesce(sum(lost_value) FILTER ({condition}), 0), NULL) AS lost_value,
-            coalesce(sum(lost_w * judged_s / 3.6e6) FILTER (lost_value IS NULL AND ({condition})), 0)
-                AS unpriced_kwh
-        FROM health LEFT JOIN loss_values USING (site, time) WHERE {selection.where} GROUP BY site"""

@@ -30,7 +30,8 @@ def turbine(reader: Reader, selection: Selection, by: str | None = None) -> Repo
     """Return a row for each site, `by` "month" for each local month, or `by` "member" for a group's members.
 
     `coverage` is the share of the period's steps that were judged. A loss that could not be judged is None.
-    A group's row adds up all that is known of its turbines. Rows have `ESTIMATES` where there are neighbours.
+    A group's row adds up all that is known of its turbines. Rows have `ESTIMATES` where there are neighbours,
+    and `lost_value` where there is a market.
     """
     if by not in _KEYS_BY:
         raise UsageError(f"--by: {by!r} is neither month nor member")
@@ -50,7 +51,7 @@ def turbine(reader: Reader, selection: Selection, by: str | None = None) -> Repo
         rows = [next(iter(sums.rows(row["member"])), {}) | row for row in ranked.rows]
         remarks = [*ranked.remarks, *remarks]
     has_neighbours = not groups.farm_of.keys().isdisjoint(sums.turbines.sites)
-    keys = (*_KEYS_BY[by], *(ESTIMATES if has_neighbours else ()))
+    keys = (*_KEYS_BY[by], *sums.priced.keys, *(ESTIMATES if has_neighbours else ()))
     return Report([{key: row.get(key) for key in keys} for row in rows], keys, remarks)
 
 
@@ -62,7 +63,7 @@ def events(reader: Reader, selection: Selection) -> Report:
     """
     groups = Membership(reader)
     sums = TurbineSums(reader, selection, groups, by_month=False)
-    rows, totals = turbine_events(reader, sums.turbines, groups), _totals(selection, groups, sums)
+    rows, totals = turbine_events(reader, sums, groups), _totals(selection, groups, sums)
     remarks = turbine_remarks(reader, groups, sums, totals)
     if totals and not rows:
         is_judged = any(row["judged"] for row in totals)
@@ -70,7 +71,8 @@ def events(reader: Reader, selection: Selection) -> Report:
             "No fault was found in the steps that were judged." if is_judged else "No step could be judged."
         )
         remarks.insert(0, Remark(text, kind="empty"))
-    return Report(rows, EVENT_KEYS, remarks)
+    keys = (*EVENT_KEYS, *sums.priced.keys)
+    return Report([{key: row[key] for key in keys} for row in rows], keys, remarks)
 
 
 def remarks(reader: Reader, selection: Selection) -> list[Remark]:

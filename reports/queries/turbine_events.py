@@ -10,41 +10,47 @@ from ...store.reader import Reader
 from .membership import Membership
 from .report import Record
 from .selection import Selection
-from .turbine_sums import JUDGED, steps_sql
+from .turbine_sums import JUDGED, TurbineSums, steps_sql
 
 UNDERPERFORMING = "underperforming"
 _MOSTLY = 0.95
 """An event's loss is known if this share of its steps was judged."""
 
 
-def turbine_events(reader: Reader, turbines: Selection, groups: Membership) -> list[Record]:
+def turbine_events(reader: Reader, sums: TurbineSums, groups: Membership) -> list[Record]:
     """Return the rows of `turbine --events`, in order of turbine and time."""
-    found = [*_faults(reader, turbines), *_marked(reader, turbines), *_lasting(reader, turbines, groups)]
+    turbines, priced = sums.turbines, sums.priced
+    found = [*_faults(reader, turbines, priced.sql), *_marked(reader, turbines, priced.sql), *_lasting(reader, turbines, groups)]
     return [
         {"site": row["site"], "kind": row["kind"]}
         | {"from": iso_time(row["first"]), "to": iso_time(row["last"]), "lost_kwh": row["lost_kwh"]}
         | {"hours": (row["last"] - row["first"]) / HOUR_S, "cut": row["cut"]}
+        | {"lost_value": None if row["lost_kwh"] is None else row.get("lost_value")}
+        | {"currency": priced.currencies.get(row["site"])}
         for row in sorted(found, key=lambda row: (row["site"], row["first"], row["kind"]))
     ]
 
 
-def _faults(reader: Reader, turbines: Selection) -> Iterator[Record]:
+def _faults(reader: Reader, turbines: Selection, health_sql: str) -> Iterator[Record]:
     inside = f"FILTER ({turbines.where_time})"
     for row in reader.records(f"""
         SELECT site, state, min(time - step_s) {inside} AS first, max(time) {inside} AS last,
             if(avg(({JUDGED})::INT) {inside} >= {_MOSTLY}, sum(lost_w * kilohours) {inside}, NULL)
                 AS lost_kwh,
+            if(count(steps.lost_value) {inside} = count(lost_w) {inside}, sum(steps.lost_value) {inside}, NULL)
+                AS lost_value,
             count(*) > count(*) {inside} AS cut
-        FROM {steps_sql("health", turbines.where_site)} WHERE state BETWEEN {STOPPED} AND {ICING}
+        FROM {steps_sql(health_sql, turbines.where_site)} AS steps WHERE state BETWEEN {STOPPED} AND {ICING}
         GROUP BY site, state, began HAVING last IS NOT NULL
     """):
         yield row | {"kind": State(row["state"]).name.lower()}
 
 
-def _marked(reader: Reader, turbines: Selection) -> list[Record]:
+def _marked(reader: Reader, turbines: Selection, health_sql: str) -> list[Record]:
     """Return the periods that were marked, also those without data, joined with the steps held at a limit."""
     start, end = _bounds(turbines)
-    state = " ".join(f"WHEN '{kind}' THEN {State[kind.upper()].value}" for kind in MARKS)
+    states = " ".join(f"WHEN '{kind}' THEN {State[kind.upper()].value}" for kind in MARKS)
+    is_of_kind = f"(state = CASE events.kind {states} END)::INT"
     return reader.records(f"""
         WITH spans AS (
             SELECT site, kind, time - duration_s AS begins, time AS ends
@@ -63,9 +69,10 @@ def _marked(reader: Reader, turbines: Selection) -> list[Record]:
         )
         SELECT events.site, events.kind, first, last, cut, if(
             sum(judged_s) >= {_MOSTLY} * (last - first),
-            sum(if(state = CASE events.kind {state} END, lost_w * judged_s, 0)) / {1000 * HOUR_S}, NULL
-        ) AS lost_kwh
-        FROM events LEFT JOIN (FROM health WHERE {turbines.where} AND state > {ICING}) AS steps
+            sum({is_of_kind} * lost_w * judged_s) / {1000 * HOUR_S}, NULL
+        ) AS lost_kwh,
+            if(count(steps.lost_value) = count(lost_w), sum({is_of_kind} * steps.lost_value), NULL) AS lost_value
+        FROM events LEFT JOIN (FROM {health_sql} WHERE {turbines.where} AND state > {ICING}) AS steps
             ON steps.site = events.site AND time > first AND time <= last
         GROUP BY events.site, events.kind, first, last, cut
     """)

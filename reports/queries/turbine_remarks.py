@@ -50,6 +50,7 @@ def turbine_remarks(
             for kind, text in _doubts(row, sites[row["site"]], len(turbines) <= _MOST_DETAILED)
         ),
         *_estimate_remarks(totals),
+        *(Remark(text, row["site"], "unpriced") for row in totals for text in _money_doubts(row, sums, groups)),
         *site_remarks(reader, judged, _SETTINGS, (WIND, POWER, "temperature_c", "pressure_hpa")),
     ]
 
@@ -63,6 +64,16 @@ def _group_doubts(row: Record, turbines: Sequence[StoredSite]) -> Iterator[tuple
         )
     if row["availability"] is not None and not all(site.rated_w for site in turbines):
         yield "assumed", "Its members count as equally large, since some have no `rated_kw`."
+
+
+def _money_doubts(row: Record, sums: TurbineSums, groups: Membership) -> Iterator[str]:
+    if row["currency"] is None:
+        if not sums.priced.currencies.keys().isdisjoint(groups.turbines(row["site"])):
+            yield "Its members sell in different currencies, so the values of their losses are not added."
+    elif row["lost_value"] is None and row["lost_kwh"] is not None:
+        yield "No judged step has a day-ahead price, so the value of the lost energy is unknown."
+    elif row["unpriced_kwh"]:
+        yield "Some of the lost energy has no day-ahead price, and `lost_value` leaves that out."
 
 
 def _estimate_remarks(totals: Sequence[Record]) -> Iterator[Remark]:

@@ -14,15 +14,17 @@ from ...store.reader import Reader
 from .membership import Membership
 from .report import Record
 from .selection import Selection, site_periods
+from .turbine_money import PricedSteps
 
 LOSSES = tuple(f"{kind}_kwh" for kind in LOSS_KINDS)
 ESTIMATES = ("underperforming_kwh", "estimated_lost_kwh")
 """The losses that only a turbine's neighbours show. They are no part of `lost_kwh`."""
 JUDGED = "expected_w IS NOT NULL"
 
-_ENERGIES = ("produced_kwh", "expected_kwh", "lost_kwh", *LOSSES, *ESTIMATES, "unseen_kwh")
+_ENERGIES = ("produced_kwh", "expected_kwh", "lost_kwh", *LOSSES, *ESTIMATES, "unseen_kwh", "unpriced_kwh")
+_VALUES = ("lost_value", *(f"{kind}_value" for kind in LOSS_KINDS))
 _COUNTS = ("metered", "measured", "judged", "with_temperature", "uncosted", "uncosted_marks")
-_NOTHING = dict.fromkeys((*_ENERGIES, "availability")) | dict.fromkeys(_COUNTS, 0)
+_NOTHING = dict.fromkeys((*_ENERGIES, *_VALUES, "availability")) | dict.fromkeys(_COUNTS, 0)
 _COULD_TELL = {"reduced": "time > first_fit", "icing": "temperature_c IS NOT NULL"}
 """When a judged step could show a kind of loss. Reduced running needs the spread of a measured curve."""
 
@@ -32,19 +34,21 @@ class TurbineSums:
 
     A row has the keys of the report `turbine`, and counts of steps: all the period's `steps`, the `metered`
     ones, those with `measured` wind too, and the `judged` ones. `unseen_kwh` is the part of the estimated
-    loss that fell in steps with no measured power.
+    loss that fell in steps with no measured power, and `unpriced_kwh` the part of the loss that
+    `lost_value` leaves out. Each kind of loss has its value too, such as `stopped_value`.
     """
 
     def __init__(self, reader: Reader, selection: Selection, groups: Membership, by_month: bool) -> None:
         self._groups, self._by_month = groups, by_month
         self.turbines = turbines = groups.of_turbines(selection)
+        self.priced = PricedSteps(reader, turbines, groups)
         self._periods = site_periods(reader, turbines)
         month_sql = "NULL"
         if by_month and self._periods:
             starts, ends = zip(*self._periods.values(), strict=True)
             month_sql = turbines.group_sql("year-month", min(starts), max(ends))
         self._sums: dict[str, dict[str | None, Record]] = defaultdict(dict)
-        for sql in (_metered_sql(turbines), _health_sql(turbines), *_estimates_sql(turbines, groups)):
+        for sql in (_metered_sql(turbines), _health_sql(turbines, self.priced), *_estimates_sql(turbines, groups)):
             for row in reader.records(sql.replace("$month", month_sql)):
                 by_period = self._sums[row["site"]]
                 by_period[row["month"]] = by_period.get(row["month"], _NOTHING) | row
@@ -61,9 +65,13 @@ class TurbineSums:
             named = sorted(filter(None, months))
             parts = list(_calendar(named[0], named[-1], self.turbines.zone))
         ratings_w = [self.turbines.sites[id].rated_w or np.nan for id in turbines]
+        currencies = {self.priced.currencies[id] for id in turbines if id in self.priced.currencies}
+        # Values in different currencies do not add.
+        money = {"currency": currencies.pop()} if len(currencies) == 1 else dict.fromkeys(("currency", *_VALUES))
         return [
             {"site": site, "month": month}
             | _added([self._row(id, month, max(start, first), min(end, last)) for id in turbines], ratings_w)
+            | money
             for month, first, last in parts
         ]
 
@@ -85,7 +93,7 @@ def _added(rows: Sequence[Record], ratings_w: Sequence[float]) -> Record:
     """Return the sum of all that is known of some turbines. Shares are weighted by any ratings."""
     weights = [1.0] * len(rows) if len(rows) == 1 or np.isnan(ratings_w).any() else ratings_w
     total: Record = {}
-    for key in (*_ENERGIES, *_COUNTS, "steps"):
+    for key in (*_ENERGIES, *_VALUES, *_COUNTS, "steps"):
         known = [row[key] for row in rows if row[key] is not None]
         total[key] = sum(known) if known else None
     for key in ("availability", "coverage"):
@@ -119,23 +127,29 @@ def _metered_sql(turbines: Selection) -> str:
     )
 
 
-def _health_sql(turbines: Selection) -> str:
+def _health_sql(turbines: Selection, priced: PricedSteps) -> str:
     def loss(kind: str) -> str:
         is_kind, could_tell = f"state = {State[kind.upper()].value}", _COULD_TELL.get(kind, "true")
         # Where events of this kind were seen but none has a known loss, the sum is unknown and not zero.
         lost = f"if(bool_or({is_kind}), sum(lost_w * kilohours) FILTER ({is_kind}), 0)"
         return f"if(bool_or({is_kind} OR ({JUDGED} AND {could_tell})), {lost}, NULL)::DOUBLE AS {kind}_kwh"
 
+    def value(name: str, condition: str) -> str:
+        total = f"coalesce(sum(steps.lost_value) FILTER ({condition}), 0)"
+        return f"if(count(steps.lost_value) > 0, {total}, NULL)::DOUBLE AS {name}_value"
+
+    values = [value("lost", "true"), *(value(kind, f"state = {State[kind.upper()].value}") for kind in LOSS_KINDS)]
     first_fits = (
         f"SELECT site, min(time) AS first_fit FROM power_curves WHERE {turbines.where_site} GROUP BY site"
     )
     return _by_site_and_month(
         f"""sum(expected_w * kilohours) AS expected_kwh, sum(lost_w * kilohours) AS lost_kwh,
-            avg(available) AS availability, {", ".join(map(loss, LOSS_KINDS))},
+            avg(available) AS availability, {", ".join(map(loss, LOSS_KINDS))}, {", ".join(values)},
+            sum(lost_w * kilohours) FILTER (steps.lost_value IS NULL) AS unpriced_kwh,
             count(*) AS measured, count(expected_w) AS judged, count(temperature_c) AS with_temperature,
             count(*) FILTER (state BETWEEN {STOPPED} AND {State.ICING.value} AND NOT {JUDGED}) AS uncosted,
             count(*) FILTER (state > {State.ICING.value} AND NOT {JUDGED}) AS uncosted_marks""",
-        f"{steps_sql('health', turbines.where)} LEFT JOIN ({first_fits}) USING (site)",
+        f"{steps_sql(priced.sql, turbines.where)} AS steps LEFT JOIN ({first_fits}) USING (site)",
     )
 
 

@@ -6,6 +6,7 @@ from ....analytics.arrays import DAY_S, MINUTE_S
 from ....analytics.markets.settlement import energy_mwh, imbalance_cost, revenue
 from ....store.schema import Rows, select
 from ....store.tables import BALANCE, ERRORS
+from ....store.tables.groups import GROUP_HEALTH
 from ....store.tables.health import HEALTH
 from ....store.tables.markets import BID_SCORES, BIDS, COSTS, LOSS_VALUES, PRICES
 from ..changes import earliest
@@ -13,13 +14,14 @@ from ..market import MarketPrices
 from ..site import Site
 from ..stage import Changed, Stage, from_each_change
 from .errors import Scorer
+from .health import judged_steps
 
 
 def update(site: Site, changed: Changed) -> None:
     """Price each kind of result anew, from the earliest change in that result or in the prices."""
     prices = site.prices
     assert prices, "the stage is on only for a site with a market"
-    for tables, price in (((ERRORS,), _costs), ((BIDS, BALANCE), _bid_scores), ((HEALTH,), _loss_values)):
+    for tables, price in (((ERRORS,), _costs), ((BIDS, BALANCE), _bid_scores), ((HEALTH, GROUP_HEALTH), _loss_values)):
         if (since := earliest(*map(changed.get, (*tables, PRICES)))) is not None:
             price(site, prices, since)
 
@@ -64,7 +66,7 @@ def _bid_scores(site: Site, prices: MarketPrices, since: int) -> None:
 
 
 def _loss_values(site: Site, prices: MarketPrices, since: int) -> None:
-    if health := site.find(HEALTH):
+    if health := judged_steps(site):
         steps = health.read(since)
         price = prices.day_ahead(steps["time"], site.step_s)
         # Adding 0 turns the −0 of no loss at a negative price into 0.
@@ -79,7 +81,7 @@ def _known(rows: Rows, name: str) -> Rows:
 
 STAGE = Stage(
     from_each_change(update),
-    reads=(PRICES, ERRORS, BIDS, BALANCE, HEALTH),
+    reads=(PRICES, ERRORS, BIDS, BALANCE, HEALTH, GROUP_HEALTH),
     writes=(COSTS, BID_SCORES, LOSS_VALUES),
     back_s=lambda site: DAY_S,
     is_on=lambda site: site.config.market is not None,

@@ -10,7 +10,7 @@ import { fill, h, refill } from "../dom.js";
 import { capital, count, fineShare, lasted, number, percent, ratio, share, speed, wattHours, watts } from "../format.js";
 import { amount, heading, remarksList, siteMenu, stat, tableCard } from "../parts.js";
 import { period, usualSpan } from "../period.js";
-import { hasFault, LOSS_COLOURS, statusPill, statusPills } from "./members.js";
+import { hasFault, LOSS_COLOURS, lostValue, statusPill, statusPills } from "./members.js";
 import { chosenSite, isFresh, presentAt } from "./present.js";
 
 const MOST_EVENTS = 50;
@@ -45,7 +45,10 @@ export function farmView() {
     ["Cause", (row) => [capital(row.cause), row.is_estimate && [" ", h("span.tag", "estimate")]]],
     ["Lost", (row) => lossBar(row, largest)],
   ];
-  const causes = tableCard("Lost energy by cause", causeColumns);
+  const [unpriced, priced] = [causeColumns, [...causeColumns, ["Worth", lostValue, "At the day-ahead price"]]].map(
+    (columns) => tableCard("Lost energy by cause", columns),
+  );
+  const pair = h("div.pair");
   const events = tableCard(
     "Largest losses",
     [
@@ -68,7 +71,7 @@ export function farmView() {
     totals,
     power.element,
     ranking.element,
-    h("div.pair", causes.element, events.element),
+    pair,
     remarks.element,
   );
 
@@ -98,6 +101,8 @@ export function farmView() {
     largest = Math.max(...found.losses.map((row) => row.lost_kwh), 1e-9);
     const about = "Wakes and terrain decide much of a member's place. “Under neighbours” shows a change in it.";
     ranking.draw(found.members, about, undefined, { keys: found.keys.members });
+    const causes = found.totals?.currency ? priced : unpriced;
+    if (!causes.element.parentNode) fill(pair, causes.element, events.element);
     causes.draw(found.losses, "An estimate comes from the neighbours, and is no part of the total.", undefined, {
       keys: found.keys.losses,
     });
@@ -144,6 +149,7 @@ function periodStats(totals) {
   return [
     stat("Produced", energy(totals?.produced_kwh)),
     stat("Lost", energy(totals?.lost_kwh), "to faults, maintenance and curtailment"),
+    totals?.currency && stat("Worth of the loss", lostValue(totals), "at day-ahead prices"),
     stat("Availability", fineShare(totals?.availability), "weighted by rating"),
     stat("Judged", fineShare(totals?.coverage ?? 0), "of the period"),
   ];

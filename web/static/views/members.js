@@ -1,7 +1,7 @@
 // How a group's members stand now, in the words and marks that the Farm and Operations views share.
 
 import { h } from "../dom.js";
-import { capital, number } from "../format.js";
+import { capital, number, UNKNOWN } from "../format.js";
 
 /** For each status: its words, and whether it is in order, planned, a fault or unknown. The worst come first. */
 const STATUSES = {
@@ -21,6 +21,9 @@ const STATUSES = {
 
 /** The colour of each kind of loss. */
 export const LOSS_COLOURS = { stopped: "alarm", reduced: "sun", icing: "battery", maintenance: "power", curtailed: "ink" };
+
+/** What a row's lost energy would have earned. */
+export const lostValue = ({ lost_value, currency }) => (lost_value == null ? UNKNOWN : `${number(lost_value)} ${currency}`);
 
 export const isFaulty = (status) => STATUSES[status]?.[1] === "fault";
 export const hasFault = ({ status, statuses = {} }) => isFaulty(status) || Object.keys(statuses).some(isFaulty);

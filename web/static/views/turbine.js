@@ -11,7 +11,7 @@ import { fill, h, refill } from "../dom.js";
 import { capital, count, fineShare, lasted, number, speed, wattHours, watts } from "../format.js";
 import { heading, remarksList, siteMenu, stat, tableCard } from "../parts.js";
 import { period, usualSpan } from "../period.js";
-import { LOSS_COLOURS } from "./members.js";
+import { LOSS_COLOURS, lostValue } from "./members.js";
 import { chosenSite } from "./present.js";
 import { firingsCard } from "./rules.js";
 
@@ -73,6 +73,7 @@ export function turbineView() {
       stat("Produced", energy(found.totals?.produced_kwh)),
       stat("Expected", energy(found.totals?.expected_kwh), "in the measured wind"),
       stat("Lost", energy(found.totals?.lost_kwh), `in ${count(found.events.length, "event")}`),
+      found.totals?.currency && stat("Worth of the loss", lostValue(found.totals), "at day-ahead prices"),
       found.totals?.estimated_lost_kwh > 0 &&
         stat("Lost while not judged", energy(found.totals.estimated_lost_kwh), "estimated from its neighbours"),
       stat("Availability", fineShare(found.totals?.availability), "of steps with usable wind"),
