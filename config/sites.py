@@ -241,6 +241,7 @@ class SiteSettings(SiteDefaults):
                     f"a site with `members` only adds up their power, and takes no `{unusable[0]}`"
                 )
             object.__setattr__(self, "loads", ())
+            object.__setattr__(self, "battery_wh", 0.0)
         return self
 
     @model_validator(mode="after")

@@ -88,6 +88,13 @@ def some_of(table: Table, tag: str, within: Iterable[str] = ()) -> dashboard.Que
     return one_of(table, tag, within).multi(True).include_all(True).all_value(".*").current(everything)
 
 
+def all_of(table: Table, tag: str, within: Iterable[str]) -> dashboard.QueryVariable:
+    """A hidden variable that stands for just those values of a tag that go with the variables `within`."""
+    everything = model.VariableOption(True, ["All"], ["$__all"])
+    variable = one_of(table, tag, within).multi(True).include_all(True).current(everything)
+    return variable.hide(model.VariableHide.HIDE_VARIABLE)
+
+
 def choice_of(name: str, values: Mapping[str, str]) -> dashboard.CustomVariable:
     """A variable with fixed values, by label. The first is chosen at first."""
     options = [model.VariableOption(not place, *pair) for place, pair in enumerate(values.items())]

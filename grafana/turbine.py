@@ -25,7 +25,9 @@ from .panels import (
 from .queries import INTERVAL, PERIOD, InfluxTarget, over, ratio, select
 from .remarks import remarks
 
-_LOOKS = {"running": BLUE, "stopped": ORANGE, "reduced": YELLOW, "icing": PURPLE}
+STATE_COLOURS = {"running": BLUE, "stopped": ORANGE, "reduced": YELLOW, "icing": PURPLE}
+STATE_COLOURS |= {"maintenance": "#3fa58f", "curtailed": "#b5838d"}
+STATES = worded(*((state.name.lower(), STATE_COLOURS.get(state.name.lower(), GREY)) for state in State))
 
 
 def turbine() -> Dashboard:
@@ -39,7 +41,7 @@ def turbine() -> Dashboard:
     judged = select(HEALTH, {"judged_s": "sum(judged_s)"}, when=PERIOD, chosen=["site"])
     totals = figures(
         "Availability and losses",
-        "The share of steps with usable wind in which it ran, and of the expected energy that faults cost. "
+        "The share of steps with usable wind in which it ran, and of the expected energy that was lost. "
         "Both hold only for the share of the time range that was judged, which is the coverage.",
         units.PercentUnit,
         of({"availability": "mean(available)"}),
@@ -75,16 +77,16 @@ def turbine() -> Dashboard:
         .override_by_name("power", look(BLUE))
         .override_by_name("expected", look(GREY))
     )
-    words = [state.name.lower() for state in State]
     events = timeline(
         "Events",
-        "The worst state in each interval: stopped in usable wind, well under its curve, or either in frost.",
-        worded(*((word, _LOOKS.get(word, GREY)) for word in words)),
+        "The worst state in each interval: stopped in usable wind, well under its curve, or either in frost. "
+        "Maintenance and curtailment go before those.",
+        STATES,
         of({"turbine": "max(state)"}, by=(INTERVAL,)),
     )
     months = shares(
         "Losses by month",
-        "The share of each local month's expected energy that was lost to faults.",
+        "The share of each local month's expected energy that was lost to faults or in marked periods.",
         *(lost(month_abbr[month], f"month = {month}") for month in range(1, 13)),
     ).decimals(1)
     return view(

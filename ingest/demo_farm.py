@@ -22,7 +22,7 @@ _DEEPEST_WAKE = 0.12
 def farm_settings(market: str) -> dict[str, Any]:
     """Return the settings of the farm and of its turbines, by site."""
     turbines = {site_id(name): _TURBINE | {"learn": False} for name in TURBINES}
-    return turbines | {site_id(FARM): {"members": ["ridge_?"], "market": market}}
+    return turbines | {site_id(FARM): {"members": ["ridge_?"], "market": market, "learn": False}}
 
 
 def farm_weathers(present: int, end: int, config: SiteConfig) -> list[TrueWeather]:

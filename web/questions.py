@@ -128,6 +128,7 @@ def farm(reader: Reader, scope: Scope) -> Record:
     tables = _tables(members=members, losses=farms.losses(reader, asked), events=health.events(reader, asked))
     return (_period(drawn) | tables) | {
         "present": present[0],
+        "alerts": overview.firing(reader, replace(asked, start=None, end=None)),
         "totals": next(iter(health.turbine(reader, asked).rows), None),
         "power": farms.power(reader, drawn),
         "remarks": members.lines,

@@ -17,7 +17,7 @@ REMEMBERED_S = 380 * DAY_S
 """How far back the usual days are looked for."""
 _USUAL_DAYS, _LEAST_USUAL_DAYS = 90, 20
 _LEAST_COMPARED_S = DAY_S
-_FOUND_PCT, _OVER_PCT = 2.5, 1.25
+_FOUND_PCT, _OVER_PCT = 2.5, 1.875
 """The shortfall at which a lasting loss is found, and the one under which it is over."""
 _PRIOR_SHARE = 0.02
 """A sector with less than about this share of the energy mostly takes the ratio of all sectors."""

@@ -50,7 +50,11 @@ def power(reader: Reader, selection: Selection) -> Record:
     """Return one group's known power and loss by bucket, and the fewest turbines that reported in each."""
     [group] = selection.sites.values()
     buckets = Buckets.of(selection, group.step_s)
-    aggregates = {"power_w": "avg(power_w)", "lost_w": "avg(lost_w)", "reporting": "min(reporting)"}
+    aggregates = {
+        "power_w": "avg(power_w)",
+        "lost_w": "if(avg(lost_w) < 0, 0, avg(lost_w))",
+        "reporting": "min(reporting)",
+    }
     columns = buckets.gather(reader, "group_health", aggregates)
     return {"bucket_s": buckets.length_s, "time": buckets.time} | columns
 
@@ -61,7 +65,10 @@ def losses(reader: Reader, selection: Selection) -> Report:
     causes = {kind: f"{kind}_kwh" for kind in LOSS_KINDS} | _ESTIMATED
     rows = [
         {"site": id, "cause": cause, "lost_kwh": total[key], "is_estimate": cause in _ESTIMATED}
-        | {"lost_value": None if total[key] is None else total.get(f"{cause}_value"), "currency": total["currency"]}
+        | {
+            "lost_value": None if total[key] is None else total.get(f"{cause}_value"),
+            "currency": total["currency"],
+        }
         for id in selection.sites
         for total in sums.rows(id)
         for cause, key in causes.items()

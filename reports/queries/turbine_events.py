@@ -15,12 +15,18 @@ from .turbine_sums import JUDGED, TurbineSums, steps_sql
 UNDERPERFORMING = "underperforming"
 _MOSTLY = 0.95
 """An event's loss is known if this share of its steps was judged."""
+_LULL_S = HOUR_S
+"""A curtailment goes on as one event through so long a time under the limit."""
 
 
 def turbine_events(reader: Reader, sums: TurbineSums, groups: Membership) -> list[Record]:
     """Return the rows of `turbine --events`, in order of turbine and time."""
     turbines, priced = sums.turbines, sums.priced
-    found = [*_faults(reader, turbines, priced.sql), *_marked(reader, turbines, priced.sql), *_lasting(reader, turbines, groups)]
+    found = [
+        *_faults(reader, turbines, priced.sql),
+        *_marked(reader, turbines, priced.sql),
+        *_lasting(reader, turbines, groups),
+    ]
     return [
         {"site": row["site"], "kind": row["kind"]}
         | {"from": iso_time(row["first"]), "to": iso_time(row["last"]), "lost_kwh": row["lost_kwh"]}
@@ -37,8 +43,8 @@ def _faults(reader: Reader, turbines: Selection, health_sql: str) -> Iterator[Re
         SELECT site, state, min(time - step_s) {inside} AS first, max(time) {inside} AS last,
             if(avg(({JUDGED})::INT) {inside} >= {_MOSTLY}, sum(lost_w * kilohours) {inside}, NULL)
                 AS lost_kwh,
-            if(count(steps.lost_value) {inside} = count(lost_w) {inside}, sum(steps.lost_value) {inside}, NULL)
-                AS lost_value,
+            if(count(steps.lost_value) {inside} = count(lost_w) {inside},
+                sum(steps.lost_value) {inside}, NULL) AS lost_value,
             count(*) > count(*) {inside} AS cut
         FROM {steps_sql(health_sql, turbines.where_site)} AS steps WHERE state BETWEEN {STOPPED} AND {ICING}
         GROUP BY site, state, began HAVING last IS NOT NULL
@@ -56,7 +62,7 @@ def _marked(reader: Reader, turbines: Selection, health_sql: str) -> list[Record
             SELECT site, kind, time - duration_s AS begins, time AS ends
             FROM (FROM marked UNION ALL BY NAME FROM marked_periods) WHERE {turbines.where_site}
         ), edges AS (
-            SELECT *, coalesce(begins > max(ends) OVER (
+            SELECT *, coalesce(begins - if(kind = 'curtailed', {_LULL_S}, 0) > max(ends) OVER (
                 PARTITION BY site, kind ORDER BY begins, ends ROWS BETWEEN UNBOUNDED PRECEDING AND 1 PRECEDING
             ), true) AS is_new FROM spans
         ), numbered AS (
@@ -71,8 +77,9 @@ def _marked(reader: Reader, turbines: Selection, health_sql: str) -> list[Record
             sum(judged_s) >= {_MOSTLY} * (last - first),
             sum({is_of_kind} * lost_w * judged_s) / {1000 * HOUR_S}, NULL
         ) AS lost_kwh,
-            if(count(steps.lost_value) = count(lost_w), sum({is_of_kind} * steps.lost_value), NULL) AS lost_value
-        FROM events LEFT JOIN (FROM {health_sql} WHERE {turbines.where} AND state > {ICING}) AS steps
+            if(count(steps.lost_value) = count(lost_w), sum({is_of_kind} * steps.lost_value), NULL)
+                AS lost_value
+        FROM events LEFT JOIN (FROM {health_sql} WHERE {turbines.where}) AS steps
             ON steps.site = events.site AND time > first AND time <= last
         GROUP BY events.site, events.kind, first, last, cut
     """)

@@ -9,7 +9,7 @@ MONEY_KEYS = ("lost_value", "currency")
 
 
 class PricedSteps:
-    """The steps of some turbines with their prices. A turbine with no market takes that of its nearest group."""
+    """Some turbines' steps with their prices. A turbine with no market takes that of its nearest group."""
 
     def __init__(self, reader: Reader, turbines: Selection, groups: Membership) -> None:
         sites = stored_sites(reader) if groups.direct else turbines.sites
@@ -18,7 +18,9 @@ class PricedSteps:
             sellers |= dict.fromkeys(groups.turbines(group) if sites[group].config.market else (), group)
         sellers |= {id: id for id, site in turbines.sites.items() if site.config.market}
         sellers = {id: sites[seller] for id, seller in sellers.items() if id in turbines.sites}
-        self.currencies = {id: seller.config.market.currency for id, seller in sellers.items() if seller.config.market}
+        self.currencies = {
+            id: seller.config.market.currency for id, seller in sellers.items() if seller.config.market
+        }
         """By turbine that has a market."""
         self.sql = "(SELECT *, NULL::DOUBLE AS lost_value FROM health)"
         """The rows of `health`, each with its `lost_value`, which is unknown where there is no price."""

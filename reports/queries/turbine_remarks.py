@@ -50,7 +50,11 @@ def turbine_remarks(
             for kind, text in _doubts(row, sites[row["site"]], len(turbines) <= _MOST_DETAILED)
         ),
         *_estimate_remarks(totals),
-        *(Remark(text, row["site"], "unpriced") for row in totals for text in _money_doubts(row, sums, groups)),
+        *(
+            Remark(text, row["site"], "unpriced")
+            for row in totals
+            for text in _money_doubts(row, sums, groups)
+        ),
         *site_remarks(reader, judged, _SETTINGS, (WIND, POWER, "temperature_c", "pressure_hpa")),
     ]
 

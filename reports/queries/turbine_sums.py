@@ -48,7 +48,11 @@ class TurbineSums:
             starts, ends = zip(*self._periods.values(), strict=True)
             month_sql = turbines.group_sql("year-month", min(starts), max(ends))
         self._sums: dict[str, dict[str | None, Record]] = defaultdict(dict)
-        for sql in (_metered_sql(turbines), _health_sql(turbines, self.priced), *_estimates_sql(turbines, groups)):
+        for sql in (
+            _metered_sql(turbines),
+            _health_sql(turbines, self.priced),
+            *_estimates_sql(turbines, groups),
+        ):
             for row in reader.records(sql.replace("$month", month_sql)):
                 by_period = self._sums[row["site"]]
                 by_period[row["month"]] = by_period.get(row["month"], _NOTHING) | row
@@ -67,7 +71,9 @@ class TurbineSums:
         ratings_w = [self.turbines.sites[id].rated_w or np.nan for id in turbines]
         currencies = {self.priced.currencies[id] for id in turbines if id in self.priced.currencies}
         # Values in different currencies do not add.
-        money = {"currency": currencies.pop()} if len(currencies) == 1 else dict.fromkeys(("currency", *_VALUES))
+        money = (
+            {"currency": currencies.pop()} if len(currencies) == 1 else dict.fromkeys(("currency", *_VALUES))
+        )
         return [
             {"site": site, "month": month}
             | _added([self._row(id, month, max(start, first), min(end, last)) for id in turbines], ratings_w)
@@ -138,7 +144,10 @@ def _health_sql(turbines: Selection, priced: PricedSteps) -> str:
         total = f"coalesce(sum(steps.lost_value) FILTER ({condition}), 0)"
         return f"if(count(steps.lost_value) > 0, {total}, NULL)::DOUBLE AS {name}_value"
 
-    values = [value("lost", "true"), *(value(kind, f"state = {State[kind.upper()].value}") for kind in LOSS_KINDS)]
+    values = [
+        value("lost", "true"),
+        *(value(kind, f"state = {State[kind.upper()].value}") for kind in LOSS_KINDS),
+    ]
     first_fits = (
         f"SELECT site, min(time) AS first_fit FROM power_curves WHERE {turbines.where_site} GROUP BY site"
     )

@@ -21,6 +21,7 @@ GROUP_HEALTH = Table(
     "group_health",
     ("site",),
     (
+        Field("duration_s", "int"),
         # How many of the group's turbines have a known power in the step, and the sum of that power.
         Field("reporting", "int"),
         Field("power_w"),

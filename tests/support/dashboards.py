@@ -47,8 +47,10 @@ class Viewer:
                 self.offered[name] = [option["value"] for option in variable["options"]]
             if name in chosen:
                 self.values[name] = _pattern(chosen.pop(name), self.offered[name])
+            elif variable.get("includeAll"):
+                self.values[name] = variable.get("allValue") or _pattern(self.offered[name])
             else:
-                self.values[name] = variable.get("allValue") or _pattern(self.offered[name][0])
+                self.values[name] = _pattern(self.offered[name][0])
         assert not chosen
 
     def ask(self, query):

@@ -82,6 +82,7 @@ def _health(group: Site, steps: MemberSteps, is_marked: np.ndarray) -> Rows:
 
     return {
         "time": steps.time,
+        "duration_s": np.full(len(steps.time), group.step_s),
         "reporting": (steps.balance.coverage > 0).sum(axis=0),
         "power_w": steps.balance.known_part("wind_w").sum(axis=0),
         "expected_w": health.mean("expected_w").sum(axis=0) + (np.nan if group.members.absent else 0.0),

@@ -21,7 +21,11 @@ def update(site: Site, changed: Changed) -> None:
     """Price each kind of result anew, from the earliest change in that result or in the prices."""
     prices = site.prices
     assert prices, "the stage is on only for a site with a market"
-    for tables, price in (((ERRORS,), _costs), ((BIDS, BALANCE), _bid_scores), ((HEALTH, GROUP_HEALTH), _loss_values)):
+    for tables, price in (
+        ((ERRORS,), _costs),
+        ((BIDS, BALANCE), _bid_scores),
+        ((HEALTH, GROUP_HEALTH), _loss_values),
+    ):
         if (since := earliest(*map(changed.get, (*tables, PRICES)))) is not None:
             price(site, prices, since)
 

@@ -52,7 +52,7 @@ def test_a_named_member_without_data_and_a_silent_one_are_named():
     assert not power_by_minute(engine)
     assert "no site b yet" in remarks.warnings(engine.sites["farm"])[0].text
     engine.apply(power("b", [1]))
-    assert "since that of b is" in remarks.warnings(engine.sites["farm"])[0].text
+    assert "none has come from b" in remarks.warnings(engine.sites["farm"])[0].text
     engine.apply(power("b", [1] * 9))
     assert not remarks.warnings(engine.sites["farm"])
 

@@ -12,6 +12,7 @@ import { amount, heading, remarksList, siteMenu, stat, tableCard } from "../part
 import { period, usualSpan } from "../period.js";
 import { hasFault, LOSS_COLOURS, lostValue, statusPill, statusPills } from "./members.js";
 import { chosenSite, isFresh, presentAt } from "./present.js";
+import { firingLine } from "./rules.js";
 
 const MOST_EVENTS = 50;
 const MOST_LARGE_TILES = 24;
@@ -19,7 +20,7 @@ const energy = (kwh) => wattHours(kwh == null ? null : 1000 * kwh);
 const signed = (value) => `${value >= 0.05 ? "+" : ""}${percent(value)}`;
 
 /** The group that the address names, or the innermost one that holds its site; else the first. */
-export function chosenGroup(sites, params) {
+function chosenGroup(sites, params) {
   const groups = sites.filter((site) => site.members.length);
   if (!params.site) return groups[0];
   return groups.find(({ site }) => site === params.site) ?? groups.find(({ members }) => members.includes(params.site));
@@ -48,7 +49,7 @@ export function farmView() {
   const [unpriced, priced] = [causeColumns, [...causeColumns, ["Worth", lostValue, "At the day-ahead price"]]].map(
     (columns) => tableCard("Lost energy by cause", columns),
   );
-  const pair = h("div.pair");
+  const [firing, pair] = [h("ul.alerts"), h("div.pair")];
   const events = tableCard(
     "Largest losses",
     [
@@ -65,6 +66,7 @@ export function farmView() {
     "div.view",
     h("div.bar", head, controls),
     warnings.element,
+    firing,
     present,
     tiles,
     h("div.bar.later", pastHead, pastControls),
@@ -88,6 +90,7 @@ export function farmView() {
     fill(head, heading(site.name, describe(site, standing)));
     refill(controls, siteMenu(sites.filter((one) => one.members.length), site.site));
     warnings.draw(site.warnings.map((text) => ({ text, warns: true })));
+    fill(firing, found.alerts.map(firingLine));
     fill(present, presentStats(site, standing));
     present.classList.toggle("stale", !isFresh(own, now));
     const worstFirst = standing.members.toSorted((a, b) => hasFault(b) - hasFault(a));

@@ -26,6 +26,7 @@ export const LOSS_COLOURS = { stopped: "alarm", reduced: "sun", icing: "battery"
 export const lostValue = ({ lost_value, currency }) => (lost_value == null ? UNKNOWN : `${number(lost_value)} ${currency}`);
 
 export const isFaulty = (status) => STATUSES[status]?.[1] === "fault";
+export const isNotable = (status) => isFaulty(status) || STATUSES[status]?.[1] === "planned";
 export const hasFault = ({ status, statuses = {} }) => isFaulty(status) || Object.keys(statuses).some(isFaulty);
 
 export const statusPill = (status) => h(`span.pill.${STATUSES[status][1]}`, capital(STATUSES[status][0]));

@@ -9,6 +9,7 @@ import { count, number, ratio, share, UNKNOWN, watts } from "../format.js";
 import { heading, menu, stat } from "../parts.js";
 import { groupCard } from "./group-card.js";
 import { inputsCard, isFailing } from "./inputs.js";
+import { hasFault } from "./members.js";
 import { advice, isFresh, presentAt } from "./present.js";
 import { ruleTerms } from "./rules.js";
 import { siteCard } from "./site-card.js";
@@ -59,7 +60,8 @@ export function operationsView() {
 
   function sorted(some) {
     const rank = ORDERS[order][1];
-    return some.toSorted((a, b) => Math.sign(b.alertsWithin) - Math.sign(a.alertsWithin) || rank(a) - rank(b) || 0);
+    const urgency = (entry) => 2 * Math.sign(entry.alertsWithin) + hasFault(entry.standing ?? entry);
+    return some.toSorted((a, b) => urgency(b) - urgency(a) || rank(a) - rank(b) || 0);
   }
 
   /** Put the groups among these entries into `folds`, and the other sites into `cards`. */

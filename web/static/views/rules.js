@@ -56,3 +56,10 @@ export function firingsCard(title, before = []) {
   };
   return { element: table.element, draw };
 }
+
+/** An item of a site's list of firing alerts. */
+export const firingLine = (alert) =>
+  h(
+    "li",
+    h("div", h("strong", alert.rule), h("span", ruleTerms(alert).text), h("span.when", `Fired ${moment(alert.fired)}`)),
+  );

@@ -5,7 +5,7 @@ import { moment } from "../clock.js";
 import { h, svg } from "../dom.js";
 import { age, compass, loadName, speed, watts } from "../format.js";
 import { amount } from "../parts.js";
-import { statusPill } from "./members.js";
+import { isNotable, statusPill } from "./members.js";
 import { advice, battery, isFresh, origin, pill, presentAt, roughly, startFlag } from "./present.js";
 
 export function siteCard({ site, step, outlooks, alerts, status }, now) {
@@ -34,7 +34,7 @@ export function siteCard({ site, step, outlooks, alerts, status }, now) {
       "h3",
       h("span.name", site.name),
       step?.weather_model > 0 && h("span.tag", "weather model"),
-      status && status !== "running" && statusPill(status),
+      isNotable(status) && statusPill(status),
       site.warnings.length > 0 && h("span.tag.alarm", { title: site.warnings.join(" ") }, "sensor"),
       alerts.length > 0 && h("span.tag.alarm", "alert"),
     ),

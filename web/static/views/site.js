@@ -28,7 +28,7 @@ import { roseCard } from "./direction.js";
 import { inputsCard } from "./inputs.js";
 import { advice, chosenSite, isFresh, origin, pill, presentAt, startFlag } from "./present.js";
 import { qualityCard } from "./quality.js";
-import { ruleTerms } from "./rules.js";
+import { firingLine } from "./rules.js";
 import { flows, stepAge } from "./site-card.js";
 import { siteCharts } from "./site-charts.js";
 import { trackRecord } from "./track-record.js";
@@ -72,20 +72,7 @@ export function siteView() {
     const [step] = newest.sites;
     fill(head, heading(site.name, describe(site, step, now)));
     refill(choice, siteMenu(sites, site.site));
-    fill(
-      firing,
-      newest.alerts.map((alert) =>
-        h(
-          "li",
-          h(
-            "div",
-            h("strong", alert.rule),
-            h("span", ruleTerms(alert).text),
-            h("span.when", `Fired ${moment(alert.fired)}`),
-          ),
-        ),
-      ),
-    );
+    fill(firing, newest.alerts.map(firingLine));
     warnings.draw(site.warnings.filter((text) => !isNoticed(text)).map((text) => ({ text, warns: true })));
     const own = ahead.remarks.map((line) => line.replace(`${site.site}: `, ""));
     remarks.draw(own.filter((text) => !site.warnings.includes(text)));
