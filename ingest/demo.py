@@ -1,4 +1,4 @@
-"""The sites of `tuuli demo`: their settings, and their generated weather as a flow of messages."""
+"""The sites of `tuuli demo`: their settings, and their generated weather and prices as a flow of messages."""
 
 import asyncio
 import time
@@ -14,10 +14,12 @@ from ..config.site_config import SiteConfig
 from ..config.sites import HOUSEHOLD_PRESET
 from .batches import Observations, SiteInfo
 from .generated import STEP_S, TrueWeather, generate
+from .generated_prices import generate_prices
 from .mqtt.publisher import Publisher
 
 _PAPER = "The Paper's Case"
 _METERED = "Island Cabin"
+_MARKET = "generated"
 PLACES: dict[str, tuple[float, float, float, dict[str, Any]]] = {
     # name: latitude, longitude, mean wind in m/s, and how it differs from the usual household
     "Island Cabin": (60.2, 19.9, 6.5, {"battery_wh": 8000, "battery_floor": 0}),
@@ -38,13 +40,17 @@ _HOMES = {site_id(name): HOUSEHOLD_PRESET | own for name, (*_, own) in PLACES.it
 SETTINGS: dict[str, Any] = {
     "timezone": "Europe/Helsinki",
     "defaults": {"learn": True},
-    "sites": _HOMES | {site_id(_PAPER): {"name": f"{_PAPER}, 2.5 MW and 1 kWh (generated)"}},
+    "markets": {_MARKET: {"timezone": "Europe/Paris", "currency": "EUR"}},
+    "sites": _HOMES
+    | {site_id(_PAPER): {"name": f"{_PAPER}, 2.5 MW and 1 kWh (generated)", "market": _MARKET}},
     "alerts": [
         {"name": "day-ahead", "metric": "rmse_pu", "model": "weather", "horizon": "24h"}
         | {"above": 0.3, "clear": 0.25},
         {"name": "low-battery", "metric": "battery_pct", "below": 12, "clear": 30, "for": "1h"}
         | {"sites": list(_HOMES)},
         {"name": "stopped", "metric": "stopped_minutes", "above": 60, "sites": [site_id(_METERED)]},
+        {"name": "costly-errors", "metric": "imbalance_cost", "model": "weather", "horizon": "day-ahead"}
+        | {"above": 150, "clear": 100, "sites": [site_id(_PAPER)]},
     ],
 }
 
@@ -70,6 +76,11 @@ async def flow(publisher: Publisher, configs: Callable[[str], SiteConfig]) -> No
         await _send_forecasts(publisher, weather, reached - _FORECAST_HISTORY_S, reached)
         await publisher.send(weather.observations(first, reached))
         weathers.append(weather)
+    market = configs(site_id(_PAPER)).market
+    assert market, "the demo's settings give it one"
+    prices = generate_prices(market, next(one for one in weathers if one.site == site_id(_PAPER)))
+    for batch in prices.known_between(first - 2 * DAY_S, reached):
+        await publisher.send(batch)
     while True:
         await publisher.drain()
         await asyncio.sleep(_TICK_S)
@@ -79,6 +90,8 @@ async def flow(publisher: Publisher, configs: Callable[[str], SiteConfig]) -> No
             await publisher.send(
                 _sample(weather, now) if now % STEP_S else weather.observations(reached, now)
             )
+        for batch in prices.known_between(reached, now):
+            await publisher.send(batch)
         reached = now
 
 

@@ -32,7 +32,7 @@ class TrueWeather:
 
     def metered(self, config: SiteConfig) -> "TrueWeather":
         """With the meter of a turbine that gives a little less than stated, and at times stops or lags."""
-        random = _random(f"{self.site} meter", int(self.time[0]))
+        random = seeded(f"{self.site} meter", int(self.time[0]))
         turbine = config.turbine.rescaled(config.rated_kw * 1000) if config.rated_kw else config.turbine
         stated_w = turbine.power_w(config.hub_wind_ms(self.values["wind_speed_ms"]))
         share = 0.92 * random.lognormal(0, 0.06, len(self.time))
@@ -45,7 +45,7 @@ class TrueWeather:
         lead_h = np.arange(1, hours + 1)
         time = (issued[:, None] // HOUR_S + lead_h) * HOUR_S
         noise = np.array(
-            [_wander(_random(self.site, int(at)), 4 * len(lead_h), 6)[: len(lead_h)] for at in issued]
+            [wander(seeded(self.site, int(at)), 4 * len(lead_h), 6)[: len(lead_h)] for at in issued]
         )
         truth = np.interp(time, self.time, self.values["wind_speed_ms"])
         wind = np.maximum(1.05 * truth + noise * (0.6 + 0.035 * lead_h), 0).round(1)
@@ -60,40 +60,41 @@ def generate(
 ) -> TrueWeather:
     """The steps after `start` up to `end`. The same arguments give the same weather."""
     time = np.arange(start // STEP_S + 1, end // STEP_S + 1) * STEP_S
-    random, size = _random(site, start), len(time)
+    random, size = seeded(site, start), len(time)
     winter = np.cos(2 * np.pi * (time - 10 * DAY_S) / _YEAR_S)
     noon = -np.cos(2 * np.pi * (time / DAY_S + longitude / 360))
 
     # Weather systems last about a day and are shared by all sites; gusts last an hour.
-    systems = _wander(_random("all sites", start), size, 130)
-    normal = 0.6 * systems + 0.74 * _wander(random, size, 90) + math.sqrt(0.0924) * _wander(random, size, 5)
+    systems = wander(seeded("all sites", start), size, 130)
+    normal = 0.6 * systems + 0.74 * wander(random, size, 90) + math.sqrt(0.0924) * wander(random, size, 5)
     scale = mean_ms / math.gamma(1 + 1 / _WEIBULL_SHAPE) * (1 + 0.17 * winter + 0.06 * (1 - winter) * noon)
     wind = scale * (-np.log(_upper_tail(normal))) ** (1 / _WEIBULL_SHAPE)
 
     mean_c = 6 - 0.7 * (latitude - 60)
-    temperature = mean_c - 12 * winter + (2.5 - 1.5 * winter) * noon + 4 * _wander(random, size, 500)
+    temperature = mean_c - 12 * winter + (2.5 - 1.5 * winter) * noon + 4 * wander(random, size, 500)
     declination, phi = (
         np.radians(-23.44 * np.cos(2 * np.pi * (time + 10 * DAY_S) / _YEAR_S)),
         math.radians(latitude),
     )
     height = math.sin(phi) * np.sin(declination) + math.cos(phi) * np.cos(declination) * noon
-    irradiance = 1050 * np.maximum(height, 0) ** 1.15 * (0.2 + 0.8 * _upper_tail(_wander(random, size, 60)))
+    irradiance = 1050 * np.maximum(height, 0) ** 1.15 * (0.2 + 0.8 * _upper_tail(wander(random, size, 60)))
 
     observed = np.ones(size, dtype=bool)
     for first in np.flatnonzero(random.random(size) < 1 / 2500):
         observed[first : first + random.choice([1, 2, 4, 9, 15, 60])] = False
     values = {"wind_speed_ms": wind, "temperature_c": temperature, "irradiance_wm2": irradiance}
-    values["wind_direction_deg"] = (225 + 65 * _wander(random, size, 150)).round() % 360
+    values["wind_direction_deg"] = (225 + 65 * wander(random, size, 150)).round() % 360
     return TrueWeather(
         site, time, {quantity: column.round(1) for quantity, column in values.items()}, observed
     )
 
 
-def _random(name: str, time: int) -> np.random.Generator:
+def seeded(name: str, time: int) -> np.random.Generator:
+    """Return random numbers that are the same for the same name and time."""
     return np.random.default_rng([zlib.crc32(name.encode()), abs(time)])
 
 
-def _wander(random: np.random.Generator, size: int, memory_steps: float) -> Floats:
+def wander(random: np.random.Generator, size: int, memory_steps: float) -> Floats:
     """Standard normal values whose correlation falls by e over `memory_steps`."""
     carried, padded = math.exp(-1 / memory_steps), 1 << size.bit_length()
     response = math.sqrt(1 - carried**2) / (1 - carried * np.exp(-2j * np.pi * np.fft.rfftfreq(padded)))

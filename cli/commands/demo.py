@@ -28,7 +28,7 @@ def demo(
     ] = None,
     broker: BrokerOption = None,
 ) -> None:
-    """Try it on generated weather for a dozen sites. Needs no server and no network."""
+    """Try it on generated weather and prices for a dozen sites. Needs no server and no network."""
     import tempfile
 
     from ...config.loading import load_settings

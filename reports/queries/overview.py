@@ -67,6 +67,8 @@ def catalogue(reader: Reader, selection: Selection, held: Spans) -> list[Record]
         | {
             "credits": credits(site),
             "has_model_weather": site.has_model_weather,
+            "market": site.config.market.id if site.config.market else None,
+            "makes_bids": site.config.makes_bids,
             "has_health": site.site in judged,
             "warnings": warnings[site.site],
             "members": groups.direct.get(site.site, []),

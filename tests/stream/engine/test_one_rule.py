@@ -14,6 +14,7 @@ from hypothesis import Phase, example, given, settings
 from hypothesis import strategies as st
 
 from support.household import HOUSEHOLD, household
+from support.markets import FARM, MARCH, farm
 from support.memory_database import MemoryDatabase
 from support.pieces import tiny_pieces
 from support.sampled import SAMPLED, samples
@@ -199,6 +200,53 @@ def test_so_do_checks_exclusions_dated_settings_health_fits_and_the_hours_ahead(
     assert all(
         len(expected[table]["time"]) for table in ("health", "power_curves", "fits", "ahead", "alerts")
     )
+
+
+TRADING = (
+    FARM.format(market="price_impact = 2").replace("learn = false", "learn = true")
+    + """
+    [[alerts]]
+    name = "expensive"
+    metric = "imbalance_cost"
+    model = "vendor"
+    horizon = "day-ahead"
+    window = "5h"
+    above = 300
+    for = "30m"
+"""
+)
+
+
+@settings(drawn, max_examples=EXAMPLES // 10 + 1)
+@given(seed=st.integers(0, 10**6), in_order=st.booleans(), two_prices=st.booleans(), on_disk=st.just(False))
+@example(seed=1, in_order=False, two_prices=True, on_disk=True)
+def test_so_do_prices_costs_and_bids(seed, in_order, two_prices, on_disk):
+    random, (power, runs, *prices) = np.random.default_rng(seed), farm(12, seed, two_prices)
+    # The data ends on the morning before a gate, so that tomorrow's own forecast is one made so far.
+    now = MARCH + 10 * 86400 + 8 * 3600
+    power, runs = power.rows(power.time <= now), runs.rows(runs.issued <= now)
+    wind_ms = Observations("farm", power.time, {"wind_speed_ms": 3 + power.values["power_w"] / 1e6}, 15)
+    undated = Forecasts(
+        "farm", "other", power.time[::4], "wind_speed_ms", power.time[::4] % 11.0, None, 60, True
+    )
+    batches = [
+        power,
+        wind_ms,
+        runs,
+        undated,
+        *(one.rows(random.random(len(one.time)) > 0.02) for one in prices),
+    ]
+    pieces = scattered(random, batches, in_order, cuts=3)
+    groups = [pieces[first : first + 2] for first in range(0, len(pieces), 2)]
+    restart = random.integers(len(groups))
+    expected = results(TRADING, on_disk, [batches])
+    assert_same(results(TRADING, on_disk, groups[:restart], groups[restart:]), expected)
+    if not on_disk:
+        with tiny_pieces(len(power.time)):
+            former = TRADING.replace("impact = 2", "impact = 3")
+            assert_same(results([former, TRADING], False, [batches], []), expected)
+    assert all(len(expected[table]["time"]) for table in ("costs", "bid_scores", "loss_values", "alerts"))
+    assert expected["bids"]["made_at"].max() == now
 
 
 def history(random, kind):
