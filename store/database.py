@@ -20,7 +20,7 @@ from .arrow import to_arrow, to_series_rows
 from .backlog import Backlog
 from .failures import CommitError, is_locked, plain_reason
 from .reader import LocalReader
-from .recovery.damage import explained
+from .recovery.damage import READ_ERRORS, explained
 from .recovery.torn_log import connect_recovering
 from .schema import Rows, Table, copied, select
 from .series import MemoryStore, Series
@@ -102,7 +102,8 @@ class Database(MemoryStore):
             try:
                 self._open()
             except (OSError, duckdb.Error) as error:
-                raise CommitError(f"{self.folder}: cannot open the store: {plain_reason(error)}") from None
+                failure = CommitError(f"{self.folder}: cannot open the store: {plain_reason(error)}")
+                raise explained(error, self.folder) or failure from None
 
     def load_recent(self, back_s: dict[Series, int]) -> None:
         """Read so many of each series' last seconds into memory, with one query for each table."""
@@ -191,10 +192,8 @@ class Database(MemoryStore):
                 while writes:
                     self._write(writes.pop())
                 self._connection.commit()
-            except _DISK_ERRORS as error:
-                raise CommitError(
-                    f"{self.folder}: cannot write to the store: {plain_reason(error)}"
-                ) from None
+            except READ_ERRORS as error:
+                raise self._failure(error, "write to") from None
 
     def _wait_for_write(self) -> None:
         if self.writing:
@@ -241,8 +240,16 @@ class Database(MemoryStore):
         self._wait_for_write()
         try:
             return to_series_rows(self._connection.sql(sql).to_arrow_table())
-        except _DISK_ERRORS as error:
-            raise CommitError(f"{self.folder}: cannot read the store: {plain_reason(error)}") from None
+        except READ_ERRORS as error:
+            raise self._failure(error, "read") from None
+
+    def _failure(self, error: Exception, action: str) -> Exception:
+        """Return a CommitError for damage or a failure of the disk. Any other error is a bug, and stays."""
+        if damage := explained(error, self.folder):
+            return damage
+        if isinstance(error, _DISK_ERRORS):
+            return CommitError(f"{self.folder}: cannot {action} the store: {plain_reason(error)}")
+        return error
 
     def _disconnect(self) -> None:
         """Close the connection after any query that another thread is running. DuckDB refuses until then."""

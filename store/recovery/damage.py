@@ -8,6 +8,7 @@ import duckdb
 import pyarrow as pa
 
 from ...config.problems import TuuliError
+from ..failures import CommitError
 
 READ_ERRORS = (duckdb.Error, pa.ArrowException, OSError)
 """How a failed query is raised. Once its rows are flowing, Arrow raises the failure in place of DuckDB."""
@@ -25,8 +26,8 @@ _SIGNS = {
 }
 
 
-class DamageError(TuuliError):
-    """The store's files are not as they were written."""
+class DamageError(CommitError):
+    """The store's files are not as they were written. No message is at fault, so none may be refused."""
 
     def __init__(self, folder: Path | None, cause: str) -> None:
         place = f"{folder}: " if folder else ""

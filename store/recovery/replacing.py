@@ -178,11 +178,15 @@ def _salvage(path: Path, draft: Path, backup: Path | None) -> Salvaged:
 
 
 def _mend_headers(path: Path) -> list[str]:
-    """If one of the two checkpoints has a damaged header, use the other. Return a sentence on the risk."""
-    _, *checkpoints = headers(path)
-    if len(sound := list(filter(has_right_checksum, checkpoints))) != 1:
-        return []
+    """Replace a damaged header by a sound one. Return a sentence on the risk of that, if there is one."""
+    own, *checkpoints = headers(path)
+    sound = list(filter(has_right_checksum, checkpoints))
     with path.open("r+b") as file:
+        if sound and not has_right_checksum(own):
+            duckdb.connect(empty := path.with_name("empty.duckdb")).close()
+            file.write(headers(empty)[0])
+        if len(sound) != 1:
+            return []
         file.seek(HEADER_BYTES)
         file.write(2 * sound[0])
     return [

@@ -13,7 +13,7 @@ import duckdb
 
 from ...config.names import iso_time
 from ..format import FORMAT_VERSION
-from ..tables import OBSERVATIONS, TABLES
+from ..tables import OBSERVATIONS, SITES, TABLES
 from .damage import cause_of_damage
 
 _SMALLEST_STRETCH = 2048  # DuckDB reads this many rows at a time
@@ -132,14 +132,16 @@ class Salvage:
                 unplaced += self._rows(f"SELECT count(*) {source}")[0][0]
             else:
                 self._copy_stretch(name, source, bad)
-        taken = self._take_from_backup(table, any_missing_row=unplaced > 0) if name in self._backed_up else 0
-        if taken:
-            self._result.remarks.append(f"Took {taken:,} damaged rows of {table} from the backup.")
+        if name in self._backed_up:
+            unplaced -= self._take_from_backup(table, any_missing_row=unplaced > 0)
         self._describe_lost(table)
-        if unplaced:
-            but = ", but for those that the backup had" if taken else ""
+        if unplaced > 0 and table == SITES.name:
             self._result.losses.append(
-                f"Lost {unplaced:,} rows of {table}{but}; their site or time cannot be read."
+                "What sources had said of the sites, such as names and ratings, is lost."
+            )
+        elif unplaced > 0:
+            self._result.losses.append(
+                f"Lost {unplaced:,} rows of {table}; their site or time cannot be read."
             )
 
     def _unreadable(self, name: str, column: str, first: int, stop: int) -> list[tuple[int, int]]:
@@ -169,13 +171,15 @@ class Salvage:
             )
 
     def _take_from_backup(self, table: str, any_missing_row: bool) -> int:
-        """Fill in what is lost and the backup has. Return how many rows that mended."""
+        """Fill in what is lost and the backup has. Return how many rows of unknown time came back."""
         name, columns = f"{table}_rows", self._columns[f"{table}_rows"]
+        is_of_known_site = not (TABLES[table].of_markets or "sites_rows" in self._result.damaged_tables)
+        not_removed = "WHERE tags[1] IN (SELECT site FROM mended.sites)" if is_of_known_site else ""
         # A site's series may have had other numbers when the backup was made.
         self._connection.execute(f"""
             CREATE OR REPLACE TEMP VIEW saved AS SELECT now.id AS series, rows.* EXCLUDE (series)
             FROM backup.{table}_whole rows JOIN backup.series earlier ON earlier.id = rows.series
-            JOIN mended.series now USING (table_name, tags)
+            JOIN mended.series now USING (table_name, tags) {not_removed}
         """)
         wanted = (
             "" if any_missing_row else "SEMI JOIN (FROM lost WHERE quantity IS NULL) USING (series, time)"
@@ -184,6 +188,10 @@ class Salvage:
             INSERT INTO mended.{name} BY NAME SELECT COLUMNS(lambda column_name: column_name IN {columns})
             FROM saved {wanted} ANTI JOIN mended.{name} USING (series, time) ORDER BY series, time
         """)
+        [(placed,)] = self._rows(
+            "SELECT count(*) FROM lost SEMI JOIN saved USING (series, time) WHERE quantity IS NULL"
+        )
+        unplaced = taken - placed
         for (quantity,) in self._rows("SELECT DISTINCT quantity FROM lost WHERE quantity IS NOT NULL"):
             both = ", ".join(
                 f"{one} = saved.{one}" for one in (quantity, f"{quantity}_minutes") if one in columns
@@ -195,7 +203,9 @@ class Salvage:
         self._connection.execute(
             "DELETE FROM lost WHERE (series, time) IN (SELECT (series, time) FROM saved)"
         )
-        return taken
+        if taken:
+            self._result.remarks.append(f"Took {taken:,} damaged rows of {table} from the backup.")
+        return unplaced
 
     def _describe_lost(self, table: str) -> None:
         found = self._rows("""

@@ -191,7 +191,7 @@ def test_repair_loses_only_the_values_of_the_damaged_block_and_names_them(store,
 def test_repair_with_a_backup_loses_nothing_that_the_backup_has(store, sound, table, column):
     flip_bit(store, byte_of(store, table, column))
     assert find_damage(store)
-    quick("store", "repair", "--backup", sound, "--store", store)
+    assert "No input was lost." in quick("store", "repair", "--backup", sound, "--store", store).stdout
     assert_same(contents(store), contents(sound))
 
 
@@ -212,9 +212,18 @@ def test_observations_outlive_the_list_of_their_sites(store):
     assert np.isin(SPEEDS, found["wind_speed_ms"]).mean() > 0.6
 
 
-def test_a_damaged_header_of_the_checkpoint_before_the_last_costs_nothing(store, sound):
+def test_a_backup_does_not_bring_back_a_site_that_was_removed_since(store, sound):
+    quick("remove", "--site", "barn", "--yes", "--store", store)
+    expected = contents(store)
+    flip_bit(store, byte_of(store, "observations_rows", "time"))
+    quick("store", "repair", "--backup", sound, "--store", store)
+    assert_same(contents(store), expected)
+
+
+def test_damage_to_the_files_own_header_and_to_that_of_an_earlier_checkpoint_costs_nothing(store, sound):
     # After its checksum, a header has the number of its checkpoint.
     numbers = [int.from_bytes(header[8:16], "little") for header in headers(store / DATABASE_FILE)[1:]]
+    flip_bit(store, 20)
     flip_bit(store, (1 + numbers.index(min(numbers))) * HEADER_BYTES + 20)
     assert "One of the file's two headers was damaged" in quick("store", "repair", "--store", store).stdout
     assert_same(contents(store), contents(sound))
