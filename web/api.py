@@ -13,6 +13,7 @@ from ..reports.queries.report import Record
 from ..store.reader import Reader
 from . import land, questions
 from .answers import Answers, json_reply
+from .market import market as market_answer
 from .monitor import Monitor
 from .questions import Scope
 
@@ -100,6 +101,12 @@ def api(monitor: Monitor, settings: Web) -> APIRouter:
     @router.get("/farm")
     async def farm(request: Request, site: str, start: _From = None, to: str | None = None) -> Response:
         return await answers.to(request, lambda: questions.farm(monitor.reader, Scope(site, start, to)))
+
+    @router.get("/market")
+    async def market(
+        request: Request, site: str, start: _From = None, to: str | None = None, model: str | None = None
+    ) -> Response:
+        return await answers.to(request, lambda: market_answer(monitor.reader, Scope(site, start, to), model))
 
     @router.get("/land")
     async def shores(

@@ -40,6 +40,14 @@ export function fineShare(value) {
 /** Rounded down, so that what falls short of the confidence never reads as reaching it. */
 export const chance = (value) => (value == null ? UNKNOWN : `${Math.floor(Math.round(value * 1000) / 10)}%`);
 
+/** Such as "12.7M EUR", "4,210 EUR" or "7.41 EUR". */
+export function money(value, currency) {
+  if (value == null) return UNKNOWN;
+  const size = Math.abs(value);
+  const digits = size >= 1e6 ? `${number(value / 1e6, 2)}M` : number(value, size >= 1000 ? 0 : 2);
+  return `${digits} ${currency}`;
+}
+
 const POINTS = "N NNE NE ENE E ESE SE SSE S SSW SW WSW W WNW NW NNW".split(" ");
 export const compass = (degrees) => POINTS[Math.round(degrees / 22.5) % 16];
 export const bearing = (degrees) => `${compass(degrees)}, ${Math.round(degrees) % 360}°`;

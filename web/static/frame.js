@@ -10,6 +10,7 @@ export const TITLES = {
   site: "Site",
   farm: "Farm",
   errors: "Forecast errors",
+  market: "Market",
   turbine: "Turbine",
   alerts: "Alerts",
   atlas: "Atlas",
@@ -19,7 +20,8 @@ export function showTabs({ view, params: { site, from, to, last } }, store) {
   // A turbine's health needs both wind and a meter.
   const isJudged = (one) => one.has_health && [undefined, one.site].includes(site);
   const isFarm = (one) => one.members.length > 0 && [undefined, one.site, ...one.members].includes(site);
-  const needs = { turbine: isJudged, farm: isFarm };
+  const hasMarket = (one) => one.market && [undefined, one.site].includes(site);
+  const needs = { turbine: isJudged, farm: isFarm, market: hasMarket };
   const isShown = ([name]) => !needs[name] || name === view || store?.sites.some(needs[name]);
   const tab = ([name, title]) => {
     const href = link(name, name === "operations" ? {} : { site, from, to, last });
@@ -79,7 +81,7 @@ export function showCredits({ sites, timezone }) {
     byId("credits"),
     [...credits.values()].map(credit),
     sources.has("generated") &&
-      h("span", "Generated weather is made up by tuuli, and was not measured anywhere."),
+      h("span", "Generated weather is made up by tuuli, and was not measured anywhere. The same goes for its prices."),
     h("span", `Times are in ${timezone}. A dash means unknown.`),
   );
 }

@@ -13,6 +13,7 @@ import { emptyView } from "./views/empty.js";
 import { errorsView } from "./views/errors.js";
 import { farmView } from "./views/farm.js";
 import { isFailing } from "./views/inputs.js";
+import { marketView } from "./views/market.js";
 import { operationsView } from "./views/operations.js";
 import { siteView } from "./views/site.js";
 import { turbineView } from "./views/turbine.js";
@@ -22,6 +23,7 @@ const VIEWS = {
   site: siteView,
   farm: farmView,
   errors: errorsView,
+  market: marketView,
   turbine: turbineView,
   alerts: alertsView,
   atlas: atlasView,
