@@ -1,10 +1,12 @@
 """Forecast errors: the rolling metrics by model and horizon, with alert periods shaded."""
 
+from grafana_foundation_sdk.builders import table as tables
 from grafana_foundation_sdk.builders.timeseries import Panel
 from grafana_foundation_sdk.models import units
 from grafana_foundation_sdk.models.dashboard import Dashboard
 
 from ..store.tables import ALERTS, ERRORS
+from ..store.tables.scoring import COMPARISONS
 from .alerts import over_time
 from .frame import one_of, some_of, view
 from .panels import MOMENT, ORANGE, chart, look, ordered, organized, table, worded
@@ -29,17 +31,23 @@ def errors() -> Dashboard:
         .override_by_name("RMSE", look(unit=units.PercentUnit, decimals=1))
         .override_by_regexp("MA?PE", look(unit=units.Percent, decimals=1))
     )
-    spread = {"pinball loss": "mean(pinball_w)", "inside P10 to P90": "mean(inside)"}
+    spread = {
+        "pinball loss": "mean(pinball_w)",
+        "below P10": "mean(below_p10)",
+        "inside P10 to P90": "mean(inside)",
+        "above P90": "mean(above_p90)",
+    }
     bands = (
         table(
             "Quantiles",
-            "For forecasts with a band, over the time range: lower loss is better, and 80% inside is right.",
+            "For forecasts with quantiles, over the time range: lower loss is better, "
+            "and 10% in each tail is right.",
             select(ERRORS, spread, when=PERIOD, chosen=_CHOSEN, by=["model", "horizon"]),
         )
         .with_transformation(organized("Time"))
         .with_transformation(ordered("model", "horizon", *spread))
         .override_by_name("pinball loss", look(unit=units.Watt))
-        .override_by_name("inside P10 to P90", look(unit=units.PercentUnit, decimals=1))
+        .override_by_regexp("(below|inside|above) P.*", look(unit=units.PercentUnit, decimals=1))
     )
     parts = {"turbine": "mean(actual_w) - mean(expected_w)", "weather": "mean(expected_w) - mean(forecast_w)"}
     causes = chart(
@@ -83,7 +91,33 @@ def errors() -> Dashboard:
             causes,
             latest.span(12),
             bands.span(12),
+            _verdicts(),
         ],
+    )
+
+
+def _verdicts() -> tables.Panel:
+    # With one selector, InfluxDB takes the other fields from the same row.
+    newest = {
+        "days": "last(days)",
+        "RMSE": "rmse_w",
+        "RMSE of rival": "rival_rmse_w",
+        "p": "p_value",
+        "better": "better",
+    }
+    return (
+        table(
+            "Which is better at the gate",
+            "The last verdict in the time range, on the 90 days before it; with no better model, "
+            "it is too close or too early to call.",
+            select(COMPARISONS, newest, when=PERIOD, chosen=["site"], by=["model", "rival"]),
+            empty="No two forecasts were scored at the day-ahead horizon",
+        )
+        .with_transformation(organized(Time="until"))
+        .with_transformation(ordered("model", "rival", *newest, "until"))
+        .override_by_name("until", look(unit=MOMENT))
+        .override_by_name("p", look(decimals=3))
+        .override_by_regexp("RMSE.*", look(unit=units.Watt))
     )
 
 

@@ -8,6 +8,7 @@ import sys
 import tomllib
 from pathlib import Path
 
+import pandas as pd
 import pytest
 from typer.main import get_command
 
@@ -71,6 +72,15 @@ def test_the_readme_and_the_planners_guide_run_as_typed_in_an_empty_folder():
     assert "battery_kwh" in subprocess.check_output([sys.executable, "-c", code], text=True)
 
 
+def write_vendors_forecast(elering_file, path):
+    """Elering's own forecast for January, as a vendor would send it: with issue times and a band."""
+    table = pd.read_csv(elering_file, sep=";", nrows=744)
+    time, middle = pd.to_datetime(table.iloc[:, 0], unit="s", utc=True), table.iloc[:, 3]
+    issued = time.dt.floor("D") - pd.Timedelta(hours=14.5)
+    columns = {"time": time, "issued": issued, "p10": 0.8 * middle, "p50": middle, "p90": 1.2 * middle}
+    pd.DataFrame(columns).to_csv(path, index=False)
+
+
 def test_the_other_commands_that_are_shown_run(tmp_path):
     stand_ins = {
         "oulu-2024.csv": "fmi-downloads/new_en_local_10min_oulu_wind_2024_part3.csv",
@@ -78,14 +88,16 @@ def test_the_other_commands_that_are_shown_run(tmp_path):
     }
     for name, source in stand_ins.items():
         shutil.copyfile(shared(f"data/{source}"), name)
+    write_vendors_forecast("elering_wind_2019.csv", "vendor.csv")
     Path("sauna.json").write_text("[6000, 6000, 2500]")
     pages = "which-forecast commands forecast-errors alerts forecast outlook operations files bad-data"
     with Webhook() as hook:
         [rule] = (text.replace("ntfy://my-topic", hook.address) for text in blocks("docs/alerts.md", "toml"))
         Path("other.toml").write_text(rule)
+        market = blocks("docs/which-forecast.md", "toml")[0]
         quick("example")
         quick("init")
-        (settings := tmp_path / "tuuli.toml").write_text(settings.read_text() + rule)
+        (settings := tmp_path / "tuuli.toml").write_text(settings.read_text() + rule + market)
         said = run_commands(*(f"docs/{page}.md" for page in pages.split()))
         assert len(hook.messages) == 1
     assert "2019-01-02T10:00:00Z" in said["alerts"]

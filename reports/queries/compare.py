@@ -131,7 +131,11 @@ def run_contests(
         own_days = slice(*np.searchsorted(days["number"], [number, number + 1]))
         count = int(days["n"][own_days].sum())
         means = [float(days[name][own_days].sum()) / count if count else None for name in ("sum_a", "sum_b")]
-        row = dict.fromkeys(KEYS) | {"site": contest.a["site"], "horizon": contest.horizon, "n": count}
+        row: Record = dict.fromkeys(KEYS) | {
+            "site": contest.a["site"],
+            "horizon": contest.horizon,
+            "n": count,
+        }
         row |= {"days": len(days["n"][own_days]), "mean_a": means[0], "mean_b": means[1]}
         if _is_fair(contest, measure) and (test := diebold_mariano(days["difference"][own_days])):
             row |= {"p_value": test.p_value, "statistic": test.statistic}

@@ -30,6 +30,17 @@ ERRORS = Table(
 )
 """A row for each scored interval."""
 
+COMPARISONS = Table(
+    "comparisons",
+    ("site", "model", "rival"),
+    (
+        *(Field(name, "int") for name in ("n", "days")),
+        *map(Field, ("rmse_w", "rival_rmse_w", "p_value")),
+        Field("better", "text"),
+    ),
+)
+"""At the end of each delivery day: how two models compare at the gate, over the 90 days until then."""
+
 ALERTS = Table(
     "alerts",
     ("site", "rule"),
@@ -45,4 +56,4 @@ ALERTS = Table(
 )
 """A row for each change."""
 
-TABLES = (ERRORS, ALERTS)
+TABLES = (ERRORS, COMPARISONS, ALERTS)

@@ -275,9 +275,26 @@ def quantiles(sites):
     [row] = sites.report("errors", "--site", "live", "--model", "learned", *period(*WEEK))
     scores = {
         "pinball loss": Number(row["pinball_pu"] * 6000, "W"),
+        "below P10": share(row["below_p10_share"]),
         "inside P10 to P90": share(row["inside_share"]),
+        "above P90": share(row["above_p90_share"]),
     }
     return sites.view("errors", *WEEK, site="live"), Rows([{"model": "learned", "horizon": "24h"} | scores])
+
+
+@case("errors", "Which is better at the gate")
+def verdicts_of_compare(sites):
+    until = local("2021-04-05")
+    options = "--site", HAAPASAARI, "--horizon", "day-ahead", *period(local("2021-01-05"), until)
+    expected = Rows()
+    for model, rival in (("fmi", "learned"), ("fmi", "persistence"), ("learned", "persistence")):
+        [row] = sites.report("compare", model, rival, *options)
+        expected.append(
+            {"model": model, "rival": rival, "days": str(row["days"])}
+            | {"RMSE": Number(row["mean_a"] ** 0.5, "W"), "RMSE of rival": Number(row["mean_b"] ** 0.5, "W")}
+            | {"p": f"{row['p_value']:.3f}", "better": row["better"] or "–", "until": moment(iso(until))}
+        )
+    return sites.view("errors", until - 7 * DAY_S, until + 3600, site=HAAPASAARI), expected
 
 
 def test_a_rule_and_its_limit_are_drawn_only_on_the_chart_of_its_metric_and_model(replayed, display):

@@ -124,6 +124,21 @@ def test_steps_of_ten_minutes_and_a_forecast_of_fifteen_meet_in_half_hours():
     fill(Path("tuuli-data"), batches, settings=UNCHECKED + "defaults.horizons = ['day-ahead']")
     [row] = rows("compare", "vendor", "persistence", "--measure", "absolute")
     assert (row["n"], row["mean_a"], row["mean_b"]) == pytest.approx((2 * 48, 7, 0))
+    stored = tuuli.open().table("comparisons").iloc[-1]
+    assert stored[["n", "rmse_w", "rival_rmse_w"]].tolist() == pytest.approx([2 * 48, 0, 7])
+
+
+def test_a_forecast_of_instants_does_not_lend_its_single_steps_to_the_actual_power_of_an_hour():
+    steps, hours = (T0 + step_s * np.arange(1, 3 * 86400 // step_s + 1) for step_s in (600, 3600))
+    batches = [
+        Observations("farm", steps, {"power_w": np.tile([90.0, 100, 140], 144)}),
+        Forecasts("farm", "instants", hours, "power_w", np.full(72, 140.0), hours * 0, 60, instant=True),
+    ]
+    fill(Path("tuuli-data"), batches, settings=UNCHECKED + "defaults.horizons = ['day-ahead']")
+    [row] = rows("compare", "instants", "persistence", "--measure", "absolute")
+    assert (row["n"], row["mean_a"], row["mean_b"]) == pytest.approx((48, 30, 0))
+    stored = tuuli.open().table("comparisons").iloc[-1]
+    assert stored[["n", "rmse_w", "rival_rmse_w"]].tolist() == pytest.approx([48, 30, 0])
 
 
 @pytest.mark.parametrize(

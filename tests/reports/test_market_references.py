@@ -106,6 +106,23 @@ def test_the_later_run_is_really_better(elia, offshore):
     assert row["p_value"] == pytest.approx(2 * theirs["confidence_gt_0"].max().item())
 
 
+@pytest.mark.parametrize(
+    ("start", "end", "days"),
+    [(None, "2025-01-05T23Z", 4), (None, "2025-01-31T23Z", 30), ("2025-01-14T23Z", "2025-04-14T22Z", 90)],
+)
+def test_the_stored_verdict_of_a_day_is_that_of_compare_on_the_90_days_until_then(elia, start, end, days):
+    [row] = elia.compare("elia", "persistence", start=start, end=end).to_dict("records")
+    stored = elia.table("comparisons", end=end).iloc[-1]
+    assert (stored["time"], stored["days"], row["days"]) == (pd.Timestamp(end), days, days)
+    assert [
+        stored["n"],
+        stored["rmse_w"] ** 2,
+        stored["rival_rmse_w"] ** 2,
+        stored["p_value"],
+    ] == pytest.approx([row["n"], row["mean_a"], row["mean_b"], row["p_value"]], abs=0, rel=1e-6, nan_ok=True)
+    assert (stored["better"] == "elia") == (row["better"] == "elia") == (days >= 14)
+
+
 def test_later_data_changes_no_earlier_score_at_the_gate(elia, offshore, tmp_path):
     until = "2025-03-30T22:00Z"
     earlier = offshore[offshore["end"] <= pd.Timestamp(until).timestamp()]

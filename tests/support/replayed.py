@@ -32,6 +32,7 @@ horizons = ["24h"]
 [sites.kotka_haapasaari]
 learn = true
 battery_wh = 700
+horizons = ["24h", "day-ahead"]
 [sites.roomassaare]
 latitude = 58.218
 longitude = 22.506
