@@ -14,10 +14,9 @@ _STEPS = 3 * 144
 
 
 def warm_up(settings: Settings, configs: SiteConfigs) -> None:
-    """Run three made-up days through one site of each kind."""
-    kinds = {
-        (configs[id].learn, configs[id].advice, bool(configs[id].pv_kw)): id for id in ("", *settings.sites)
-    }
+    """Run three made-up days through one site of each kind. A group has no readings to make up."""
+    ids = (id for id in ("", *settings.sites) if not configs[id].members)
+    kinds = {(configs[id].learn, configs[id].advice, bool(configs[id].pv_kw)): id for id in ids}
     time, wave = 1_700_000_400 + 600 * np.arange(_STEPS), 5 + 4 * np.sin(np.arange(_STEPS) / 20)
     for id in kinds.values():
         site = Site(id, MemoryStore(), settings, configs[id])

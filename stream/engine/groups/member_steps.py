@@ -44,7 +44,9 @@ def pieces(
 
     They cover the members' rows of `table` from `first` to `last`, and are cut at midnight in UTC.
     """
-    length_s = max(_VALUES_A_PIECE * step_s // (max(len(members), 1) * DAY_S), 1) * DAY_S
+    if not members:
+        return
+    length_s = max(_VALUES_A_PIECE * step_s // (len(members) * DAY_S), 1) * DAY_S
     if last - first > length_s:
         spans = [span for site in members for one in site.all_series(table) for span in _spans(one)]
         first = max(first, (min((span[0] for span in spans), default=last) - 1) // DAY_S * DAY_S + 1)

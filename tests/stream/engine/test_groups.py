@@ -100,6 +100,8 @@ def test_an_exclusion_a_renaming_and_a_removal_at_a_member_mend_the_group(tmp_pa
     assert farm_w() == [1, 2]
     with pytest.raises(TuuliError, match="first take its `members` out"):
         quick("remove", "--site", "farm", "--yes")
+    quick("remove", "--site", "a", "--yes")
+    assert farm_w() == rows("turbine") == []
 
 
 def test_changed_settings_give_what_a_fresh_store_would_hold_also_after_a_crash(tmp_path):
