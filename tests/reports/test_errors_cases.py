@@ -64,6 +64,8 @@ def test_every_key_is_what_its_formula_gives_and_a_second_window_counts_nothing_
         | {"mape_pct": 310 / 3, "mpe_pct": -290 / 3, "capacity_factor": 1.35 / 4}
         | {"over_share": 0.25, "under_share": 0.5, "exact_share": 0.25}
         | dict.fromkeys(("pinball_pu", "pinball_w", "inside_share", "below_p10_share", "above_p90_share"))
+        | {"n_priced": 0}
+        | dict.fromkeys(("imbalance_cost", "cost_per_mwh", "revenue", "currency"))
         # The first hour has no persistence, so it counts on neither side.
         | {"skill": 1 - math.sqrt((30**2 + 10**2) / (10**2 + 15**2 + 75**2))}
     )
