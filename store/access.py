@@ -10,7 +10,7 @@ import filelock
 
 from ..config.problems import TuuliError
 from .failures import is_locked, plain_reason
-from .format import DATABASE_FILE, LOCK_FILE, NOTES_FILE, open_to_read, version_of
+from .format import DATABASE_FILE, LOCK_FILE, NOTES_FILE, open_to_read, refuse_if_vanished, version_of
 from .reader import LocalReader, Reader
 from .recovery.damage import DamageError, cause_of_damage, damaged_log_position
 from .recovery.duckdb_files import LOG_FILE, log_end
@@ -91,4 +91,5 @@ def _recovered_file_or_service(folder: Path) -> duckdb.DuckDBPyConnection | Read
 
 
 def _no_store(folder: Path) -> TuuliError:
+    refuse_if_vanished(folder)
     return TuuliError(f"{folder}: no store here. Fill one with `tuuli replay FILE`, or give --store.")

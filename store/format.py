@@ -14,6 +14,7 @@ from pathlib import Path
 import duckdb
 
 from ..config.problems import TuuliError
+from .recovery.damage import DamageError
 from .schema import SQL_TYPES, Field, Rows, Table, has_values
 from .tables import TABLES
 
@@ -21,6 +22,8 @@ FORMAT_VERSION = 3
 DATABASE_FILE = "tuuli.duckdb"
 LOCK_FILE = "service.lock"
 """Whoever writes the store holds a lock on this file."""
+WITNESS_FILE = "last-commit"
+"""Repeats the time of a recent commit outside the database, so that a loss can be noticed."""
 NOTES_FILE = "notes.parquet"
 """Marks a folder that `tuuli batch` wrote."""
 OLDER_SITES_NOTE = "sites_before_format_3"
@@ -31,6 +34,7 @@ def create(path: Path) -> None:
     """Make an empty store, under another name first so that a crash leaves no half of one."""
     if path.with_name(NOTES_FILE).exists():
         raise TuuliError(f"{path.parent}: was written by `tuuli batch`, and only reports can use it")
+    refuse_if_vanished(path.parent)
     draft = path.with_suffix(".new")
     for leftover in (draft, draft.with_suffix(".new.wal")):
         leftover.unlink(missing_ok=True)
@@ -45,6 +49,14 @@ def create(path: Path) -> None:
             COMMIT;
         """)
     draft.replace(path)
+
+
+def refuse_if_vanished(folder: Path) -> None:
+    """Raise if the folder has lost its database file. An empty store must not take that file's place."""
+    traces = [name for name in (WITNESS_FILE, f"{DATABASE_FILE}.wal") if (folder / name).exists()]
+    if traces and not (folder / DATABASE_FILE).exists():
+        anew = f"if you deleted the file to start anew, delete {' and '.join(traces)} too"
+        raise DamageError(folder, f"its file {DATABASE_FILE} is gone ({anew})")
 
 
 def version_of(connection: duckdb.DuckDBPyConnection, folder: Path) -> int:

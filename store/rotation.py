@@ -5,6 +5,7 @@ import os
 import shutil
 import sys
 import time
+from collections.abc import Sequence
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import NamedTuple
@@ -12,11 +13,15 @@ from typing import NamedTuple
 import filelock
 
 from ..config.problems import TuuliError
+from .access import open_store
 from .backup import back_up
 from .failures import plain_reason
 from .format import DATABASE_FILE
 from .recovery import losses
+from .recovery.damage import DamageError
 
+SESSION_NOTE = "session"
+"""The name of the service's session at a broker. No other store has the same, and its backups keep it."""
 _NAME = "tuuli-%Y%m%dT%H%M%SZ"
 _PATTERN = f"tuuli-{'[0-9]' * 8}T{'[0-9]' * 6}Z"
 
@@ -27,6 +32,8 @@ class Rotated(NamedTuple):
     made: str | None = None
     """The folder of the backup that was made, if one was due."""
     failure: str | None = None
+    dropped: Sequence[str] = ()
+    """The names of the backups that were deleted."""
 
 
 def rotate(store: Path, folder: Path, every_s: float, keep: int) -> Rotated:
@@ -57,12 +64,24 @@ def _rotate(store: Path, folder: Path, every_s: float, keep: int) -> Rotated:
         return Rotated(newest)
     back_up(store, target := folder / time.strftime(_NAME, time.gmtime(now)))
     # After a repair, the older backups may be all that still has the lost values.
-    if not losses.awaits_review(store):
-        oldest_first = sorted(backups, key=lambda path: backups[path] if backups[path] <= now else 0)
-        for path in oldest_first[: max(len(backups) + 1 - keep, 0)]:
-            (path / DATABASE_FILE).unlink()
-            shutil.rmtree(path)
-    return Rotated(int(now), str(target))
+    if losses.awaits_review(store):
+        return Rotated(int(now), str(target))
+    # If the store was lost and begun anew, the backups of its predecessor are all that is left of that.
+    session = _session(target)
+    own = [path for path in backups if _session(path, if_damaged=session) == session]
+    own.sort(key=lambda path: backups[path] if backups[path] <= now else 0)
+    for path in (dropped := own[: max(len(own) + 1 - keep, 0)]):
+        (path / DATABASE_FILE).unlink()
+        shutil.rmtree(path)
+    return Rotated(int(now), str(target), dropped=[path.name for path in dropped])
+
+
+def _session(backup: Path, if_damaged: str | None = None) -> str | None:
+    try:
+        with open_store(backup) as reader:
+            return reader.note(SESSION_NOTE)
+    except DamageError:
+        return if_damaged
 
 
 if __name__ == "__main__":

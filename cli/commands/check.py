@@ -65,7 +65,7 @@ def _store(folder: Path) -> str:
     import os
 
     from ...store.access import open_store
-    from ...store.format import DATABASE_FILE
+    from ...store.format import DATABASE_FILE, refuse_if_vanished
     from ...store.recovery.damage import way_back
     from ...store.recovery.losses import recent_accounts
     from ...store.recovery.verify import find_damage
@@ -73,6 +73,7 @@ def _store(folder: Path) -> str:
     nearest = next(path for path in (folder.absolute(), *folder.absolute().parents) if path.exists())
     if not nearest.is_dir() or not os.access(nearest, os.W_OK):
         raise TuuliError(f"{nearest}: is no folder that this user may write to")
+    refuse_if_vanished(folder)
     if not (folder / DATABASE_FILE).exists():
         return f"{folder} will be made on first use"
     with open_store(folder) as reader:

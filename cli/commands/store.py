@@ -57,18 +57,13 @@ def restore(
     store: StoreOption = DEFAULT_STORE,
 ) -> None:
     """Verify a backup, and put a copy of it in the store's place."""
-    from ...config.names import iso_time
     from ...store.access import open_store
-    from ...store.recovery import replacing
+    from ...store.recovery import losses, replacing
 
     kept = replacing.restore(store, backup)
     with open_store(store) as reader:
-        newest = reader.records("SELECT max(time) AS time FROM observations_rows")[0]["time"]
-    print(f"Restored {store} from {backup}.")
-    if newest is not None:
-        print(
-            f"Its newest observation is of {iso_time(newest)}. Feeds catch up; replay any other later data."
-        )
+        noted = reader.note(losses.COMMITTED_NOTE)
+    print(f"Restored {store} from {backup}.", losses.what_to_send_again(noted), sep="\n")
     if kept:
         print(f"The former files are kept in {kept}. Delete that folder when you no longer need them.")
 

@@ -9,12 +9,10 @@ import duckdb
 
 from ...analytics.arrays import DAY_S
 from ...config.names import iso_time
-from ..format import DATABASE_FILE
+from ..format import DATABASE_FILE, WITNESS_FILE
 
 COMMITTED_NOTE = "committed_at"
 """The time of a recent commit of the service, by a clock that it had no reason to doubt."""
-WITNESS_FILE = "last-commit"
-"""Repeats that note outside the database. If the file has a later time than the note, commits were lost."""
 ACCOUNT_FILE = "what-was-lost.txt"
 
 _PREFIX = "damaged-"
@@ -41,6 +39,15 @@ def missing_commits(folder: Path, noted: str | None) -> str | None:
         return None
     since = f"from some time after {iso_time(int(noted))} " if noted else ""
     return f"What the service committed {since}until at least {iso_time(witnessed)} is lost."
+
+
+def what_to_send_again(noted: str | None) -> str:
+    """Return advice for a store that has gone back to the commit that has this note."""
+    since = f"since {iso_time(int(noted))}" if noted else "lately"
+    return (
+        f"Send or replay again all that was sent {since}, whatever its own dates: a repeat changes nothing. "
+        "Feeds catch up by themselves."
+    )
 
 
 def committed_note(connection: duckdb.DuckDBPyConnection) -> str | None:

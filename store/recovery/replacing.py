@@ -17,7 +17,7 @@ from ..access import require_database
 from ..backup import copy_verified
 from ..database import Database, StoreBusyError
 from ..failures import plain_reason
-from ..format import DATABASE_FILE, LOCK_FILE, create
+from ..format import DATABASE_FILE, LOCK_FILE, WITNESS_FILE, create
 from . import losses
 from .damage import DamageError, cause_of_damage, explained
 from .duckdb_files import HEADER_BYTES, LOG_FILE, has_right_checksum, headers, sync
@@ -34,6 +34,8 @@ def repair(folder: Path, backup: Path | None, recompute: Callable[[Path], None])
 
     `recompute` is given the folder of the new store, and brings its results up to date.
     """
+    if (folder / WITNESS_FILE).exists() and not (folder / DATABASE_FILE).exists():
+        (folder / DATABASE_FILE).touch()  # A file that is gone is repaired as one that is empty.
     path = require_database(folder)
     if backup:
         _require_sound(backup)
@@ -48,9 +50,9 @@ def repair(folder: Path, backup: Path | None, recompute: Callable[[Path], None])
 
         salvaged = _salvage_somehow(path, draft, backup)
         with Database(draft) as store:
-            missing = losses.missing_commits(folder, store.notes.get(losses.COMMITTED_NOTE))
+            missing = losses.missing_commits(folder, noted := store.notes.get(losses.COMMITTED_NOTE))
         if missing and "notes" not in salvaged.damaged_tables:
-            salvaged.losses.append(missing)
+            salvaged.losses += [missing, losses.what_to_send_again(noted)]
         recompute(draft)
         kept = losses.new_folder(folder)
         sentences = [*salvaged.remarks, *(salvaged.losses or ["No input was lost."])]
@@ -211,7 +213,7 @@ def _swap(folder: Path, draft: Path, kept: Path | None) -> None:
         with contextlib.suppress(FileNotFoundError):
             (folder / LOG_FILE).replace(kept / LOG_FILE)
         sync(kept)
-    for outdated in (LOG_FILE, losses.WITNESS_FILE):
+    for outdated in (LOG_FILE, WITNESS_FILE):
         (folder / outdated).unlink(missing_ok=True)
     new.replace(path)
     losses.give_to_owner(path)

@@ -11,8 +11,7 @@ from pathlib import Path
 
 import duckdb
 
-from ...config.names import iso_time
-from ..format import DATABASE_FILE
+from ..format import DATABASE_FILE, WITNESS_FILE
 from . import losses
 from .damage import damaged_log_position
 from .duckdb_files import LOG_FILE, LogEnd, log_end, sync
@@ -68,21 +67,17 @@ def describe(end: LogEnd) -> str:
 
 
 def _report(folder: Path, connection: duckdb.DuckDBPyConnection, end: LogEnd, kept: Path | None) -> None:
-    has_witness = (folder / losses.WITNESS_FILE).exists()
-    missing = losses.missing_commits(folder, losses.committed_note(connection)) if has_witness else None
+    if not (kept or (folder / WITNESS_FILE).exists()):
+        return
+    missing = losses.missing_commits(folder, noted := losses.committed_note(connection))
     if not (kept or missing):
         return
-    sentences = [describe(end) if kept else "The store's log has lost its end.", missing, _newest(connection)]
-    sentences.append(kept and f"The damaged log is kept in {kept}.")
+    sentences = [
+        describe(end) if kept else "The store has lost its last commits.",
+        missing,
+        "The store goes on from its last whole commit.",
+        losses.what_to_send_again(noted),
+        kept and f"The damaged log is kept in {kept}.",
+    ]
     log.warning("%s", losses.write_account(kept or losses.new_folder(folder), list(filter(None, sentences))))
-    (folder / losses.WITNESS_FILE).unlink(missing_ok=True)
-
-
-def _newest(connection: duckdb.DuckDBPyConnection) -> str:
-    [(newest,)] = connection.execute("SELECT max(time) FROM observations_rows").fetchall()
-    if newest is None:
-        return "The store goes on from its last whole commit, and has no observation."
-    return (
-        f"The store goes on from its last whole commit, and its newest observation is of {iso_time(newest)}. "
-        "Send again what is missing after that; feeds catch up by themselves."
-    )
+    (folder / WITNESS_FILE).unlink(missing_ok=True)

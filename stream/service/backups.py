@@ -56,6 +56,8 @@ class Backups:
             log.error("No backup could be made: %s", outcome.failure)
         if outcome.made:
             log.info("Backed up to %s, and verified the copy.", outcome.made)
+        if outcome.dropped:
+            log.info("Deleted the older backups %s.", ", ".join(outcome.dropped))
         self._failure, self.newest = outcome.failure, outcome.newest or self.newest
         wait_s = _RETRY_S if outcome.failure else (outcome.newest or 0) + every_s - time.time()
         self._due_at = time.monotonic() + min(wait_s, every_s)

@@ -21,6 +21,7 @@ from ...ingest.mqtt.topics import status_topic
 from ...store.database import Database
 from ...store.older_sites import kept_ids
 from ...store.recovery import losses
+from ...store.rotation import SESSION_NOTE
 from ...store.sharing import shared
 from ..engine.engine import Engine
 from ..engine.settings.resolve import SiteConfigs
@@ -214,8 +215,9 @@ class Service:
     async def _prepare_mqtt(self, stack: contextlib.AsyncExitStack) -> None:
         """Make the consumer and the sample collector, and start the embedded broker if there is no other."""
         settings, session = self.settings, None
+        own_name = await self._on_thread(self._session_name)
         if settings.mqtt.url:
-            session = settings.mqtt.client_id or await self._on_thread(self._session_name)
+            session = settings.mqtt.client_id or own_name
         else:
             from .broker import embedded_broker
 
@@ -230,7 +232,7 @@ class Service:
         if self._temporary:
             # A replay must not take the samples that the brokers keep for the service.
             settings = settings.model_copy(update={"inputs": ()})
-        name = session or ("" if self._temporary else await self._on_thread(self._session_name))
+        name = session or own_name
         note = self._store.notes.get(status.NOTE)
         self._collector = SampleCollector(settings, self.mqtt, name, note, self.clock)
 
@@ -300,8 +302,8 @@ class Service:
 
     def _session_name(self) -> str:
         """Return the broker session's name. The store keeps it, so a restart finds the same queue."""
-        name = self._store.notes.get("session") or f"tuuli-{secrets.token_hex(8)}"
-        self._store.set_note("session", name)
+        name = self._store.notes.get(SESSION_NOTE) or f"tuuli-{secrets.token_hex(8)}"
+        self._store.set_note(SESSION_NOTE, name)
         self._store.commit([])
         return name
 

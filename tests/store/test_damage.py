@@ -70,7 +70,7 @@ def test_a_log_that_ends_in_zeros_costs_one_commit_and_says_so(killed, caplog, f
     else:
         Database(killed).close()
         said = caplog.text
-    assert "torn write" in said and f"newest observation is of {iso_time(T0 + 39 * 600)}" in said
+    assert "torn write" in said and "Send or replay again all that was sent" in said
     [kept] = killed.glob(f"damaged-*/{LOG_FILE}")
     assert kept.read_bytes() == damaged and str(kept.parent) in said
     assert find_damage(killed) == []
@@ -81,7 +81,7 @@ def test_a_log_that_is_cut_in_half_is_not_opened_silently(killed, caplog):
     change_log(killed, cut_in_half)
     count = len(rows("export", "observations", "--store", killed))
     assert 10 < count < 30
-    assert f"newest observation is of {iso_time(T0 + count * 600)}" in caplog.text
+    assert "torn write" in caplog.text
     assert_goes_on_as_if_undisturbed(killed, count)
     assert len(losses.recent_accounts(killed)) == 1
 
@@ -106,6 +106,10 @@ def test_the_witness_tells_of_a_log_that_shows_no_tear(tmp_path, caplog, loss):
     assert f"until at least {iso_time(T0 + 120)} is lost" in find_damage(store)[0]
     Database(store).close()
     assert f"until at least {iso_time(T0 + 120)} is lost" in caplog.text
+    assert (
+        f"all that was sent {f'since {iso_time(T0)}' if loss == 'ends at a commit' else 'lately'}"
+        in caplog.text
+    )
     assert find_damage(store) == []
 
 
@@ -122,6 +126,16 @@ def test_an_empty_file_gives_the_way_back(store, sound):
         assert "its file is empty" in said and f"tuuli store restore BACKUP --store {store}" in said
     assert "Nothing could be read" in quick("store", "repair", "--store", store).stdout
     assert "The former files are kept" in quick("store", "restore", sound, "--store", store).stdout
+    assert_same(contents(store), contents(sound))
+
+
+def test_no_empty_store_takes_the_place_of_a_file_that_has_vanished(store, sound):
+    losses.write_witness(store, str(T0))
+    (store / DATABASE_FILE).unlink()
+    for attempt in (Database, find_damage, contents):
+        with pytest.raises(DamageError, match=r"is gone.*tuuli store restore"):
+            attempt(store)
+    quick("store", "restore", sound, "--store", store)
     assert_same(contents(store), contents(sound))
 
 

@@ -15,7 +15,7 @@ from tuuli.store import backup
 from tuuli.store.database import Database
 from tuuli.store.format import DATABASE_FILE
 from tuuli.store.recovery.duckdb_files import headers
-from tuuli.store.rotation import rotate
+from tuuli.store.rotation import SESSION_NOTE, rotate
 from tuuli.store.sharing import shared
 from tuuli.stream.engine.engine import Engine
 
@@ -54,6 +54,18 @@ def test_the_oldest_backup_goes_only_after_a_new_one_is_verified(store, tmp_path
     assert on_day(4).made and len(names(usb)) == 4
     shutil.rmtree(*store.glob("damaged-*"))
     assert on_day(5).made and names(usb) == ["photos", "tuuli-20210105T000000Z", "tuuli-20210106T000000Z"]
+
+
+def test_a_store_that_was_begun_anew_never_drops_the_backups_of_the_lost_one(store, tmp_path, monkeypatch):
+    with Database(store) as lost:
+        lost.set_note(SESSION_NOTE, "tuuli-lost")
+        lost.commit([])
+    empty, dropped = fill(tmp_path / "empty"), []
+    for day, source in enumerate([store, empty, empty]):
+        monkeypatch.setattr(time, "time", lambda day=day: T0 + day * DAY_S)
+        dropped += rotate(source, tmp_path / "usb", DAY_S, keep=1).dropped
+    assert names(tmp_path / "usb") == ["tuuli-20210101T000000Z", "tuuli-20210103T000000Z"]
+    assert dropped == ["tuuli-20210102T000000Z"]
 
 
 def test_the_service_backs_up_by_itself_and_warns_while_it_cannot(store, tmp_path):
