@@ -16,13 +16,14 @@ from .batching.spacing import MAX_STEP_S, Spacing, step_text
 from .batching.times import TimeReader
 from .faults import BadRows, Unreadable, naming, quoted
 from .formats.text import Text
-from .layout.cells import TEXT, has_numbers
+from .layout.cells import TEXT, has_numbers, number
 from .layout.choice import Choice, TimeColumns
 from .layout.columns import known_names
 from .layout.evidence import Undecided, date_order, decimal_mark
 from .layout.headers import fold
 from .layout.layouts import read_headers
-from .layout.price_columns import PRICE_ROLES, PRICE_UNITS, price_columns, price_role, with_price_roles
+from .layout.price_columns import PRICE_ROLES, PRICE_UNITS, price_columns, with_price_roles
+from .layout.price_headers import price_role, without_currency
 from .layout.statements import Statements
 from .layout.table import Chunk, FileTable
 from .layout.zones import zone_named
@@ -155,7 +156,8 @@ class _PriceReader:
         count = sum(len(part.time) for part in parts)
         if not count:
             self._bad.refuse()
-            raise Unreadable(f"there are no rows of {self._market.id} under the header", self._choice.line)
+            whose = f" of the market {self._market.id}" * ("market" in self._named)
+            raise Unreadable(f"there are no rows{whose} under the header", self._choice.line)
         if 9 * self._bad.count > count and not self._options.skip_bad_rows:
             (line, reason), total = self._bad.first[0], count + self._bad.count
             cause = f"{reason}, and in all {self._bad.count:,} of {total:,} rows are bad"
@@ -190,7 +192,10 @@ class _PriceReader:
         by_name = {}
         for role, header, unit in self._columns:
             cells = chunk.cells[header.number]
-            by_name[PRICE_ROLES[role]] = values = cells.numbers(self._mark) * PRICE_UNITS[unit]
+            given = cells.parsed(
+                lambda text: number(without_currency(text, self._market.currency), self._mark)
+            )
+            by_name[PRICE_ROLES[role]] = values = given * PRICE_UNITS[unit]
             chunk.reject(
                 np.abs(values) > LARGEST_PRICE, lambda row, own=cells: f"{quoted(own.text(row))} is no price"
             )

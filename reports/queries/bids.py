@@ -143,7 +143,10 @@ def _schedule_remarks(
     days = day_date(day) if day == first_day else f"{day_date(first_day)} to {day_date(day)}"
     steps = " or ".join(map(str, sorted({row["step_minutes"] for row in bids})))
     choice = f" --model can also be {', '.join(others)}." if others else ""
-    yield "note", f"Delivery on {days}, from {last['model']}. Each time ends {steps} minutes.{choice}"
+    yield (
+        "note",
+        f"Delivery on {days}, from {last['model']}. Each time is the end of {steps} minutes.{choice}",
+    )
     if gate.closes(day) > clock.time():
         closes = f"{datetime.fromtimestamp(gate.closes(day), gate.zone):%Y-%m-%d %H:%M} ({gate.zone})"
         yield "open", f"The gate closes at {closes}. Until then, newer data can change these bids."
@@ -154,7 +157,12 @@ def _schedule_remarks(
         yield "missing", f"{lacking_s / 3600:g} hours had no forecast at the gate, and so have no row."
     if not market:
         yield "assumed", f"It has no market, so the gate is taken to be at 12:00 in {gate.zone}."
-    elif market.price_impact and site.rated_w is None:
+    elif any(row["bid_mwh"] != row["forecast_mwh"] for row in bids):
+        yield (
+            "note",
+            "A bid differs from the forecast by what past imbalances cost, or to lie from 0 to the rating.",
+        )
+    if market and market.price_impact and site.rated_w is None:
         yield "assumed", "Its rating is unknown, so no bid is limited to it. Set rated_kw."
 
 

@@ -1,8 +1,10 @@
 """What reports about money share: a site's currency, and the doubts about sums at its market's prices."""
 
+import json
 from collections.abc import Iterable
 
 from ...analytics.markets.settlement import DAY_AHEAD, IMBALANCE, PRICE_NAMES, SHORTAGE, SURPLUS
+from ...config.credits import credits_for
 from ...config.markets import Market
 from ...config.names import iso_time
 from ...config.remarks import Remark
@@ -26,6 +28,12 @@ MONEY_SUMS = {
 """The columns of money in `errors`, as SQL over the pairs of one site."""
 
 
+def price_feeds(reader: Reader) -> dict[str, list[str]]:
+    """Return by market the feeds that its prices are to be credited to, as the store's settings name them."""
+    markets = json.loads(reader.note("settings") or "{}").get("given", {}).get("markets", {})
+    return {id: own.get("feeds", []) for id, own in markets.items()}
+
+
 def currency_of(site: StoredSite) -> str | None:
     return site.config.market.currency if site.config.market else None
 
@@ -33,13 +41,16 @@ def currency_of(site: StoredSite) -> str | None:
 def unpriced_remarks(
     reader: Reader, selection: Selection, rows: Iterable[Record], lacked: str = "a price"
 ) -> list[Remark]:
-    """Return, for the sites that have a market, why rows with `n` and `n_priced` are not wholly priced."""
+    """Return, for the sites that have a market, why rows with `n` and `n_priced` are not wholly priced.
+
+    The credit for the prices comes with them.
+    """
     totals: dict[str, dict[tuple[str, str], tuple[int, int]]] = {}
     for row in rows:
         by_forecast, key = totals.setdefault(row["site"], {}), (row["model"], row.get("horizon", ""))
         count, priced = by_forecast.get(key, (0, 0))
         by_forecast[key] = count + row["n"], priced + (row["n_priced"] or 0)
-    remarks = []
+    remarks, feeds = [], None
     for id, by_forecast in totals.items():
         site = selection.sites[id]
         if not (market := site.config.market):
@@ -50,6 +61,8 @@ def unpriced_remarks(
             amount = "Under 1%" if share < 0.01 else f"Up to {share:.0%}"
             text = f"{amount} of the intervals lack {lacked}. The sums of money leave those intervals out."
             remarks.append(Remark(text, id, "unpriced"))
+        feeds = price_feeds(reader) if feeds is None else feeds
+        remarks += [Remark(f"{credit}.", kind="prices") for credit in credits_for(feeds.get(market.id, ()))]
         if site.source == "generated":
             remarks.append(Remark(GENERATED_PRICES, kind="generated"))
     return remarks

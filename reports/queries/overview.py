@@ -16,6 +16,7 @@ from ...store.reader import Reader
 from ...store.tables import BALANCE
 from .alerts import rule_terms, stored_rules
 from .membership import Membership
+from .money import price_feeds
 from .remarks import present_warnings
 from .report import Record
 from .selection import Selection, StoredSite
@@ -46,6 +47,7 @@ def catalogue(reader: Reader, selection: Selection, held: Spans) -> list[Record]
     for row in reader.records("SELECT DISTINCT site, model FROM forecasts"):
         models[row["site"]].append(row["model"])
 
+    feeds = price_feeds(reader)
     judged = {row["site"] for row in reader.records("SELECT DISTINCT site FROM health")}
 
     groups, warnings = Membership(reader), defaultdict(list)
@@ -55,6 +57,7 @@ def catalogue(reader: Reader, selection: Selection, held: Spans) -> list[Record]
     def credits(site: StoredSite) -> list[Record]:
         # Only Open-Meteo gives past weather, which a site with a source of its own may lean on too.
         names = [site.source, *models[site.site], "open-meteo" if site.has_model_weather else None]
+        names += feeds.get(site.config.market.id, []) if site.config.market else []
         return [credit._asdict() for credit in credits_for(names)]
 
     def held_by(turbines: list[str]) -> Record:

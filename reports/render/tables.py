@@ -18,6 +18,8 @@ _LARGER_UNITS = {"w": ("kW", "MW", "GW"), "wh": ("kWh", "MWh", "GWh"), "kwh": ("
 _SPLITS = ("month", "hour", "power", "forecast", "wind", "capacity_wh", "tenth")
 _MIXED_UNITS = ("peak", "level")
 """Columns whose unit differs from row to row, so that each cell needs its own number of decimals."""
+_MONEY = ("n_priced", "imbalance_cost", "cost_per_mwh", "revenue", "lost_value", "currency")
+"""Columns that people are not shown where no row has a currency, since no site has a market."""
 _UTC_TIME = re.compile(r"\d{4}-\d\d-\d\dT\d\d:\d\d:\d\dZ")
 
 
@@ -53,7 +55,10 @@ def render(records: Sequence[Record], form: str, keys: Sequence[str] = (), zone:
 def readable_columns(records: Sequence[Record], zone: tzinfo = UTC) -> list[Column]:
     """Return the columns of the rows as text, with large values in larger units and times in `zone`."""
     rows = _in_readable_units(_plain_rows(records)) if records else [{}]
-    return [_column(key, [row[key] for row in rows], zone) for key in rows[0]]
+    keys = list(rows[0])
+    if "currency" in keys and not any(row["currency"] for row in rows):
+        keys = [key for key in keys if key not in _MONEY]
+    return [_column(key, [row[key] for row in rows], zone) for key in keys]
 
 
 def zone_note(columns: Sequence[Column], zone: tzinfo) -> str:

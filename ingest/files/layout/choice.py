@@ -11,6 +11,7 @@ from ..options import DateOrder, FileOptions
 from ..questions import FileQuestions
 from .dates import interval_zone, is_clock, is_stamp, stamp_s, states_offset
 from .headers import Header, fold
+from .price_headers import price_role
 from .table import FileTable
 
 _TIME_FORMS = {
@@ -99,7 +100,10 @@ class Choice:
         elements = [header for header in self.headers if header.element and role != "time"]
         shown = sorted(elements or self.headers, key=lambda header: not header.is_likely)
         names = ", ".join(quoted(h.text) for h in shown[:12]) + ", …" * (len(shown) > 12)
-        return f"no name among {names} is known for certain as {what}: name one with --column {role}=HEADER"
+        fix = f"name one with --column {role}=HEADER"
+        if role != "time" and any(price_role(header.text) for header in self.headers):
+            fix += ", or give --market ID if these are a market's prices"
+        return f"no name among {names} is known for certain as {what}: {fix}"
 
     def time(self, issued: Header | None = None) -> tuple[TimeColumns, Header | None]:
         """The columns of each row's time, and of its start if the time is its end. Failing any, `issued`."""

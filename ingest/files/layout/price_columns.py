@@ -8,21 +8,14 @@ from ....analytics.markets.settlement import PRICE_NAMES
 from ..faults import Unreadable, quoted
 from ..options import FileOptions
 from .choice import Choice
-from .headers import Header, fold
+from .headers import Header
+from .price_headers import price_role, stated_currency
 
 PRICE_ROLES = {name.removesuffix("_per_mwh"): name for name in PRICE_NAMES}
 """The name of each price, by its role in `--column`."""
 PRICE_UNITS = {"MWh": 1.0, "kWh": 1000.0, "cents/kWh": 10.0}
 """What makes a price in each unit one per MWh. Cents stand for any hundredth, such as pence or öre."""
 
-_CODES = "eur|gbp|usd|dkk|sek|nok|chf|pln|czk|huf|ron|bgn|uah|aud|cad|nzd|jpy"
-_SYMBOLS = {"€": "EUR", "£": "GBP"}
-_CODE = re.compile(rf"(?:(?<![a-z])|(?<=price))({_CODES})(?:(?![a-z])|(?=o\b|[mk]wh|per))")
-# A name counts only beside the word "price", a currency or "per": "imbalance (MWh)" is a volume.
-_NAME = re.compile(
-    rf"(dayahead|spot|imbalance|surplus|shortage)(?=prices?|{_CODES}|per)(?:prices?)?(?:in)?(?:{_CODES})?"
-    r"(?:(?:per)?[mk]wh)?"
-)
 _NOT_PER_MWH = re.compile(r"kwh|(?<![a-z])(cents?|ct|snt|pence|[oöø]re)(?![a-z])")
 
 
@@ -31,19 +24,6 @@ class PriceColumn(NamedTuple):
     header: Header
     unit: str
     """A key of `PRICE_UNITS`."""
-
-
-def price_role(text: str) -> str | None:
-    """Return the price that a header names for certain."""
-    for symbol, code in _SYMBOLS.items():
-        text = text.replace(symbol, code)
-    found = _NAME.fullmatch(fold(text))
-    return found and {"dayahead": "day_ahead", "spot": "day_ahead"}.get(found[1], found[1])
-
-
-def stated_currency(text: str) -> str | None:
-    found = _CODE.search(text.casefold())
-    return found[1].upper() if found else next((code for one, code in _SYMBOLS.items() if one in text), None)
 
 
 def with_price_roles(headers: list[Header]) -> list[Header]:

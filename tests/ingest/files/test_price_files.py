@@ -9,7 +9,7 @@ import pytest
 
 from support.data import shared
 from support.markets import MARCH, seconds
-from support.stores import settings_of
+from support.stores import from_file, settings_of
 from tuuli.config.problems import TuuliError, UsageError
 from tuuli.ingest.files.checking import checked_options
 from tuuli.ingest.files.prices import read_prices
@@ -51,6 +51,7 @@ def test_belgiums_real_file_is_read_by_its_own_headers():
     ("text", "options", "expected"),
     [
         ("time,day_ahead_per_mwh\n@01:00Z,-999\n@02:00Z,0", {}, [(60, 60, -999), (120, 60, 0)]),
+        ("end,spot_price\n@01:00Z,-€5.5\n@02:00Z,6 EUR", {}, [(60, 60, -5.5), (120, 60, 6)]),
         ("start,Spot price\n@01:00Z,5\n@01:30Z,6", {}, [(90, 30, 5), (120, 30, 6)]),
         ("start,end,DayAheadPriceEUR,DayAheadPriceDKK\n@01:00Z,@01:15Z,5,37", {}, [(75, 15, 5)]),
         (
@@ -107,6 +108,7 @@ def test_both_autumn_hours_of_a_local_clock_are_kept():
         ("start,Imbalance (MWh)\n@01:00Z,1\n@02:00Z,2", "known for certain as a price"),
         ("start,area,spot_price\n@01:00Z,DK1,1\n@01:00Z,DK2,2", "line 3: line 2 has another price"),
         ("start,spot_price\n@01:00Z,1\n@02:00Z,cheap", "line 3: 'cheap' is no price"),
+        ("start,spot_price\n@01:00Z,£1\n@02:00Z,£2", "line 2: '£1' is no price"),
         ("start,imbalance_price,surplus_price\n@01:00Z,1,2", "both one imbalance price and two"),
         ("start,spot_price\n@01:00Z,\n@02:00Z,", "no row has a price"),
     ],
@@ -122,6 +124,11 @@ def test_the_options_of_prices_and_of_sites_do_not_mix():
         checked_options(columns={"day_ahead": "DA"})
     with pytest.raises(UsageError, match="--site"):
         checked_options(market="be", site="farm")
+
+
+def test_prices_that_are_replayed_as_a_site_get_the_hint_to_name_their_market():
+    with pytest.raises(TuuliError, match="give --market ID"):
+        from_file(shared("data/elia/prices_be_2025-01_04.csv.gz"))
 
 
 def message(**fields):

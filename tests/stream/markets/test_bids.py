@@ -163,6 +163,14 @@ def test_the_score_is_the_schedule_settled_hour_by_hour(store):
     assert "lack a price" in quick("bid", "--score", "--store", store).stderr
 
 
+def test_the_feed_of_the_prices_is_credited_beside_money(tmp_path):
+    store = fill(
+        tmp_path, farm(days=3), settings=FARM.format(market="feeds = ['entsoe']\nentsoe_area = 'BE'")
+    )
+    for command in (["bid", "--score"], ["errors"]):
+        assert "Data: ENTSO-E" in quick(*command, "--store", store).stderr
+
+
 def test_the_topic_holds_tomorrow_by_the_markets_clock_and_is_cleared_after_the_last_day(monkeypatch):
     site = site_after("", *farm())
 
