@@ -28,7 +28,7 @@ from .remarks import remarks
 from .turbine import STATE_COLOURS, STATES
 
 _TURBINE_URL = "/d/tuuli-turbine?var-site=${__data.fields.site}"
-_OF_MEMBERS = "site =~ /^$member$/"
+_AT_MEMBERS = '"site" =~ /^$member$/'
 
 
 def farm() -> Dashboard:
@@ -110,8 +110,8 @@ def _turbines() -> tables.Panel:
         table(
             "Turbines",
             "Each turbine's newest judged step by the end of the time range, and its totals in the range.",
-            select(HEALTH, newest, when=UNTIL, where=_OF_MEMBERS, by=["site"]),
-            select(HEALTH, totals, when=PERIOD, where=_OF_MEMBERS, by=["site"]),
+            select(HEALTH, newest, when=f"{_AT_MEMBERS} AND {UNTIL}", by=["site"]),
+            select(HEALTH, totals, when=f"{_AT_MEMBERS} AND {PERIOD}", by=["site"]),
             empty="No member has measured both wind and power",
         )
         .height(10)

@@ -45,7 +45,8 @@ def test_every_variable_offers_values_and_every_query_gives_a_value_in_each_colu
         "turbine": [replayed.view("turbine", *lately, "6h")],
         "atlas": [replayed.view("atlas", *year)],
     }
-    assert views.keys() == DASHBOARDS.keys()
+    # test_farm_dashboard.py checks every query of that dashboard.
+    assert views.keys() == DASHBOARDS.keys() - {"farm"}
     for name, own in views.items():
         assert all(all(view.offered.values()) for view in own), name
         for title in own[0].panels:

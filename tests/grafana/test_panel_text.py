@@ -528,7 +528,8 @@ def test_every_panel_that_shows_text_has_a_case():
         (name, panel["title"])
         for name, dashboard in DASHBOARDS.items()
         for panel in dashboard["panels"]
-        if panel["type"] in WITH_TEXT
+        # test_farm_dashboard.py checks every panel of that dashboard.
+        if panel["type"] in WITH_TEXT and name != "farm"
     }
     assert {one.values[:2] for one in CASES} == with_text
 

@@ -4,6 +4,7 @@ import numpy as np
 
 from ....analytics.arrays import DAY_S, HOUR_S, Flags, Floats
 from ....analytics.health.events import FREEZING_C
+from ....analytics.health.kinds import MARKS
 from ....analytics.health.neighbours import (
     REMEMBERED_S,
     SECTORS,
@@ -73,7 +74,8 @@ def _day_sums(steps: MemberSteps, step_s: int) -> Rows:
 
     power_w, balance = steps.balance.mean("wind_w"), steps.balance
     is_invented = balance.any(balance.column("filled") + balance.column("estimated") > 0)
-    all_ran = np.broadcast_to(((power_w > 0) & ~is_invented).all(axis=0), power_w.shape)
+    is_marked = np.any([steps.is_marked(kind) for kind in MARKS], axis=0)
+    all_ran = np.broadcast_to(((power_w > 0) & ~is_invented & ~is_marked).all(axis=0), power_w.shape)
     fair_share_w = (power_w / steps.sizes_w).mean(axis=0) * steps.sizes_w
 
     actual_w, implied_w = _against_curves(steps)
