@@ -14,9 +14,9 @@ PRESET = {"preset": "household"}
 
 
 def is_described(settings: Settings, site: str) -> bool:
-    """Return whether the settings say anything of the site, beyond its name and a preset."""
+    """Return whether the settings say anything of the site, beyond its name and what `init` always writes."""
     given = settings.sites.get(site, settings.defaults).model_fields_set
-    return bool(given - {"preset", "name"})
+    return bool(given - {"preset", "name", "keep_samples"})
 
 
 def coordinates(text: str, option: str) -> tuple[float, float]:
