@@ -4,6 +4,7 @@ The entities are retained, but their values never are: a retained yes would outl
 Values are sent only while they are fresh, and Home Assistant drops them when no more come.
 """
 
+import json
 import re
 import time
 from datetime import datetime
@@ -19,16 +20,20 @@ from ...config.names import LEARNED, PERSISTENCE
 from ...config.settings import Settings
 from ...ingest.mqtt.link import Outgoing
 from ...ingest.mqtt.topics import status_topic
+from ...store.database import Database
 from ...store.tables import OUTLOOK
 from ..engine.site import Site
-from . import ahead
+from . import ahead, energy_totals
 
 _MEASURED = {"state_class": "measurement", "suggested_display_precision": 0}
 _PERCENT = _MEASURED | {"unit_of_measurement": "%"}
 _WATTS = _MEASURED | {"device_class": "power", "unit_of_measurement": "W"}
 _LEVEL = _PERCENT | {"device_class": "battery"}
 _ENERGY = {"device_class": "energy", "unit_of_measurement": "kWh", "suggested_display_precision": 1}
+_TOTAL = _ENERGY | {"state_class": "total_increasing"}
 _PROBLEM = "problem"
+_TOPICS_NOTE = "entities/"
+"""By site, every topic on which one of its entities has been announced."""
 _HOURS = 48  # Home Assistant records no attributes of over 16 kB
 _LONGEST_INTERVAL_S = 3 * HOUR_S
 
@@ -44,17 +49,47 @@ class _Entity(NamedTuple):
     attributes: dict[str, Any] | None = None
 
 
-def messages(settings: Settings, site: Site, state: dict[str, Any], again: bool) -> list[Outgoing]:
+def announcement(
+    settings: Settings, store: Database, site: Site, state: dict[str, Any], again: bool
+) -> list[Outgoing]:
+    """Return `messages` with the energy totals, and the removal of each entity that is no longer wanted.
+
+    The store's next commit saves the totals, and which entities there are.
+    """
+    noted = set(json.loads(store.notes.get(_TOPICS_NOTE + site.id, "[]")))
+    if not settings.homeassistant.discovery:
+        if noted and again:
+            energy_totals.forget(store, site)
+        return _removals(noted) if again else []
+    if not _has_device(settings, site, state):
+        return []
+    found = messages(settings, site, state, again, energy_totals.totals_kwh(store, site, recount=again))
+    if not (announced := {message.topic for message in found if message.retain}):
+        return found
+    store.set_note(_TOPICS_NOTE + site.id, json.dumps(sorted(noted | announced)))
+    return _removals(noted - announced) + found
+
+
+def messages(
+    settings: Settings,
+    site: Site,
+    state: dict[str, Any],
+    again: bool,
+    totals_kwh: dict[str, float] | None = None,
+) -> list[Outgoing]:
     """What to publish with a site's state.
 
     `again` is true after a connection to the broker and when Home Assistant says `online`.
     """
-    age_s = time.time() - _seconds(state["time"])
-    is_fresh = -site.step_s <= age_s <= fresh_for_s(site.step_s)
-    # Replaying an archive must not fill a home with devices.
-    if not (is_fresh or site in _announced or site.id in settings.sites):
+    if not _has_device(settings, site, state):
         return []
-    entities = _entities(site, state)
+    is_fresh = _is_fresh(site, state)
+    totals = [
+        _total_entity(total, (totals_kwh or {}).get(total.key), origin)
+        for total in energy_totals.TOTALS
+        if (origin := total.origin(site))
+    ]
+    entities = _entities(site, state) + totals
     discovery = _discovery(settings, site, entities)
     is_news = again or _announced.get(site) != discovery
     _announced[site] = discovery
@@ -62,6 +97,7 @@ def messages(settings: Settings, site: Site, state: dict[str, Any], again: bool)
     told = {
         entity.key for entity in entities if is_fresh or (entity.key == _PROBLEM and entity.value == "ON")
     }
+    told |= {entity.key for entity in totals}
     values = {entity.key: entity.value if entity.key in told else None for entity in entities}
     values |= {
         f"{one.key}_attributes": one.attributes if one.key in told else {}
@@ -74,7 +110,25 @@ def messages(settings: Settings, site: Site, state: dict[str, Any], again: bool)
 def topics(settings: Settings, site: Site) -> list[str]:
     """Where the entities of a site may be retained."""
     blank = {"wind_w": None, "battery_pct": None, "errors": [], "outlook": {}, "turbine": {}}
-    return [message.topic for message in _discovery(settings, site, _entities(site, blank))]
+    totals = [_total_entity(total, None, None) for total in energy_totals.TOTALS]
+    return [message.topic for message in _discovery(settings, site, _entities(site, blank) + totals)]
+
+
+def _is_fresh(site: Site, state: dict[str, Any]) -> bool:
+    return -site.step_s <= time.time() - _seconds(state["time"]) <= fresh_for_s(site.step_s)
+
+
+def _has_device(settings: Settings, site: Site, state: dict[str, Any]) -> bool:
+    """Replaying an archive must not fill a home with devices."""
+    return _is_fresh(site, state) or site in _announced or site.id in settings.sites
+
+
+def _removals(topics: set[str]) -> list[Outgoing]:
+    return [Outgoing(topic, b"", retain=True) for topic in sorted(topics)]
+
+
+def _total_entity(total: energy_totals.EnergyTotal, kwh: float | None, origin: str | None) -> _Entity:
+    return _Entity(f"total_{total.key}", total.name, kwh, _TOTAL, attributes={"origin": origin})
 
 
 def _entities(site: Site, state: dict[str, Any]) -> list[_Entity]:

@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Callable
+from typing import Any
 
 from ...config.settings import Settings
 from ...store.tables import AHEAD
@@ -14,6 +15,8 @@ from ..outputs.state import alert_messages, site_state, state_message
 from .commit_result import CommitResult
 
 _SITES_A_JOB = 50
+_SUBSCRIBING_S = 3
+"""Home Assistant needs a moment after it has heard of an entity, before it hears the entity's values."""
 
 
 class Announcer:
@@ -31,6 +34,8 @@ class Announcer:
         """By site, when its retained forecast has to be withdrawn."""
         self._bid_expiries: dict[str, int] = {}
         """By site, when its retained bids stop being tomorrow's."""
+        self._values_due: dict[str, float] = {}
+        """By site whose entities were just announced, when to send their values once more."""
 
     def announce(self, site: Site, result: CommitResult, only_changed: bool) -> None:
         """Add the site's state, and its other messages: all of them, or only those that have changed."""
@@ -40,8 +45,7 @@ class Announcer:
         if state := site_state(site):
             result.states[site.id] = state
             result.retained.append(state_message(state))
-            if self._settings.homeassistant.discovery:
-                result.retained += homeassistant.messages(self._settings, site, state, not only_changed)
+            self._announce_entities(site, state, result, again=not only_changed)
         is_news = (series := site.find(AHEAD)) is not None and (series.changed or not only_changed)
         if is_news and (ahead.expiry(site) or site.id in self._expiries or not only_changed):
             self._announce_forecast(site, result)
@@ -64,6 +68,14 @@ class Announcer:
                 site.live_warnings = texts
                 self.announce(site, result, only_changed=True)
         self._warned_sites = set(warnings)
+        self.repeat_values_of_new_entities(result)
+
+    def repeat_values_of_new_entities(self, result: CommitResult) -> None:
+        """Values are not retained, so a new entity would otherwise be empty until the next reading."""
+        for id in [id for id, due in self._values_due.items() if due <= time.monotonic()]:
+            del self._values_due[id]
+            if (site := self._engine.sites.get(id)) and (state := site_state(site)):
+                self._announce_entities(site, state, result, again=False)
 
     def withdraw_expired_forecasts(self, result: CommitResult) -> None:
         for id in [id for id, expiry in self._expiries.items() if expiry <= time.time()]:
@@ -75,6 +87,14 @@ class Announcer:
                 self._announce_bids(site, result, always=True)
             else:
                 del self._bid_expiries[id]
+
+    def _announce_entities(
+        self, site: Site, state: dict[str, Any], result: CommitResult, again: bool
+    ) -> None:
+        messages = homeassistant.announcement(self._settings, self._engine.store, site, state, again)
+        if messages and any(message.retain and message.payload for message in messages):
+            self._values_due[site.id] = time.monotonic() + _SUBSCRIBING_S
+        result.retained += messages
 
     def _announce_bids(self, site: Site, result: CommitResult, always: bool) -> None:
         """Add tomorrow's schedule. Bids of the past publish nothing, unless a schedule has to be cleared."""

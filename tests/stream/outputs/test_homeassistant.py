@@ -81,7 +81,7 @@ def test_entities_are_retained_and_expire_but_values_are_never_retained(tmp_path
     messages = announced(tmp_path, windy(), SiteInfo("roof", name="Roof {{ 1 }}", source="generated"))
     assert not messages.pop(VALUES).retain
     configs = [json.loads(message.payload) for message in messages.values() if message.retain]
-    assert len({config["unique_id"] for config in configs}) == len(messages) == 14
+    assert len({config["unique_id"] for config in configs}) == len(messages) == 15
     for config in configs:
         assert (config["availability_topic"], config["expire_after"]) == ("tuuli/status", 1500)
         assert (config["device"]["name"], config["device"]["model"]) == ("Roof {{ 1 }}", "Generated weather")
@@ -93,7 +93,7 @@ def test_entities_are_announced_once_and_values_every_time(tmp_path):
 
 def test_stale_data_makes_everything_unknown(tmp_path):
     values = shown(announced(tmp_path, windy(age_s=1900), settings=SETTINGS + "[sites.roof]"))
-    assert len(values) == 14 and set(values.values()) == {None}
+    assert len(values) == 15 and set(values.values()) == {None}
 
 
 def test_a_silent_sensor_is_told_though_it_makes_all_else_unknown(tmp_path):
@@ -113,7 +113,7 @@ def test_a_site_that_stops_learning_loses_its_start_entities(tmp_path):
     announced(tmp_path, windy())
     messages = announced(tmp_path, settings=SETTINGS.replace("learn = true", ""))
     assert (messages[START_NOW].payload, messages[START_NOW].retain) == (b"", True)
-    assert list(shown(messages)) == ["Wind power", "Battery", "Forecast error", "Problem"]
+    assert list(shown(messages)) == ["Wind power", "Battery", "Forecast error", "Problem", "Wind energy"]
 
 
 def test_topics_suit_home_assistant_whatever_a_load_is_called(tmp_path):
