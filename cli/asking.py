@@ -1,5 +1,6 @@
 """Questions to someone at a terminal. They go to standard error, so that the output stays clean."""
 
+import getpass
 import sys
 from collections.abc import Callable, Sequence
 from typing import TypeVar
@@ -23,6 +24,23 @@ def ask(question: str, usual: str, read: Callable[[str], T]) -> T:
             return read(line.strip() or usual)
         except (ValueError, TuuliError) as error:
             print(f"  {error}", file=sys.stderr)
+
+
+def ask_secret(question: str) -> str:
+    """Return an answer that the terminal does not show."""
+    if sys.platform == "win32":
+        return getpass.getpass(f"{question} ").strip()
+    import termios
+
+    # getpass would throw away whatever has been typed or pasted ahead.
+    usual = termios.tcgetattr(sys.stdin)
+    silent = [*usual[:3], usual[3] & ~termios.ECHO, *usual[4:]]
+    termios.tcsetattr(sys.stdin, termios.TCSANOW, silent)
+    try:
+        return ask(question, "not shown", lambda text: "" if text == "not shown" else text)
+    finally:
+        termios.tcsetattr(sys.stdin, termios.TCSANOW, usual)
+        print(file=sys.stderr)
 
 
 def choose(question: str, options: Sequence[str], usual: str) -> str:

@@ -1,4 +1,4 @@
-"""`[[inputs]]`: the topics of people's own equipment, and how to read them."""
+"""`[[inputs]]`: the topics and entities of people's own equipment, and how to read them."""
 
 from functools import cached_property
 from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal, Self
@@ -8,6 +8,7 @@ from pydantic_core import PydanticCustomError
 
 from ..analytics.readings.quantities import OBSERVED, QUANTITIES
 from .connections import BrokerLogin, Mqtt, broker_url
+from .homeassistant import entity_id
 from .kinds import (
     ENERGY_UNITS,
     POWERS,
@@ -25,6 +26,7 @@ from .problems import did_you_mean
 from .section import Duration, Section, ZoneName
 
 USUAL_HOLD_S, LONGEST_HOLD_S = 600, 7 * 86400
+_KEYS_OF_AN_ENTITY = {"site", "entity", "hold", "add", *OBSERVED}
 
 
 def _false_is_none(example: str) -> BeforeValidator:
@@ -74,7 +76,10 @@ class Input(BrokerLogin, _Quantities):
     _url_key: ClassVar[str] = "broker"
 
     site: Annotated[str, AfterValidator(site_id)]
+    entity: Annotated[str, AfterValidator(entity_id)] | None = None
+    """The entity of Home Assistant that is read, in place of a topic."""
     topic: _Topic
+    """An input by entity has the entity's id here, so that this names every input in messages."""
     kind: str | None = None
     time: Annotated[JsonPath | None, _false_is_none('"Time"')] = None
     timezone: ZoneName | None = None
@@ -91,6 +96,16 @@ class Input(BrokerLogin, _Quantities):
     add: bool = False
     """Whether the input's power is one part of a sum."""
     broker: Annotated[str, AfterValidator(broker_url)] | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _name_by_entity(cls, given: Any) -> Any:
+        if not isinstance(given, dict) or "entity" not in given:
+            return given
+        for key in given:
+            if key in cls.model_fields and key not in _KEYS_OF_AN_ENTITY:
+                raise _bad(key, "is for an input by topic, and cannot go with `entity`")
+        return given | {"topic": given["entity"]}
 
     @field_validator("kind")
     @classmethod
@@ -119,6 +134,11 @@ class Input(BrokerLogin, _Quantities):
         if not self.broker and (self.username or self.ca_file or self.cert_file):
             raise ValueError("a login or a certificate needs `broker`; those of the main one are in [mqtt]")
         self.check_login(self.broker)
+        if self.entity and len(self.fields) != 1:
+            raise ValueError(
+                "say which one quantity the entity is, such as power_w = {} for the turbine's power, "
+                "load_w = {} for the house's, or battery_pct = {}"
+            )
         if not self.fields:
             raise ValueError(
                 "say whose power this is: add power_w = {} for the turbine's, load_w = {} for the house's, "
@@ -169,6 +189,8 @@ class Input(BrokerLogin, _Quantities):
 
     @cached_property
     def sends_only_changes(self) -> bool:
+        if self.entity:
+            return True
         if self.on_change is not None:
             return self.on_change
         return not self.step_minutes and any(topic_matches(one, self.topic) for one in self.traits.on_change)
@@ -229,6 +251,11 @@ class Input(BrokerLogin, _Quantities):
             raise _bad(quantity, "scale cannot be 0")
         usual = (*kind.fields.get(quantity, ()), *(kind.power if quantity in POWERS else ()))
         own = KnownField.model_construct(**dict(given))
+        if self.entity:
+            if given.path or given.unit_from:
+                raise _bad(quantity, "takes the entity's state and unit, and so has no `from` or `unit_from`")
+            only_unit = next(iter(units)).name if len(units) == 1 else None
+            return (own.model_copy(update={"unit": given.unit or only_unit}),)
         if given.path is None and (known := self._applicable(usual)):
             return tuple(self._with_given(quantity, field, given) for field in known)
         if not (given.unit or given.unit_from):

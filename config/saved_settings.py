@@ -27,7 +27,9 @@ class SavedSettings:
         defaults = _given(settings.defaults)
         given = {
             "timezone": settings.timezone,
-            "homeassistant": _given(settings.homeassistant),
+            "homeassistant": settings.homeassistant.model_dump(
+                include={"discovery", "prefix"}, exclude_unset=True
+            ),
             "markets": {id: _given(market) for id, market in settings.markets.items()},
             "defaults": defaults,
             # What a site only inherits is left to `defaults`, where the environment can still change it.

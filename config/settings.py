@@ -15,6 +15,7 @@ from .connections import InfluxDB, Mqtt, Web
 from .feeds import Elexon, Energinet, Entsoe, Fingrid, MetNorway, OpenMeteo
 from .fmi import Fmi
 from .groups import GroupLayout
+from .homeassistant import TOKEN_HINT, HomeAssistant
 from .horizons import parse_horizon
 from .inputs import Input
 from .kept_ids import KeptIds
@@ -35,13 +36,6 @@ class Share(Section):
 
     def takes(self, site: str) -> bool:
         return any(fnmatch.fnmatchcase(site, pattern) for pattern in self.sites)
-
-
-class HomeAssistant(Section):
-    """`[homeassistant]`"""
-
-    discovery: bool = False
-    prefix: PlainName = "homeassistant"
 
 
 class Settings(Section):
@@ -141,6 +135,13 @@ class Settings(Section):
                     f"rule {rule.name!r}: a group watches {UNDERPERFORMANCE} for its members, so `sites` "
                     "must name a site that has `members`"
                 )
+        return self
+
+    @model_validator(mode="after")
+    def _check_entities(self) -> Self:
+        entity, link = next((one.entity for one in self.inputs if one.entity), None), self.homeassistant
+        if entity and not (link.url and link.token):
+            raise ValueError(f"reading {entity} needs url and token under [homeassistant]; {TOKEN_HINT}")
         return self
 
     @field_validator("inputs")

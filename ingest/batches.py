@@ -6,7 +6,7 @@ order; of two with the same time, the later one wins.
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from typing import Any, Literal, NamedTuple, Self
+from typing import Any, Literal, NamedTuple, NewType, Self
 
 from ..analytics.arrays import Floats, Ints, Times
 from ..analytics.readings.quantities import OBSERVED
@@ -17,7 +17,9 @@ MAX_STEP_MINUTES = 180
 SiteHeld = Literal["weather", "irradiance", "power", "model_weather", "as-given", "runs"]
 """What a question about a site's holdings can be about. The last two are of one forecast model."""
 MarketHeld = Literal["day_ahead", "imbalance"]
-Held = SiteHeld | MarketHeld
+ObservedQuantity = NewType("ObservedQuantity", str)
+"""A question can also be about all the readings of one quantity, whatever their interval."""
+Held = SiteHeld | MarketHeld | ObservedQuantity
 
 
 @dataclass(frozen=True)

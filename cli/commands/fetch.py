@@ -6,11 +6,12 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Option
 
-from ...config.names import duration_s, iso_time, parse_time
+from ...config.names import duration_s, iso_time, parse_time, site_id
 from ...config.problems import TuuliError, UsageError
 from .. import options as common
 
 if TYPE_CHECKING:
+    from ...config.inputs import Input
     from ...config.settings import Settings
     from ...ingest.feeds.feed import Feed
     from ...ingest.feeds.history import Fetched
@@ -26,7 +27,7 @@ def fetch(
     at: common.AtOption = None,
     sites: Annotated[
         list[str] | None,
-        Option("--site", metavar="ID", help="Only this site's feeds; with --at, the name of that place."),
+        Option("--site", metavar="ID", help="Only this site's history; with --at, the name of that place."),
     ] = None,
     markets: Annotated[
         list[str] | None, Option("--market", metavar="ID", help="Only this market's prices.")
@@ -40,7 +41,7 @@ def fetch(
     store: common.StoreOption = common.DEFAULT_STORE,
     broker: common.BrokerOption = None,
 ) -> None:
-    """Bring a feed's history into the store, up to now or --to. Run again, it resumes."""
+    """Bring the history of feeds and of Home Assistant, up to now or --to. Run again, it resumes."""
     from ...config.fmi import station_ids
     from ..running import run_until_stopped
 
@@ -50,13 +51,30 @@ def fetch(
     else:
         settings, site = common.settings_at(at, ",".join(sites or ()) or None, config, broker, None, store)
         chosen = [site]
-    feeds = _feeds(settings, chosen, common.words(markets), fmisids)
+    is_for_sites = bool(chosen) or not (markets or fmisids)
+    inputs = _inputs_with_history(settings, chosen) if is_for_sites else []
+    feeds = _feeds(settings, chosen, common.words(markets), fmisids, inputs)
     period = _period(start, end, settings)
-    if not run_until_stopped(_fetch(settings, store, feeds, period, force), stopped_status=1):
+    if not run_until_stopped(fetch_all(settings, store, feeds, inputs, period, force), stopped_status=1):
         raise TuuliError("stopped before the end; run the same command again to resume")
 
 
-def _feeds(settings: "Settings", names: list[str], markets: list[str], fmisids: list[int]) -> "list[Feed]":
+def _inputs_with_history(settings: "Settings", names: list[str]) -> "list[Input]":
+    """Return all the inputs of those chosen sites that read an entity of Home Assistant."""
+    sites = {one.site for one in settings.inputs if one.entity and settings.takes(one.site)}
+    return [one for one in settings.inputs if one.site in sites and (not names or one.site in _ids(names))]
+
+
+def _ids(names: list[str]) -> list[str]:
+    try:
+        return [site_id(name) for name in names]
+    except ValueError as error:
+        raise UsageError(f"--site: {error}") from None
+
+
+def _feeds(
+    settings: "Settings", names: list[str], markets: list[str], fmisids: list[int], inputs: "list[Input]"
+) -> "list[Feed]":
     from ...ingest.feeds.fmi.service import FmiFeed
     from ...ingest.feeds.poller import feeds_of
 
@@ -69,17 +87,20 @@ def _feeds(settings: "Settings", names: list[str], markets: list[str], fmisids: 
                 raise UsageError(
                     f"--market: [markets.{id}] has no feeds; add one, or replay a file of prices"
                 )
+        # A site that only its inputs name has no feeds of its own.
+        of_inputs = {one.site for one in inputs} - settings.sites.keys()
+        described = [name for name, id in zip(names, _ids(names), strict=True) if id not in of_inputs]
         chosen = {
-            "sites": dict(map(settings.named_site, names)),
+            "sites": dict(map(settings.named_site, described)),
             "markets": {id: settings.markets[id] for id in ids},
         }
         settings = settings.model_copy(update=chosen | ({} if names else {"share": None}))
     feeds = feeds_of(settings, fmisids)
-    if not feeds:
+    if not (feeds or inputs):
         raise UsageError(
             "no station to fetch: give --at 62.01,-6.77 or --fmisid 100996, or set a site's feeds or fmisid"
         )
-    if not any(feed.past for feed in feeds):
+    if not (inputs or any(feed.past for feed in feeds)):
         raise UsageError(f"{feeds[0].title} has no past; add the feed 'open-meteo' for that")
     return [feed for feed in feeds if feed.past]
 
@@ -101,10 +122,18 @@ def _period(start: str, end: str | None, settings: "Settings") -> tuple[int, int
     return first, last
 
 
-async def _fetch(
-    settings: "Settings", store: Path, feeds: "list[Feed]", period: tuple[int, int], force: bool
+async def fetch_all(
+    settings: "Settings",
+    store: Path,
+    feeds: "list[Feed]",
+    inputs: "list[Input]",
+    period: tuple[int, int],
+    force: bool = False,
 ) -> None:
+    """Bring the history of the feeds and the inputs, print what came, and raise TuuliError for the rest."""
     from ...ingest.feeds.problems import FeedError
+    from ...ingest.homeassistant.fetching import fetch_entities
+    from ...ingest.homeassistant.link import HomeAssistantError
     from ...stream.history.delivery import delivery
     from ...stream.history.fetching import fetch_with_progress
 
@@ -115,6 +144,12 @@ async def _fetch(
                 failures += _report(feed, await fetch_with_progress(feed, period, publisher, force), period)
             except FeedError as error:
                 failures.append(f"{error}; run the same command again to resume")
+        try:
+            async for tally in fetch_entities(settings.homeassistant, inputs, period, publisher, force):
+                print(tally, flush=True)
+                failures += tally.problems
+        except HomeAssistantError as error:
+            failures.append(str(error))
     if failures:
         raise TuuliError("; ".join(failures))
 

@@ -8,31 +8,54 @@ from typing import TYPE_CHECKING, Annotated, Any, TypeVar
 
 from typer import Option
 
-from ...config.problems import TuuliError
+from ...config.problems import TuuliError, UsageError
 from ..asking import ask, can_ask, choose
-from ..options import DEFAULT_CONFIG
+from ..options import DEFAULT_CONFIG, DEFAULT_STORE, StoreOption
 
 if TYPE_CHECKING:
     from ...config.settings import Settings
     from ...config.sites import SiteSettings
+    from ..homeassistant_setup import HomeAssistantLogin
 
 T = TypeVar("T")
 _NONE, _SKIP = "none", "skip"
 
 
-def init(config: Annotated[Path, Option(metavar="FILE", help="Where to write it.")] = DEFAULT_CONFIG) -> None:
+def init(
+    config: Annotated[Path, Option(metavar="FILE", help="Where to write it.")] = DEFAULT_CONFIG,
+    homeassistant: Annotated[
+        str | None, Option("--homeassistant", metavar="URL", help="Read your equipment from Home Assistant.")
+    ] = None,
+    store: StoreOption = DEFAULT_STORE,
+) -> None:
     """Write a household's settings; on a terminal, from a few questions."""
     from ...config.editing import save, template, with_keys
     from ...config.household import PRESET, is_described
-    from ...config.loading import load_settings, read_text
+    from ...config.loading import load_settings, merged, read_text
 
     exists = config.exists()
     settings = load_settings(config if exists else None)
     sites = sorted({*settings.sites, *(one.site for one in settings.inputs)})
     undescribed = [site for site in sites if not is_described(settings, site)]
-    if exists and not (undescribed if sites else can_ask() and not is_described(settings, "home")):
+    has_questions = not exists or (undescribed if sites else can_ask() and not is_described(settings, "home"))
+    if not (has_questions or homeassistant):
         raise TuuliError(f"{config}: exists already, and was left as it is")
-    keys = _answers(settings, undescribed) if can_ask() else {}
+    login = (
+        _log_in(homeassistant or settings.homeassistant.url, settings) if homeassistant or can_ask() else None
+    )
+    keys = _answers(settings, undescribed, login) if has_questions and can_ask() else {}
+    if has_questions and can_ask() and not (login or settings.mqtt.url):
+        address = _equipment_address(settings)
+        if address and address.lower().startswith("http"):
+            login = _log_in(address, settings)
+        elif address:
+            keys["mqtt"] = {"url": address}
+    if login:
+        from ..homeassistant_setup import ask_about_discovery
+
+        keys = merged(
+            keys | {"homeassistant": login.keys}, ask_about_discovery(settings) if can_ask() else {}
+        )
     if exists and not settings.defaults.preset:
         for own in keys.get("sites", {}).values():
             own |= PRESET
@@ -44,16 +67,49 @@ def init(config: Annotated[Path, Option(metavar="FILE", help="Where to write it.
     if not can_ask():
         print("On a terminal, `tuuli init` asks about your turbine, battery, grid and panels.")
     option = "" if config == DEFAULT_CONFIG else f" --config {config}"
-    if not settings.inputs and (settings.mqtt.url or "mqtt" in keys):
-        print(f"Next, `tuuli listen --write{option}` finds your equipment on the broker.")
+    if login and can_ask():
+        _go_on_to_advice(config, store, [*keys.get("sites", ())] or sites or ["home"])
+    elif not settings.inputs and (login or settings.mqtt.url or "mqtt" in keys):
+        where = "in Home Assistant" if login else "on the broker"
+        print(f"Next, `tuuli listen --write{option}` finds your equipment {where}.")
+    option += "" if store == DEFAULT_STORE else f" --store {store}"
     print(f"Try the settings with `tuuli check{option}`, then start or restart `tuuli serve{option}`.")
 
 
-def _answers(settings: "Settings", sites: list[str]) -> dict[str, Any]:
+def _log_in(url: str | None, settings: "Settings") -> "HomeAssistantLogin | None":
+    from ...config.homeassistant import home_assistant_url
+
+    if not url:
+        return None
+    from ..homeassistant_setup import log_in
+
+    try:
+        url = home_assistant_url(url)
+    except ValueError as error:
+        raise UsageError(f"--homeassistant: {error}") from None
+    return log_in(url, settings.homeassistant)
+
+
+def _go_on_to_advice(config: Path, store: Path, sites: list[str]) -> None:
+    """Add Home Assistant's entities, bring their history, and run the service if the user wants that."""
+    from ...store.sharing import running_service
+    from ..homeassistant_setup import add_entities, show_first_advice
+    from .serve import serve
+
+    site = sites[0] if len(sites) == 1 else choose("Which site are the entities of?", sites, sites[0])
+    if not add_entities(config, site):
+        print("No entity was chosen. An entity is offered if its device class and unit fit.")
+    elif running_service(store):
+        print("`tuuli reload` gives the running service the entities, and `tuuli fetch` their history.")
+    else:
+        show_first_advice(config, store, site)
+        if choose("Start the service now? Ctrl-C stops it.", ["yes", "no"], "yes") == "yes":
+            serve(config=config, store=store)
+
+
+def _answers(settings: "Settings", sites: list[str], login: "HomeAssistantLogin | None") -> dict[str, Any]:
     """Return the settings that the user gives. `sites` are those in the file that nothing describes yet."""
-    from ...config.connections import broker_url
     from ...config.feeds import OPEN_METEO
-    from ...config.household import coordinates
     from ...config.names import site_id
     from ..reporting import warn
 
@@ -68,31 +124,55 @@ def _answers(settings: "Settings", sites: list[str]) -> dict[str, Any]:
         )
     site: dict[str, Any] = {}
     where = "Where is it? Latitude and longitude, as in 62.01,-6.77."
-    if place := _optional(where, _NONE, lambda text: coordinates(text, "the place")):
+    if place := ask(where, (login and login.place) or _NONE, _unless(_NONE, _place)):
         site |= {"latitude": place[0], "longitude": place[1]}
         forecasts = "Take weather forecasts from Open-Meteo? It gets the coordinates."
         if choose(forecasts, ["yes", "no"], "yes") == "yes":
             site["feeds"] = [OPEN_METEO]
-    keys = {} if "timezone" in settings.model_fields_set else _time_zone(place and place[1])
+    keys = (
+        {}
+        if "timezone" in settings.model_fields_set
+        else _time_zone(place and place[1], login and login.zone)
+    )
     keys["sites"] = {name: (site := site | _equipment())}
     if site.get("pv_kw") and "feeds" not in site:
         warn("The panels' power needs a meter, or the site's place with a sun sensor or a weather feed.")
-    # The inputs that `listen --broker` has written name their broker themselves, with any login.
-    question = "Your MQTT broker, as in mqtt://user:password@host:1883?"
-    usual = next(
-        (one.broker for one in settings.inputs if one.broker and not (one.username or one.ca_file)), None
-    )
-    if not settings.mqtt.url and (broker := ask(question, usual or _NONE, _unless(_NONE, broker_url))):
-        keys["mqtt"] = {"url": broker}
     return keys
 
 
-def _time_zone(longitude: float | None) -> dict[str, Any]:
+def _place(text: str) -> tuple[float, float]:
+    from ...config.household import coordinates
+
+    return coordinates(text, "the place")
+
+
+def _equipment_address(settings: "Settings") -> str | None:
+    """Return the address of the Home Assistant or the MQTT broker that has the equipment."""
+    from ...config.connections import broker_url
+    from ...config.homeassistant import home_assistant_url
+
+    def read(text: str) -> str:
+        return home_assistant_url(text) if text.lower().startswith("http") else broker_url(text)
+
+    question = (
+        "Your Home Assistant, as in http://homeassistant.local:8123,\n"
+        "or else your MQTT broker, as in mqtt://user:password@host:1883?"
+    )
+    # The inputs that `listen --broker` has written name their broker themselves, with any login.
+    usual = next(
+        (one.broker for one in settings.inputs if one.broker and not (one.username or one.ca_file)), None
+    )
+    return ask(question, usual or _NONE, _unless(_NONE, read))
+
+
+def _time_zone(longitude: float | None, of_home_assistant: str | None) -> dict[str, Any]:
     import tomlkit
 
     from ...config.household import solar_zone
     from ...config.section import zone_name
 
+    if of_home_assistant:
+        return {"timezone": ask("Which time zone?", of_home_assistant, zone_name)}
     assumed = "UTC" if longitude is None else solar_zone(longitude)
     if zone := _optional("Which time zone, such as Europe/Helsinki?", f"assume {assumed}", zone_name):
         return {"timezone": zone}

@@ -11,12 +11,8 @@ from ..asking import can_ask, choose
 from ..reporting import warn
 
 if TYPE_CHECKING:
-    from ...config.inputs import Input
     from ...config.settings import Settings
-    from ...ingest.equipment.suggestions import Question, Suggestion
-
-    _Taken = tuple[Input, set[str]]
-    """An input of the settings, or one that is about to be added, and the quantities that it surely reads."""
+    from ...ingest.equipment.suggestions import Suggestion
 
 _FIRST_SITE = "home"
 
@@ -34,8 +30,9 @@ def listen(
     store: common.StoreOption = common.DEFAULT_STORE,
     broker: common.BrokerOption = None,
 ) -> None:
-    """Find your equipment on the broker, and print [[inputs]] for it."""
+    """Find your equipment in Home Assistant and on the broker, and print [[inputs]] for it."""
     from ...config.loading import load_settings, merged
+    from ..choosing_inputs import choose_inputs, new_entities
     from ..running import run_async
 
     if ca_file and not broker:
@@ -49,23 +46,19 @@ def listen(
     # The service will not be given --broker.
     elsewhere = {"broker": settings.mqtt.url, **trust} if settings.mqtt.url != saved.mqtt.url else {}
 
-    entries, ready = [], []
-    taken = [
-        (one, {name for name in one.fields if not one.kind or getattr(one, name)}) for one in settings.inputs
-    ]
-    suggestions = run_async(_find(settings, store, seconds))
-    for found in suggestions:
+    entities = run_async(new_entities(settings)) if settings.homeassistant.url else []
+    # An owner who has named only Home Assistant need not wait for a broker that nothing sends to.
+    has_broker = not settings.homeassistant.url or bool(settings.mqtt.model_fields_set)
+    topics = run_async(_find(settings, store, seconds)) if has_broker else []
+    for found in topics:
         found.keys |= elsewhere
-        _settle(found, site, settings, taken)
-        status = found.reads(site, settings.zone, settings.limits)
-        entries.append(found.as_toml(site, status))
-        if status and (new := found.as_input(site)):
-            ready.append(entries[-1])
-            taken.append((new, status.quantities or set(new.fields)))
+    entries, ready, open_questions = choose_inputs([*entities, *topics], site, settings)
     print("\n".join(entries), end="", flush=True)
-    if open_questions := sum(len(found.questions) for found in suggestions):
+    if open_questions:
         warn(f"{open_questions} left as comments, since only you can tell. On a terminal, this command asks.")
-    if not entries and not settings.mqtt.url:
+    if not entries and not has_broker:
+        warn("Found nothing new in Home Assistant. An entity is offered if its device class and unit fit.")
+    elif not entries and not settings.mqtt.url:
         warn("Found nothing new on tuuli's embedded broker. Name your own with --broker, or in `tuuli init`.")
     elif not entries:
         warn("Found nothing new. Some equipment sends only every five minutes: try --seconds 330.")
@@ -117,50 +110,6 @@ async def _find(settings: "Settings", store: Path, seconds: float) -> "list[Sugg
             for one in settings.inputs
         )
     ]
-
-
-def _settle(found: "Suggestion", site: str, settings: "Settings", taken: "list[_Taken]") -> None:
-    """Ask what the suggestion reads and then, if it reads anything, how. Leave out what would clash."""
-    from ...config.parts import check_sums
-    from ...ingest.equipment.habits import ask_about_clock
-
-    _ask(found, [question for question in found.questions if not question.is_detail])
-    new, status = found.as_input(site), found.reads(site, settings.zone, settings.limits)
-    if not (new and status):
-        return
-    try:
-        check_sums([*(one for one, _ in taken), new])
-    except ValueError as error:
-        found.obstacle = f"Left out: {error}."
-        warn(found.obstacle)
-        return
-    if not _is_wanted_twice(new, status.quantities or set(new.fields), taken):
-        found.obstacle = "Left out, since another input reads the same."
-        return
-    ask_about_clock(found, status, settings.zone)
-    _ask(found, [*found.questions])
-
-
-def _is_wanted_twice(new: "Input", quantities: set[str], taken: "list[_Taken]") -> bool:
-    """Return False if the owner wants no second sensor for a quantity, such as a neighbour's station."""
-    from ...ingest.equipment.conflicts import SMALLEST_DIFFERENCES
-
-    for other, theirs in taken:
-        shared = sorted(quantities & theirs & SMALLEST_DIFFERENCES.keys())
-        if shared and other.site == new.site and not (other.add and new.add):
-            fact = f"{new.topic} would read {shared[0]}, which {other.topic} reads already."
-            if can_ask():
-                return choose(f"{fact} Are they one sensor, and should both be read?", ["yes"], "no") == "yes"
-            warn(f"{fact} Keep only one of them, unless they are one sensor.")
-            break
-    return True
-
-
-def _ask(found: "Suggestion", questions: "list[Question]") -> None:
-    for question in questions if can_ask() else ():
-        found.questions.remove(question)
-        answer = choose(question.text, list(question.answers), question.otherwise)
-        found.keys |= question.answers.get(answer, {})
 
 
 def _write(path: Path, saved: "Settings", site: str, entries: list[str]) -> None:

@@ -1,5 +1,6 @@
-"""Finding sensors in Home Assistant's discovery messages, which give their topics, paths and units."""
+"""Finding sensors in Home Assistant's discovery messages and statestream, which give topics and units."""
 
+import json
 import re
 from collections import defaultdict
 from collections.abc import Iterator
@@ -7,7 +8,7 @@ from typing import Any, NamedTuple
 
 from ...config.kinds import ENERGY_UNITS, input_unit
 from ...config.limits import Limits
-from .names import is_beside_the_point, quantity_named
+from .names import DEVICE_CLASSES, is_beside_the_point, is_gadget, is_outdoors, quantity_named
 from .paths import path_of
 from .payloads import last_document
 from .suggestions import Suggestion, is_it, whose_power
@@ -28,15 +29,6 @@ _SHORT = {
     "avty": "availability",
     "t": "topic",
 }
-_CLASSES = {
-    "wind_speed": "wind_speed_ms",
-    "wind_direction": "wind_direction_deg",
-    "irradiance": "irradiance_wm2",
-    "temperature": "temperature_c",
-    "power": "power_w",
-    "energy": "power_w",
-    "battery": "battery_pct",
-}
 # Only the filters that leave the value as it is.
 _TEMPLATE = re.compile(
     r"\{\{\s*value(?:_json(?P<keys>(?:\.\w+|\[\d+\]|\['[^']*'\]|\[\"[^\"]*\"\])+))?"
@@ -52,6 +44,7 @@ class _Sensor(NamedTuple):
     quantity: str
     reading: dict[str, Any]
     availability: list[str]
+    has_device: bool
 
 
 def discovered(heard: dict[str, list[Overheard]], prefix: str, limits: Limits) -> list[Suggestion]:
@@ -59,9 +52,11 @@ def discovered(heard: dict[str, list[Overheard]], prefix: str, limits: Limits) -
     devices: dict[str, list[_Sensor]] = defaultdict(list)
     for topic, messages in sorted(heard.items()):
         if re.fullmatch(rf"{re.escape(prefix)}/(sensor|device)/.+/config", topic):
-            for config in _configs(topic, last_document(messages[-1].payload, limits)):
-                if sensor := _sensor(config):
-                    devices[sensor.device].append(sensor)
+            configs = _configs(topic, last_document(messages[-1].payload, limits))
+        else:
+            configs = _statestream_configs(topic, heard)
+        for sensor in filter(None, map(_sensor, configs)):
+            devices[sensor.device].append(sensor)
     found: dict[str, Suggestion] = {}
     for sensor in (sensor for sensors in devices.values() for sensor in _of_use(sensors)):
         new = Suggestion({"topic": sensor.topic}, heard.get(sensor.topic, []), title=sensor.device)
@@ -80,6 +75,23 @@ def _configs(topic: str, document: Any) -> Iterator[dict[str, Any]]:
             yield {"name": name} | config | own
 
 
+def _statestream_configs(topic: str, heard: dict[str, list[Overheard]]) -> Iterator[dict[str, Any]]:
+    """With `publish_attributes`, statestream keeps each attribute as JSON on a topic beside the state."""
+
+    def attribute(name: str) -> Any:
+        try:
+            return json.loads(heard[f"{base}/{name}"][-1].payload[:1000])
+        except (KeyError, ValueError, RecursionError):
+            return None
+
+    base, _, last = topic.rpartition("/")
+    # Only tuuli's own entities have an origin.
+    if last == "state" and base.split("/")[-2:-1] == ["sensor"] and f"{base}/origin" not in heard:
+        name = attribute("friendly_name") or base.rpartition("/")[2]
+        described = {key: attribute(key) for key in ("unit_of_measurement", "device_class")}
+        yield described | {"name": name, "state_topic": topic}
+
+
 def _spelt_out(config: Any) -> dict[str, Any]:
     return {_SHORT.get(key) or key: said for key, said in config.items()} if isinstance(config, dict) else {}
 
@@ -92,7 +104,7 @@ def _sensor(config: dict[str, Any]) -> _Sensor | None:
         return re.sub(r"^~|~$", lambda _: text("~"), given) if isinstance(given, str) else ""
 
     device, name, unit = _spelt_out(config.get("device")), text("name"), text("unit_of_measurement")
-    quantity = _CLASSES.get(text("device_class")) or quantity_named(name)
+    quantity = DEVICE_CLASSES.get(text("device_class")) or quantity_named(name)
     template = _TEMPLATE.fullmatch(text("value_template").strip() or "{{ value }}")
     topic = whole_topic(config.get("state_topic"))
     if not (quantity and template and topic and input_unit(quantity, unit)) or is_beside_the_point(name):
@@ -106,7 +118,8 @@ def _sensor(config: dict[str, Any]) -> _Sensor | None:
     listed = config["availability"] if isinstance(config.get("availability"), list) else []
     watched = [config.get("availability_topic"), *(_spelt_out(one).get("topic") for one in listed)]
     title = str(device.get("name") or device.get("identifiers") or topic)
-    return _Sensor(title, name, topic, quantity, reading, list(filter(None, map(whole_topic, watched))))
+    availability = list(filter(None, map(whole_topic, watched)))
+    return _Sensor(title, name, topic, quantity, reading, availability, has_device=bool(device))
 
 
 def _of_use(sensors: list[_Sensor]) -> list[_Sensor]:
@@ -116,8 +129,10 @@ def _of_use(sensors: list[_Sensor]) -> list[_Sensor]:
     # A mean is better than an instant.
     for sensor in sorted(sensors, key=lambda one: not re.search("avg|average|mean", one.name.lower())):
         is_wanted = {
-            "temperature_c": "wind_speed_ms" in quantities,
-            "battery_pct": "power_w" in quantities or quantity_named(sensor.name) == "battery_pct",
+            "temperature_c": "wind_speed_ms" in quantities or is_outdoors(sensor.name),
+            "battery_pct": "power_w" in quantities
+            or quantity_named(sensor.name) == "battery_pct"
+            or not (sensor.has_device or is_gadget(sensor.name)),
             "power_w": not (_is_counter(sensor) and "power_w" in quantities),
         }
         if is_wanted.get(sensor.quantity, True):

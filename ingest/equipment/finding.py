@@ -1,20 +1,19 @@
 """From the messages heard on a broker to suggested inputs: by discovery, by known shapes, and by names."""
 
 import re
-from collections import Counter, defaultdict
+from collections import defaultdict
 from collections.abc import Iterator
 from typing import Any
 
 from ...config.kinds import POWERS, Kind, KnownField, kinds, topic_matches
 from ...config.limits import Limits
-from ...config.parts import whole_of
 from ..mqtt.rows import as_number
 from .discovery import discovered
 from .habits import note_changes_only
 from .names import quantity_named
 from .paths import ABSENT, look_up, path_of
 from .payloads import last_document
-from .suggestions import Keys, Suggestion, is_it, which_unit, whose_power
+from .suggestions import Keys, Suggestion, is_it, mark_parts, which_unit, whose_power
 from .watching import Overheard
 
 _WIND = "wind_speed_ms"
@@ -43,24 +42,10 @@ def suggestions(heard: dict[str, list[Overheard]], discovery_prefix: str, limits
         else:
             found += _by_shape(topic, name, messages, limits)
     found = _on_best_topics(_without_doubles([*found, *announced.values()]))
-    _mark_parts(found)
+    mark_parts(found)
     for one in found:
         note_changes_only(one, heard, discovery_prefix, limits)
     return found
-
-
-def _mark_parts(found: list[Suggestion]) -> None:
-    """Have the powers of sibling phases, channels or chargers added up, if they turn out to be one power."""
-    siblings = Counter(
-        whole for whole, _ in {(whole_of(one.keys["topic"]), one.keys["topic"]) for one in found}
-    )
-    for one in found:
-        if siblings[whole_of(one.keys["topic"])] > 1:
-            for keys in (
-                one.keys,
-                *(keys for question in one.questions for keys in question.answers.values()),
-            ):
-                keys |= {"add": True} if keys.keys() & set(POWERS) else {}
 
 
 def _kind_of(topic: str, document: Any) -> str | None:

@@ -119,6 +119,10 @@ class LiveInputs:
             messages=int(is_read and not delivery.continues),
         )
 
+    def take_history(self, number: int, sample: Sample) -> None:
+        """Pass on a sample of a time in which the input was not listening. Give the samples in order."""
+        self.sink.add(self._combined(number, self._trackers[number].take_history(sample)))
+
     def report(self, number: int, problem: str) -> None:
         status = self.statuses[number]
         status.problem, status.problem_at = problem, int(self._now())

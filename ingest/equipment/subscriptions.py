@@ -54,6 +54,8 @@ def subscriptions(
     """With no `session`, or on a main broker that `main_keeps` none, one connection takes everything."""
     found: dict[tuple[str | None, str | None, bool], Subscription] = {}
     for number, one in inputs.items():
+        if one.entity:
+            continue
         broker = one.connection(main)
         keeps = bool(session) and (main_keeps or broker is not main)
         # MQTT 3.1.1 promises to take names of up to 23 characters.

@@ -1,6 +1,8 @@
 """An `[[inputs]]` entry that `listen` proposes, with what only its owner can tell."""
 
 import re
+from collections import Counter
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from datetime import tzinfo
 from typing import Any, NamedTuple
@@ -10,7 +12,9 @@ from pydantic import ValidationError
 
 from ...analytics.readings.quantities import QUANTITIES
 from ...config.inputs import Input
+from ...config.kinds import POWERS
 from ...config.limits import Limits
+from ...config.parts import whole_of
 from ..mqtt.rows import as_number
 from .clocks import Age
 from .paths import look_up
@@ -36,7 +40,7 @@ class Question(NamedTuple):
 @dataclass
 class Suggestion:
     keys: Keys
-    """All that is known: `topic`, and perhaps the kind, the device and some quantities."""
+    """All that is known: `topic` or `entity`, and perhaps the kind, the device and some quantities."""
     messages: list[Overheard]
     questions: list[Question] = field(default_factory=list)
     title: str = ""
@@ -44,6 +48,10 @@ class Suggestion:
     """The topics that tell whether the device is online, as its discovery message names them."""
     obstacle: str | None = None
     """Why the suggestion cannot be added to the settings."""
+
+    @property
+    def address(self) -> str:
+        return self.keys.get("entity") or self.keys["topic"]
 
     def value_at(self, path: str | None) -> float | None:
         """The newest number there, or with no path the newest bare one."""
@@ -88,9 +96,17 @@ class Suggestion:
         return "\n".join(lines) + "\n"
 
 
-def whose_power(what: str, reading: Keys, seen: float | None = None) -> Question:
-    """A meter that counts generation as negative shows that by its sign."""
-    made = reading | ({"scale": -1} if seen and seen < 0 else {})
+def mark_parts(found: Sequence[Suggestion]) -> None:
+    """Have the powers of sibling phases, channels or chargers added up, if they turn out to be one power."""
+    siblings = Counter(map(whole_of, {one.address for one in found}))
+    for one in (one for one in found if siblings[whole_of(one.address)] > 1):
+        for keys in (one.keys, *(keys for question in one.questions for keys in question.answers.values())):
+            keys |= {"add": True} if keys.keys() & set(POWERS) else {}
+
+
+def whose_power(what: str, reading: Keys, seen: float | None = None, is_inverted: bool = False) -> Question:
+    """A meter that counts generation as negative `is_inverted`, or shows that by the sign that was `seen`."""
+    made = reading | ({"scale": -1} if is_inverted or (seen and seen < 0) else {})
     answers = {"turbine": {"power_w": made}, "house": {"load_w": reading}, "panels": {"pv_w": made}}
     return Question(f"Whose power is {what}{_now(seen)}: the turbine's, the house's or the panels'?", answers)
 

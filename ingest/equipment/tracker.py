@@ -143,6 +143,10 @@ class InputTracker:
                 passed += self._pass_on(delivery.topic, sample)
         return passed
 
+    def take_history(self, sample: Sample) -> list[TopicSample]:
+        """A sample from the source's own history tells nothing of the input's present state."""
+        return self._pass_on(self.input.topic, sample)
+
     def tick(self, now: float) -> list[TopicSample]:
         """Repeat the standing values that are due, or end them if the source has gone quiet."""
         if self._connected_at is None:

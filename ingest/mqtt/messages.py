@@ -1,6 +1,6 @@
 """The schema of the payloads on `tuuli/in/`. A single value is read as a batch of one."""
 
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, get_args
 
 from pydantic import AfterValidator, BeforeValidator, ConfigDict, Field, create_model, field_validator
 
@@ -105,8 +105,15 @@ class QueryMessage(Message):
 
 
 class SiteQueryMessage(QueryMessage):
-    of: SiteHeld = "weather"
+    of: str = "weather"
     model: PlainName | None = None
+
+    @field_validator("of")
+    @classmethod
+    def _check_of(cls, of: str) -> str:
+        if of not in (known := (*get_args(SiteHeld), *OBSERVED)):
+            raise ValueError(f"should be one of {', '.join(known)}")
+        return of
 
 
 class PriceQueryMessage(QueryMessage):

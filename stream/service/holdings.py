@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from ...analytics.markets.settlement import DAY_AHEAD, IMBALANCE, SHORTAGE, SURPLUS
-from ...analytics.readings.quantities import FORECAST, RARE_QUANTILES
+from ...analytics.readings.quantities import FORECAST, OBSERVED, RARE_QUANTILES
 from ...config.markets import Market
 from ...ingest.mqtt.messages import PriceQueryMessage, QueryMessage, SiteQueryMessage
 from ...store.reader import Reader
@@ -22,6 +22,7 @@ _ROWS = {
     "model_weather": "model_weather WHERE true",
     "as-given": "forecasts WHERE issued IS NULL",
     "runs": "forecasts WHERE issued IS NOT NULL",
+    **{quantity: f"observations WHERE {quantity} IS NOT NULL" for quantity in OBSERVED},
 }
 _LONGEST_GAP_S = 3 * 3600
 

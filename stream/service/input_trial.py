@@ -12,6 +12,7 @@ from ...ingest.batches import Sample
 from ...ingest.equipment.live import LiveInputs
 from ...ingest.equipment.status import Status, from_note
 from .clock.input_events import InputEvents
+from .sources.homeassistant import HomeAssistantSource
 from .sources.mqtt import MqttSource
 
 _CONNECT_PATIENCE_S = 25
@@ -39,7 +40,11 @@ async def try_inputs(settings: Settings, main: Mqtt, note: str | None, seconds: 
     for number, status in live.statuses.items():
         status.clock = stored[number].clock
     events = InputEvents(None)
-    listening = asyncio.create_task(MqttSource(live, events, None, settings, main, None).run_once())
+    sources = (
+        MqttSource(live, events, None, settings, main, None),
+        HomeAssistantSource(live, events, settings),
+    )
+    listening = asyncio.gather(*(source.run_once() for source in sources))
     carrying_out = asyncio.create_task(events.run())
     try:
         deadline = time.monotonic() + _CONNECT_PATIENCE_S

@@ -19,6 +19,7 @@ from .clock.input_events import InputEvents
 from .clock.own_clock import OwnClock
 from .sample_buffer import SampleBatch, SampleBuffer
 from .sources import SampleSource
+from .sources.homeassistant import HomeAssistantSource
 from .sources.mqtt import MqttSource
 
 log = logging.getLogger(__name__)
@@ -38,7 +39,10 @@ class SampleCollector:
         self._live = live = LiveInputs(
             _own_inputs(settings), note, settings.zone, self.buffer, self._events.now
         )
-        self._sources: list[SampleSource] = [MqttSource(live, self._events, clock, settings, main, session)]
+        self._sources: list[SampleSource] = [
+            MqttSource(live, self._events, clock, settings, main, session),
+            HomeAssistantSource(live, self._events, settings),
+        ]
         self._noted_at = -math.inf
         self._warned: set[tuple[int, str]] = set()
 

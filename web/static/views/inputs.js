@@ -1,4 +1,4 @@
-// The topics of equipment that the service reads: what each last sent, and what is wrong with it.
+// The topics and entities that the service reads: what each last sent, and what is wrong with it.
 
 import { iso, moment } from "../clock.js";
 import { h } from "../dom.js";
@@ -34,7 +34,7 @@ export function inputsCard() {
     [
       ["Input", (row) => row.input],
       ["Site", (row) => row.site],
-      ["Topic", (row) => [topic(row.topic), row.broker && h("small", ` on ${row.broker}`)]],
+      ["Topic or entity", (row) => [topic(row.topic), row.broker && h("small", ` on ${row.broker}`)]],
       ["Last message", of((input) => (input.last_message ? when(input.last_message) : "None yet"))],
       ["Read", of(readings)],
       ["State", of(state)],
@@ -58,7 +58,7 @@ export function inputsCard() {
       table.element.hidden = !inputs.length;
       table.draw(
         inputs.map(record).sort((a, b) => isFailing(b) - isFailing(a)),
-        "The topics that your equipment is read from. A held value is one that has not changed at its source.",
+        "The topics and entities that your equipment is read from. A held value is one that has not changed at its source.",
       );
     },
   };
