@@ -46,7 +46,8 @@ def test_either_order_gives_one_site_and_states_only_what_was_answered(station):
     first, second = (tomllib.loads(Path(name).read_text()) for name in ("first.toml", "second.toml"))
     assert second["inputs"][0].pop("broker") == station.url
     assert first == second
-    assert first["defaults"] == {"preset": "household"} and first["inputs"][0]["site"] == "home"
+    assert first["defaults"] == {"preset": "household", "keep_samples": "90d"}
+    assert first["inputs"][0]["site"] == "home"
     answered = {"latitude": 60.2, "longitude": 24.9, "rated_kw": 5, "battery_wh": 12000}
     assert first["sites"] == {"home": answered | {"grid_kw": float("inf"), "pv_kw": 0}}
     site = load_settings(Path("second.toml")).site("home")
