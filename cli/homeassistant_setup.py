@@ -20,7 +20,7 @@ from .choosing_inputs import choose_inputs, new_entities
 from .commands.fetch import fetch_all
 from .commands.outlook import outlook
 from .reporting import warn
-from .running import run_async, run_until_stopped
+from .running import run_async
 
 _FIRST_HISTORY_DAYS = 30
 _NONE = "none"
@@ -106,8 +106,7 @@ def show_first_advice(config: Path, store: Path, site: str) -> None:
         (end - _FIRST_HISTORY_DAYS * DAY_S, end),
     )
     try:
-        if not run_until_stopped(fetch_all(settings, store, [], inputs, period), stopped_status=1):
-            raise KeyboardInterrupt
+        run_async(fetch_all(settings, store, [], inputs, period))
     except TuuliError as error:
         warn(f"Not all of the history came: {error}")
     try:
