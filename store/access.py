@@ -17,6 +17,8 @@ from .recovery.duckdb_files import LOG_FILE, log_end
 from .recovery.torn_log import connect_recovering
 from .sharing import running_service
 
+DATED_BACKUPS = f"tuuli-{'[0-9]' * 8}T{'[0-9]' * 6}Z"
+"""Matches the names of the backups that the service makes."""
 _PATIENCE_S = 30
 
 
@@ -92,4 +94,6 @@ def _recovered_file_or_service(folder: Path) -> duckdb.DuckDBPyConnection | Read
 
 def _no_store(folder: Path) -> TuuliError:
     refuse_if_vanished(folder)
+    if backups := sorted(folder.glob(f"{DATED_BACKUPS}/{DATABASE_FILE}")):
+        return TuuliError(f"{folder}: holds backups, so name one of them. The newest is {backups[-1].parent}")
     return TuuliError(f"{folder}: no store here. Fill one with `tuuli replay FILE`, or give --store.")

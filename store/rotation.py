@@ -13,7 +13,7 @@ from typing import NamedTuple
 import filelock
 
 from ..config.problems import TuuliError
-from .access import open_store
+from .access import DATED_BACKUPS, open_store
 from .backup import back_up
 from .failures import plain_reason
 from .format import DATABASE_FILE
@@ -23,7 +23,6 @@ from .recovery.damage import DamageError
 SESSION_NOTE = "session"
 """The name of the service's session at a broker. No other store has the same, and its backups keep it."""
 _NAME = "tuuli-%Y%m%dT%H%M%SZ"
-_PATTERN = f"tuuli-{'[0-9]' * 8}T{'[0-9]' * 6}Z"
 
 
 class Rotated(NamedTuple):
@@ -38,6 +37,10 @@ class Rotated(NamedTuple):
 
 def rotate(store: Path, folder: Path, every_s: float, keep: int) -> Rotated:
     """Make a backup if one is due. Only once it is verified, drop the oldest ones beyond `keep`."""
+    if folder.resolve().is_relative_to(store.resolve()):
+        return Rotated(
+            failure=f"{folder}: is inside the store, and would be lost with it; choose another folder"
+        )
     try:
         # With its parents too, a backup would land on the wrong disk while its own is not mounted.
         folder.mkdir(exist_ok=True)
@@ -53,7 +56,7 @@ def rotate(store: Path, folder: Path, every_s: float, keep: int) -> Rotated:
 
 def _rotate(store: Path, folder: Path, every_s: float, keep: int) -> Rotated:
     now, backups = time.time(), {}
-    for path in sorted(folder.glob(_PATTERN)):
+    for path in sorted(folder.glob(DATED_BACKUPS)):
         if (path / DATABASE_FILE).exists():
             backups[path] = datetime.strptime(path.name, _NAME).replace(tzinfo=UTC).timestamp()
         else:

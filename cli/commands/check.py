@@ -66,9 +66,8 @@ def _store(folder: Path) -> str:
 
     from ...store.access import open_store
     from ...store.format import DATABASE_FILE, refuse_if_vanished
-    from ...store.recovery.damage import way_back
     from ...store.recovery.losses import recent_accounts
-    from ...store.recovery.verify import find_damage
+    from ...store.recovery.verify import find_damage, in_words
 
     nearest = next(path for path in (folder.absolute(), *folder.absolute().parents) if path.exists())
     if not nearest.is_dir() or not os.access(nearest, os.W_OK):
@@ -78,7 +77,7 @@ def _store(folder: Path) -> str:
         return f"{folder} will be made on first use"
     with open_store(folder) as reader:
         if damage := find_damage(folder):
-            raise TuuliError(" ".join([f"{folder}: the store is damaged.", *damage, way_back(folder)]))
+            raise TuuliError(" ".join(in_words(folder, damage)))
         if accounts := recent_accounts(folder):
             raise _DoubtError(" ".join(accounts))
         return f"{folder}, sites: {len(reader.records('SELECT site FROM sites'))}"

@@ -33,10 +33,12 @@ def serve(
     fmisids = station_ids(common.words(fmi), "--fmi")
     if site and at is None:
         raise UsageError("--site names the place of --at; give that too")
-    # A reload must fail if the file has gone, and not go on with none.
-    path = config or (common.DEFAULT_CONFIG if common.DEFAULT_CONFIG.exists() else None)
+    path = config
 
     def read_settings() -> "Settings":
+        # Once a file has been read, a reload must fail if the file is gone, and not go on with none.
+        nonlocal path
+        path = path or (common.DEFAULT_CONFIG if common.DEFAULT_CONFIG.exists() else None)
         if at is not None:
             return common.settings_at(at, site, path, broker, port, store)[0]
         return common.settings_from(path, broker, port, store)

@@ -16,11 +16,10 @@ store = Typer(
 @store.command()
 def verify(store: StoreOption = DEFAULT_STORE) -> None:
     """Read every block, and name any damage. It changes nothing, and works while the service runs."""
-    from ...store.recovery.damage import way_back
-    from ...store.recovery.verify import find_damage
+    from ...store.recovery.verify import find_damage, in_words
 
     if found := find_damage(store):
-        raise TuuliError("\n".join([f"{store}: the store is damaged.", *found, way_back(store)]))
+        raise TuuliError("\n".join(in_words(store, found)))
     print(f"{store}: all of the store was read, and it is sound.")
 
 
@@ -46,7 +45,8 @@ def repair(
     settings_from(config)
     logging.getLogger("tuuli.store.recovery").addHandler(logging.NullHandler())
     if sentences := replacing.repair(store, backup, recompute):
-        print(f"Repaired {store}.", *sentences, sep="\n")
+        is_empty = replacing.NOTHING_READABLE in sentences
+        print(f"Could not repair {store}." if is_empty else f"Repaired {store}.", *sentences, sep="\n")
     else:
         print(f"{store}: the store is sound, and was left as it is.")
 

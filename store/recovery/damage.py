@@ -13,11 +13,12 @@ from ..failures import CommitError
 READ_ERRORS = (duckdb.Error, pa.ArrowException, OSError)
 """How a failed query is raised. Once its rows are flowing, Arrow raises the failure in place of DuckDB."""
 
+_EMPTY = "its file is empty, or has lost its beginning"
 _SIGNS = {
     "Failure while replaying WAL": "its log cannot be read",
     "WAL does not match": "its log belongs to another file",
     "WAL checkpoint iteration": "its log belongs to another state of the file",
-    "not a valid DuckDB database": "its file is empty, or has lost its beginning",
+    "not a valid DuckDB database": _EMPTY,
     "Corrupt database file": "a block of its file has a wrong checksum",
     "Data Corruption": "its file holds something that cannot be",
     "Could not read enough bytes": "its file has been cut short",
@@ -31,7 +32,7 @@ class DamageError(CommitError):
 
     def __init__(self, folder: Path | None, cause: str) -> None:
         place = f"{folder}: " if folder else ""
-        super().__init__(f"{place}the store is damaged: {cause}. {way_back(folder)}")
+        super().__init__(f"{place}the store is damaged: {cause}. {way_back(folder, cause)}")
         self.cause = cause
 
 
@@ -57,10 +58,12 @@ def damaged_log_position(error: duckdb.Error) -> int | None:
     return int(found[1]) if found else None
 
 
-def way_back(folder: Path | None) -> str:
+def way_back(folder: Path | None, *findings: str) -> str:
     """Return the sentences that tell what to do about a damaged store."""
     where = f" --store {shlex.quote(str(folder))}" if folder else ""
-    return (
-        f"Stop the service. Then `tuuli store repair{where}` keeps all that can be read, "
-        f"or `tuuli store restore BACKUP{where}` goes back to a backup."
-    )
+    restore = f"`tuuli store restore BACKUP{where}` goes back to a backup"
+    if any(_EMPTY in finding or " is gone" in finding for finding in findings):
+        return (
+            f"{restore}. With no backup, `tuuli store repair{where}` saves what it can, which may be nothing."
+        )
+    return f"Stop the service. Then `tuuli store repair{where}` keeps all that can be read, or {restore}."

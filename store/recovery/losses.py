@@ -89,6 +89,12 @@ def recent_accounts(folder: Path) -> list[str]:
     return accounts
 
 
+def end_warnings(folder: Path) -> None:
+    """Stop repeating the accounts, since they are of a store that a backup has now replaced."""
+    for path in folder.glob(f"{_PREFIX}*/{ACCOUNT_FILE}"):
+        path.replace(path.with_stem(f"{path.stem}-before-the-restore"))
+
+
 def awaits_review(folder: Path) -> bool:
     """Return whether a repair has left a damaged database here, which the user has not yet deleted."""
     return any(folder.glob(f"{_PREFIX}*/{DATABASE_FILE}"))

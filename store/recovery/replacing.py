@@ -25,6 +25,7 @@ from .salvage import Salvage, Salvaged, attach
 from .torn_log import connect_recovering
 from .verify import find_damage
 
+NOTHING_READABLE = "Nothing could be read, so the store is now empty. `tuuli store restore` can replace it."
 _DRAFT = "draft"
 _MEMORY = {"memory_limit": "400MB"}
 
@@ -76,6 +77,7 @@ def restore(folder: Path, backup: Path) -> Path | None:
             store.commit([], save_backlog=True)
         kept = losses.new_folder(folder, "replaced-") if (folder / DATABASE_FILE).exists() else None
         _swap(folder, draft, kept)
+        losses.end_warnings(folder)
         return kept
 
 
@@ -162,10 +164,7 @@ def _salvage_somehow(path: Path, draft: Path, backup: Path | None) -> Salvaged:
         )
     (draft / DATABASE_FILE).unlink(missing_ok=True)
     create(draft / DATABASE_FILE)
-    lost = (
-        "Nothing could be read, so the store is now empty. `tuuli store restore BACKUP` brings a backup back."
-    )
-    return Salvaged([lost], damaged_tables=["notes"])
+    return Salvaged([NOTHING_READABLE], damaged_tables=["notes"])
 
 
 def _salvage(path: Path, draft: Path, backup: Path | None) -> Salvaged:

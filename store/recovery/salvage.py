@@ -115,7 +115,9 @@ class Salvage:
             if f"{name}_rows" in self._columns:
                 [(count,)] = self._rows(f"DELETE FROM mended.{name}_rows WHERE {unlisted}")
                 if count and not table.derived:
-                    self._result.losses.append(f"Lost {count:,} rows of {name}, whose site is not known.")
+                    self._result.losses.append(
+                        f"Lost {_rows_in_words(count)} of {name}, whose site is not known."
+                    )
 
     def _copy_in_stretches(self, table: str) -> None:
         name, columns = f"{table}_rows", self._columns[f"{table}_rows"]
@@ -141,7 +143,7 @@ class Salvage:
             )
         elif unplaced > 0:
             self._result.losses.append(
-                f"Lost {unplaced:,} rows of {table}; their site or time cannot be read."
+                f"Lost {_rows_in_words(unplaced)} of {table}; their site or time cannot be read."
             )
 
     def _unreadable(self, name: str, column: str, first: int, stop: int) -> list[tuple[int, int]]:
@@ -213,7 +215,7 @@ class Salvage:
             FROM lost JOIN mended.series ON id = series GROUP BY ALL ORDER BY ALL
         """)
         for site, quantity, count, first, last in found[:_NAMED_SITES]:
-            what = f"{quantity} in {count:,} rows" if quantity else f"{count:,} row{'s' * (count > 1)}"
+            what = f"{quantity} in {_rows_in_words(count)}" if quantity else _rows_in_words(count)
             when = f", from {iso_time(first)} to {iso_time(last)}" if last else ""
             self._result.losses.append(f"Lost {what} of {table} at {site}{when}.")
         if rest := found[_NAMED_SITES:]:
@@ -250,3 +252,7 @@ def _quantities(name: str) -> list[str]:
 def _some(names: list[str]) -> str:
     rest = len(names) - _NAMED_SITES
     return ", ".join(names[:_NAMED_SITES]) + (f" and {rest} more" if rest > 0 else "")
+
+
+def _rows_in_words(count: int) -> str:
+    return f"{count:,} row{'s' * (count != 1)}"

@@ -9,10 +9,11 @@ from ..access import file_or_service, require_database
 from ..reader import LocalReader, Reader
 from ..tables import TABLES
 from . import losses
-from .damage import READ_ERRORS, cause_of_damage, damaged_log_position
+from .damage import READ_ERRORS, cause_of_damage, damaged_log_position, way_back
 from .duckdb_files import LOG_FILE, damaged_blocks, forget_cached, has_right_checksum, headers, log_end
 from .torn_log import describe
 
+_RECOVERS = "Nothing need be done: the next command or start recovers by itself."
 _OWN_TABLES = {
     "series": "the list of the sites' series",
     "notes": "the saved settings and the service's notes",
@@ -31,7 +32,9 @@ def find_damage(folder: Path) -> list[str]:
         opened = file_or_service(folder)
     except READ_ERRORS as error:
         if isinstance(error, duckdb.Error) and (position := damaged_log_position(error)) is not None:
-            return [describe(log_end(folder / LOG_FILE, position)) + " The rest was not checked."]
+            return [
+                f"{describe(log_end(folder / LOG_FILE, position))} {_RECOVERS} Verify the rest after that."
+            ]
         return [f"The store cannot be opened: {_cause_or_raise(error)}."]
     if isinstance(opened, Reader):
         tables = unreadable_tables(opened)
@@ -40,12 +43,18 @@ def find_damage(folder: Path) -> list[str]:
         reader = LocalReader(opened.cursor)
         found = _on_tables(tables := unreadable_tables(reader))
         if (end := log_end(folder / LOG_FILE)).dropped_bytes:
-            found.append(describe(end))
+            found.append(f"{describe(end)} {_RECOVERS}")
         if "notes" not in tables and (
             missing := losses.missing_commits(folder, reader.note(losses.COMMITTED_NOTE))
         ):
-            found.append(missing)
+            found.append(f"{missing} {_RECOVERS}")
     return found
+
+
+def in_words(folder: Path, found: list[str]) -> list[str]:
+    """Return the sentences that tell of what `find_damage` has found, and of the way back."""
+    needs_help = not all(_RECOVERS in sentence for sentence in found)
+    return [f"{folder}: the store is damaged.", *found, *[way_back(folder, *found)] * needs_help]
 
 
 def unreadable_tables(reader: Reader) -> list[str]:

@@ -63,7 +63,9 @@ def assert_goes_on_as_if_undisturbed(folder, count):
 def test_a_log_that_ends_in_zeros_costs_one_commit_and_says_so(killed, caplog, first_to_open):
     change_log(killed, zero_the_end)
     damaged = (killed / LOG_FILE).read_bytes()
-    assert "torn write" in find_damage(killed)[0]
+    with pytest.raises(TuuliError, match=r"torn write.*Nothing need be done") as verdict:
+        quick("store", "verify", "--store", killed)
+    assert "repair" not in str(verdict.value)
     assert (killed / LOG_FILE).read_bytes() == damaged
     if first_to_open == "a report":
         said = tuuli("export", "observations", "--store", killed).stderr
@@ -125,7 +127,9 @@ def test_an_empty_file_gives_the_way_back(store, sound):
         said = tuuli(*command, "--store", store, status=1).stderr
         assert "its file is empty" in said and f"tuuli store restore BACKUP --store {store}" in said
     assert "Nothing could be read" in quick("store", "repair", "--store", store).stdout
+    assert losses.recent_accounts(store)
     assert "The former files are kept" in quick("store", "restore", sound, "--store", store).stdout
+    assert losses.recent_accounts(store) == []
     assert_same(contents(store), contents(sound))
 
 

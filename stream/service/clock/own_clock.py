@@ -32,6 +32,8 @@ class OwnClock:
         self._senders, self._lock = Senders(), threading.Lock()
         self._doubt: str | None = None
         self._is_vouched_for = self._senders_doubt = False
+        self._behind_s = 0.0
+        """How far before the newest commit the clock has been since its last jump."""
         self._unexplained_jump: tuple[float, float] | None = None
         """When the clock jumped, by the steady clock, and how far."""
         self._judged_at, self._trusted_since = -math.inf, system.steady_s()
@@ -94,6 +96,7 @@ class OwnClock:
         if self._doubt:
             self._trusted_since = steady
         else:
+            self._behind_s = 0
             self._newest = now if self._is_vouched_for else max(now, self._newest or now)
         if self._doubt and not before:
             log.warning("%s.", _in_full(self._doubt).replace("this", "This", 1))
@@ -104,6 +107,7 @@ class OwnClock:
         log.warning("The clock has jumped %s.", _direction(jump_s))
         # A clock that was doubted has probably been set right, and one that was trusted may have gone wrong.
         self._unexplained_jump = None if self._doubt else (steady, jump_s)
+        self._behind_s = 0
         if self._senders_doubt and self._newest:
             self._newest = min(self._newest, now)
         self._senders, self._is_vouched_for, self._trusted_since = Senders(), False, steady
@@ -114,8 +118,12 @@ class OwnClock:
             return f"{says}, and so has not been set"
         # A sender on this machine shares its clock, so senders cannot outweigh a commit.
         if self._newest and now < self._newest - JUMP_S:
+            self._behind_s = self._behind_s or self._newest - now
             return f"{says}, which is before the newest commit at {iso_time(int(self._newest))}"
         if not self._senders.confirm:
+            if self._behind_s:
+                behind = length_in_words(int(self._behind_s))
+                return f"it was {behind} before the newest commit, and has not been set since"
             if self._newest and now > self._newest + _LONGEST_ABSENCE_S and could_be_vouched_for:
                 absence = length_in_words(int(now - self._newest))
                 return f"{says}, {absence} after the newest commit, and is not synchronised"

@@ -11,6 +11,7 @@ from support.commands import Serve, quick
 from support.damage import byte_of, flip_bit
 from support.servers import eventually
 from support.stores import T0, assert_same, contents, fill, settings_of, wind
+from tuuli.config.problems import TuuliError
 from tuuli.store import backup
 from tuuli.store.database import Database
 from tuuli.store.format import DATABASE_FILE
@@ -44,6 +45,9 @@ def test_the_oldest_backup_goes_only_after_a_new_one_is_verified(store, tmp_path
     kept = ["photos", "tuuli-20210102T000000Z", "tuuli-20210103T000000Z"]
     assert names(usb) == kept
     assert_same(contents(usb / kept[-1]), contents(store))
+    with pytest.raises(TuuliError, match=f"holds backups.*{kept[-1]}"):
+        quick("store", "restore", usb, "--store", store)
+    assert "is inside the store" in rotate(store, store / "backups", DAY_S, keep=2).failure
 
     flip_bit(store, byte_of(store, "observations_rows", "wind_speed_ms"))
     assert "tuuli store repair" in on_day(3).failure

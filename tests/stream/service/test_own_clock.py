@@ -91,6 +91,15 @@ def test_only_a_time_service_outweighs_the_newest_commit(machine):
     assert clock.doubt is None
 
 
+def test_a_clock_that_was_behind_the_newest_commit_is_not_mended_by_waiting(machine):
+    clock = OwnClock(machine.wall + HOUR_S)
+    assert clock.doubt
+    machine.wait(2 * HOUR_S)
+    assert clock.doubt == "it was 1 h before the newest commit, and has not been set since"
+    machine.wall += HOUR_S
+    assert clock.doubt is None
+
+
 @pytest.mark.parametrize(("is_synchronised", "is_doubted"), [(False, True), (True, False), (None, False)])
 def test_a_long_absence_is_doubted_where_a_time_service_could_vouch_and_does_not(
     machine, is_synchronised, is_doubted
