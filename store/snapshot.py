@@ -16,6 +16,8 @@ class Snapshot(MemoryStore):
     def __init__(self, reader: Reader, site: str, tables: Iterable[Table], until: int | None = None) -> None:
         super().__init__()
         self._reader, self._until = reader, -BEGINNING if until is None else until
+        self._empty_fields: dict[Table, set[str]] = {}
+        """By table, the rare fields in which the site has nothing. Asking costs as much as a read."""
         selects = (
             f"SELECT '{table.name}' AS name, [{_quoted(table.tags)}] AS tags FROM {table.name}_series "
             "WHERE site = $1"
@@ -37,7 +39,10 @@ class Snapshot(MemoryStore):
         table = series.table
         order = "time, issued NULLS FIRST" if table in _ISSUED else "time"
         where = self._where(series, first, last)
-        empty = self._reader.empty_rare_fields(table, where, series.tags)
+        if table not in self._empty_fields:
+            owner = f'"{table.tags[0]}" = ?'
+            self._empty_fields[table] = self._reader.empty_rare_fields(table, owner, series.tags[:1])
+        empty = self._empty_fields[table]
         names = _quoted(name for name in table.dtypes if name not in empty)
         sql = f"SELECT {names} FROM {table.name} WHERE {where} ORDER BY {order}"
         return table.complete(to_series_rows(self._reader.table(sql, series.tags)))

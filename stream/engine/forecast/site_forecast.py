@@ -131,7 +131,8 @@ class SiteForecast:
         lead_s = np.where(np.isnan(present[:, 0]), anchors_s[-1], lead_s)
         share, step = np.zeros(len(lead_s)), np.maximum.accumulate(self.present.step)
         width, far_width = np.zeros((len(lead_s), 2)), np.ones((len(lead_s), 2))
-        for place, anchor_s in enumerate(anchors_s):
+        # The longest lead looks farthest back, so the others then find their rows in memory.
+        for place, anchor_s in reversed(list(enumerate(anchors_s))):
             weight = np.interp(np.log(lead_s), np.log(anchors_s), np.eye(len(anchors_s))[place])
             own = np.flatnonzero(weight)
             checkpoints = Checkpoints(site, f"power/{horizons[anchor_s].name}", int(step[0]))
