@@ -44,9 +44,11 @@ class TurbineSums:
         self.priced = PricedSteps(reader, turbines, groups)
         self._periods = site_periods(reader, turbines)
         month_sql = "NULL"
-        if by_month and self._periods:
-            starts, ends = zip(*self._periods.values(), strict=True)
-            month_sql = turbines.group_sql("year-month", min(starts), max(ends))
+        if by_month:
+            [span] = reader.records(
+                f"SELECT min(time) AS first, max(time) AS last FROM balance WHERE {turbines.where}"
+            )
+            month_sql = turbines.group_sql("year-month", span["first"] or 0, span["last"] or 0)
         self._sums: dict[str, dict[str | None, Record]] = defaultdict(dict)
         for sql in (
             _metered_sql(turbines),
