@@ -13,6 +13,7 @@ from ..config.names import site_id
 from ..config.site_config import SiteConfig
 from ..config.sites import HOUSEHOLD_PRESET
 from .batches import Observations, SiteInfo
+from .demo_farm import FARM, LATITUDE, LONGITUDE, TURBINES, farm_settings, farm_weathers
 from .generated import STEP_S, TrueWeather, generate
 from .generated_prices import generate_prices
 from .mqtt.publisher import Publisher
@@ -42,6 +43,7 @@ SETTINGS: dict[str, Any] = {
     "defaults": {"learn": True},
     "markets": {_MARKET: {"timezone": "Europe/Paris", "currency": "EUR"}},
     "sites": _HOMES
+    | farm_settings(_MARKET)
     | {site_id(_PAPER): {"name": f"{_PAPER}, 2.5 MW and 1 kWh (generated)", "market": _MARKET}},
     "alerts": [
         {"name": "day-ahead", "metric": "rmse_pu", "model": "weather", "horizon": "24h"}
@@ -49,6 +51,8 @@ SETTINGS: dict[str, Any] = {
         {"name": "low-battery", "metric": "battery_pct", "below": 12, "clear": 30, "for": "1h"}
         | {"sites": list(_HOMES)},
         {"name": "stopped", "metric": "stopped_minutes", "above": 60, "sites": [site_id(_METERED)]},
+        {"name": "weak-turbine", "metric": "underperformance_pct", "above": 2.5, "clear": 1.9}
+        | {"sites": [site_id(FARM)]},
         {"name": "costly-errors", "metric": "imbalance_cost", "model": "weather", "horizon": "day-ahead"}
         | {"above": 150, "clear": 100, "sites": [site_id(_PAPER)]},
     ],
@@ -56,6 +60,7 @@ SETTINGS: dict[str, Any] = {
 
 _HISTORY_S = 365 * DAY_S
 _FORECAST_HISTORY_S = 60 * DAY_S
+_FARM_FORECAST_HISTORY_S = 14 * DAY_S
 _ISSUE_EVERY_S = 6 * HOUR_S
 _HEAD_START_S = 20 * HOUR_S
 _TICK_S = 2
@@ -76,6 +81,7 @@ async def flow(publisher: Publisher, configs: Callable[[str], SiteConfig]) -> No
         await _send_forecasts(publisher, weather, reached - _FORECAST_HISTORY_S, reached)
         await publisher.send(weather.observations(first, reached))
         weathers.append(weather)
+    weathers += await _send_farm(publisher, reached, configs(site_id(TURBINES[0])))
     market = configs(site_id(_PAPER)).market
     assert market, "the demo's settings give it one"
     prices = generate_prices(market, next(one for one in weathers if one.site == site_id(_PAPER)))
@@ -93,6 +99,18 @@ async def flow(publisher: Publisher, configs: Callable[[str], SiteConfig]) -> No
         for batch in prices.known_between(reached, now):
             await publisher.send(batch)
         reached = now
+
+
+async def _send_farm(publisher: Publisher, reached: int, config: SiteConfig) -> list[TrueWeather]:
+    """Send the farm's history, and return its turbines' weather."""
+    weathers = await asyncio.to_thread(farm_weathers, reached, reached + _HISTORY_S, config)
+    for name in (FARM, *TURBINES):
+        place = (LATITUDE, LONGITUDE) if name == FARM else (None, None)
+        await publisher.send(SiteInfo(site_id(name), f"{name} (generated)", *place, source="generated"))
+    for weather in weathers:
+        await _send_forecasts(publisher, weather, reached - _FARM_FORECAST_HISTORY_S, reached)
+        await publisher.send(weather.observations(0, reached))
+    return weathers
 
 
 async def _send_forecasts(publisher: Publisher, weather: TrueWeather, start: int, end: int) -> None:

@@ -28,7 +28,7 @@ def demo(
     ] = None,
     broker: BrokerOption = None,
 ) -> None:
-    """Try it on generated weather and prices for a dozen sites. Needs no server and no network."""
+    """Try it on generated weather and prices for a dozen sites and a farm. Needs no network."""
     import tempfile
 
     from ...config.loading import load_settings
@@ -65,10 +65,8 @@ async def _show(service: "Service", url: str) -> None:
     from rich.console import Console
     from rich.live import Live
 
-    from ...ingest.demo import PLACES
-
     console = Console()
-    while len(service.states) < len(PLACES):
+    while not all(site_id(name) in service.states for name in _shown_sites()):
         await asyncio.sleep(0.2)
     while not console.is_terminal:
         console.print(_table(service, url))
@@ -79,16 +77,21 @@ async def _show(service: "Service", url: str) -> None:
             await asyncio.sleep(1)
 
 
+def _shown_sites() -> list[str]:
+    from ...ingest.demo import PLACES
+    from ...ingest.demo_farm import FARM
+
+    return [*PLACES, FARM]
+
+
 def _table(service: "Service", url: str) -> "Table":
     from rich.table import Table
-
-    from ...ingest.demo import PLACES
 
     table = Table("Site", "Time (UTC)", title="tuuli, on generated weather", box=None)
     table.caption = f"Open {url} for the page. Ctrl-C stops."
     for header in ("Hub m/s", "Power kW", "Battery", "Dishwasher", "RMSE 24h"):
         table.add_column(header, justify="right")
-    for name in PLACES:
+    for name in _shown_sites():
         state = service.states[site_id(name)]
         outlook = state["outlook"].get("dishwasher") or {}
         errors = [e["rmse_pu"] for e in state["errors"] if (e["model"], e["horizon"]) == ("weather", "24h")]

@@ -45,6 +45,9 @@ def test_the_demo_fills_a_dozen_sites_keeps_flowing_and_says_that_it_is_generate
         atlas = quick("atlas", "--store", "demo", "--load", "dishwasher", "--format", "csv")
         assert len(atlas.stdout.splitlines()) == 1 + 12
         assert "generated" in atlas.stderr
+        members = rows("turbine", "--store", "demo", "--site", "windy_ridge", "--by", "member")
+        assert max(members, key=lambda row: row["underperformance_pct"])["member"] == "ridge_4"
+        assert all(row["lost_value"] is not None for row in members)
         assert demo.stop() == 0
 
 
