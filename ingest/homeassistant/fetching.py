@@ -75,7 +75,7 @@ async def fetch_entities(
                 await publisher.send(Observations(site, new_steps.time, {quantity: new_steps.value}))
             await publisher.settle()
             if not (tally.steps or tally.hours or tally.held or tally.problems):
-                reason = history.refusal or "Is the entity left out of its recorder?"
+                reason = history.refusal or "The entity may be newer, or be left out of its recorder."
                 tally.problems.append(f"Home Assistant has no history of {group[0].topic} then. {reason}")
             yield tally
 

@@ -17,7 +17,7 @@ from ..equipment.suggestions import Keys, Question, Suggestion, is_it, mark_part
 from ..mqtt.rows import as_number
 from .link import CommandError, HomeAssistantLink
 from .states import EntityState, present_states, read_state
-from .statistics import usual_signs
+from .statistics import largest_powers_w
 
 _MEANINGS = {
     WIND: "the wind at the site",
@@ -77,8 +77,8 @@ async def entity_suggestions(link: HomeAssistantLink) -> list[EntitySuggestion]:
         by_quantity[candidate.quantity].append(candidate)
 
     meters = _meters(by_quantity[POWER])
-    signs = await usual_signs(link, [one.state.entity for one in meters], time.time()) if meters else {}
-    suggestions = [_meter_suggestion(one, signs.get(one.state.entity)) for one in meters]
+    past_w = await largest_powers_w(link, [one.state.entity for one in meters], time.time()) if meters else {}
+    suggestions = [_meter_suggestion(one, past_w.get(one.state.entity, 0)) for one in meters]
     mark_parts(suggestions)
     stations = {one.device for one in by_quantity[WIND] if one.device}
     for quantity in _MEANINGS:
@@ -128,11 +128,11 @@ def _is_of_the_site(candidate: _Candidate, stations: set[str]) -> bool:
     return candidate.quantity != "temperature_c" or candidate.device in stations or is_outdoors(words)
 
 
-def _meter_suggestion(meter: _Candidate, usual_sign: int | None) -> EntitySuggestion:
+def _meter_suggestion(meter: _Candidate, largest_past_w: float) -> EntitySuggestion:
     """A turbine at rest draws a few watts, so a small negative power does not show an inverted meter."""
     state, unit = meter.state, input_unit(POWER, meter.state.unit or "")
     watts = (as_number(state.state) or 0) * (unit.factor if unit else 1)
-    is_inverted = usual_sign < 0 if usual_sign else watts < -_STANDBY_W
+    is_inverted = max(watts, largest_past_w, key=abs) < -_STANDBY_W
     question = whose_power(_described(state), {}, is_inverted=is_inverted and not meter.is_counter)
     return _suggestion(meter, {}, [question])
 

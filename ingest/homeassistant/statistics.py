@@ -67,16 +67,17 @@ async def hourly_means(link: HomeAssistantLink, input: Input, start: int, end: i
     return Means(time[within], value[within] * input.fields[quantity][0].scale + 0.0)
 
 
-async def usual_signs(link: HomeAssistantLink, entities: list[str], now: float) -> dict[str, int]:
-    """Return, for each entity that has statistics, the sign of its mean over the last week."""
+async def largest_powers_w(link: HomeAssistantLink, entities: list[str], now: float) -> dict[str, float]:
+    """Return, for each power that has statistics, the last month's hourly mean that is furthest from zero."""
     try:
         found = await link.call(
             "recorder/statistics_during_period",
             statistic_ids=entities,
-            start_time=as_text(now - 7 * DAY_S),
+            start_time=as_text(now - 30 * DAY_S),
             period="hour",
             types=["mean"],
+            units={"power": "W"},
         )
     except CommandError:
         return {}
-    return {entity: int(np.sign(sum(row.get("mean") or 0 for row in rows))) for entity, rows in found.items()}
+    return {entity: max((row.get("mean") or 0 for row in rows), key=abs) for entity, rows in found.items()}

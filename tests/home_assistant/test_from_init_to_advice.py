@@ -122,11 +122,15 @@ def test_many_meters_are_picked_from_a_list_and_phases_are_added_up(home):
     for name in (*(f"plug_{letter}" for letter in "abcde"), "mains_l1", "mains_l2"):
         home.set(f"sensor.{name}_power", 100, WATTS)
     home.set("sensor.shed_turbine_power", -4, WATTS)
+    home.set("sensor.solar_power", 0, WATTS)
+    noon = int(time.time()) // 3600 * 3600 - 86400
+    home.set_statistics("sensor.solar_power", "kW", "power", "mean", {noon: -2, noon + 3600: 0.01})
     home.set("sensor.station_wind", 5, WIND, attribution="A weather service")
     Path("tuuli.toml").write_text(home.settings)
-    assert "9 left as comments" in quick("listen").stderr
-    answering(["1 2 99", "1, 2 8", "house", "house", "turbine", "no"], "listen", "--write")
+    assert "10 left as comments" in quick("listen").stderr
+    answering(["1 2 99", "1, 2 8 9", "house", "house", "turbine", "panels", "no"], "listen", "--write")
     assert tomllib.loads(Path("tuuli.toml").read_text())["inputs"] == [
         *({"site": "home", "entity": f"sensor.mains_l{n}_power", "load_w": {}, "add": True} for n in (1, 2)),
         {"site": "home", "entity": "sensor.shed_turbine_power", "power_w": {}},
+        {"site": "home", "entity": "sensor.solar_power", "pv_w": {"scale": -1}},
     ]

@@ -61,7 +61,7 @@ def test_entities_are_followed_through_new_units_and_outages_on_either_side(home
 
     with Serve(tmp_path, settings) as service:
         # A new input starts with the last hour, and a state stands while the link is up.
-        assert wait_for(700)[0] <= began - HOUR + 60
+        assert wait_for(700)[0] <= time.time() - HOUR + 1
         [*_, step] = service.export("balance")
         assert (step["wind_w"], step["power_held"]) == (700, 1)
         wait_for_state("held")
@@ -89,7 +89,8 @@ def test_entities_are_followed_through_new_units_and_outages_on_either_side(home
         service.start()
         assert missed_at <= wait_for(2000)[0] < wait_for(2100)[0]
         revived = stored(service.store, "power_w")
-        assert all(at in revived for at in ends(service.store, "power_w") if at > first)
+        [ended_by_the_stop] = (at for at in ends(service.store, "power_w") if at > first)
+        assert ended_by_the_stop in revived
 
         # Home Assistant is away. Its history shows the last state throughout, but nobody measured it.
         wait_for_state("held")
@@ -178,7 +179,7 @@ def test_listen_reads_the_units_that_statestream_keeps(home):
     home.set("sensor.streamed_outdoor", 41, thermometer)
     home.set("sensor.streamed_kitchen", 70, thermometer)
     with Client(home.broker.port, "statestream/#") as client:
-        eventually(lambda: len(client.messages) == 10)
+        eventually(lambda: len(dict(client.messages)) == 10)
     printed = quick("listen", "--seconds", 1, "--broker", home.broker.url).stdout
     assert "# Reads wind_speed_ms = 5\n" in printed and "# Reads temperature_c = 5\n" in printed
     assert "kitchen" not in printed and printed.count("on_change = true") == 2

@@ -28,7 +28,7 @@ homeassistant: {latitude: 60.17, longitude: 24.94, time_zone: Europe/Helsinki, c
 api:
 websocket_api:
 config:
-recorder: {commit_interval: 1}
+recorder: {commit_interval: 1, auto_purge: false}
 history:
 energy:
 backdating:
