@@ -16,10 +16,10 @@ WEEK_S = 7 * DAY_S
 COPIED = ("observations", "forecasts", "balance", "starts", "errors", "health", "outlook")
 
 
-def samples(end: int, days: int, every_s: int = 2) -> Observations:
-    """Return generated weather with gusts, rounded as sensors do. Every 600 s gives ten-minute means."""
+def samples(end: int, days: int) -> Observations:
+    """Return generated weather with gusts, rounded as sensors do."""
     *_, steps = household("roof", end, days + 5, 1)
-    time, random = np.arange(end - days * DAY_S + every_s, end + 1, every_s), np.random.default_rng(end)
+    time, random = np.arange(end - days * DAY_S + 2, end + 1, 2), np.random.default_rng(end)
 
     def varying(quantity: str, spread: float) -> np.ndarray:
         mean = np.interp(time, steps.time, np.nan_to_num(steps.values[quantity]).clip(-50))
@@ -32,8 +32,6 @@ def samples(end: int, days: int, every_s: int = 2) -> Observations:
         "load_w": random.uniform(200, 900, len(time)).round(),
         "battery_pct": (60 + 25 * np.sin(time / 20_000)).round(1),
     }
-    if every_s == 600:
-        return Observations("roof", time, values, 10)
     return Observations("roof", time, values, 0)
 
 
