@@ -39,9 +39,7 @@ class Thinning:
         if not any(own.keep_samples_s for own in (settings.defaults, *settings.sites.values())):
             return None
         sampled = (site for site in engine.sites.values() if 0 in site.facts.finest_minutes.values())
-        return next(
-            (site for site in sampled if self._old_until(site) > self._done(site) and not site.outdated), None
-        )
+        return next((site for site in sampled if self._is_due(site)), None)
 
     def thin_a_day(self, transaction: Transaction, site: Site) -> None:
         """Thin the site's oldest day of old samples, and commit. The transaction must be empty."""
@@ -64,6 +62,12 @@ class Thinning:
         """Thin all that is due, without a pause."""
         while site := self.due_site():
             self.thin_a_day(Transaction(self._engine), site)
+
+    def _is_due(self, site: Site) -> bool:
+        """The verdicts on the samples decide which of them stay, so the results must be up to date."""
+        engine = self._engine
+        is_current = site not in engine.outdated and site.id not in engine.set_aside
+        return is_current and self._old_until(site) > self._done(site)
 
     def _done(self, site: Site) -> int:
         return max(site.facts.thinned_until or BEGINNING, self._searched_until.get(site, BEGINNING))

@@ -8,6 +8,7 @@ thread advance one job at a time. Between two slices of a long job it commits th
 import asyncio
 import contextlib
 import logging
+import math
 import threading
 import time
 from collections import deque
@@ -41,6 +42,7 @@ _TICK_S = 0.25
 _NEXT_GROUP_S = 0.05
 _SLICE_S = 0.3
 _BACKGROUND_PAUSE_S = 60
+_THINNING_EVERY_S = 10
 
 
 class Scheduler:
@@ -75,6 +77,8 @@ class Scheduler:
         """The sites whose recomputation has failed, with the reason."""
         self._background_problem: str | None = None
         self._background_resumes_at = 0.0
+        self._thinning_at = math.inf if temporary else 0.0
+        self._thinning_problem: str | None = None
         self._long_jobs = long_jobs.LongJobs(store.folder)
         self._changes: deque[tuple[Callable[[], Worker], asyncio.Future[None]]] = deque()
 
@@ -105,6 +109,8 @@ class Scheduler:
                 await self._commit_group(group[:1] if self._suspects else group)
                 if self.worker and self.worker.engine.outdated:
                     await self._recompute_outdated()
+                elif time.monotonic() >= self._thinning_at:
+                    await self._thin_a_day()
             except CommitError as error:
                 if not self.store_problem:
                     log.error("%s. No message is acknowledged until this is mended.", error)
@@ -119,7 +125,7 @@ class Scheduler:
             for id, reason in self._set_aside.items()
             if not self.worker or id in self.worker.engine.sites
         ]
-        return [*found, *filter(None, [self._background_problem])]
+        return [*found, *filter(None, [self._background_problem, self._thinning_problem])]
 
     async def change_worker(self, change: Callable[[], Worker]) -> None:
         """Between two jobs, call `change` on the worker thread, and go on with the worker that it returns."""
@@ -261,6 +267,23 @@ class Scheduler:
             await self._recompute_outdated()
             had_any = True
         return had_any
+
+    async def _thin_a_day(self) -> None:
+        """Thin a day of old samples. While more days are due, one follows each group of messages."""
+
+        def start(worker: Worker, transaction: Transaction) -> Work[CommitResult]:
+            result = yield from worker.commit_thinning(transaction)
+            self._thinning_at = time.monotonic() + (0 if result.changed else _THINNING_EVERY_S)
+            return result
+
+        try:
+            await self._run_job(start, may_pause=False)
+        except CommitError:
+            raise
+        except Exception as error:
+            log.exception("A bug in tuuli: failed to thin old samples.")
+            self._thinning_at = math.inf
+            self._thinning_problem = f"keep_samples is off until a restart, after {_reason(error)}"
 
     async def _commit_samples(self, batch: SampleBatch) -> None:
         """Commit the batch, or if that fails each site alone, so that only the failing site is refused."""

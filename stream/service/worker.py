@@ -14,6 +14,7 @@ from ...store.recovery.losses import COMMITTED_NOTE
 from ..engine.engine import Engine, Transaction
 from ..engine.site import Site
 from ..engine.stage import Work
+from ..engine.thinning import Thinning
 from ..outputs.alerting import Silence, notify, wall_clock_rules
 from ..outputs.outbox import Notifier
 from ..outputs.state import alert_messages
@@ -51,6 +52,7 @@ class Worker:
         self.engine, self._store = engine, engine.store
         self._announcer, self._replier, self._notifier = announcer, replier, notifier
         self._admin, self._silence = AdminHandler(engine), Silence(engine.store)
+        self._thinning = Thinning(engine)
         self._backlog_saved_at = self._clock_checked_at = 0.0
 
     @property
@@ -112,6 +114,14 @@ class Worker:
         """Commit an outdated site's new results."""
         transaction.add(site)
         return (yield from self.commit_only(transaction, [], None))
+
+    def commit_thinning(self, transaction: Transaction) -> Work[CommitResult]:
+        """Commit a day of old samples as step means, if one is due and the clock can be trusted."""
+        site = self._thinning.due_site() if self._clock and not self._clock.doubt else None
+        if site:
+            self._thinning.thin_a_day(transaction, site)
+        yield from ()
+        return CommitResult(changed=site is not None)
 
     def commit_admin_request(self, transaction: Transaction, id: str, request: Request) -> Work[CommitResult]:
         """Commit an exclusion, a removal or a renaming."""
