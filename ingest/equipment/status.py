@@ -86,7 +86,14 @@ class Status:
 
 
 def as_note(statuses: list[Status]) -> str:
-    return json.dumps({"statuses": list(map(asdict, statuses))})
+    """Return the note. It is written with every commit of samples, so it leaves out what is as at first."""
+    return json.dumps({"statuses": list(map(_told_fields, statuses))}, separators=(",", ":"))
+
+
+def _told_fields(status: Status) -> dict[str, Any]:
+    given: dict[str, Any] = {"site": "", "topic": "", "kind": None, "broker": None, "reads": []}
+    at_first = asdict(Status(**given))
+    return {name: value for name, value in asdict(status).items() if name in given or value != at_first[name]}
 
 
 def from_note(inputs: dict[int, Input], note: str | None) -> dict[int, Status]:

@@ -18,6 +18,8 @@ log = logging.getLogger(__name__)
 
 GATHER_S = 4.0
 """Samples are committed at most this often. A commit costs as much as reading a hundred of them."""
+_STEADY_GATHER_S, _STEADY_AFTER_S = 8.0, 60.0
+"""Once commits have followed each other for a minute, they come half as often, to spare a memory card."""
 _WINDOW = 20  # a broker's usual limit on messages that are not yet acknowledged
 _MOST_SAMPLES = 1_000_000
 _MOST_PROBLEMS = 20
@@ -70,6 +72,7 @@ class SampleBuffer:
         self.taken: SampleBatch | None = None
         """The batch that is being committed."""
         self._waiting, self._taken_at = SampleBatch(), -math.inf
+        self._paced_until = -math.inf
         self._reported: dict[tuple[str, str], set[str]] = defaultdict(set)
 
     @property
@@ -84,7 +87,7 @@ class SampleBuffer:
     def is_due(self) -> bool:
         waiting = self._waiting
         has_any = waiting.messages or waiting.samples or waiting.acknowledgements or waiting.refusals
-        has_gathered = time.monotonic() - self._taken_at >= GATHER_S
+        has_gathered = time.monotonic() >= max(self._taken_at + GATHER_S, self._paced_until)
         return len(waiting.acknowledgements) >= _WINDOW or (has_gathered and bool(has_any))
 
     def add(self, samples: list[Sample], retained: bool = False, messages: int = 0) -> None:
@@ -107,14 +110,15 @@ class SampleBuffer:
 
     def hurry(self) -> None:
         """Make whatever is waiting due at once."""
-        self._taken_at = -math.inf
+        self._taken_at = self._paced_until = -math.inf
 
     def take(self, note: str) -> None:
         """Make what is waiting the `taken` batch."""
         self.taken, self._waiting = self._waiting, SampleBatch()
         self.taken.note = note
         if self.taken.messages:
-            self._taken_at = time.monotonic()
+            now = self._taken_at = time.monotonic()
+            self._paced_until = min(max(self._paced_until, now - _STEADY_AFTER_S), now) + _STEADY_GATHER_S
 
     def done(self) -> None:
         """The taken batch is committed, so its messages can be acknowledged."""

@@ -30,7 +30,8 @@ from .replies import Replier
 from .sample_buffer import SampleBatch
 
 _CLOCK_EVERY_S = 0.2
-_SAVE_BACKLOG_EVERY_S = 5
+_SAVE_BACKLOG_EVERY_S = 60
+"""Saving what InfluxDB has got costs a write. After a kill, the rows of this long are sent again."""
 _OVERLAPPED_ROWS = 20_000
 _STAMP_EVERY_S, _STAMP_IF_IDLE_S = 120, 3600
 

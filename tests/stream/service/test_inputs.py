@@ -1,8 +1,10 @@
 """People's own equipment, through a real broker."""
 
+import itertools
 import json
 import time
 from datetime import datetime
+from types import SimpleNamespace
 
 import httpx
 import pytest
@@ -12,6 +14,8 @@ from support.commands import Serve, tuuli
 from support.data import shared
 from support.equipment import AT, CASES, entry
 from support.servers import Mosquitto, eventually, free_port
+from tuuli.stream.service import sample_buffer
+from tuuli.stream.service.sample_buffer import SampleBuffer
 
 BARE = "power_w = { unit = 'W' }"
 TIMED = "time = 't'\npower_w = { from = 'p', unit = 'W' }"
@@ -137,3 +141,28 @@ def test_a_bad_payload_is_reported_once_and_without_its_secret(tmp_path):
         assert "FAILED  input 1: e: wind_speed_ms: it is not a number" in checked
         shown = service.log + json.dumps(inputs(service)) + httpx.get(f"{service.url}/metrics").text
         assert len(client.messages) == service.log.count("not a number") == 1 and "S3CRET" not in shown
+
+
+def test_the_service_thins_the_samples_that_have_become_old(mosquitto, tmp_path):
+    start = AT // 86400 * 86400 - 30 * 86400
+    toml = "defaults.keep_samples = '3d'\n" + entry("roof", "meter", TIMED)
+    with Client(mosquitto.port) as client, Serve(tmp_path, toml, mosquitto) as service:
+        for at in (*range(start, start + 3601, 60), start + 4 * 86400):
+            client.publish("meter", {"t": at, "p": at // 60 % 2 * 100})
+        # The samples were 0 and 100 by turns. The first two rows are samples that stay.
+        eventually(
+            lambda: [row["power_w"] for row in service.export("observations")][2:7] == [50] * 5,
+            what=lambda: service.export("observations"),
+        )
+
+
+def test_samples_that_keep_coming_are_committed_half_as_often(monkeypatch):
+    now, buffer, commits = 0, SampleBuffer(), []
+    monkeypatch.setattr(sample_buffer, "time", SimpleNamespace(monotonic=lambda: now))
+    for now in (*range(200), *range(300, 320)):
+        buffer.add([], messages=1)
+        if buffer.is_due:
+            buffer.take("")
+            commits.append(now)
+    gaps = [later - earlier for earlier, later in itertools.pairwise(commits)]
+    assert gaps[:13] == [4] * 13 and gaps[15:30] == [8] * 15 and gaps[-4:] == [4] * 4
