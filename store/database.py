@@ -1,5 +1,6 @@
 """The embedded store, as its one writer holds it."""
 
+import contextlib
 import threading
 import time
 from collections import defaultdict
@@ -27,6 +28,7 @@ from .series import MemoryStore, Series
 from .tables import FORECASTS, TABLES
 
 _READER_PATIENCE_S = 30
+_TRIM_EVERY_ROWS, _TRIMMED_CACHE = 1_000_000, "100MB"
 _DUCKDB = {
     # DuckDB would otherwise let its cache grow to most of the machine's memory.
     "memory_limit": "270MB",
@@ -58,6 +60,7 @@ class Database(MemoryStore):
     def __init__(self, folder: Path) -> None:
         super().__init__(scratch_folder=folder)
         self.folder = folder
+        self._rows_read = 0
         self.lock = threading.RLock()
         self.reader = LocalReader(self._cursor, folder)
         self.writing: Future[None] | None = None
@@ -239,7 +242,9 @@ class Database(MemoryStore):
     def _read(self, sql: str) -> Rows:
         self._wait_for_write()
         try:
-            return to_series_rows(self._connection.sql(sql).to_arrow_table())
+            found = self._connection.sql(sql).to_arrow_table()
+            self._trim_cache(len(found))
+            return to_series_rows(found)
         except READ_ERRORS as error:
             raise self._failure(error, "read") from None
 
@@ -250,6 +255,16 @@ class Database(MemoryStore):
         if isinstance(error, _DISK_ERRORS):
             return CommitError(f"{self.folder}: cannot {action} the store: {plain_reason(error)}")
         return error
+
+    def _trim_cache(self, rows_read: int) -> None:
+        """Keep a pass over a long history from filling DuckDB's cache with blocks that are read only once."""
+        self._rows_read += rows_read
+        if self._rows_read >= _TRIM_EVERY_ROWS:
+            self._rows_read = 0
+            # A lower limit frees cached blocks. It is refused while a report needs that memory.
+            with contextlib.suppress(duckdb.OutOfMemoryException):
+                self._connection.execute(f"SET memory_limit = '{_TRIMMED_CACHE}'")
+            self._connection.execute(f"SET memory_limit = '{_DUCKDB['memory_limit']}'")
 
     def _disconnect(self) -> None:
         """Close the connection after any query that another thread is running. DuckDB refuses until then."""
