@@ -1,7 +1,9 @@
 """What is known of each input. The page, `/healthz` and `check` all judge an input from its status."""
 
+import base64
 import json
 import math
+import zlib
 from dataclasses import asdict, dataclass, field
 from typing import Any
 
@@ -86,19 +88,19 @@ class Status:
 
 
 def as_note(statuses: list[Status]) -> str:
-    """Return the note. It is written with every commit of samples, so it leaves out what is as at first."""
-    return json.dumps({"statuses": list(map(_told_fields, statuses))}, separators=(",", ":"))
+    """Return the statuses as packed JSON. Unpacked, they would be most of what a commit of samples writes."""
+    text = json.dumps({"statuses": list(map(asdict, statuses))})
+    return base64.b85encode(zlib.compress(text.encode())).decode()
 
 
-def _told_fields(status: Status) -> dict[str, Any]:
-    given: dict[str, Any] = {"site": "", "topic": "", "kind": None, "broker": None, "reads": []}
-    at_first = asdict(Status(**given))
-    return {name: value for name, value in asdict(status).items() if name in given or value != at_first[name]}
+def _unpacked(note: str) -> dict[str, Any]:
+    # Earlier releases did not pack the note. Base 85 has no quotation mark.
+    return json.loads(note if '"' in note else zlib.decompress(base64.b85decode(note)))
 
 
 def from_note(inputs: dict[int, Input], note: str | None) -> dict[int, Status]:
     """Return each input's status as the note has it, or a new status if the note lacks the input."""
-    stored = json.loads(note or "{}")
+    stored = _unpacked(note) if note else {}
     # Earlier releases kept this time for each link, and not for each input.
     listening_at = max(stored.get("listening_at", {}).values(), default=None)
     known: dict[tuple[Any, ...], list[Status]] = {}

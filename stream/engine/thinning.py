@@ -3,12 +3,14 @@
 No result changes, so no stage runs. InfluxDB is not told, and keeps the samples by its own retention.
 """
 
+import logging
 import time
 
 import numpy as np
 
 from ...analytics.arrays import DAY_S, Times
 from ...analytics.readings.quantities import OBSERVED
+from ...config.names import iso_time
 from ...store.pieces import pieces_of
 from ...store.schema import Rows, select
 from ...store.series import BEGINNING, Series
@@ -19,6 +21,8 @@ from .inputs.holds import hold_at, holds_from
 from .inputs.readings import Readings
 from .inputs.step_means import thinned
 from .site import Site
+
+log = logging.getLogger(__name__)
 
 _CHECKS_REACH_S = 2 * DAY_S
 """How far a wind reading can be from one whose verdict it bears on."""
@@ -57,6 +61,7 @@ class Thinning:
         site.update_row()
         transaction.add(site)
         transaction.commit()
+        log.info("%s: thinned the samples of the day up to %s (keep_samples).", site.id, iso_time(until))
 
     def thin_all(self) -> None:
         """Thin all that is due, without a pause."""

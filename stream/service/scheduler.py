@@ -109,7 +109,7 @@ class Scheduler:
                 await self._commit_group(group[:1] if self._suspects else group)
                 if self.worker and self.worker.engine.outdated:
                     await self._recompute_outdated()
-                elif time.monotonic() >= self._thinning_at:
+                elif time.monotonic() >= self._thinning_at and not self._unwritten:
                     await self._thin_a_day()
             except CommitError as error:
                 if not self.store_problem:
