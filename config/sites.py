@@ -1,5 +1,6 @@
 """What can be set for a site."""
 
+import re
 from datetime import UTC, date
 from typing import Annotated, Any, Literal, Self
 
@@ -95,7 +96,13 @@ def _distinct_horizons(names: tuple[str, ...]) -> tuple[str, ...]:
 
 
 def _member(name: str) -> str:
-    return name.lower() if is_pattern(name) else site_id(name)
+    """Return an id, or a pattern that is spelt as ids are: "WT-*" finds the site that was named WT-01."""
+    if not is_pattern(name):
+        return site_id(name)
+    # Letters stand in for the wildcards, so that the separators beside those stay.
+    return "".join(
+        part if is_pattern(part) else site_id(f"x{part}x")[1:-1] for part in re.split(r"([*?])", name)
+    )
 
 
 def _time_text(given: Any) -> Any:

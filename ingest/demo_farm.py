@@ -47,10 +47,10 @@ def farm_weathers(present: int, end: int, config: SiteConfig) -> list[TrueWeathe
             share[first : first + random.integers(6, 100)] *= random.choice([0, 0, 0.5])
         # Worn blades, a stop that lasts into the present, and a stop beside a dead anemometer.
         share[(number == 4) & (time > present - 25 * DAY_S)] *= 0.94
-        share[((number == 5) & during(0.3, 48)) | ((number == 2) & during(13, 20))] = 0
+        share[((number == 5) & during(0.3, 48)) | ((number == 2) & during(21, 20))] = 0
         values = {
             "power_w": np.minimum(turbine.power_w(wind_ms) * share, limit_w).round(),
-            "wind_speed_ms": np.where((number == 2) & during(14, 72), np.nan, wind_ms.round(2)),
+            "wind_speed_ms": np.where((number == 2) & during(22, 72), np.nan, wind_ms.round(2)),
             "wind_direction_deg": direction_deg,
             # The coast is mild, so that the neighbours can be compared in winter too.
             "temperature_c": (11 + 0.3 * weather.values["temperature_c"]).round(1),

@@ -40,6 +40,11 @@ def check(
     trials: list[tuple[str, Callable[[], str]]] = [
         ("settings", lambda: f"sites: {len(settings.sites)}, alert rules: {len(settings.alerts)}"),
         ("store", lambda: _store(store)),
+        *(
+            (f"group {id}", partial(_group, settings, id, store))
+            for id, own in settings.sites.items()
+            if own.members
+        ),
         ("broker", lambda: _broker(settings)),
         ("InfluxDB", lambda: _influxdb(settings)),
         *_inputs(settings, store),
@@ -81,6 +86,24 @@ def _store(folder: Path) -> str:
         if accounts := recent_accounts(folder):
             raise _DoubtError(" ".join(accounts))
         return f"{folder}, sites: {len(reader.records('SELECT site FROM sites'))}"
+
+
+def _group(settings: "Settings", id: str, folder: Path) -> str:
+    from ...config.groups import GroupLayout
+    from ...config.remarks import some
+    from ...store.access import open_store
+
+    known = set(settings.sites)
+    with contextlib.suppress(TuuliError), open_store(folder) as reader:
+        known.update(row["site"] for row in reader.records("SELECT site FROM sites"))
+
+    def matching(names: tuple[str, ...]) -> list[str]:
+        return [site for site in sorted(known) if GroupLayout({id: names}).lists(id, site)]
+
+    names = settings.sites[id].members
+    if unmatched := [name for name in names if not matching((name,))]:
+        raise _DoubtError(f"no site in the store or the settings matches {some(unmatched)} yet")
+    return f"its members are {some(matching(names))}"
 
 
 def _broker(settings: "Settings") -> str:

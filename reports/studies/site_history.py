@@ -76,6 +76,9 @@ class History:
         steps = self.steps(quantity)
         if len(steps.time):
             return steps
+        if self.site.config.members:
+            cause = "a group has only its power, at the steps where every member's is known. Study a member."
+            raise Lacking(self.site.site, cause)
         role, bounded = _ROLES[quantity], (self.selection.start, self.selection.end) != (None, None)
         raise Lacking(
             self.site.site,

@@ -16,14 +16,14 @@ from ...analytics.forecasting.advice import UNKNOWN_BALANCE, UNKNOWN_BECAUSE, pr
 from ...analytics.forecasting.outlook import fresh_for_s
 from ...analytics.forecasting.paths import MOST_HOURS
 from ...analytics.forecasting.spread import at_levels
-from ...analytics.readings.quantities import OBSERVED, WEATHER, WIND
+from ...analytics.readings.quantities import OBSERVED, POWER, WEATHER, WIND
 from ...config.alerts import AlertRule
 from ...config.site_config import SiteConfig
 from ...store.reader import Reader
 from ...store.schema import Rows, Table
 from ...store.series import BEGINNING
 from ...store.snapshot import Snapshot
-from ...store.tables import FORECASTS, MODEL_WEATHER, SITES, TABLES
+from ...store.tables import BALANCE, FORECASTS, MODEL_WEATHER, SITES, TABLES
 from .advice.coming_starts import BestStart, ComingStarts
 from .advice.present import advice_at, why_stale
 from .forecast.site_forecast import BLIND_HOURS, SiteForecast, hours_reached, present_time
@@ -64,7 +64,7 @@ class StoredReadings:
         # A gap at an edge of the period is filled from the readings beyond the edge.
         self._margin_s = config.max_gap_s + DAY_S
         until = None if end is None else end + self._margin_s
-        self._site = stored_site(reader, id, until, balance.STAGE.reads)
+        self._site = stored_site(reader, id, until, [BALANCE] if config.members else balance.STAGE.reads)
 
     @cached_property
     def wind_height_m(self) -> float:
@@ -77,6 +77,12 @@ class StoredReadings:
     def steps(self, quantity: str) -> tuple[Times, Floats, Flags]:
         """Return the known steps' ends, their values, and which were filled. Wind is at `wind_height_m`."""
         site = self._site
+        if site.is_group:
+            # Its members' other readings do not add up.
+            rows = site.series(BALANCE).between(
+                self._start + 1, self._end if quantity == POWER else self._start
+            )
+            return rows["time"], rows["wind_w"], rows["filled"] == 1
         readings = Readings(site, self._start, self._margin_s)
         steps, model_until = (
             readings.weather(quantity) if quantity in WEATHER else (readings.measured(quantity), 0)

@@ -3,7 +3,8 @@
 import time
 
 from support.clients import Client
-from support.commands import Serve, rows, tuuli
+from support.commands import Serve, quick, rows, tuuli
+from support.farms import power
 from support.servers import eventually
 from support.stores import T0, assert_same, contents, fill, from_file
 from support.webhook import Webhook
@@ -35,6 +36,20 @@ def test_a_group_is_published_live_tells_of_a_silent_member_and_can_be_marked(tm
             own = "--store", service.store, "--config", service.config, "--broker", service.broker
             tuuli("mark", "--site", "a", *period, "--as", "maintenance", *own)
             assert len(rows("export", "marked", "--site", "farm", "--store", service.store)) == 2
+
+
+def test_a_group_that_is_added_to_the_settings_later_is_checked_and_computed(tmp_path):
+    fill(tmp_path / "tuuli-data", [power("wt_01", [1, 2]), power("wt_02", [10, 20])])
+    settings = 'defaults.rated_kw = 1\nsites.farm.members = ["WT-*"]\nsites.typo.members = ["x*"]'
+    (tmp_path / "tuuli.toml").write_text(settings)
+    with Serve(tmp_path, settings, arguments=("--store", "tuuli-data")) as service:
+        eventually(lambda: "farm, as it is a new group" in service.log, what=lambda: service.log)
+        eventually(
+            lambda: [row["wind_w"] for row in rows("export", "balance") if row["site"] == "farm"] == [11, 22]
+        )
+    said = quick("check").stdout
+    assert "ok      group farm: its members are wt_01, wt_02" in said
+    assert "warning group typo: no site in the store or the settings matches x* yet" in said
 
 
 def test_batch_computes_a_group_from_its_members_files_as_the_service_does(tmp_path):

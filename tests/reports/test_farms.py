@@ -7,8 +7,7 @@ from support.commands import quick, rows
 from support.data import shared
 from support.farms import FARM, changed, power, turbines
 from support.stores import T0, UNCHECKED, fill, from_file
-from tuuli.config.names import iso_time
-from tuuli.reports.queries.selection import parse_period
+from tuuli.config.names import iso_time, parse_time
 
 DAY = 144
 WEAK_FROM, DEAD, SILENT, STOPPED = (
@@ -69,7 +68,7 @@ def test_a_small_lasting_loss_is_an_event_and_fires_a_rule_that_names_the_turbin
     for site in ("farm", "t1"):
         events = rows("turbine", "--events", "--site", site, "--store", farm)
         [event] = [row for row in events if row["kind"] == "underperforming"]
-    found, _ = parse_period(event["from"], None, None)
+    found = parse_time(event["from"], None)
     assert event["site"] == "t1" and 0 < found - (T0 + 600 * WEAK_FROM) < 13 * 86400
     assert 0.02 < event["lost_kwh"] / energy_kwh(sound[0], slice((found - T0) // 600, None)) < 0.055
     assert by_member(farm)["t1"]["underperformance_pct"] == pytest.approx(5, abs=0.7)
@@ -109,6 +108,12 @@ def test_a_farm_has_a_report_page_and_its_turbines_curves(farm, tmp_path):
     curves = rows("turbine", "--curve", "--site", "farm", "--html", "farm.html", "--store", farm)
     assert {row["site"] for row in curves} == {"t1", "t2", "t3", "t4"}
     assert "Members" in (tmp_path / "farm.html").read_text()
+
+
+def test_a_study_takes_a_farms_power(farm):
+    [row] = rows("study", "wind", "--site", "farm", "--store", farm)
+    power_w = [step["wind_w"] for step in rows("export", "balance", "--site", "farm", "--store", farm)]
+    assert row["capacity_factor"] == pytest.approx(np.mean(power_w) / (5 * 2_050_000), rel=0.02)
 
 
 def test_la_haute_borne(tmp_path):

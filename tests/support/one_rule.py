@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
+from tuuli.ingest.batches import Sample
 from tuuli.store.database import Database
 from tuuli.stream.engine.engine import Engine, Transaction
 from tuuli.stream.engine.stage import finished
@@ -38,17 +39,24 @@ def scattered(random, batches, in_order, cuts=9):
 
 
 def results(toml, on_disk, *runs):
-    """Return the tables after the runs, with a restart between them. A run lists requests and groups."""
+    """Return the tables after the runs, with a restart between them. A run lists requests and groups.
+
+    `toml` is the settings, or a list with those of each run.
+    """
     with tempfile.TemporaryDirectory() as folder:
         memory = MemoryDatabase()
-        for run in runs:
+        for run, own in zip(runs, [toml] * len(runs) if isinstance(toml, str) else toml, strict=True):
             with Database(Path(folder)) if on_disk else memory as store:
-                engine = Engine(settings_of(toml), store)
+                engine = Engine(settings_of(own), store)
                 engine.recompute_outdated()
                 engine.read_ahead(engine.sites)
                 for step in run:
                     if isinstance(step, Request):
-                        finished(AdminHandler(engine).carry_out(Transaction(engine), repr(step), step))
+                        finished(AdminHandler(engine).carry_out(Transaction(engine), str(step), step))
+                    elif isinstance(step[0], Sample):
+                        transaction = Transaction(engine)
+                        transaction.accept_samples(step[0].site, step)
+                        transaction.apply()
                     else:
                         engine.apply(*step)
         return contents(folder) if on_disk else memory.contents()

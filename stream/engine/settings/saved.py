@@ -102,6 +102,8 @@ def _ratings_kw(config: SiteConfig) -> set[float | None]:
 
 def _cause(site: "Site") -> str | None:
     """Return why the site is to be recomputed; None if only its description changes."""
+    if site.series(SITES).is_empty:
+        return "it is a new group"
     row = {key: column[0] for key, column in site.series(SITES).read(BEGINNING).items()}
     is_older = json.loads(row["plan"]).keys() != SiteConfig.model_fields.keys()
     before, keys = SiteConfig.model_validate_json(row["plan"]), {}

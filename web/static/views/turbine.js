@@ -53,7 +53,8 @@ export function turbineView() {
     remarks.element,
     curve.element,
     when.element,
-    h("div.pair", months.element, events.element),
+    months.element,
+    events.element,
     alerts.element,
   );
 
