@@ -8,6 +8,7 @@ from grafana_foundation_sdk.cog.encoder import JSONEncoder
 from .atlas import atlas
 from .errors import errors
 from .farm import farm
+from .market import market
 from .operations import operations
 from .outlook import outlook
 from .site import site
@@ -20,7 +21,7 @@ def dashboards() -> dict[str, str]:
     """The text of each file, by its name."""
     return {
         f"{make.__name__}.json": json.dumps(make(), cls=JSONEncoder, indent=1, ensure_ascii=False) + "\n"
-        for make in (operations, site, errors, turbine, farm, atlas, outlook)
+        for make in (operations, site, errors, market, turbine, farm, atlas, outlook)
     }
 
 

@@ -81,7 +81,7 @@ def ratio(label: str, expression: str, divisor: str, table: Table, **conditions:
 
 def tag_values(table: Table, tag: str, chosen: Iterable[str] = ()) -> str:
     # With no condition, InfluxDB 1 goes on offering a site that has been removed.
-    conditions = " AND ".join(_matching(table, chosen)) or '"site" =~ /./'
+    conditions = " AND ".join(_matching(table, chosen)) or f'"{table.tags[0]}" =~ /./'
     return f'SHOW TAG VALUES FROM "{table.name}" WITH KEY = {_checked(table, tag)} WHERE {conditions}'
 
 

@@ -43,6 +43,7 @@ def test_every_variable_offers_values_and_every_query_gives_a_value_in_each_colu
             replayed.view("outlook", *lately, "6h", site="live"),
         ],
         "turbine": [replayed.view("turbine", *lately, "6h")],
+        "market": [replayed.view("market", *lately, "6h")],
         "atlas": [replayed.view("atlas", *year)],
     }
     # test_farm_dashboard.py checks every query of that dashboard.

@@ -308,6 +308,34 @@ def test_a_rule_and_its_limit_are_drawn_only_on_the_chart_of_its_metric_and_mode
     assert drawn("MPE") == {"alert bias": ANY, "limit of bias": {"20%"}, "lower limit of bias": {"-20%"}}
 
 
+# Market
+
+
+@case("market", "What the errors cost")
+def costs(sites):
+    delivered_wh = Counter()
+    for row in sites.report("export", "costs", "--site", FARM, *period(*WEEK)):
+        delivered_wh[row["model"], row["horizon"]] += 1e6 * row["delivered_mwh"]
+    return sites.view("market", *WEEK, site=FARM), Rows(
+        {"model": row["model"], "horizon": row["horizon"], "priced intervals": str(row["n_priced"])}
+        | {"revenue": Number(row["revenue"]), "imbalance cost": Number(row["imbalance_cost"])}
+        | {"delivered": Number(delivered_wh[row["model"], row["horizon"]], "Wh"), "currency": "EUR"}
+        for row in sites.report("errors", "--site", FARM, *period(*WEEK))
+        if row["n_priced"]
+    )
+
+
+@case("market", "What bids would have earned")
+def bid_scores(sites):
+    return sites.view("market", *WEEK, site=FARM), Rows(
+        {"model": row["model"], "intervals": str(row["n"]), "from the bids": Number(row["revenue"])}
+        | {"from the forecast": Number(row["forecast_revenue"])}
+        | {"from a perfect forecast": Number(row["perfect_revenue"]), "currency": "EUR"}
+        for row in sites.report("bid", "--score", "--site", FARM, *period(*WEEK))
+        if row["n"]
+    )
+
+
 # Outlook
 
 

@@ -8,20 +8,22 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 
-from tuuli.ingest.batches import Forecasts, Observations
+from tuuli.ingest.batches import Forecasts, Observations, Prices
+from tuuli.ingest.generated import generate
+from tuuli.ingest.generated_prices import generate_prices
 
 from .commands import rows
 from .dashboards import Viewer, mirror
 from .data import shared
 from .household import HOUSEHOLD, household
 from .servers import InfluxDB
-from .stores import T0, fill, from_file
+from .stores import T0, fill, from_file, settings_of
 
 DAY_S = 86400
 NOW = int(clock.time()) // 600 * 600
 HARMAJA, HAAPASAARI, ROOMASSAARE = "helsinki_harmaja", "kotka_haapasaari", "roomassaare"
 FARM = "windfarm"
-"""It has a meter and no settings, and so no battery, demand or loads."""
+"""It has a meter and a market but no other settings, and so no battery, demand or loads."""
 STALE_GAUGE = "stale_gauge"
 """A household whose battery level stopped coming, so that it has a warning and its advice is withheld."""
 SETTINGS = (
@@ -82,6 +84,10 @@ metric = "stopped_minutes"
 above = 30
 sites = ["live"]
 
+[markets.generated]
+[sites.windfarm]
+market = "generated"
+
 [sites.live]
 """
     + HOUSEHOLD
@@ -116,6 +122,15 @@ def with_stale_gauge(batches):
     return [*batches, Observations(STALE_GAUGE, time, {"battery_pct": np.array([60.0, 61, 60])})]
 
 
+def farms_market():
+    """Return a flat forecast for the farm that reaches two days ahead, and prices of every kind."""
+    hours = (NOW // 3600 + np.arange(-5 * 24, 48)) * 3600
+    prices = generate_prices(settings_of(SETTINGS).market("generated"), generate(FARM, hours[0], hours[-1]))
+    one_price = Prices("generated", hours[24:25], {"imbalance_per_mwh": np.array([40.0])}, 15)
+    flat = Forecasts(FARM, "flat", hours, "power_w", np.full(len(hours), 1500.0))
+    return [flat, prices.day_ahead, prices.imbalance, one_price]
+
+
 @contextmanager
 def replayed_sites(folder):
     """Give a whole year, a spring that learns, an hourly hybrid site, two households and a farm."""
@@ -134,7 +149,7 @@ def replayed_sites(folder):
         until(roomassaare, local("2024-03-01")),
         # Today and tomorrow last 49 hours when the clocks go back.
         household("live", NOW, days=366, forecast_days=20, forecast_hours=49),
-        household(FARM, NOW, days=6, forecast_days=1),
+        [*household(FARM, NOW, days=6, forecast_days=1), *farms_market()],
         with_stale_gauge(household(STALE_GAUGE, NOW, days=12, forecast_days=2)),
         settings=SETTINGS,
     )
