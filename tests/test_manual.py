@@ -94,7 +94,8 @@ def test_the_other_commands_that_are_shown_run(tmp_path):
     with Webhook() as hook:
         [rule] = (text.replace("ntfy://my-topic", hook.address) for text in blocks("docs/alerts.md", "toml"))
         Path("other.toml").write_text(rule)
-        market = blocks("docs/which-forecast.md", "toml")[0]
+        # The guide's tables join the settings that `init` writes, which have their own time zone.
+        market = blocks("docs/which-forecast.md", "toml")[0].partition("\n")[2]
         quick("example")
         quick("init")
         (settings := tmp_path / "tuuli.toml").write_text(settings.read_text() + rule + market)

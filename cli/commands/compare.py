@@ -37,6 +37,7 @@ def compare(
     if form != common.Format.TABLE:
         show_report(found, form)
         return
-    show_report(replace(found, rows=[readable_comparison(row, measure) for row in found.rows]), form)
+    readable = [readable_comparison(row, model_a, model_b, measure) for row in found.rows]
+    show_report(replace(found, rows=readable), form)
     for row in found.rows:
         print(f"{row['site']}, {row['horizon']}: {comparison_in_words(row, model_a, model_b, measure)}")

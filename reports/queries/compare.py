@@ -33,8 +33,8 @@ class Loss(NamedTuple):
     """For a sentence."""
     sql: str
     """The loss of one common interval; NULL where it is unknown."""
-    needs: str = "scores"
-    """What both forecasts must have in an interval, for the sentence that says why there is none."""
+    needs: str = ""
+    """What an interval needs for this loss, as words that follow "no common interval"."""
 
 
 MEASURES = {
@@ -43,9 +43,9 @@ MEASURES = {
     "pinball": Loss(
         "pinball loss",
         "if(has_same_quantiles, pinball_w, band_pinball_w)",
-        "the same quantiles, or P10 and P90,",
+        " for which both give quantiles: the same ones, or at least P10 and P90",
     ),
-    "cost": Loss("imbalance cost", "cost_per_s * span_s", "a market's prices"),
+    "cost": Loss("imbalance cost", "cost_per_s * span_s", " with a market's prices"),
 }
 
 
@@ -180,7 +180,8 @@ def _with_quantiles_checked(reader: Reader, pairs: PairsSql, contests: Sequence[
 def _remarks(contest: Contest, row: Record, measure: str) -> Iterator[Remark]:
     site, names = row["site"], f"{contest.a['model']} and {contest.b['model']}"
     if not row["n"]:
-        yield Remark(f"{names} have {MEASURES[measure].needs} in no common interval.", site, "no_verdict")
+        text = f"{names} cannot be compared, as they have no common interval{MEASURES[measure].needs}."
+        yield Remark(text, site, "no_verdict")
         return
     yield from unknown_leads([contest.a, contest.b])
     if not contest.has_same_quantiles:

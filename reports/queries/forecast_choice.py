@@ -28,7 +28,8 @@ def spelt_horizons(horizons: Sequence[str], selection: Selection) -> list[str]:
         if not same:
             raise UsageError(
                 f"--horizon: forecasts are scored at {', '.join(known)}, not at {horizon}. "
-                "Add it to horizons in the settings; the next serve or replay scores it."
+                "Add it to horizons in the settings, if it is not there yet. A report changes no store, so "
+                "then start `tuuli serve` or replay any file; a running service needs `tuuli reload`."
             )
         found += same
     return found

@@ -10,8 +10,11 @@ from ..queries.scored_pairs import forecast_name, has_lead
 from ..wording import power_text
 
 
-def readable_comparison(row: Record, measure: str) -> Record:
-    """Return a row of `compare` with its mean losses named by their unit. A mean square becomes an RMSE."""
+def readable_comparison(row: Record, model_a: str, model_b: str, measure: str) -> Record:
+    """Return a row of `compare` with the models' names, and with its mean losses named by their unit.
+
+    A mean square becomes an RMSE.
+    """
     names = {
         "squared": "rmse_{}_w",
         "absolute": "mae_{}_w",
@@ -19,7 +22,7 @@ def readable_comparison(row: Record, measure: str) -> Record:
         "cost": "mean_cost_{}",
     }
     name = names.get(measure)
-    readable: Record = {}
+    readable: Record = {"site": row["site"], "horizon": row["horizon"], "a": model_a, "b": model_b}
     for key, value in row.items():
         if name and key in ("mean_a", "mean_b"):
             readable[name.format(key[-1])] = math.sqrt(value) if value and measure == "squared" else value
@@ -51,11 +54,12 @@ def ranking_in_words(ranking: Ranking) -> str:
     rivals = "both" if len(ranking.rows) == 2 else f"all {len(ranking.rows)}"
     basis = f"On the {_intervals(first)} that {rivals} cover"
     leader, rival = f"{forecast_name(first)} (RMSE {_rmse(first)})", f"{second['model']} ({_rmse(second)})"
+    evidence = "" if test["p_value"] is None else _evidence(test)
+    if test["n"] != first["n"]:
+        evidence += f", on the {_intervals(test)} that these two share"
     if ranking.has_clear_leader:
         claim = "the best forecast was" if has_lead(ranking.horizon) else "the lowest error was that of"
-        text = (
-            f"{basis}, {claim} {leader}, ahead of {rival}. That is unlikely to be luck ({_evidence(test)})."
-        )
+        text = f"{basis}, {claim} {leader}, ahead of {rival}. That is unlikely to be luck ({evidence})."
     elif test["p_value"] is None:
         text = (
             f"It is too early to call. {basis}, the lowest errors were those of {leader} and {rival}, "
@@ -66,7 +70,7 @@ def ranking_in_words(ranking: Ranking) -> str:
         why = "The difference could be luck" if is_luck else f"Day by day, {second['model']} did better"
         text = (
             f"It is too close to call. {basis}, the lowest errors were those of {leader} and {rival}. "
-            f"{why} ({_evidence(test)})."
+            f"{why} ({evidence})."
         )
     if not has_lead(ranking.horizon):
         text += " None has issue times, so a lower error may only mean a later forecast."

@@ -62,8 +62,11 @@ def test_the_headline_has_the_verdict_and_the_p_value_of_compare(store):
     assert (row["better"], row["p_value"] > 0.05) == (None, True)
     evidence = f"(p = {row['p_value']:.3f} over 30 days)"
     assert headline(store).startswith("It is too close to call.")
-    assert evidence in headline(store)
+    # Persistence lacks the first day, so the two leaders share more intervals than all the rivals do.
+    assert "On the 696 intervals that all 4 cover" in headline(store)
+    assert f"{evidence[:-1]}, on the 720 intervals that these two share)" in headline(store)
     said = quick("compare", "good", "twin", "--store", store).stdout
+    assert said.split()[:4] == ["site", "horizon", "a", "b"]
     assert f"farm, 24h: It is too close to call between good and twin in squared error {evidence}." in said
     assert "the best forecast was good at 24h" in headline(store, "--model", "good,poor")
 
@@ -98,7 +101,7 @@ def test_forecasts_with_different_quantiles_are_compared_on_those_of_the_band(st
 def test_a_forecast_with_no_quantiles_has_no_pinball_loss_to_compare(store):
     found = tuuli.open(store).compare("good", "poor", horizon="24h", measure="pinball")
     assert (found["n"].item(), found["mean_a"].isna().item()) == (0, True)
-    assert "in no common interval" in found.attrs["remarks"][0]
+    assert "no common interval for which both give quantiles" in found.attrs["remarks"][0]
 
 
 @pytest.mark.parametrize(

@@ -66,10 +66,10 @@ function describe(rows, ink) {
     y: axis,
     about: "How often the actual power lay below each quantile. Above the diagonal, the quantile was too high.",
     none: !rows.length && "No forecast with quantiles was scored at this horizon.",
-    traces: [...line([0, 1], [0, 1], { colour: "faint", dash: "dotted", width: 1 }), ...forecasts.flatMap(trace)],
+    traces: [...line([0, 1], [0, 1], { colour: "faint", width: 0.6 }), ...forecasts.flatMap(trace)],
     legend: [
       ...forecasts.map(([first]) => [key(ink(first).colour, ink(first).dash), forecastName(first)]),
-      [key("faint", "dotted"), "Perfect"],
+      [key("faint"), "Perfect"],
     ],
     points,
     read: (i) => [
