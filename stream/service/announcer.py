@@ -68,7 +68,6 @@ class Announcer:
                 site.live_warnings = texts
                 self.announce(site, result, only_changed=True)
         self._warned_sites = set(warnings)
-        self.repeat_values_of_new_entities(result)
 
     def repeat_values_of_new_entities(self, result: CommitResult) -> None:
         """Values are not retained, so a new entity would otherwise be empty until the next reading."""

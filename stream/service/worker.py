@@ -239,6 +239,7 @@ class Worker:
         self._clock_checked_at = time.monotonic()
         self._notifier.strike_off(self._store)
         self._announcer.announce_live_warnings(result)
+        self._announcer.repeat_values_of_new_entities(result)
         self._announcer.withdraw_expired_forecasts(result)
         # After a jump of the clock, as after a start, the senders get a moment to be heard.
         listening_s = min(listening_s, self._clock.trusted_s) if self._clock else 0
