@@ -1,8 +1,8 @@
 """The forecast of each delivery day as it stood at the market's gate, at the site's own step.
 
 Its quantiles average two views: those of the fit, and the errors that similar forecasts had at the gates of
-the last weeks. A step with no weather forecast, or with too few such cases, takes the ordinary forecast
-ahead as it stood at the gate. Each side of the band is then widened or narrowed by its own misses.
+the last weeks. Until there are enough such cases, a step takes the vendors' power with a usual band, or else
+the ordinary forecast ahead as it stood at the gate. Each side of the band then follows its own misses.
 """
 
 from typing import NamedTuple
@@ -14,6 +14,7 @@ from ....analytics.forecasting import similar_cases, spread
 from ....analytics.forecasting.known_forecasts import Weather, forecast_at
 from ....analytics.forecasting.network import LEVELS
 from ....analytics.forecasting.paths import MOST_HOURS
+from ....analytics.forecasting.power_forecast import LARGEST
 from ....analytics.forecasting.similar_cases import LEAST_CASES_S, REMEMBERED_S, Guesses
 from ....analytics.forecasting.site_model import REACH_S
 from ....analytics.scoring.pairing import interval_means
@@ -143,6 +144,9 @@ def _unadjusted_w(site: Site, wanted: _Steps) -> tuple[Floats, Floats, Floats]:
     similar_w, fitted_w = np.maximum(similar_w, floor_w[:, None])[place], fitted_w[place]
     both_w = fitted_w + _SIMILAR_CASES_SHARE * (similar_w - fitted_w)
     quantiles_w = np.where(np.isnan(fitted_w), similar_w, both_w)
+    vendors_w = guesses.vendors_w[place]
+    if len(untried := np.flatnonzero(np.isnan(quantiles_w[:, 0]) & ~np.isnan(vendors_w))):
+        quantiles_w[untried] = _with_usual_band_w(site, wanted.only(untried), vendors_w[untried])
     if len(lacking := np.flatnonzero(np.isnan(quantiles_w[:, 0]))):
         quantiles_w[lacking] = _ahead_w(site, wanted.only(lacking))
     return quantiles_w, floor_w[place], actual_w[place]
@@ -171,6 +175,14 @@ def _fitted_w(site: Site, weather: Weather, steps: _Steps) -> Floats:
     hourly_w = fitted_quantiles_w(site, weather, hours[:, 0].copy(), hours[:, 1].copy())
     earlier_w, later_w = np.split(hourly_w[place.ravel()], 2)
     return _between(earlier_w, later_w, share)
+
+
+def _with_usual_band_w(site: Site, steps: _Steps, mean_w: Floats) -> Floats:
+    """Return quantiles around these means. Where the rating is unknown, the band scales with the mean."""
+    rated_w = site.rating_w(steps.gate)
+    top_w = np.where(np.isnan(rated_w), np.maximum(LARGEST * mean_w, 1e-3), rated_w)
+    is_informed, places = np.ones(len(mean_w), np.bool_), np.arange(len(LEVELS))
+    return mean_w[:, None] + spread.usual_shape(mean_w, top_w, steps.end - steps.gate, is_informed, places)
 
 
 def _ahead_w(site: Site, steps: _Steps) -> Floats:

@@ -181,3 +181,13 @@ def test_the_band_reaches_below_zero_only_at_a_farm_that_draws_power_in_a_calm()
     drawing = replace(power, values={"power_w": lowered.values["power_w"] - drawn_w})
     assert made(site_after([lowered, vendor]))["p10_w"].min() == 0
     assert -10_000 <= made(site_after([drawing, vendor]))["p10_w"].min() < -5_000
+
+
+def test_in_its_first_days_it_follows_the_vendor_however_calm_they_were():
+    power, vendor = farm(3)
+    calm = replace(power, values={"power_w": power.values["power_w"] / 50})
+    rows = made(site_after([calm, vendor]))
+    # Where runs overlap, they say the same.
+    vendor_w = np.interp(rows["time"], *np.unique([vendor.time, vendor.values], axis=1))
+    assert rows["power_w"] == pytest.approx(vendor_w, abs=0.01 * RATED_W)
+    assert (rows["p90_w"] - rows["p10_w"] > 0.1 * RATED_W).all()
