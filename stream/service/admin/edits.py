@@ -14,6 +14,7 @@ from ....store.tables.health import MARKED_PERIODS
 from ...engine.inputs.merge import last_said
 from ...engine.inputs.readings import is_admitted
 from ...engine.inputs.sensors import survey_model
+from ...engine.set_aside import start_afresh
 from ...engine.site import Site
 
 
@@ -23,7 +24,7 @@ def exclude(site: Site, quantities: list[str], start: int, end: int, undo: bool)
         _change_periods(site.series(EXCLUSIONS, quantity), start, end, undo)
     site.changes.note(EXCLUSIONS, start + 1)
     if any(_may_change_facts(site, quantity, start, end) for quantity in quantities):
-        _start_afresh(site)
+        start_afresh(site)
 
 
 def _may_change_facts(site: Site, quantity: str, start: int, end: int) -> bool:
@@ -53,7 +54,7 @@ def mark(site: Site, kind: str, start: int, end: int, undo: bool) -> None:
 def remove_model(site: Site, model: str) -> None:
     """Delete one of a site's forecasts."""
     site.series(FORECASTS, model).clear()
-    _start_afresh(site)
+    start_afresh(site)
 
 
 def move(store: MemoryStore, old: Site, new: Site) -> None:
@@ -64,7 +65,7 @@ def move(store: MemoryStore, old: Site, new: Site) -> None:
     own = {key: said for key, said in vars(new.facts).items() if said is not None}
     new.learn_facts(**vars(replace(old.facts, **own)))
     survey_model(new)
-    _start_afresh(new)
+    start_afresh(new)
 
 
 def _move_rows(store: MemoryStore, moved: Series, own: Series) -> None:
@@ -85,11 +86,6 @@ def _move_rows(store: MemoryStore, moved: Series, own: Series) -> None:
 def _row_count(series: Series) -> int:
     series.set_aside()
     return int(series.row_counts(BEGINNING, -BEGINNING, 365 * DAY_S)["count"].sum())
-
-
-def _start_afresh(site: Site) -> None:
-    site.changes.afresh = True
-    site.changes.unsurveyed = dict.fromkeys(OBSERVED, BEGINNING)
 
 
 def _merged(table: Table, moved: Rows, own: Rows) -> Rows:
