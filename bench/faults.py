@@ -35,6 +35,8 @@ def main() -> None:
         else "With no right to mount, a file size limit filled the disk."
     )
     minutes = (time.perf_counter() - started) / 60
+    torn = sum(count for (_, fault), count in struck.items() if fault == "tear log")
+    print(f"The service reported each of {torn} torn logs, and only then was that round's work sent again.")
     print(
         f"{struck.total():,} faults, {minutes:.0f} minutes: the store and InfluxDB equal an undisturbed run."
     )

@@ -190,5 +190,6 @@ def test_an_interrupted_recomputation_is_finished_at_the_next_start(influxdb, tm
 
 @pytest.mark.timeout(400)
 def test_each_kind_of_fault_during_each_kind_of_work_leaves_what_an_undisturbed_run_does(tmp_path):
-    struck, _ = chaos.run(tmp_path, 7, seed=1)
+    struck, _ = chaos.run(tmp_path, len(chaos.FAULTS), seed=1)
     assert {work for work, _ in struck} == set(chaos.WORK)
+    assert {fault for _, fault in struck} == set(chaos.FAULTS)
