@@ -19,9 +19,8 @@ def problems(
     scheduler: Scheduler, consumer: Consumer, collector: SampleCollector, clock: OwnClock | None
 ) -> list[str]:
     """Return what keeps the service from taking and committing messages."""
-    found = [
-        problem for problem in (scheduler.store_problem, consumer.problem, clock and clock.problem) if problem
-    ]
+    possible = scheduler.store_problem, scheduler.damage, consumer.problem, clock and clock.problem
+    found = [problem for problem in dict.fromkeys(possible) if problem]
     if not scheduler.has_started or collector.is_starting:
         found.append("starting")
     elif (worker := scheduler.worker) and (outdated := len(worker.engine.outdated)):

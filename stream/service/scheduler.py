@@ -63,6 +63,8 @@ class Scheduler:
         """None before the start and after a failure. The next job then reopens the store."""
         self.has_started = False
         self.store_problem: str | None = None
+        self.damage: str | None = None
+        """The damage that a job has met in the store. It stays until the service stops for a repair."""
         self._thread, self._store, self._make_worker = thread, store, make_worker
         self._consumer, self._collector, self._early = consumer, collector, early
         self._on_commit, self._temporary = on_commit, temporary
@@ -113,7 +115,7 @@ class Scheduler:
                     await self._thin_a_day()
             except CommitError as error:
                 if not self.store_problem:
-                    log.error("%s. No message is acknowledged until this is mended.", error)
+                    log.error("%s. No message is acknowledged until this is mended.", str(error).rstrip("."))
                 self.store_problem = str(error)
                 await asyncio.sleep(1)
 
@@ -382,7 +384,7 @@ class Scheduler:
         worker = await self._ready_worker()
         transaction = Transaction(worker.engine)
         self._unfinished_jobs.append(steps := start(worker, transaction))
-        while (result := await self._on_thread(self._run_slice, steps)) is None:
+        while (result := await self._on_thread(self._run_slice, steps, transaction)) is None:
             self._consumer.worked_at = time.monotonic()
             if may_pause and not await self._commit_ahead_of_queue(transaction.busy, set(group)):
                 # The failure took this job's uncommitted work with it.
@@ -425,7 +427,7 @@ class Scheduler:
         self._consumer.publish(result.replies, result.retained)
         self._on_commit(result)
 
-    def _run_slice(self, steps: Work[CommitResult]) -> CommitResult | None:
+    def _run_slice(self, steps: Work[CommitResult], transaction: Transaction) -> CommitResult | None:
         """Advance a job on the worker thread. Return its result, or None if the slice ended first."""
         deadline = time.monotonic() + _SLICE_S
         try:
@@ -435,9 +437,11 @@ class Scheduler:
             return end.value
         except Exception as error:
             self._discard_uncommitted()
-            # No message is at fault, so none may be refused for it.
             if damage := explained(error, self._store.folder):
-                raise CommitError(str(damage).removesuffix(".")) from None
+                # Most damage is in results. Without them, these sites' data can still be stored.
+                self._set_aside = self._set_aside | dict.fromkeys(transaction.sites, "damage to the store")
+                self.damage = str(damage)
+                raise damage from None
             raise
         return None
 

@@ -11,7 +11,7 @@ from support.commands import Serve, tuuli
 from support.damage import byte_of, change_log, flip_bit, zero_the_end
 from support.equipment import entry
 from support.servers import eventually, free_port
-from support.stores import T0, fill, wind
+from support.stores import T0, assert_same, contents, fill, wind
 from tuuli.store.access import open_store
 
 
@@ -81,11 +81,14 @@ def test_damage_that_the_service_meets_costs_no_message(mosquitto, tmp_path):
         eventually(
             lambda: "tuuli store repair" in " ".join(service.health()["problems"]), what=lambda: service.log
         )
+        client.observe("roof", T0 + 600 * 70_001, wind_speed_ms=3)
+        eventually(lambda: len(stored(service)) == 70_001, what=lambda: service.log)
+        assert not service.is_ready()
         service.stop()
         assert "No input was lost" in tuuli("store", "repair", "--store", store).stdout
-        service.start()
-        eventually(lambda: stored(service)[T0 + 600] == 12.5)
         assert client.messages == [] and "Traceback" not in service.log
+    expected = fill(tmp_path / "undisturbed", wind([12.5, *speeds[1:], 3]))
+    assert_same(contents(store), contents(expected))
 
 
 def test_a_password_in_the_query_of_influxdbs_url_is_never_shown(tmp_path):
