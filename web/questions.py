@@ -124,14 +124,14 @@ def farm(reader: Reader, scope: Scope) -> Record:
         raise UsageError(f"site: {scope.site} is no group with members")
     turbines = Membership(reader).of_turbines(asked)
     drawn = replace(_closed(reader, turbines), sites=asked.sites)
-    members = health.turbine(reader, asked, "member")
-    tables = _tables(members=members, losses=farms.losses(reader, asked), events=health.events(reader, asked))
+    members, events = health.turbine(reader, asked, "member"), health.events(reader, asked)
+    tables = _tables(members=members, losses=farms.losses(reader, asked), events=events)
     return (_period(drawn) | tables) | {
         "present": present[0],
         "alerts": overview.firing(reader, replace(asked, start=None, end=None)),
         "totals": next(iter(health.turbine(reader, asked).rows), None),
         "power": farms.power(reader, drawn),
-        "remarks": members.lines,
+        "remarks": as_lines([*members.remarks, *events.remarks]),
     }
 
 

@@ -137,7 +137,10 @@ def wind_against_power(wind: EqualRuns, power_w: Floats, size_w: Floats) -> Flag
     """Return the steps by which a running turbine has changed too much for the wind to be steady."""
     power = wind.within_window(power_w)
     changed = (power.highest >= 2 * power.lowest) & (power.highest - power.lowest >= 0.25 * size_w)
-    return changed & is_producing(power.lowest, size_w)
+    # No turbine runs in no wind at all, so there any change shows that the meter is the one that works.
+    has_run = wind.within_window(is_producing(power_w, size_w).astype(float)).total >= _SUSTAINED_STEPS
+    runs_in_no_wind = (wind.values == 0) & has_run & (power.highest > power.lowest)
+    return (changed & is_producing(power.lowest, size_w)) | runs_in_no_wind
 
 
 def level_against_balance(level: EqualRuns, house: Household) -> Flags:

@@ -10,10 +10,11 @@ from .membership import Membership
 from .overview import Spans, recent_sql, spans
 from .report import Record, Report
 from .selection import Selection
+from .turbine_events import UNDERPERFORMING
 from .turbine_sums import TurbineSums
 
 LOSS_KEYS = ("site", "cause", "lost_kwh", "is_estimate", "lost_value", "currency")
-_ESTIMATED = {"underperforming": "underperforming_kwh", "not judged": "estimated_lost_kwh"}
+_ESTIMATED = {"underperforming": "underperforming_kwh", "no readings": "estimated_lost_kwh"}
 
 
 def present(reader: Reader, selection: Selection, now: int) -> list[Record]:
@@ -28,6 +29,13 @@ def present(reader: Reader, selection: Selection, now: int) -> list[Record]:
     turbines = inside.only(*(id for id in inside.sites if id not in groups.direct))
     steps = _newest_steps(reader, turbines, spans(reader, turbines, now))
     totals = _newest_totals(reader, inside.only(*(id for id in inside.sites if id in groups.direct)), now)
+
+    for row in reader.records(f"""
+        SELECT site FROM {groups.in_farms_sql("neighbours", steps)}
+        GROUP BY site HAVING arg_max(underperforming, time) = 1
+    """):
+        if steps[row["site"]]["status"] in ("running", "calm"):
+            steps[row["site"]]["status"] = UNDERPERFORMING
 
     def standing(id: str, reached: int) -> Record:
         if id in groups.direct:

@@ -11,7 +11,7 @@ from .farm_ranking import RANKING_KEYS, ranking
 from .membership import Membership
 from .report import Record, Report
 from .selection import Selection
-from .turbine_events import turbine_events
+from .turbine_events import UNDERPERFORMING, turbine_events
 from .turbine_remarks import turbine_remarks
 from .turbine_sums import ESTIMATES, JUDGED, LOSSES, TurbineSums
 
@@ -24,6 +24,11 @@ NO_GROUP = "None of these sites is a group. Give a site `members` in the setting
 
 _KEYS_BY = {None: KEYS, "month": MONTH_KEYS, "member": MEMBER_KEYS}
 _MOST_POINTS = 2500
+_FOUND_LATE = Remark(
+    "An `underperforming` event starts on the day when it was found, so its loss usually began a week "
+    "or more before. One that ends at the data's last midnight in UTC is still going on.",
+    kind="estimated",
+)
 
 
 def turbine(reader: Reader, selection: Selection, by: str | None = None) -> Report:
@@ -71,6 +76,8 @@ def events(reader: Reader, selection: Selection) -> Report:
             "No fault was found in the steps that were judged." if is_judged else "No step could be judged."
         )
         remarks.insert(0, Remark(text, kind="empty"))
+    if any(row["kind"] == UNDERPERFORMING for row in rows):
+        remarks.append(_FOUND_LATE)
     keys = (*EVENT_KEYS, *sums.priced.keys)
     return Report([{key: row[key] for key in keys} for row in rows], keys, remarks)
 

@@ -71,6 +71,7 @@ def test_a_small_lasting_loss_is_an_event_and_fires_a_rule_that_names_the_turbin
     found = parse_time(event["from"], None)
     assert event["site"] == "t1" and 0 < found - (T0 + 600 * WEAK_FROM) < 13 * 86400
     assert 0.02 < event["lost_kwh"] / energy_kwh(sound[0], slice((found - T0) // 600, None)) < 0.055
+    assert "began a week or more before" in quick("turbine", "--events", "--store", farm).stderr
     assert by_member(farm)["t1"]["underperformance_pct"] == pytest.approx(5, abs=0.7)
     assert [(row["site"], row["cause"]) for row in rows("alerts", "--store", farm)] == [("farm", "t1")]
 
@@ -94,6 +95,18 @@ def test_a_dead_anemometer_alone_loses_nothing_and_a_distant_site_gets_no_estima
     members = by_member(fill(tmp_path / "store", batches, settings=FARM))
     assert [members[id]["estimated_lost_kwh"] for id in ("t1", "t4")] == [0, None]
     assert members["t1"]["produced_kwh"] == pytest.approx(energy_kwh(t1, slice(None)))
+
+
+def test_an_anemometer_that_reads_zero_beside_a_running_turbine_is_dead_and_spoils_no_curve(tmp_path):
+    t1, t2, t3 = turbines(3, 12)
+    store = fill(
+        tmp_path / "store", [changed(t1, slice(3 * DAY, 7 * DAY), wind_speed_ms=0), t2, t3], settings=FARM
+    )
+    dead = by_member(store)["t1"]
+    assert (dead["stopped_kwh"], dead["estimated_lost_kwh"]) == (0, 0)
+    assert dead["coverage"] == pytest.approx(8 / 12, abs=0.05)
+    curve = rows("turbine", "--curve", "--site", "t1", "--store", store)
+    assert all(row["power_w"] < 20_000 for row in curve if row["wind_ms"] < 1)
 
 
 def test_a_portfolio_without_wind_has_its_production_and_no_made_up_loss(tmp_path):

@@ -80,7 +80,7 @@ def test_operations_folds_members_under_their_group_and_counts_each_once(visit, 
     expect(page.locator("a.site .name")).to_have_text(["lone"])
     expect(page.locator(".stats")).to_contain_text("of 5 sites")
     fleet = page.locator("summary")
-    expect(fleet).to_contain_text("1 stopped1 silent")
+    expect(fleet).to_contain_text("Last known:1 stopped1 silent")
     fleet.locator(".pills").click()
     page.locator("summary", has_text="farm").locator(".pills").click()
     expect(page.locator("a.site .name")).to_have_text(["t2", "t3", "<b>North</b>", "coast", "lone"])

@@ -140,7 +140,9 @@ class _CrossCheck:
         if LEVEL in runs:
             found[LEVEL, "contradicted"] = self._against_battery(runs, contradicted)
         if WIND in runs:
-            contradicted[WIND] &= (runs[WIND].length >= _LEAST_FROZEN_WIND_STEPS) & (values[WIND] > 0)
+            # Only a meter can tell a dead anemometer from a calm.
+            may_be_dead = (values[WIND] > 0) | site.metered
+            contradicted[WIND] &= (runs[WIND].length >= _LEAST_FROZEN_WIND_STEPS) & may_be_dead
         for quantity, own in runs.items():
             # A wind that repeats for three hours is `stuck` by its own readings, before this stage.
             reason = "contradicted" if quantity == WIND else "stuck"

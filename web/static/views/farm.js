@@ -36,7 +36,7 @@ export function farmView() {
   const ranking = tableCard("Ranking", [
     ["Member", (row) => nameLink(row.member)],
     ["Against the mean", (row) => twoSidedBar(row.relative_pct, widest), "Its energy while all the members made power"],
-    ["Under neighbours", (row) => percent(row.underperformance_pct), "Its last two weeks against its own usual"],
+    ["Recent shortfall", shortfall, "How far its last two weeks lay under what its neighbours imply"],
     ["Produced", (row) => energy(row.produced_kwh)],
     ["Lost", (row) => energy(row.lost_kwh)],
     ["Available", (row) => fineShare(row.availability), "The share of steps with usable wind in which it ran"],
@@ -71,10 +71,10 @@ export function farmView() {
     tiles,
     h("div.bar.later", pastHead, pastControls),
     totals,
+    remarks.element,
     power.element,
     ranking.element,
     pair,
-    remarks.element,
   );
 
   async function update({ sites, params, now, signal, show }) {
@@ -91,7 +91,7 @@ export function farmView() {
     refill(controls, siteMenu(sites.filter((one) => one.members.length), site.site));
     warnings.draw(site.warnings.map((text) => ({ text, warns: true })));
     fill(firing, found.alerts.map(firingLine));
-    fill(present, presentStats(site, standing));
+    fill(present, presentStats(site, standing, isFresh(own, now)));
     present.classList.toggle("stale", !isFresh(own, now));
     const worstFirst = standing.members.toSorted((a, b) => hasFault(b) - hasFault(a));
     fill(tiles, worstFirst.map((member) => tile(byId.get(member.site), member, presentAt(own, now))));
@@ -102,7 +102,7 @@ export function farmView() {
     fill(totals, periodStats(found.totals));
     widest = Math.max(...found.members.map((row) => Math.abs(row.relative_pct)), 1);
     largest = Math.max(...found.losses.map((row) => row.lost_kwh), 1e-9);
-    const about = "Wakes and terrain decide much of a member's place. “Under neighbours” shows a change in it.";
+    const about = "Wakes and terrain decide much of a member's place. A fault shows as a recent shortfall.";
     ranking.draw(found.members, about, undefined, { keys: found.keys.members });
     const causes = found.totals?.currency ? priced : unpriced;
     if (!causes.element.parentNode) fill(pair, causes.element, events.element);
@@ -138,13 +138,13 @@ function describe(site, { time, turbines }) {
     .join(" · ");
 }
 
-function presentStats(site, { power_w, reporting, turbines, statuses }) {
+function presentStats(site, { power_w, reporting, turbines, statuses }, isCurrent) {
   const used = ratio(power_w, site.rated_w);
   const note = reporting < turbines ? "of those that report" : used != null && `${share(used)} of rated`;
   return [
-    stat("Power", watts(power_w), note),
-    stat("Reporting", `${number(reporting ?? 0)} of ${number(turbines)}`),
-    h("div.stat", h("dt", "Members"), h("dd.pills", statusPills(statuses))),
+    stat(isCurrent ? "Power" : "Last known power", watts(power_w), note),
+    stat(isCurrent ? "Reporting" : "Reported then", `${number(reporting ?? 0)} of ${number(turbines)}`),
+    h("div.stat", h("dt", isCurrent ? "Members" : "Members then"), h("dd.pills", statusPills(statuses))),
   ];
 }
 
@@ -180,6 +180,11 @@ function twoSidedBar(value, widest) {
   const half = Math.abs(value) / widest / 2;
   return h("span.barred", bar(value < 0 ? 0.5 - half : 0.5, half, value < 0 ? "sun" : "wind"), h("span", signed(value)));
 }
+
+const shortfall = ({ underperformance_pct, underperforming_kwh }) => [
+  underperforming_kwh > 0 && [h("span.tag.alarm", "lasting loss"), " "],
+  percent(underperformance_pct),
+];
 
 const lossBar = ({ cause, lost_kwh }, largest) =>
   h("span.barred", bar(0, lost_kwh / largest, LOSS_COLOURS[cause] ?? "gap"), h("span", energy(lost_kwh)));

@@ -26,6 +26,7 @@ export function groupCard({ site, step, standing, alertsWithin }, now, opened, m
       h("h3", h("a", { href: link("farm", { site: site.site }), "data-key": `farm ${site.site}` }, site.name)),
       h(
         "span.pills",
+        own.last && !isFresh(own, now) && h("small", "Last known:"),
         statusPills(standing?.statuses ?? {}),
         alertsWithin > 0 && h("span.tag.alarm", count(alertsWithin, "alert")),
       ),

@@ -8,6 +8,7 @@ const STATUSES = {
   stopped: ["stopped", "fault"],
   icing: ["iced", "fault"],
   reduced: ["reduced", "fault"],
+  underperforming: ["underperforming", "fault"],
   silent: ["silent", "fault"],
   maintenance: ["in maintenance", "planned"],
   curtailed: ["curtailed", "planned"],
