@@ -10,10 +10,10 @@ from ..config.remarks import as_lines
 from ..reports.queries import bids, market_series
 from ..reports.queries.alerts import alerts as firings
 from ..reports.queries.compare import compare
-from ..reports.queries.errors import errors, scores
+from ..reports.queries.errors import errors
 from ..reports.queries.report import Record
 from ..reports.queries.selection import Selection
-from ..reports.render.money_sentences import costs_in_words
+from ..reports.render.money_sentences import costs_in_words, money_text
 from ..store.reader import Reader
 from .questions import Scope
 
@@ -48,19 +48,17 @@ def market(reader: Reader, scope: Scope, model: str | None) -> Record:
     }
 
 
-def _verdict(reader: Reader, selection: Selection, priced: list[Record]) -> str | None:
-    """Return which forecast cost least on the common intervals, and whether it really beats the next one."""
-    models, horizons = (list(dict.fromkeys(row[key] for row in priced)) for key in ("model", "horizon"))
-    common = scores(reader, selection, models, horizons, common=True) if priced else []
-    if not (
-        ranked := sorted((row for row in common if row["n_priced"]), key=lambda row: row["imbalance_cost"])
-    ):
+def _verdict(reader: Reader, selection: Selection, cheapest_first: list[Record]) -> str | None:
+    """Return what `compare` says of the two forecasts that cost least for each MWh."""
+    if not cheapest_first:
         return None
-    best = ranked[0]
-    if not (rival := next((row for row in ranked if row["model"] != best["model"]), None)):
-        return costs_in_words(best, None, None)
-    tested = compare(reader, selection, best["model"], rival["model"], horizons, "cost").rows
-    return costs_in_words(best, rival, next(iter(tested), None))
+    best = cheapest_first[0]
+    if not (rival := next((row for row in cheapest_first if row["model"] != best["model"]), None)):
+        return f"The errors of {best['model']} cost {money_text(best['imbalance_cost'], best['currency'])}."
+    models, horizons = (best["model"], rival["model"]), list({best["horizon"], rival["horizon"]})
+    tested = compare(reader, selection, *models, horizons, "cost")
+    doubts = [remark.text for remark in tested.remarks if remark.kind == "no_verdict"]
+    return " ".join([*(costs_in_words(row, *models) for row in tested.rows[:1] if row["n"]), *doubts]) or None
 
 
 def _schedule(reader: Reader, asked: Selection, drawn: Selection, model: str | None) -> Record | None:

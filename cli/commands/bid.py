@@ -1,5 +1,6 @@
 """`tuuli bid`"""
 
+from dataclasses import replace
 from typing import Annotated
 
 from typer import Option
@@ -30,4 +31,9 @@ def bid(
 
     with opened(store, sites, start, end, config) as (reader, selection):
         found = bids.bid(reader, selection, day, common.words(model), score)
-    show_report(found, form, zone=selection.zone)
+    if form is common.Format.TABLE:
+        # People read a schedule by the market's clock, and could take an interval's end for its start.
+        rows = [{"ends" if key == "time" else key: value for key, value in row.items()} for row in found.rows]
+        found = replace(found, rows=rows)
+    zones = {selection.sites[row["site"]].config.gate.zone for row in found.rows}
+    show_report(found, form, zone=zones.pop() if len(zones) == 1 else selection.zone)

@@ -15,7 +15,7 @@ from ...config.names import DAY_AHEAD, PERSISTENCE, iso_time
 from ...config.problems import UsageError, did_you_mean
 from ...config.remarks import Remark
 from ...store.reader import Reader
-from .money import NO_MARKET, currency_of, unpriced_remarks
+from .money import NEW_SETTINGS, NO_MARKET, coarse_remarks, currency_of, unpriced_remarks
 from .remarks import assumptions, site_remarks
 from .report import Record, Report
 from .selection import Selection, StoredSite
@@ -50,7 +50,7 @@ def schedule(
         rows, remarks = rows + found, remarks + said
     if not sites:
         reason = f"Bids are made for a site that has a market, or {DAY_AHEAD} among its horizons."
-        remarks.append(Remark(f"{reason} These sites have neither.", kind="empty"))
+        remarks.append(Remark(f"{reason} The store's sites have neither. {NEW_SETTINGS}", kind="empty"))
     shown = {row["site"] for row in rows}
     return Report(rows, KEYS, remarks + assumptions([one for one in sites if one.site in shown], POWER_KEYS))
 
@@ -68,7 +68,8 @@ def score(reader: Reader, selection: Selection, day: str | None = None, models: 
         found = reader.records(f"""
             SELECT site, model, count(revenue) AS n, sum(revenue) AS revenue,
                 sum(forecast_revenue) AS forecast_revenue, sum(perfect_revenue) AS perfect_revenue,
-                count(*) AS delivered, max(undated) AS undated
+                count(*) AS delivered, max(undated) AS undated,
+                sum(step_minutes) FILTER (revenue IS NOT NULL) AS minutes
             FROM bids LEFT JOIN bid_scores USING (site, model, time)
             WHERE {own.where} AND time <= (SELECT max(time) FROM balance WHERE {own.where_site})
             GROUP BY ALL ORDER BY model
@@ -199,7 +200,8 @@ def _score_remarks(reader: Reader, period: Selection, site: StoredSite, rows: li
     counts = [row | {"n": row["delivered"], "n_priced": row["n"]} for row in rows]
     remarks = unpriced_remarks(reader, period, counts, "a price or a known power")
     remarks += [Remark(f"{row['model']} {_UNDATED}", site.site, "undated") for row in rows if row["undated"]]
-    if len({row["perfect_revenue"] and round(row["perfect_revenue"], 2) for row in rows}) > 1:
+    remarks += coarse_remarks(reader, period, counts, "bids", "60 * step_minutes")
+    if len({row["minutes"] for row in rows}) > 1:
         text = (
             "The models cover different intervals, so compare each revenue only with its own perfect_revenue."
         )

@@ -147,8 +147,8 @@ def run_contests(
 
 
 def _is_fair(contest: Contest, measure: str) -> bool:
-    """Return whether a verdict can be given. Short intervals' quantiles do not add up to a long one's."""
-    return measure != "pinball" or contest.a["span_s"] == contest.b["span_s"]
+    """Return whether a verdict can be given. Short intervals' quantiles and costs are not a long one's."""
+    return measure not in ("pinball", "cost") or contest.a["span_s"] == contest.b["span_s"]
 
 
 def _contests(series: Sequence[Record], model_a: str, model_b: str) -> Iterator[Contest]:
@@ -187,11 +187,9 @@ def _remarks(contest: Contest, row: Record, measure: str) -> Iterator[Remark]:
     if not contest.has_same_quantiles:
         text = f"{names} give different quantiles, so only P10, P50 and P90 count."
         yield Remark(text, site, "different_quantiles")
-    if measure == "cost" and contest.a["span_s"] != contest.b["span_s"]:
-        text = f"{names} are settled over intervals of different lengths."
-        yield Remark(f"{text} Errors cancel within the longer ones, which can make them cheaper.", site)
     if not _is_fair(contest, measure):
-        text = f"The quantiles of {names} are for intervals of different lengths, so there is no verdict."
+        what = "costs" if measure == "cost" else "quantiles"
+        text = f"The {what} of {names} are for intervals of different lengths, so there is no verdict."
         yield Remark(text, site, "no_verdict")
     elif row["days"] < LEAST_DAYS:
         yield Remark(f"A verdict needs {LEAST_DAYS} days that both forecasts cover.", site, "no_verdict")

@@ -7,7 +7,7 @@ from ...analytics.readings.quantities import POWER, WIND
 from ...analytics.scoring.metrics import METRICS
 from ...config.assumptions import POWER_KEYS
 from ...config.horizons import parse_horizon
-from ...config.names import LEARNED, PERSISTENCE
+from ...config.names import AS_GIVEN, DAY_AHEAD, LEARNED, PERSISTENCE
 from ...config.problems import UsageError
 from ...config.remarks import Remark
 from ...store.reader import Reader
@@ -15,7 +15,7 @@ from .error_groups import GROUPS, group_name, grouped_sql
 from .errors_remarks import forecast_remarks, group_remarks, without_common_intervals
 from .forecast_choice import check_models, horizon_order, spelt_horizons, what_is_scored
 from .metrics_sql import metrics_sql
-from .money import MONEY_SUMS, currency_of, unpriced_remarks
+from .money import MONEY_SUMS, coarse_remarks, currency_of, unpriced_remarks
 from .remarks import site_remarks
 from .report import Record, Report
 from .scored_pairs import MONEY_RATES, QUANTILE_SCORES, common_pairs, flat, own_pairs, rivals, scored_series
@@ -23,6 +23,7 @@ from .selection import Selection
 
 KEYS = ("site", "model", "horizon", *METRICS, *MONEY_SUMS, "currency")
 
+_SOLD = f"(FROM errors WHERE horizon IN ('{DAY_AHEAD}', '{AS_GIVEN}'))"
 _WHOLE = f"""actual_w - forecast_w AS error_w, actual_w - reference_w AS reference_error_w,
     {", ".join((*QUANTILE_SCORES, *MONEY_RATES))}"""
 _OF_THE_WHOLE = ("reference_error_w", *QUANTILE_SCORES, *MONEY_RATES)
@@ -46,10 +47,12 @@ def errors(
     With `common`, the models that compete are scored only on the intervals that all of them cover.
     """
     rows, keys = scores(reader, selection, models, horizons, by, common), _keys(by)
+    at_the_gate = [row for row in rows if row["horizon"] in (DAY_AHEAD, AS_GIVEN)]
     remarks = [
         *forecast_remarks(reader, selection, rows, models),
         *group_remarks(reader, selection, rows, by),
         *unpriced_remarks(reader, selection, () if by == "cause" else rows),
+        *coarse_remarks(reader, selection, at_the_gate, _SOLD, "span_s"),
     ]
     if common:
         remarks += without_common_intervals(rows, scores(reader, selection, models, horizons, by), models)

@@ -7,12 +7,13 @@ from ...analytics.markets.settlement import DAY_AHEAD, IMBALANCE, PRICE_NAMES, S
 from ...config.credits import credits_for
 from ...config.markets import Market
 from ...config.names import iso_time
-from ...config.remarks import Remark
+from ...config.remarks import Remark, some
 from ...store.reader import Reader
 from .report import Record
 from .selection import Selection, StoredSite
 
-NO_MARKET = 'It has no market. Add [markets.ID] to the settings, and `market = "ID"` to the site.'
+NEW_SETTINGS = "Changed settings reach the store with the next `tuuli replay` or `tuuli serve`."
+NO_MARKET = f'It has no market. Add [markets.ID], and `market = "ID"` to the site. {NEW_SETTINGS}'
 GENERATED_PRICES = "The prices are generated, and no market's."
 
 _COST, _DELIVERED_MWH = (
@@ -65,6 +66,39 @@ def unpriced_remarks(
         remarks += [Remark(f"{credit}.", kind="prices") for credit in credits_for(feeds.get(market.id, ()))]
         if site.source == "generated":
             remarks.append(Remark(GENERATED_PRICES, kind="generated"))
+    return remarks
+
+
+def coarse_remarks(
+    reader: Reader, selection: Selection, rows: Iterable[Record], table: str, length_sql: str
+) -> list[Remark]:
+    """Return which of the rows' models are settled over longer intervals than the meter and the market have.
+
+    `length_sql` is the length in seconds of an interval of `table`.
+    """
+    priced, remarks = {(row["site"], row["model"]) for row in rows if row["n_priced"]}, []
+    for id in sorted({site for site, _ in priced}):
+        site, market = selection.sites[id], selection.sites[id].config.market
+        lengths = ", ".join(f"nullif({name}_minutes, 0)" for name in (IMBALANCE, SURPLUS, SHORTAGE))
+        found = reader.records(
+            f"""WITH settled AS (
+                    SELECT min(least({lengths}))::BIGINT AS minutes FROM prices
+                    WHERE market = ? AND {selection.where_time}
+                )
+                SELECT DISTINCT model, minutes FROM {table}, settled
+                WHERE {selection.only(id).where} AND {length_sql} > greatest(60 * minutes, {site.step_s})
+                AND minutes IS NOT NULL ORDER BY model""",
+            [market and market.id],
+        )
+        if models := [row["model"] for row in found if (id, row["model"]) in priced]:
+            minutes, subject = found[0]["minutes"], "the bids from " * (table == "bids") + some(models)
+            text = (
+                f"The market settles every {minutes} minutes, but the money of {subject} "
+                "is worked out over longer intervals. "
+                "Errors cancel within those, so the true cost can be higher. With "
+                f"`step_minutes = {minutes}` in the market, `tuuli bid --score` settles as the market does."
+            )
+            remarks.append(Remark(text, id, "coarse"))
     return remarks
 
 

@@ -1,7 +1,7 @@
 """Sums of money in sentences."""
 
-from ...analytics.scoring.significance import LEAST_DAYS
 from ..queries.report import Record
+from .comparisons import comparison_in_words
 
 
 def money_text(amount: float, currency: str) -> str:
@@ -11,21 +11,8 @@ def money_text(amount: float, currency: str) -> str:
     return f"{digits.replace('-', '−')} {currency}"
 
 
-def costs_in_words(best: Record, rival: Record | None, tested: Record | None) -> str:
-    """Return what the cheapest forecast cost, and what `compare` says of it and the next cheapest.
-
-    `best` and `rival` are rows of `errors --common`, and `tested` is the row of `compare --measure cost`.
-    """
-    cost = money_text(best["imbalance_cost"], best["currency"])
-    if not rival:
-        return f"The errors of {best['model']} cost {cost}."
-    text = (
-        f"On the intervals that all the forecasts cover, the errors of {best['model']} cost least: {cost}, "
-        f"against {money_text(rival['imbalance_cost'], rival['currency'])} for {rival['model']}."
-    )
-    if not tested or tested["p_value"] is None:
-        return f"{text} It is too early to call, since a verdict needs {LEAST_DAYS} priced days."
-    chance = "p < 0.001" if tested["p_value"] < 0.001 else f"p = {tested['p_value']:.3f}"
-    if tested["better"] != best["model"]:
-        return f"{text} It is too close to call ({chance})."
-    return f"{text} That is unlikely to be luck ({chance})."
+def costs_in_words(row: Record, model_a: str, model_b: str) -> str:
+    """Return the two sums behind a row of `compare --measure cost`, and its verdict if it has one."""
+    of_a, of_b = (money_text(row[mean] * row["n"], row["currency"]) for mean in ("mean_a", "mean_b"))
+    text = f"On their common intervals, the errors of {model_a} cost {of_a}, and those of {model_b} {of_b}."
+    return text if row["p_value"] is None else f"{text} {comparison_in_words(row, model_a, model_b, 'cost')}"

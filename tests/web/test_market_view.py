@@ -42,6 +42,9 @@ def test_the_page_shows_the_next_days_bids_and_saves_the_commands_csv(client, st
     page.goto(f"{client.base_url}/#market?from=2025-03-21&to=2025-03-29T12:00Z")
     expect(page.get_by_label("Bids", exact=True)).to_contain_text("For delivery on 2025-03-30, from vendor")
     expect(page.get_by_label("Schedule", exact=True).locator("tbody tr")).to_have_count(23)
+    expect(page.get_by_label("Schedule", exact=True).locator("tbody tr").nth(1)).to_contain_text(
+        "01:00–03:00"
+    )
     with page.expect_download() as download:
         page.get_by_label("Download as CSV: Schedule").click()
     said = quick("bid", "--store", store, "--day", "2025-03-30", "--format", "csv").stdout

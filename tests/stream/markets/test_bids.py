@@ -163,6 +163,24 @@ def test_the_score_is_the_schedule_settled_hour_by_hour(store):
     assert "lack a price" in quick("bid", "--score", "--store", store).stderr
 
 
+def test_a_table_is_on_the_markets_clock_and_says_that_its_times_are_ends(store):
+    lines = quick("bid", "--store", store, "--day", "2025-03-30").stdout.splitlines()
+    assert "ends" in lines[0] and "2025-03-30 01:00" in lines[1] and "Europe/Brussels" in lines[-1]
+
+
+def test_hours_in_a_market_that_settles_quarters_are_said_to_flatter(store, tmp_path):
+    warning = "The market settles every 15 minutes, but the money of"
+    assert warning in quick("bid", "--score", "--store", store).stderr
+    assert warning not in quick("errors", "--store", store).stderr
+    power, runs, *prices = farm(days=4)
+    hours = replace(runs.rows(runs.time % HOUR == 0), model="hourly", step_minutes=60)
+    fill(tmp_path, [power, runs, hours, *prices], settings=FARM.format(market="step_minutes = 15"))
+    assert f"{warning} hourly is" in quick("errors", "--store", tmp_path).stderr
+    assert warning not in quick("bid", "--score", "--store", tmp_path).stderr
+    asked = "compare", "vendor", "hourly", "--measure", "cost", "--horizon", "day-ahead", "--store", tmp_path
+    assert "The costs of vendor and hourly are for intervals of different lengths" in quick(*asked).stderr
+
+
 def test_the_feed_of_the_prices_is_credited_beside_money(tmp_path):
     store = fill(
         tmp_path, farm(days=3), settings=FARM.format(market="feeds = ['entsoe']\nentsoe_area = 'BE'")

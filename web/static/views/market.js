@@ -4,7 +4,7 @@ import { get } from "../api.js";
 import { chart } from "../charts/chart.js";
 import { loadPlotly } from "../charts/plotly.js";
 import { field, timeline } from "../charts/timeline.js";
-import { hour, interval, moment, seconds } from "../clock.js";
+import { interval, seconds } from "../clock.js";
 import { fill, h, refill } from "../dom.js";
 import { forecastName, money, number, UNKNOWN, wattHours, watts } from "../format.js";
 import { heading, remarksList, siteMenu, switches, tableCard } from "../parts.js";
@@ -45,7 +45,7 @@ function short(value) {
 }
 
 const SCHEDULE = [
-  ["Interval", (row) => `${hour(seconds(row.time) - row.step_s)}–${hour(seconds(row.time))}`],
+  ["Interval", (row) => row.interval],
   ["Bid", (row) => energy(row.bid_mwh)],
   ["Forecast", (row) => energy(row.forecast_mwh)],
   ["P10", (row) => energy(row.p10_mwh)],
@@ -122,7 +122,7 @@ export function marketView() {
         series: found.prices.map((one) => field(one, one, one.name, ...PRICES[one.name])),
       }),
     );
-    bids.draw(found.schedule, found.keys.schedule);
+    bids.draw(found.schedule, found.keys.schedule, found.market.timezone);
     return site.name;
   }
 
@@ -134,9 +134,11 @@ function bidCards() {
   const [plot, table, remarks] = [chart("Bids"), tableCard("Schedule", SCHEDULE), remarksList()];
   const element = h("div.view", plot.element, remarks.element, table.element);
 
-  function draw(schedule, keys) {
+  function draw(schedule, keys, timeZone) {
     element.hidden = !schedule;
     if (!schedule) return;
+    const clock = new Intl.DateTimeFormat("en-GB", { timeZone, timeStyle: "short" });
+    const hour = (time) => clock.format(1000 * time);
     const step_s = schedule.steps_s[schedule.model];
     const time = Array.from({ length: (schedule.to - schedule.from) / step_s }, (_, i) => schedule.from + (i + 1) * step_s);
     const byEnd = new Map(schedule.rows.map((row) => [seconds(row.time), row]));
@@ -150,7 +152,7 @@ function bidCards() {
       format: (value) => wattHours(value == null ? null : 1e6 * value),
       least: 0.001,
       bandName: "P10 to P90",
-      about: `For delivery on ${schedule.day}, from ${schedule.model}. The gate is on ${moment(schedule.gate)}.`,
+      about: `For delivery on ${schedule.day}, from ${schedule.model}. The gate is at ${hour(schedule.gate)} in ${timeZone} on the day before. The axis is in the page's own zone.`,
       series: [
         {
           ...series("forecast_mwh", "Forecast", { colour: "power", dash: "dashed" }),
@@ -161,9 +163,10 @@ function bidCards() {
     });
     // The delivery day is not part of the period, so it is nothing to zoom into.
     plot.draw((width) => ({ ...described(width), zoom: null }));
-    // The step is for the table alone, and stays out of the CSV.
-    const rows = schedule.rows.map((row) => Object.defineProperty({ ...row }, "step_s", { value: step_s }));
-    table.draw(rows, "In the CSV, each time is the end of its interval, in UTC.", undefined, { keys });
+    // The interval on the market's clock is for the table alone, and stays out of the CSV.
+    const span = (end) => `${hour(end - step_s)}–${hour(end)}`;
+    const rows = schedule.rows.map((row) => Object.defineProperty({ ...row }, "interval", { value: span(seconds(row.time)) }));
+    table.draw(rows, `On the market's clock, ${timeZone}. In the CSV, each time is the end of its interval, in UTC.`, undefined, { keys });
     remarks.draw(schedule.remarks);
   }
 
