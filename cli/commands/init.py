@@ -6,7 +6,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, TypeVar
 
-from typer import Option
+from typer import Exit, Option
 
 from ...config.problems import TuuliError, UsageError
 from ..asking import ask, can_ask, choose
@@ -105,6 +105,7 @@ def _go_on_to_advice(config: Path, store: Path, sites: list[str]) -> None:
         show_first_advice(config, store, site)
         if choose("Start the service now? Ctrl-C stops it.", ["yes", "no"], "yes") == "yes":
             serve(config=config, store=store)
+            raise Exit
 
 
 def _answers(settings: "Settings", sites: list[str], login: "HomeAssistantLogin | None") -> dict[str, Any]:

@@ -16,7 +16,7 @@ DEVICE_CLASSES = {
 }
 """The quantity of each of Home Assistant's device classes. `power_w` stands for any power."""
 _GADGET = re.compile(
-    r"phone|ipad|tablet|watch|laptop|remote|vacuum|mower|lock\b|door|window|motion|button|smoke|thermo|"
+    r"phone|pixel|galaxy|ipad|tablet|watch|laptop|remote|vacuum|mower|lock\b|door|window|motion|button|smoke|thermo|"
     r"weather|\b(car|ev|vehicle|ups)\b"
 )
 _NAMES = {

@@ -10,6 +10,7 @@ import time
 from collections.abc import AsyncGenerator
 from email.utils import parsedate_to_datetime
 from typing import Any
+from urllib.parse import urlsplit
 
 import orjson
 from websockets.asyncio import client
@@ -154,6 +155,7 @@ async def _open(url: str, settings: HomeAssistant) -> client.ClientConnection:
         )
     except InvalidStatus as error:
         cause = f"the answer is HTTP {error.response.status_code}, and not its WebSocket API"
+        cause += "; leave out what follows the host and port" * bool(urlsplit(url).path)
     except ssl.SSLCertVerificationError as error:
         cause = f"its certificate is not trusted ({error.verify_message}); name the right one in ca_file"
     except ssl.SSLError:

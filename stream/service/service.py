@@ -135,7 +135,7 @@ class Service:
             changed = reloading.changed(new, old)
             self._backups.take_settings(new.backup)
             await self._consumer.take_settings(new.limits, self._watched_topics())
-            if {"inputs", "timezone", "limits"}.intersection(changed):
+            if {"inputs", "homeassistant", "timezone", "limits"}.intersection(changed):
                 self.clock.forget_senders()
                 await self._collector.take_settings(new)
             self.version += 1

@@ -10,7 +10,8 @@ import pytest
 from pydantic import ValidationError
 from websockets.asyncio.server import serve
 
-from support.servers import free_port
+from support.commands import Serve, tuuli
+from support.servers import eventually, free_port
 from support.stores import T0, settings_of
 from tuuli.config.homeassistant import HomeAssistant
 from tuuli.config.saved_settings import SavedSettings
@@ -149,3 +150,14 @@ def test_a_server_that_cannot_be_read_is_named_and_no_log_has_the_token(server, 
     with pytest.raises(HomeAssistantError, match=cause):
         asyncio.run(read())
     assert "S3CRET" not in caplog.text and len(received) == (server == "early")
+
+
+def test_a_reload_takes_another_address_though_no_input_has_changed(tmp_path):
+    first, second = (f"http://127.0.0.1:{free_port()}" for _ in range(2))
+    settings = LINK.replace("http://127.0.0.1:1", first)
+    settings += "[[inputs]]\nsite = 'roof'\nentity = 'sensor.x'\npower_w = {}"
+    with Serve(tmp_path, settings) as service:
+        eventually(lambda: first in str(service.health()["warnings"]), what=lambda: service.log)
+        service.config.write_text(settings.replace(first, second))
+        tuuli("reload", "--store", service.store)
+        eventually(lambda: second in str(service.health()["warnings"]), what=lambda: service.log)
