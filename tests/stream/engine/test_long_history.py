@@ -10,11 +10,13 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from support.copies import assert_influxdb_equals_export
 from support.pieces import tiny_pieces
 from support.sampled import DAY_S, SAMPLED, samples
 from support.stores import T0, assert_same, contents, fill, settings_of, wind
 from tuuli.ingest.batches import Forecasts, Observations
 from tuuli.store.database import Database
+from tuuli.store.mirror import Mirror
 from tuuli.store.series import Series
 from tuuli.store.tables import BALANCE, OBSERVATIONS
 from tuuli.stream.engine import long_history
@@ -41,7 +43,7 @@ def change(folder, how):
         if isinstance(how, Observations):
             engine.apply(how)
         elif how != "setting":
-            finished(AdminHandler(engine).carry_out(Transaction(engine), "id", how))
+            finished(AdminHandler(engine).carry_out(Transaction(engine), str(how), how))
 
 
 @pytest.fixture
@@ -119,6 +121,21 @@ def test_only_the_results_that_differ_are_written(tmp_path):
         changed = {series.table.name for series in site.all_series() if series.changed}
         assert "balance" in changed and not changed & {"observations", "health", "errors"}
         assert not site.series(BALANCE).erased
+
+
+def test_influxdb_follows_a_merge_and_an_exclusion_in_pieces(influxdb, tmp_path):
+    def send():
+        with Database(tmp_path) as store:
+            assert Mirror(store, settings_of(f"influxdb.url = '{influxdb.url}'").influxdb).flush(200) is None
+            store.commit([], save_backlog=True)
+
+    fill(tmp_path, fast(3), fast(1, "barn"), settings=SAMPLED)
+    for request in (Rename("roof", "barn"), Exclude("barn", ["power_w"], T0 - 2 * DAY_S, T0 - DAY_S)):
+        send()
+        with tiny_pieces(ROWS_A_DAY // 2):
+            change(tmp_path, request)
+    send()
+    assert_influxdb_equals_export(influxdb, tmp_path)
 
 
 KILLED_CHANGES = {"setting": "setting", "rename": Rename("roof", "barn")}
