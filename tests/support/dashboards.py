@@ -32,9 +32,13 @@ def mirror(folder, influxdb, patience_s=200):
 
 
 class Viewer:
-    """A dashboard over (start, end] in Unix seconds. Variables that are not chosen take their first value."""
+    """A dashboard over (start, end] in Unix seconds. Variables that are not chosen take their first value.
 
-    def __init__(self, influxdb, name, start, end, interval="10m", **chosen):
+    With `now`, the queries are asked as if that were the time on InfluxDB's clock.
+    """
+
+    def __init__(self, influxdb, name, start, end, interval="10m", now=None, **chosen):
+        self._now = "now()" if now is None else f"{now}s"
         self.influxdb, self.dashboard = influxdb, DASHBOARDS[name]
         self.panels = {panel["title"]: panel for panel in self.dashboard["panels"] if "targets" in panel}
         self.values = {"__from": f"{start * 1000:.0f}", "__to": f"{end * 1000:.0f}", "__interval": interval}
@@ -60,6 +64,7 @@ class Viewer:
         return self.influxdb.series(self._filled_in(query))
 
     def _filled_in(self, query):
+        query = query.replace("now()", self._now)
         return re.sub(r"\$(\w+)|\$\{(\w+)\}", lambda found: self.values[found[1] or found[2]], query)
 
     def results(self, title):

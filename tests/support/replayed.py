@@ -1,6 +1,5 @@
 """Sites of every kind, with real weather, in a store and in a real InfluxDB, for the dashboards' tests."""
 
-import time as clock
 from contextlib import contextmanager
 from datetime import UTC, datetime
 from types import SimpleNamespace
@@ -20,7 +19,8 @@ from .servers import InfluxDB
 from .stores import T0, fill, from_file, settings_of
 
 DAY_S = 86400
-NOW = int(clock.time()) // 600 * 600
+NOW = int(datetime(2026, 12, 24, 21, 40, tzinfo=UTC).timestamp())
+"""Where the households' data ends. It is fixed, since not every hour has a good start ahead of it."""
 HARMAJA, HAAPASAARI, ROOMASSAARE = "helsinki_harmaja", "kotka_haapasaari", "roomassaare"
 FARM = "windfarm"
 """It has a meter and a market but no other settings, and so no battery, demand or loads."""
@@ -157,7 +157,7 @@ def replayed_sites(folder):
         mirror(store, influxdb)
         yield SimpleNamespace(
             influxdb=influxdb,
-            view=lambda *given, **chosen: Viewer(influxdb, *given, **chosen),
+            view=lambda *given, **chosen: Viewer(influxdb, *given, now=NOW, **chosen),
             report=lambda *arguments: rows(*arguments, "--store", store),
         )
 
