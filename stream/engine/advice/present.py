@@ -2,10 +2,13 @@
 
 from typing import Any
 
+import numpy as np
+
 from ....analytics.forecasting.advice import advise, why_no_newer_step
+from ....analytics.readings.quantities import POWER, WIND
 from ....config.names import iso_time
 from ....store.series import BEGINNING, Series
-from ....store.tables import BALANCE, OUTLOOK
+from ....store.tables import OBSERVATIONS, OUTLOOK
 from ....store.tables.advice import NEXT_STARTS, PLANS
 from ..site import Site
 from ..stages import remarks
@@ -28,8 +31,11 @@ def advice_at(site: Site, now: float) -> dict[str, Any]:
 
 def why_stale(site: Site, now: float) -> str | None:
     """Return what keeps the site from having a recent step, if that is known."""
-    kinds, last = {remark.kind for remark in remarks.sensor_warnings(site)}, site.series(BALANCE).newest_row
-    return why_no_newer_step(site.metered, kinds, bool(last and last["open"] and last["time"] > now))
+    kinds = {remark.kind for remark in remarks.sensor_warnings(site)}
+    # A site as it stood at `now` has no row of `balance` for the step under way, so its readings tell.
+    in_step = site.series(OBSERVATIONS).read(int(now) // site.step_s * site.step_s + 1)
+    is_under_way = not np.isnan(in_step[POWER if site.metered else WIND]).all()
+    return why_no_newer_step(site.metered, kinds, is_under_way)
 
 
 def _newest(series: Series, until: float) -> dict[str, Any] | None:

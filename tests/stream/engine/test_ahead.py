@@ -190,3 +190,11 @@ def test_before_its_first_step_has_ended_a_site_says_why_it_has_no_plan(tmp_path
     store, end = tuuli.open(fill(tmp_path, [sample], settings=HOME)), iso_time(T0 + 120)
     assert f"roof: No start is planned: {STEP_IS_OPEN}." in store.plan(end=end).attrs["remarks"]
     assert f"roof: There is no forecast yet: {STEP_IS_OPEN}." in store.forecast(end=end).attrs["remarks"]
+
+
+def test_other_sensors_readings_do_not_promise_advice_while_the_meter_is_silent(tmp_path):
+    power = Observations("roof", T0 + 600 * np.arange(1, 4), {"power_w": np.array([400.0, 500, 450])})
+    warmth = Observations("roof", np.array([T0 + 4260]), {"temperature_c": np.array([3.0])}, 0)
+    store = tuuli.open(fill(tmp_path, [power, warmth], settings=HOME))
+    remarks = store.plan(end=iso_time(T0 + 4300)).attrs["remarks"]
+    assert remarks and not any(STEP_IS_OPEN in remark for remark in remarks)
