@@ -159,8 +159,11 @@ def test_a_column_of_intervals_is_found_by_its_values(read):
 def test_every_column_of_numbers_that_is_left_out_is_named(read):
     rows = ["1,2,3,4,,ok,"] * 30 + ["1,2,3,4,5,ok,"]
     summary = read(table("forecast_mw,P20,P80,humidity,late,status,never", *rows)).summary
-    assert summary.notes == ["left out: 'humidity', 'late'"]
-    assert "'P20', 'P80'" in summary.warnings[0]
+    assert summary.notes == [
+        "'P20' is left out, as it names no unit: give --unit p20=UNIT",
+        "'P80' is left out, as it names no unit: give --unit p80=UNIT",
+        "left out: 'humidity', 'late'",
+    ]
 
 
 @pytest.mark.parametrize("header", ["P_ac", "Pdc", "Gen output", "turbine_watts", "Inverter 2 (kW)"])
