@@ -39,7 +39,7 @@ StartJob = Callable[[Worker, Transaction], Work[CommitResult]]
 """Returns the steps of a job, which end with the transaction's commit."""
 
 _TICK_S = 0.25
-_NEXT_GROUP_S = 0.05
+_NEXT_GROUP_S = 0.02
 _SLICE_S = 0.3
 _BACKGROUND_PAUSE_S = 60
 _THINNING_EVERY_S = 10
@@ -97,7 +97,8 @@ class Scheduler:
                 if self._unwritten and not self.worker:
                     await self._requeue_failed_write()
                 self._consumer.put_first(self._early.take_due())
-                wait_s = 0 if self._has_background_work else _NEXT_GROUP_S if self._unwritten else _TICK_S
+                has_work = self._unwritten or self._has_background_work
+                wait_s = _NEXT_GROUP_S if self._is_writing else 0 if has_work else _TICK_S
                 group = await self._consumer.next_group(wait_s)
                 if batch := self._collector.take():
                     await self._commit_samples(batch)
@@ -108,6 +109,9 @@ class Scheduler:
                 if self._early.must_wait:
                     await asyncio.sleep(_TICK_S)
                     group = []
+                if not group and self._is_writing:
+                    # A job would wait for the write, and so could not take the next group when that comes.
+                    continue
                 await self._commit_group(group[:1] if self._suspects else group)
                 if self.worker and self.worker.engine.outdated:
                     await self._recompute_outdated()
@@ -153,6 +157,10 @@ class Scheduler:
                 self.worker.close()
         for _, ended in self._admin_requests.copy():
             ended.set()
+
+    @property
+    def _is_writing(self) -> bool:
+        return bool(self._unwritten and self._unwritten.writing and not self._unwritten.writing.done())
 
     @property
     def _has_background_work(self) -> bool:

@@ -371,6 +371,8 @@ def test_history_is_acknowledged_only_once_written_though_the_next_is_computed_m
             history = {"time": batch.time.tolist(), "wind_speed_ms": speeds.tolist(), "replayed": True}
             running.client.publish(f"tuuli/in/{batch.site}/observation", history)
             assert is_writing.wait(60)
+            # The scheduler meanwhile finds its queue empty.
+            assert batch.site == "slow" or not fit.has_begun.wait(0.3)
         eventually(lambda: len(acknowledged) == 2, what=lambda: acknowledged)
     assert acknowledged == [("first", True), ("slow", True)]
     assert_same(contents(tmp_path / "store"), contents(fill(tmp_path / "whole", batches)))
