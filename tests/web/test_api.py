@@ -139,7 +139,7 @@ def test_a_step_dated_in_the_future_does_not_pass_for_the_present(app_on, tmp_pa
 def test_an_empty_store_has_empty_answers(app_on, tmp_path):
     client = app_on(fill(tmp_path / "store"))
     assert answer(client, "sites")["sites"] == []
-    assert answer(client, "now") == {"alerts": [], "sites": [], "outlooks": [], "remarks": []}
+    assert answer(client, "now") == {"alerts": [], "sites": [], "groups": [], "outlooks": [], "remarks": []}
 
 
 @pytest.mark.parametrize(
