@@ -45,5 +45,10 @@ def applicable(new: Settings, running: Settings) -> tuple[Settings, list[str]]:
 
 
 def changed(new: Settings, old: Settings) -> list[str]:
-    """Return the names of the sections that differ."""
-    return [name for name in Settings.model_fields if getattr(new, name) != getattr(old, name)]
+    """Return the names of the sections that differ, if only by a default that is now written out."""
+    now, before = (settings.model_dump(exclude_unset=True) for settings in (new, old))
+    return [
+        name
+        for name in Settings.model_fields
+        if getattr(new, name) != getattr(old, name) or (now.get(name) or None) != (before.get(name) or None)
+    ]

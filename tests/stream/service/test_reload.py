@@ -14,8 +14,9 @@ from support.copies import assert_influxdb_equals_export
 from support.equipment import entry
 from support.feed_mocks import OpenMeteo
 from support.servers import eventually
-from support.stores import T0, assert_same, contents, fill, wind
+from support.stores import T0, assert_same, contents, fill, settings_of, wind
 from support.webhook import Webhook
+from tuuli.stream.service.reloading import changed
 
 TIMED = "time = 't'\npower_w = { from = 'p', unit = 'W' }"
 BARE = "power_w = { unit = 'W' }"
@@ -112,3 +113,9 @@ def test_a_reload_starts_new_feeds_and_notifies_new_addresses(tmp_path):
             for at in (now - 600, now):
                 client.observe("roof", at, wind_speed_ms=0, battery_pct=5)
             assert "low is firing" in eventually(lambda: hook.messages, what=lambda: service.log)[0]
+
+
+def test_a_default_that_is_written_out_counts_as_a_change():
+    written = "[defaults]\nbattery_wh = 1000"
+    assert changed(settings_of(written), settings_of("")) == ["defaults"]
+    assert changed(settings_of(written), settings_of(written)) == []
