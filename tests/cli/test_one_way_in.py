@@ -1,7 +1,5 @@
 """`init` and `listen` lead to the same site, in either order."""
 
-import os
-import pty
 import threading
 import tomllib
 from pathlib import Path
@@ -12,22 +10,13 @@ from support.clients import Client
 from support.commands import tuuli
 from support.devices import Tasmota, Venus
 from support.equipment import CASES
+from support.terminal import answering
 from tuuli.config.editing import save, with_keys
 from tuuli.config.loading import load_settings, read_text
 
 # Place, forecasts, zone, turbine, rated power, hub height, sensor height, battery, grid and panels.
 DESCRIPTION = "60.2,24.9", "no", "Europe/Helsinki", "", "5", "", "", "12", "yes", "0"
 LISTEN = "listen", "--seconds", 1, "--write"
-
-
-def answering(answers, *arguments):
-    ours, theirs = pty.openpty()
-    os.write(ours, "".join(f"{answer}\n" for answer in answers).encode())
-    try:
-        return tuuli(*arguments, stdin=theirs)
-    finally:
-        os.close(ours)
-        os.close(theirs)
 
 
 @pytest.fixture

@@ -1,7 +1,5 @@
 """From a running Home Assistant to advice, and back into its automations and Energy dashboard."""
 
-import os
-import pty
 import re
 import time
 import tomllib
@@ -11,26 +9,17 @@ import numpy as np
 import pytest
 
 from support.clients import Client
-from support.commands import Serve, quick, tuuli
+from support.commands import Serve, quick
 from support.data import ROOT
 from support.home_assistant import KWH, LEVEL, WATTS, WIND
 from support.homes import true_readings
 from support.servers import eventually
+from support.terminal import answering
 from tuuli.config.loading import load_settings
 
 pytestmark = pytest.mark.timeout(300)
 
 LOADED, DISHWASHER = "input_boolean.dishwasher_loaded", "switch.dishwasher"
-
-
-def answering(answers, *arguments):
-    ours, theirs = pty.openpty()
-    os.write(ours, "".join(f"{answer}\n" for answer in answers).encode())
-    try:
-        return tuuli(*arguments, stdin=theirs)
-    finally:
-        os.close(ours)
-        os.close(theirs)
 
 
 def windy_home(home):
